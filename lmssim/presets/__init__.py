@@ -1,0 +1,1 @@
+"""Published tables, and how a row of one becomes a plain model."""

@@ -1,0 +1,94 @@
+"""ITU-R P.681-11 section 6: choosing a parameter set, and the model that it describes."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from lmssim.errors import ScenarioError
+from lmssim.presets._expand import expand
+from lmssim.presets._tables import table
+from lmssim.scenario._context import Context
+from lmssim.scenario._form import Line
+from lmssim.scenario._lengths import LognormalLength
+from lmssim.scenario._redrawn import ItuP681, Milojevic, P681Parameters, P681State, RedrawnState
+
+# Each band in GHz, and the measured frequencies that serve it.
+_BANDS = {(1.5, 3): (2.2,), (3, 5): (3.8,), (10, 20): (11.7, 20)}
+_GOOD_QUANTILES = (0.05, 0.95)
+
+
+def _choose_row(environment: str, carrier_hz: float, elevation_deg: float) -> dict[str, Any]:
+    ghz = carrier_hz / 1e9
+    measured = next((fs for (low, high), fs in _BANDS.items() if low <= ghz <= high), None)
+    if measured is None:
+        raise ScenarioError(
+            f"carrier_hz = {carrier_hz:g} is outside the bands of P.681's parameter sets: "
+            "1.5-5 GHz and 10-20 GHz. Change it, or give model.parameters."
+        )
+    if not 20 <= elevation_deg <= 90:
+        raise ScenarioError(
+            f"elevation_deg = {elevation_deg:g} is outside P.681's range of 20 to 90 degrees."
+        )
+    in_band = [row for row in table("p681") if row["ghz"] in measured]
+    rows = [row for row in in_band if row["environment"] == environment]
+    if not rows:
+        names = ", ".join(dict.fromkeys(row["environment"] for row in in_band))
+        raise ScenarioError(
+            f'P.681 has no "{environment}" environment at {ghz:g} GHz. There it has: {names}.'
+        )
+    # Rows are in rising order, so a tie goes to the lower elevation.
+    return min(rows, key=lambda r: (abs(r["ghz"] - ghz), abs(r["elevation_deg"] - elevation_deg)))
+
+
+def _parameters(row: dict[str, Any]) -> P681Parameters:
+    keys = {key: row[key] for key in P681Parameters.model_fields if key in row}
+    for state in ("good", "bad"):
+        keys[state] = {key: row[f"{state}_{key}"] for key in P681State.model_fields}
+    return P681Parameters(**keys)
+
+
+def p681_parameters(environment: str, carrier_hz: float, elevation_deg: float) -> P681Parameters:
+    """The published set at the nearest frequency, then the nearest elevation.
+
+    >>> p681_parameters("urban", 2e9, 33).correlation_m
+    1.4731
+    """
+    name = ItuP681(environment=environment).environment or ""
+    return _parameters(_choose_row(name, carrier_hz, elevation_deg))
+
+
+def _state(name: str, state: P681State, quantiles: tuple[float, float]) -> RedrawnState:
+    return RedrawnState(
+        name=name,
+        length=LognormalLength(median_m=math.exp(state.mu), sigma=state.sigma, min_m=state.min_m),
+        direct_db=state.ma_mean_db,
+        direct_jitter_db=state.ma_std_db,
+        direct_quantiles=quantiles,
+        shadow_std_db=state.g2_db,
+        shadow_std_slope=state.g1,
+        diffuse_db=state.h2_db,
+        diffuse_slope=state.h1,
+    )
+
+
+@expand.register
+def _(model: ItuP681, context: Context) -> Line:
+    parameters, notes = model.parameters, []
+    if parameters is None:
+        carrier_hz = context.scenario.carrier_hz
+        row = _choose_row(model.environment or "", carrier_hz, context.elevation_deg)
+        parameters = _parameters(row)
+        notes.append(
+            f"ITU-R P.681 parameter set: {row['ghz']:g} GHz, {row['environment']}, "
+            f"{row['elevation_deg']:g} degrees"
+        )
+    plain = Milojevic(
+        ramp_m=parameters.f2_m,
+        ramp_m_per_db=parameters.f1_m_per_db,
+        states=(
+            _state("good", parameters.good, _GOOD_QUANTILES),
+            _state("bad", parameters.bad, (parameters.bad_p_min, parameters.bad_p_max)),
+        ),
+    )
+    line = replace(context, correlation=("exponential", parameters.correlation_m)).reduce(plain)
+    return replace(line, notes=tuple(notes))

@@ -1,0 +1,1 @@
+"""What to simulate: frozen, validated descriptions, and the common form they reduce to."""

@@ -1,0 +1,161 @@
+"""The base of every description: strict keys, and one readable message for what is wrong."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from lmssim.errors import ScenarioError, _suggest
+
+MAX_PROBLEMS_SHOWN = 5
+TOP_LEVEL_KEYS: set[str] = set()
+
+
+class KeyProblem(ValueError):
+    """A problem with one key, found while looking at the table that holds it."""
+
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(text)
+        self.key = key
+
+
+def _dotted(location: tuple[int | str, ...]) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
+    return "".join(parts).lstrip(".")
+
+
+def _shown(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _sentence(problem: Mapping[str, Any]) -> str:
+    key, value = _dotted(problem["loc"]), problem["input"]
+    context = problem.get("ctx", {})
+    cause = context.get("error")
+    if isinstance(cause, KeyProblem):
+        return f"{_dotted((*problem['loc'], cause.key))} {cause}"
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it to the scenario."
+    if problem["type"] == "too_long":
+        return f"{key} has more than the limit of {context['max_length']} entries."
+    if problem["type"] == "too_short":
+        return f"{key} needs at least {context['min_length']} entries."
+    text = {
+        "tuple_type": "must be a list, in square brackets.",
+        "model_type": f"must be a table, as in [{key}].",
+    }.get(problem["type"]) or str(cause or f"is not allowed. {problem['msg']}.")
+    if isinstance(value, Mapping | BaseModel):
+        return f"{key}: {text}" if key else text
+    return f"{key} = {_shown(value)} {text}"
+
+
+def explain(error: ValidationError) -> ScenarioError:
+    """Turn pydantic's findings into one message, a sentence for each."""
+    problems = error.errors()
+    # A list whose entries failed also counts as too short, which would only confuse.
+    causes = [problem for problem in problems if problem["type"] != "too_short"] or problems
+    return ScenarioError("\n".join(_sentence(p) for p in causes[:MAX_PROBLEMS_SHOWN]))
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Explaining(ModelMetaclass):
+    def __call__(cls, /, *arguments: Any, **keys: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **keys)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+class Description(BaseModel, metaclass=_Explaining):
+    """A frozen table of a scenario. Keys are matched without regard to letter case."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    # Keys that `_translate` accepts in place of the fields, such as a paper's own symbols.
+    _other_keys: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return keys
+
+    @classmethod
+    def _known_keys(cls) -> list[str]:
+        return [*cls.model_fields, *cls._other_keys]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        keys = fold_keys(table)
+        known = cls._known_keys()
+        for key in keys:
+            if key in known:
+                continue
+            if key in TOP_LEVEL_KEYS:
+                raise KeyProblem(key, "belongs at the top of the file, above the first [table].")
+            owner = f' for kind "{keys["kind"]}"' if "kind" in keys and "kind" in known else ""
+            raise KeyProblem(key, f"is not a known key{owner}. {_suggest(key, known)}")
+        return cls._translate({key: value for key, value in keys.items() if value is not None})
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed. None removes a key."""
+        return type(self)(**{**dict(self), **changes})
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As pydantic's method, but the changes are validated."""
+        return self.replace(**(update or {}))
+
+
+def fold_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+    """The table with its keys, and its kind, in lower case."""
+    keys: dict[str, Any] = {}
+    for key, value in table.items():
+        name = str(key).strip().lower()
+        if name in keys:
+            raise KeyProblem(name, "is given twice. Keep one.")
+        keys[name] = fold_word(value) if name == "kind" and isinstance(value, str) else value
+    return keys
+
+
+def fold_word(word: str) -> str:
+    """One spelling for a name from a fixed list: "Rural_Wooded" is "rural-wooded"."""
+    return word.strip().lower().replace("_", "-").replace(" ", "-")
+
+
+def kinds(family: type[Description]) -> dict[str, type[Description]]:
+    """Every subclass of a family by the value of its `kind`."""
+    found: dict[str, type[Description]] = {}
+    for member in family.__subclasses__():
+        if "kind" in member.model_fields:
+            found.setdefault(member.model_fields["kind"].default, member)
+        found = kinds(member) | found
+    return found
+
+
+def by_kind(family: type[Description]) -> BeforeValidator:
+    """Validate a table as the member of the family that its `kind` names."""
+
+    def choose(value: Any) -> Any:
+        if isinstance(value, family) and "kind" in type(value).model_fields:
+            return value
+        members = kinds(family)
+        if not isinstance(value, Mapping):
+            raise ValueError(f'must be a table, as in {{kind = "{next(iter(members))}", ...}}.')
+        keys = fold_keys(value)
+        kind = keys.get("kind")
+        if kind is None:
+            raise KeyProblem("kind", f"is missing. {_suggest('', members)}")
+        if not isinstance(kind, str) or kind not in members:
+            raise KeyProblem(
+                "kind", f"= {_shown(kind)} is not known. {_suggest(str(kind), members)}"
+            )
+        return members[kind].model_validate(keys)
+
+    return BeforeValidator(choose)

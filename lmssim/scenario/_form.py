@@ -1,0 +1,211 @@
+"""The common form. Every model reduces to it, and it is all that synthesis and theory read.
+
+A gain is a sum of paths. Each path is a source (a plane wave or scatter) at some level, and may
+be shadowed. States choose between such sums along the route. Equal objects stand for the same
+random process: two paths with equal shadowing streams fade together.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from lmssim.units import NEPERS_PER_DB
+
+if TYPE_CHECKING:
+    from lmssim.scenario._lengths import Length
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A plane wave of unit amplitude."""
+
+    phase_rad: float = 0.0
+    # Its Doppler over the maximum Doppler. None follows the direction of the satellite.
+    doppler_ratio: float | None = None
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A circular Gaussian process of unit power with the scenario's Doppler spectrum."""
+
+    tap: int
+    slot: int
+    doppler_ratio: float = 1.0
+    # Only Doppler shifts above -cut times the maximum are kept.
+    cut: float = 1.0
+
+
+@dataclass(frozen=True)
+class Elliptical:
+    """Hoyt scatter of unit power: the real part of one process and the imaginary of another."""
+
+    in_phase: Gaussian
+    quadrature: Gaussian
+    q: float
+    phase_rad: float = 0.0
+
+    @property
+    def scales(self) -> tuple[float, float]:
+        """What multiplies the real part and the imaginary part."""
+        scale = math.sqrt(2 / (1 + self.q**2))
+        return scale, scale * self.q
+
+
+@dataclass(frozen=True)
+class Chi:
+    """Nakagami scatter of unit power, with the phase of the first process.
+
+    Its power is a sum of squared real Gaussians, the last of which may be weighted down, mapped
+    by rank onto the gamma distribution. Where 2 m is whole the map does nothing.
+    """
+
+    parts: tuple[Gaussian, ...]
+    m: float
+    whole_squares: int
+    last_weight: float
+
+    @property
+    def exact(self) -> bool:
+        return self.last_weight == 0 and self.whole_squares == 2 * self.m
+
+
+@dataclass(frozen=True)
+class Student:
+    """Scatter of unit power whose two components are mapped by rank onto Student's t."""
+
+    part: Gaussian
+    degrees: int
+
+
+Source = Wave | Gaussian | Elliptical | Chi | Student
+
+
+def gaussians(source: Source) -> tuple[Gaussian, ...]:
+    """The processes that a source is made from."""
+    match source:
+        case Gaussian():
+            return (source,)
+        case Elliptical():
+            return tuple(dict.fromkeys((source.in_phase, source.quadrature)))
+        case Chi():
+            return source.parts
+        case Student():
+            return (source.part,)
+    return ()
+
+
+@dataclass(frozen=True)
+class Slow:
+    """A real Gaussian process of unit variance along the route."""
+
+    stream: str
+    kind: str
+    correlation_m: float
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """A slow factor: lognormal with median 1 or, given `nakagami_m`, Nakagami of unit power."""
+
+    process: Slow
+    std_db: float = 0.0
+    nakagami_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Path:
+    source: Source
+    level_db: float
+    shadow: Shadow | None = None
+
+    @property
+    def amplitude(self) -> float:
+        return math.exp(self.level_db * NEPERS_PER_DB)
+
+
+@dataclass(frozen=True)
+class Fading:
+    """One state's gain: the sum of its paths. With none it is silent."""
+
+    paths: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A semi-Markov process along the route."""
+
+    stream: str
+    jumps: tuple[tuple[float, ...], ...]
+    lengths: tuple["Length", ...]
+    # A blend is centred on the change of state and reaches at most the middle of either visit.
+    blend_m: float = 0.0
+
+
+@dataclass(frozen=True)
+class Switching:
+    """One form for each state of a chain. Gains are cross-faded over a blend."""
+
+    chain: Chain
+    states: tuple["Form", ...]
+
+
+@dataclass(frozen=True)
+class VisitLaw:
+    """How the Loo parameters of a state are drawn at each visit, all in dB.
+
+    The direct level M is normal, cut to lie between two of its quantiles. The spread and the
+    diffuse power are straight lines in M, each plus its own normal error.
+    """
+
+    direct_mean_db: float
+    direct_std_db: float
+    quantiles: tuple[float, float]
+    spread_line: tuple[float, float]
+    diffuse_line: tuple[float, float]
+    spread_std_db: float = 0.0
+    diffuse_std_db: float = 0.0
+
+
+@dataclass(frozen=True)
+class Redrawn:
+    """Loo fading whose parameters are drawn at each visit to a state, as in ITU-R P.681.
+
+    Between two visits lies an extra ramp of `ramp_line[0] |change of M| + ramp_line[1]` metres,
+    along which the parameters move linearly in dB.
+    """
+
+    chain: Chain
+    laws: tuple[VisitLaw, ...]
+    ramp_line: tuple[float, float]
+    wave: Wave
+    scatter: Gaussian
+    shadowing: Slow
+    diffuse_offset_db: float = 0.0
+
+
+Form = Fading | Switching | Redrawn
+
+
+def paths(form: Form) -> Iterator[Path]:
+    """Every path in any state. A redrawn form shows its sources and processes, not its levels."""
+    match form:
+        case Fading():
+            yield from form.paths
+        case Switching():
+            for state in form.states:
+                yield from paths(state)
+        case Redrawn():
+            yield from (Path(form.wave, 0, Shadow(form.shadowing)), Path(form.scatter, 0))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A model's forms, one for each delay. A flat model has one form and no delays."""
+
+    forms: tuple[Form, ...]
+    delays_s: tuple[float, ...] | None = None
+    # The chain that `states` reports, and the name of each of its states.
+    labelled: Switching | Redrawn | None = None
+    state_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)

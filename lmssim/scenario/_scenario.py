@@ -1,0 +1,93 @@
+"""The whole scenario."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from lmssim.errors import ScenarioError
+from lmssim.scenario import _envelopes, _redrawn, _states, _taps  # noqa: F401 (they add the kinds)
+from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
+from lmssim.scenario._context import AnyModel
+from lmssim.scenario._surroundings import Antenna, Scattering, Shadowing, arrivals
+from lmssim.scenario._values import AngleDeg, CarrierHz, Seed, SpeedMps, exclude, number, whole
+from lmssim.scenario._weather import Weather
+from lmssim.units import SPEED_OF_LIGHT_MPS
+
+MAX_SAMPLES = 2**52
+
+
+class Scenario(Description):
+    """Everything that fixes a channel, apart from the seed. See docs/scenario.md for the keys."""
+
+    carrier_hz: CarrierHz
+    speed_mps: SpeedMps | None = None
+    max_doppler_hz: Annotated[float, number(0, 1e7)] | None = None
+    sample_rate_hz: Annotated[float, number(1e-3, 1e11)]
+    duration_s: Annotated[float, number(1e-12, 1e10)] | None = None
+    seed: Seed | None = None
+    elevation_deg: Annotated[float, number(0, 180)] = 45.0
+    azimuth_deg: AngleDeg = 90.0
+    direct_phase_deg: AngleDeg = 0.0
+    sinusoids: Annotated[int, whole(7, 16383)] = 257
+    scattering: Scattering = Scattering()
+    antenna: Antenna | None = None
+    shadowing: Shadowing | None = None
+    weather: Weather | None = None
+    model: AnyModel
+
+    @classmethod
+    def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        exclude(keys, "speed_mps", "max_doppler_hz")
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.speed_mps is None and self.max_doppler_hz is None:
+            raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz.")
+        if self.elevation_deg > 90:
+            raise KeyProblem("elevation_deg", f"= {self.elevation_deg:g} is above the zenith, 90.")
+        if self.sinusoids % 2 == 0:
+            raise KeyProblem(
+                "sinusoids",
+                f"= {self.sinusoids} is even, which would pair opposite Doppler shifts. "
+                f"Use {self.sinusoids + 1}.",
+            )
+        if self.duration_s is not None and not 1 <= self.samples <= MAX_SAMPLES:
+            raise KeyProblem(
+                "duration_s",
+                f"= {self.duration_s:g} gives {self.samples:.3g} samples at this sample_rate_hz. "
+                f"It must give from 1 to {MAX_SAMPLES:.2g}.",
+            )
+        self._check_antenna(self.antenna, "antenna")
+        return self
+
+    def _check_antenna(self, antenna: Antenna | None, key: str) -> None:
+        if antenna is not None and self.scattering.kind == "rounded":
+            raise KeyProblem(key, 'has no effect with scattering "rounded". Remove it.')
+        if arrivals(self.scattering, antenna)[1].sum() < 1e-12:
+            raise KeyProblem(
+                key,
+                "sees no scatterer: its pattern is zero wherever waves arrive. Widen it, or raise "
+                'scattering.max_elevation_deg (kind "aulin" or "parsons").',
+            )
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def doppler_hz(self) -> float:
+        """The maximum Doppler frequency f_m, whichever way the motion was given."""
+        if self.max_doppler_hz is not None:
+            return self.max_doppler_hz
+        return (self.speed_mps or 0.0) / self.wavelength_m
+
+    @property
+    def samples(self) -> int:
+        """How many samples `duration_s` holds."""
+        if self.duration_s is None:
+            raise ScenarioError("duration_s is missing. Add it, or pass --set duration_s=60.")
+        return round(self.duration_s * self.sample_rate_hz)
+
+
+TOP_LEVEL_KEYS.update(Scenario.model_fields.keys() - {"model"})
