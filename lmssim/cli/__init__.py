@@ -1,0 +1,30 @@
+"""The `lmssim` command: argument parsing and printing only."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+from lmssim.cli import _scenarios, _traces  # noqa: F401 (they add the commands)
+from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, say
+from lmssim.errors import InputError
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command, and exit with its status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args=arguments, prog_name="lmssim")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except (InputError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

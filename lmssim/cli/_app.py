@@ -1,0 +1,140 @@
+"""The application, and the arguments that several commands share.
+
+Commands import what they need when they run, so that `--help` answers at once.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lmssim.errors import InputError
+
+if TYPE_CHECKING:
+    from lmssim.scenario._scenario import Scenario
+
+FAILED, BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 1, 2, 3, 130
+MAX_LIST = 10_000
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `lmssim list`.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in model.direct_db=-6."),
+]
+Levels = Annotated[
+    str | None,
+    typer.Option(metavar="DB,...", help="Levels, as in --levels=-20,-10,0 or --levels=-30:5:1."),
+]
+Snr = Annotated[
+    list[str] | None,
+    typer.Option("--snr-db", metavar="DB,...", help="SNRs for the capacities.  [default: 10]"),
+]
+Outage = Annotated[float, typer.Option(help="The outage probability of the outage capacity.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
+Threads = Annotated[
+    int | None, typer.Option(help="The result is the same for any number.  [default: up to 4]")
+]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from lmssim import __version__
+
+        print(f"lmssim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _lmssim(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Monte Carlo simulator of the land mobile satellite channel."""
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from lmssim.io._overrides import parse_setting, parse_value
+
+    return {key: parse_value(text) for key, text in map(parse_setting, settings or ())}
+
+
+def scenario_from(name: str, settings: list[str] | None) -> "Scenario":
+    """Load the scenario, and say which published set it uses."""
+    from lmssim.io._load import load
+    from lmssim.workflows._summary import notes
+
+    scenario = load(name, **overrides(settings))
+    for note in notes(scenario):
+        say(note)
+    return scenario
+
+
+def number_list(option: str, text: str) -> list[float]:
+    """Numbers between commas. FIRST:LAST:STEP stands for a range with both ends."""
+    values: list[float] = []
+    try:
+        for item in text.split(","):
+            first, *rest = map(float, item.split(":"))
+            last, step = rest or (first, 1)
+            steps = (last - first) / step + 1e-9
+            if not 0 <= steps < MAX_LIST - len(values):
+                raise ValueError
+            values += [round(first + n * step, 12) for n in range(int(steps) + 1)]
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"{option}={text:.60} is not a list of up to {MAX_LIST} numbers. Write them as "
+            "-20,-10,0 or as first:last:step."
+        ) from None
+    return values
+
+
+def curve_options(levels: str | None, snr_db: list[str] | None, outage: float) -> dict[str, Any]:
+    """The keyword arguments of a summary."""
+    given = {"levels_db": number_list("--levels", levels)} if levels is not None else {}
+    return {
+        **given,
+        "snr_db": number_list("--snr-db", ",".join(snr_db or ["10"])),
+        "outage": outage,
+    }
+
+
+@contextmanager
+def progress_bar(quiet: bool, unit: str = " samples") -> Iterator[Callable[[int, int], None]]:
+    from tqdm import tqdm
+
+    bars: list[Any] = []
+
+    def show(done: int, total: int) -> None:
+        if not bars:
+            if done and not quiet:
+                say(f"Carrying on after {done} of {total}{unit}.")
+            # A log file gets a line now and then, not ten a second.
+            pace = 0.1 if sys.stderr.isatty() else 10
+            style = {"unit": unit, "unit_scale": total > 999, "mininterval": pace}
+            bars.append(tqdm(total=total, initial=done, disable=quiet, **style))
+        bars[0].update(done - bars[0].n)
+
+    try:
+        yield show
+    finally:
+        for bar in bars:
+            bar.close()

@@ -1,0 +1,25 @@
+"""`list` and `show`."""
+
+import typer
+
+from lmssim.cli._app import ScenarioName, Settings, app, scenario_from
+from lmssim.cli._printing import print_table
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """List the bundled scenarios."""
+    from lmssim.io._scenario_files import scenarios
+
+    print_table(["name", "description"], scenarios().items())
+
+
+@app.command()
+def show(name: ScenarioName, settings: Settings = None) -> None:
+    """Print a scenario as a file that you can edit, or the one that a trace was made from."""
+    from lmssim.io._scenario_files import locate, read_text, to_toml
+    from lmssim.io._trace import is_hdf5
+
+    scenario, path = scenario_from(name, settings), locate(name)
+    as_written = path.is_file() and not settings and not is_hdf5(path)
+    typer.echo((read_text(path) if as_written else to_toml(scenario)).rstrip().encode())

@@ -1,0 +1,1 @@
+"""From samples alone to statistics, with standard errors."""

@@ -1,0 +1,94 @@
+"""Sums over consecutive stretches of a stream, and the standard errors that follow from them.
+
+Neighbouring samples are correlated, but long stretches hardly are. The stretches double in length
+as the stream grows, so there are never more than MOST of them.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim.units import Floats
+
+MOST = 64
+_FIRST_LENGTH = 256
+
+
+class Estimate(NamedTuple):
+    """A statistic and its standard error, both of the same shape."""
+
+    value: Floats
+    error: Floats
+
+
+class Batches:
+    """Element 0 of every vector of sums is its number of samples."""
+
+    def __init__(self, width: int) -> None:
+        self.open = np.zeros(width)
+        self._closed: list[Floats] = []
+        self._length = _FIRST_LENGTH
+
+    @property
+    def room(self) -> int:
+        return max(self._length - int(self.open[0]), 0)
+
+    def spans(self, count: int, settle: Callable[[], None] | None = None) -> Iterator[slice]:
+        """Cut `count` new samples at the ends of batches. The caller adds each span to `open`."""
+        start = 0
+        while start < count:
+            if self.room == 0:
+                if settle:
+                    settle()
+                self._close()
+            stop = min(count, start + self.room)
+            yield slice(start, stop)
+            self.open[0] += stop - start
+            start = stop
+
+    def _close(self) -> None:
+        if self.open[0]:
+            self._closed.append(self.open)
+            self.open = np.zeros_like(self.open)
+        while len(self._closed) >= MOST:
+            self._length *= 2
+            self._closed = _joined(self._closed, self._length)
+
+    def extend(self, later: "Batches") -> None:
+        self._closed += [sums.copy() for sums in (self.open, *later._closed) if sums[0]]
+        self._length = max(self._length, later._length)
+        self._closed, self.open = _joined(self._closed, self._length), later.open.copy()
+        self._close()
+
+    def total(self) -> Floats:
+        return sum(self._closed, self.open.copy())
+
+    def groups(self, count: int) -> Floats:
+        """The batches, joined into at most `count` stretches of about equal length."""
+        sums = np.array([sums for sums in (*self._closed, self.open) if sums[0]] or [self.open])
+        middles = np.cumsum(sums[:, 0]) - sums[:, 0] / 2
+        group = np.floor(middles * count / max(sums[:, 0].sum(), 1))
+        return np.add.reduceat(sums, np.unique(group, return_index=True)[1])
+
+    def estimate(self, statistic: Callable[[Floats], ArrayLike], groups: int = 32) -> Estimate:
+        """The statistic of all samples, and its jackknife error from leaving out each stretch."""
+        sums = self.groups(groups)
+        total, count = sums.sum(axis=0), len(sums)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = np.asarray(statistic(total), float)
+            if count < 2:
+                return Estimate(value, np.full_like(value, np.nan))
+            others = np.array([statistic(total - one) for one in sums], float)
+            return Estimate(value, np.sqrt((count - 1) * others.var(axis=0)))
+
+
+def _joined(batches: list[Floats], length: int) -> list[Floats]:
+    joined: list[Floats] = []
+    for sums in batches:
+        if joined and joined[-1][0] + sums[0] <= length:
+            joined[-1] = joined[-1] + sums
+        else:
+            joined.append(sums)
+    return joined

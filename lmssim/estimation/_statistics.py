@@ -1,0 +1,202 @@
+"""The envelope's statistics, from a stream of any length in constant memory."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.errors import InputError, _suggest
+from lmssim.estimation._batches import Batches, Estimate
+from lmssim.estimation._counters import BIN_EDGES, BINS, MOST_PENDING, Counters
+from lmssim.estimation._samples import as_gains
+from lmssim.units import Floats, power
+
+MAX_LEVELS = 10_000
+DEFAULT_LEVELS_DB = (-30, -25, -20, -15, -10, -5, -3, 0, 3)
+
+_EDGES = BIN_EDGES.astype(float)
+_CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
+
+
+class Statistics:
+    """Counts a stream of gains, block after block. Any split into blocks gives the same counts.
+
+    A sample is in a fade when it is below the level. An upward crossing is a sample in a fade
+    followed by one that is not. The average fade duration is the time in fades over the number of
+    upward crossings, so a fade that the start cuts off adds its remaining time and its crossing,
+    and one that the end cuts off adds its time alone. What is undefined is NaN.
+
+    >>> statistics = Statistics(sample_rate_hz=4, levels_db=[-10]).update([1, 0.1, 0.1, 1])
+    >>> statistics.cdf, statistics.lcr_hz, statistics.afd_s
+    (array([0.5]), array([1.]), array([0.5]))
+    """
+
+    def __init__(self, sample_rate_hz: float, levels_db: ArrayLike = DEFAULT_LEVELS_DB) -> None:
+        self.sample_rate_hz = _checks.sample_rate(sample_rate_hz)
+        self.levels_db = _checks.levels(levels_db).flatten()
+        if self.levels_db.size > MAX_LEVELS:
+            raise InputError(f"levels_db has more than the limit of {MAX_LEVELS} levels.")
+        self._limits, order = np.unique(power(self.levels_db).astype("f4"), return_inverse=True)
+        self._below, self._upward = 3 + order, 3 + self._limits.size + order
+        self._counters = Counters(self._limits)
+        self._batches = Batches(3 + 2 * self._limits.size + BINS)
+        self._first = self._last = np.empty(0, np.complex64)
+
+    def _settle(self) -> None:
+        if self._counters.pending:
+            self._batches.open[1:] += self._counters.drain()
+
+    def update(self, block: ArrayLike) -> Self:
+        """Count the next samples: complex gains, envelopes, or (samples, taps) to be summed."""
+        gains = as_gains(block)
+        if gains.size:
+            self._first = self._first if self._first.size else gains[:1].copy()
+            self._last = gains[-1:].copy()
+        for span in self._batches.spans(gains.size, self._settle):
+            for start in range(span.start, span.stop, MOST_PENDING // 2):
+                part = gains[start : min(start + MOST_PENDING // 2, span.stop)]
+                self._counters.count(part.view(np.float32))
+                if self._counters.pending > MOST_PENDING // 2:
+                    self._settle()
+        return self
+
+    def merge(self, later: "Statistics") -> Self:
+        """Take in the counts of the samples that directly follow these, and return self."""
+        if later.sample_rate_hz != self.sample_rate_hz or not np.array_equal(
+            later.levels_db, self.levels_db
+        ):
+            raise InputError("Only statistics with the same sample rate and levels can be merged.")
+        if later._first.size == 0:
+            return self
+        self._settle()
+        later._settle()
+        seam = Counters(self._limits)
+        seam.count(np.concatenate([self._last, later._first]).view(np.float32))
+        upward = slice(2 + self._limits.size, 2 + 2 * self._limits.size)
+        self._batches.open[1:][upward] += seam.drain()[upward]
+        self._batches.extend(later._batches)
+        mine, theirs = self._counters, later._counters
+        mine.last[:] = theirs.last
+        mine.extremes[:] = (
+            min(mine.extremes[0], theirs.extremes[0]),
+            max(mine.extremes[1], theirs.extremes[1]),
+        )
+        self._first = self._first if self._first.size else later._first
+        self._last = later._last
+        return self
+
+    def _value(self, statistic: Callable[..., Any], *arguments: Any) -> Any:
+        self._settle()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return statistic(self._batches.total(), *arguments)
+
+    def estimate(self, name: str, *arguments: ArrayLike, batches: int = 32) -> Estimate:
+        """A statistic by name with its standard error: `estimate("ergodic_capacity", 10)`.
+
+        The error comes from the scatter between `batches` stretches of the stream, so it allows
+        for correlated samples as long as each stretch spans many fades.
+        """
+        known = ["cdf", "lcr_hz", "afd_s", "mean_power_db", "k_factor_db", "pdf", "quantile_db"]
+        known += ["ergodic_capacity", "outage_capacity"]
+        if name not in known:
+            raise InputError(f"{name} is not a statistic. {_suggest(name, known)}")
+        self._settle()
+        statistic = getattr(self, f"_{name}")
+        count = _checks.whole("batches", batches, 2, 32)
+        return self._batches.estimate(lambda sums: statistic(sums, *arguments), count)
+
+    def _cdf(self, sums: Floats) -> Floats:
+        return sums[self._below] / sums[0]
+
+    def _lcr_hz(self, sums: Floats) -> Floats:
+        return sums[self._upward] * self.sample_rate_hz / sums[0]
+
+    def _afd_s(self, sums: Floats) -> Floats:
+        fades = sums[self._upward]
+        return np.where(fades > 0, sums[self._below] / (fades * self.sample_rate_hz), np.nan)
+
+    def _mean_power_db(self, sums: Floats) -> float:
+        return float(10 * np.log10(sums[1] / sums[0]))
+
+    def _k_factor_db(self, sums: Floats) -> float:
+        direct = np.sqrt(np.clip(2 - sums[2] * sums[0] / sums[1] ** 2, 0, 1))
+        return float(10 * np.log10(direct / (1 - direct)))
+
+    def _shares(self, sums: Floats) -> Floats:
+        return np.append(0, np.cumsum(sums[-BINS:])) / sums[0]
+
+    def _pdf(self, sums: Floats, edges: ArrayLike) -> Floats:
+        envelopes = _checks.numbers("edges", edges, 0, 1e9).ravel()
+        if envelopes.size < 2 or np.any(np.diff(envelopes) <= 0):
+            raise InputError("edges must be two or more envelopes, in rising order.")
+        return np.diff(np.interp(envelopes**2, _EDGES, self._shares(sums))) / np.diff(envelopes)
+
+    def _quantile_db(self, sums: Floats, probability: ArrayLike) -> Floats:
+        wanted, shares = _checks.share("probability", probability), self._shares(sums)
+        upper = np.clip(np.searchsorted(shares, wanted), 1, BINS)
+        within = (wanted - shares[upper - 1]) / (shares[upper] - shares[upper - 1])
+        found = _EDGES[upper - 1] + within * (_EDGES[upper] - _EDGES[upper - 1])
+        lowest, highest = self._counters.extremes
+        return 10 * np.log10(np.clip(np.where(upper == 1, lowest, found), lowest, highest))
+
+    def _ergodic_capacity(self, sums: Floats, snr_db: ArrayLike) -> Floats:
+        used = np.flatnonzero(sums[-BINS:])
+        counts, centres = sums[-BINS:][used], _CENTRES[used]
+        # Scaling to the true mean power removes the error of taking each bin at its centre.
+        powers = centres * sums[1] / (counts @ centres)
+        return np.log2(1 + power(_checks.snr(snr_db))[..., None] * powers) @ counts / sums[0]
+
+    def _outage_capacity(self, sums: Floats, snr_db: ArrayLike, outage: ArrayLike) -> Floats:
+        level_db = self._quantile_db(sums, _checks.share("outage", outage))
+        return np.log2(1 + power(_checks.snr(snr_db) + level_db))
+
+    @property
+    def samples(self) -> int:
+        return int(self._batches.total()[0])
+
+    @property
+    def crossings(self) -> Floats:
+        """The number of upward crossings of each level."""
+        return self._value(lambda sums: sums[self._upward].astype(np.int64))
+
+    @property
+    def cdf(self) -> Floats:
+        """The share of samples below each level."""
+        return self._value(self._cdf)
+
+    @property
+    def lcr_hz(self) -> Floats:
+        """Upward crossings of each level per second."""
+        return self._value(self._lcr_hz)
+
+    @property
+    def afd_s(self) -> Floats:
+        """The average fade duration at each level."""
+        return self._value(self._afd_s)
+
+    @property
+    def mean_power_db(self) -> float:
+        return self._value(self._mean_power_db)
+
+    @property
+    def k_factor_db(self) -> float:
+        """The Rice factor whose power has the same mean and variance as that of the samples."""
+        return self._value(self._k_factor_db)
+
+    def pdf(self, edges: ArrayLike) -> Floats:
+        """The envelope's density in the bins between rising `edges`."""
+        return self._value(self._pdf, edges)
+
+    def quantile_db(self, probability: ArrayLike) -> Floats:
+        """The level below which this share of the samples lies."""
+        return self._value(self._quantile_db, probability)
+
+    def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
+        """The mean of log2(1 + SNR |h|^2), in bit/s/Hz."""
+        return self._value(self._ergodic_capacity, snr_db)
+
+    def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
+        """The rate in bit/s/Hz that all but the share `outage` of the samples support."""
+        return self._value(self._outage_capacity, snr_db, outage)

@@ -1,0 +1,137 @@
+"""Changing single keys of a scenario's table before it is validated."""
+
+import itertools
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from lmssim.errors import ScenarioError
+from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds
+from lmssim.scenario._context import Model
+
+MAX_DEPTH, MAX_VALUES = 24, 500_000
+
+# Setting a key removes those that say the same thing in another way.
+_RIVALS = [
+    ("speed_mps", "max_doppler_hz"),
+    ("correlation_m", "f_ratio"),
+    ("direct_db", "mu", "omega"),
+    ("shadow_std_db", "sqrt_d0"),
+    ("diffuse_db", "b0"),
+    ("environment", "parameters"),
+]
+
+
+def plain(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy made of dicts and lists with keys in lower case, within the limits of size."""
+    budget = [MAX_VALUES]
+
+    def copy(value: Any, depth: int) -> Any:
+        budget[0] -= 1
+        if depth > MAX_DEPTH or budget[0] < 0:
+            raise ScenarioError(
+                f"The scenario is above the limit of {MAX_DEPTH} levels of nesting or "
+                f"{MAX_VALUES} values."
+            )
+        if isinstance(value, BaseModel):
+            value = value.model_dump(exclude_none=True)
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {key: copy(item, depth + 1) for key, item in fold_keys(value).items()}
+        return (
+            [copy(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
+        )
+
+    try:
+        return copy(table, 0)
+    except KeyProblem as problem:
+        raise ScenarioError(f"{problem.key} {problem}") from None
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML writes it. A bare word is a string, and `none` removes the key."""
+    text = text.strip()
+    if text.lower() in ("none", "true", "false"):
+        return {"none": None, "true": True, "false": False}[text.lower()]
+    for read in (lambda: tomllib.loads(f"value = {text}")["value"], lambda: float(text)):
+        try:
+            return read()
+        except (ValueError, RecursionError):
+            pass
+    return text
+
+
+def parse_setting(setting: str) -> tuple[str, str]:
+    key, equals, text = setting.partition("=")
+    if not (key.strip() and equals and text.strip()):
+        raise ScenarioError(f'"{setting}" is not KEY=VALUE, as in model.direct_db=-6.')
+    return key.strip(), text
+
+
+def _change_kind(table: dict[str, Any], kind: Any) -> None:
+    """Keep only the keys that the new kind of model has."""
+    model = kinds(Model).get(fold_word(str(kind)))
+    if model and table.get("kind") != fold_word(str(kind)):
+        for key in set(table) - set(model._known_keys()):
+            del table[key]
+
+
+def _assign(table: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    if "kind" in changes:
+        _change_kind(table, changes["kind"])
+    for key, value in changes.items():
+        if value is None:
+            table.pop(key, None)
+        elif isinstance(value, dict) and isinstance(table.get(key), dict):
+            _assign(table[key], value)
+        else:
+            for rivals in _RIVALS:
+                for rival in set(rivals) - set(changes) if key in rivals else ():
+                    table.pop(rival, None)
+            table[key] = value
+
+
+def _descend(table: dict[str, Any], key: str, steps: list[str]) -> Any:
+    place: Any = table
+    for step, following in itertools.pairwise(steps):
+        if isinstance(place, list):
+            place = place[_index(key, place, step)]
+        else:
+            place = place.setdefault(step, [] if following.isdigit() else {})
+        if not isinstance(place, dict | list):
+            raise ScenarioError(f"{key} cannot be set: {step} is a single value, not a table.")
+    return place
+
+
+def _index(key: str, items: list[Any], step: str) -> int:
+    if not (step.isdecimal() and int(step) < len(items)):
+        raise ScenarioError(
+            f"{key} cannot be set: the list has {len(items)} entries, counted from 0, "
+            "as in model.taps[0].delay_s."
+        )
+    return int(step)
+
+
+def override(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Apply keys such as `model.taps[0].delay_s`. A dict is merged, and a typed object replaces."""
+    for key in sorted(overrides, key=lambda key: not key.lower().endswith("kind")):
+        steps = [step for step in re.split(r"[.\[\]]", key.strip().lower()) if step] or [key]
+        if len(steps) > MAX_DEPTH:
+            raise ScenarioError(f"{key:.60} is above the limit of {MAX_DEPTH} levels of nesting.")
+        place, value = _descend(table, key, steps), plain({"value": overrides[key]})["value"]
+        if isinstance(place, list):
+            place[_index(key, place, steps[-1])] = value
+            continue
+        for rivals in _RIVALS:
+            if steps[-1] in rivals and value is not None:
+                prefix = key[: len(key) - len(steps[-1])]
+                for other in set(rivals) - {steps[-1]}:
+                    if overrides.get(prefix + other) is not None:
+                        raise ScenarioError(f"{key} and {other} set the same thing. Keep one.")
+        if isinstance(overrides[key], BaseModel):
+            place.pop(steps[-1], None)
+        _assign(place, {steps[-1]: value})

@@ -1,0 +1,175 @@
+"""Writing a trace so that a kill, a power cut or a full disk loses nothing that was finished.
+
+HDF5 only lays the file out, once, with contiguous datasets at their full size. The samples then go
+straight to their offsets, so no later write touches HDF5's own structures. `/samples_written` is
+raised after the samples that it counts have reached the disk.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmssim.errors import TraceError
+from lmssim.io._outputs import partial_of
+from lmssim.io._scenario_files import to_toml
+from lmssim.io._trace import FORMAT_VERSION, Trace
+from lmssim.scenario._scenario import Scenario
+from lmssim.units import Floats
+
+CHECKPOINT_S = 1.0
+# Room for HDF5's structures and the scenario's text.
+HEADER_BYTES = 100_000
+
+# By this name netCDF readers know a dimension that has no values of its own.
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    scenario: Scenario
+    generator_version: int
+    delays_s: Floats | None
+    state_names: tuple[str, ...]
+    # Small tables, written at once: by group, then by name. A group's columns are equally long.
+    tables: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
+
+    @property
+    def streams(self) -> dict[str, np.dtype[Any]]:
+        """What is written for each sample."""
+        gain = np.dtype(("<c8", () if self.delays_s is None else self.delays_s.shape))
+        return {"gain": gain, **({"state": np.dtype("u1")} if self.state_names else {})}
+
+    @property
+    def bytes_per_sample(self) -> int:
+        return sum(dtype.itemsize for dtype in self.streams.values())
+
+
+def _name_axes(group: Any, dataset: Any, *names: str) -> None:
+    for axis, (name, size) in enumerate(zip(names, dataset.shape, strict=False)):
+        if name not in group:
+            group.create_dataset(name, (size,), "f4").make_scale(_BARE_DIMENSION.format(size))
+        dataset.dims[axis].attach_scale(group[name])
+
+
+def _lay_out(handle: BinaryIO, layout: Layout) -> None:
+    import h5py
+
+    scenario = layout.scenario
+    with h5py.File(handle, "w", libver="earliest") as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            generator_version=layout.generator_version,
+            sample_rate_hz=scenario.sample_rate_hz,
+            seed=str(scenario.seed),
+            scenario=to_toml(scenario),
+        )
+        if layout.state_names:
+            file.attrs["state_names"] = layout.state_names
+        file["samples_written"] = np.zeros((), "<i8")
+        if layout.delays_s is not None:
+            _name_axes(file, file.create_dataset("delay_s", data=layout.delays_s), "tap")
+        for group_name, columns in layout.tables.items():
+            group = file.create_group(group_name)
+            for name, values in columns.items():
+                _name_axes(group, group.create_dataset(name, data=values), "point")
+        for name, dtype in layout.streams.items():
+            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            shape = (scenario.samples, *dtype.shape)
+            dataset = file.create_dataset(name, shape, dtype.base, dcpl=early, fill_time="never")
+            _name_axes(file, dataset, "sample", "tap")
+
+
+class TraceWriter:
+    """Holds OUT.partial, and keeps other runs away from it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.partial = path, partial_of(path)
+        flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
+        self._handle = os.fdopen(os.open(self.partial, flags, 0o666), "r+b", buffering=0)
+        self._offsets: dict[str, int] = {}
+        self.written = 0
+        self._saved_at = time.monotonic()
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._handle.close()
+                raise TraceError(
+                    f"{self.partial} is in use by another program. Wait for it, or close it."
+                ) from None
+            except OSError:
+                pass  # Some network file systems have no locks.
+
+    def earlier(self) -> Trace | None:
+        """The header that an interrupted run left, closed. None if it got no further than that."""
+        try:
+            with Trace(self.partial, self._handle) as trace:
+                return trace
+        except TraceError:
+            return None
+
+    def begin(self, layout: Layout) -> None:
+        self._handle.truncate(0)
+        # A limit on the size of files shows here, and not in the middle of HDF5's work.
+        self._handle.truncate(layout.scenario.samples * layout.bytes_per_sample + HEADER_BYTES)
+        self._handle.truncate(0)
+        _lay_out(self._handle, layout)
+        self.resume(layout)
+
+    def resume(self, layout: Layout) -> None:
+        import h5py
+
+        self._streams = layout.streams
+        with h5py.File(self._handle, "r") as file:
+            self.written = int(file["samples_written"][()])
+            names = (*self._streams, "samples_written")
+            self._offsets = {name: file[name].id.get_offset() for name in names}
+
+    def _put(self, offset: int, values: NDArray[Any]) -> None:
+        self._handle.seek(offset)
+        rest = values.reshape(-1).view(np.uint8)
+        while rest.size:
+            rest = rest[self._handle.write(rest.data) :]
+
+    def append(self, block: Mapping[str, NDArray[Any]]) -> None:
+        for name, dtype in self._streams.items():
+            self._put(self._offsets[name] + self.written * dtype.itemsize, block[name])
+        self.written += len(block["gain"])
+        if time.monotonic() - self._saved_at > CHECKPOINT_S:
+            self._save()
+
+    def _save(self) -> None:
+        os.fsync(self._handle.fileno())
+        self._put(self._offsets["samples_written"], np.array([self.written], "<i8"))
+        self._saved_at = time.monotonic()
+
+    def finish(self) -> None:
+        self._save()
+        os.fsync(self._handle.fileno())
+        if sys.platform == "win32":
+            self._handle.close()
+        self.partial.replace(self._path)
+        self._handle.close()
+
+    def close(self) -> None:
+        """Keep what was written, for the next run. A file with no samples in it is removed."""
+        if self._handle.closed:
+            return
+        with suppress(OSError):
+            if self._offsets:
+                self._save()
+        empty = self.earlier() is None
+        self._handle.close()
+        if empty:
+            self.partial.unlink(missing_ok=True)

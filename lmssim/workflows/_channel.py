@@ -1,0 +1,123 @@
+"""A channel as a function of time."""
+
+import itertools
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.errors import InputError
+from lmssim.io._load import ScenarioSource, load
+from lmssim.presets._resolve import resolve
+from lmssim.scenario._scenario import MAX_SAMPLES, Scenario
+from lmssim.synthesis._generator import Generator
+from lmssim.units import Floats, Gains, States
+
+
+class Channel:
+    """A scenario and a seed, which fix the gain at every instant.
+
+    Any window can be computed on its own, in any order and from any thread, with the same bits.
+    `seed` overrides the scenario's. With neither, one is drawn afresh and kept in `seed`.
+
+    >>> channel = Channel("rayleigh", seed=1)
+    >>> bool(np.all(channel.gains(0, 1000)[700:] == channel.gains(700, 1000)))
+    True
+    """
+
+    __slots__ = ("_generator", "_plan", "_scenario", "_tap_shape")
+
+    def __init__(self, scenario: ScenarioSource, seed: int | None = None) -> None:
+        loaded = load(scenario)
+        if seed is None:
+            seed = secrets.randbits(63) if loaded.seed is None else loaded.seed
+        self._scenario = loaded.replace(seed=seed)
+        self._plan = resolve(self._scenario)
+        self._generator = Generator(self._plan, self.seed)
+        delays_s = self._plan.line.delays_s
+        self._tap_shape = () if delays_s is None else (len(delays_s),)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._scenario,)
+
+    def __repr__(self) -> str:
+        return f"<Channel {self._scenario.model.model_dump()['kind']}, seed {self.seed}>"
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, with this channel's seed in it."""
+        return self._scenario
+
+    @property
+    def seed(self) -> int:
+        assert self._scenario.seed is not None
+        return self._scenario.seed
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self._scenario.sample_rate_hz
+
+    @property
+    def delays_s(self) -> Floats | None:
+        """The delay of each tap, or None for a model without a delay line."""
+        return np.array(self._plan.line.delays_s) if self._tap_shape else None
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self._plan.line.state_names
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which published parameter set is in use, and which settings have no effect."""
+        return self._plan.notes
+
+    def _window(self, start: int, stop: int) -> tuple[int, int]:
+        if not (type(start) is type(stop) is int and 0 <= start <= stop <= MAX_SAMPLES):
+            start = _checks.whole("start", start, 0, MAX_SAMPLES)
+            stop = _checks.whole("stop", stop, start, MAX_SAMPLES)
+        return start, stop - start
+
+    def gains(self, start: int, stop: int, out: Gains | None = None) -> Gains:
+        """Samples [start, stop) as complex64, of shape (samples,) or (samples, taps)."""
+        start, count = self._window(start, stop)
+        shape = (count, *self._tap_shape)
+        if out is None:
+            out = _allocate(shape)
+        elif not (
+            isinstance(out, np.ndarray)
+            and out.shape == shape
+            and out.dtype == np.complex64
+            and out.flags.writeable
+        ):
+            raise InputError(f"out must be a writeable complex64 array of shape {shape}.")
+        self._generator.gains(start, out)
+        return out
+
+    def gains_at(self, times_s: ArrayLike) -> Gains:
+        """The gains at any instants, in any order. Taps add a last axis to the times' shape."""
+        times = _checks.numbers("times_s", times_s, 0, MAX_SAMPLES / self.sample_rate_hz)
+        gains = self._generator.gains_at(times.ravel())
+        return np.ascontiguousarray(gains.T).reshape(times.shape + self._tap_shape)
+
+    def states(self, start: int, stop: int) -> States:
+        """The index into `state_names` at each sample. A model without states gives zeros."""
+        return self._generator.states(*self._window(start, stop))
+
+    def blocks(self, size: int = 65536, start: int = 0, stop: int | None = None) -> Iterator[Gains]:
+        """Consecutive windows of `size` samples, up to `stop` or without end."""
+        size = _checks.whole("size", size, 1, MAX_SAMPLES)
+        start, count = self._window(start, MAX_SAMPLES if stop is None else stop)
+        edges = itertools.chain(range(start, start + count, size), [start + count])
+        return itertools.starmap(self.gains, itertools.pairwise(edges))
+
+
+def _allocate(shape: tuple[int, ...]) -> Gains:
+    try:
+        return np.empty(shape, np.complex64)
+    except (MemoryError, ValueError):
+        raise InputError(
+            f"{shape[0]:.3g} samples do not fit in memory. Take them with blocks()."
+        ) from None

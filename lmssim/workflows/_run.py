@@ -1,0 +1,114 @@
+"""Streaming a channel to a trace file."""
+
+import warnings
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from lmssim.errors import LmssimWarning, TraceError
+from lmssim.io._load import ScenarioSource, load
+from lmssim.io._outputs import check_output, check_space, partial_of
+from lmssim.io._trace import Trace
+from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
+from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis import GENERATOR_VERSION
+from lmssim.workflows._channel import Channel
+from lmssim.workflows._threads import Progress, in_order, thread_count, windows
+
+
+def _difference(trace: Trace, scenario: Scenario) -> str | None:
+    """Why this scenario would not give that trace. Without a seed of its own, any seed will do."""
+    keys = [key for key, value in scenario if value != getattr(trace.scenario, key)]
+    if scenario.seed is None:
+        keys.remove("seed")
+    if keys:
+        return f"a different scenario ({', '.join(keys)})"
+    return None if trace.generator_version == GENERATOR_VERSION else "another generator version"
+
+
+def _is_done(path: Path, scenario: Scenario) -> bool:
+    if not path.exists() or path.stat().st_size == 0:
+        return False
+    try:
+        with Trace(path) as trace:
+            difference = _difference(trace, scenario)
+    except TraceError:
+        difference = "something other than a whole trace"
+    if difference:
+        raise TraceError(f"{path} holds {difference}. Choose another name, or pass --force.")
+    return True
+
+
+def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:
+    earlier = writer.earlier()
+    difference = earlier and _difference(earlier, scenario)
+    if difference and not force:
+        raise TraceError(
+            f"{writer.partial} is an unfinished run of {difference}. Finish that run, choose "
+            "another name, or pass --force to discard it."
+        )
+    kept = None if difference else earlier
+    channel = Channel(scenario, kept.seed if kept else None)
+    layout = Layout(channel.scenario, GENERATOR_VERSION, channel.delays_s, channel.state_names)
+    if kept:
+        writer.resume(layout)
+    missing = (scenario.samples - writer.written) * layout.bytes_per_sample
+    check_space(writer.partial, missing + (0 if kept else HEADER_BYTES))
+    if not kept:
+        writer.begin(layout)
+    return channel
+
+
+def _fill(writer: TraceWriter, channel: Channel, threads: int, progress: Progress | None) -> None:
+    def make(start: int, stop: int) -> dict[str, NDArray[Any]]:
+        states = {"state": channel.states(start, stop)} if channel.state_names else {}
+        return {"gain": channel.gains(start, stop), **states}
+
+    total, delays_s = channel.scenario.samples, channel.delays_s
+    if progress:
+        progress(writer.written, total)
+    jobs = windows(writer.written, total, 1 if delays_s is None else delays_s.size)
+    for block in in_order(make, jobs, threads):
+        writer.append(block)
+        if progress:
+            progress(writer.written, total)
+
+
+def run(
+    scenario: ScenarioSource,
+    output: str | PathLike[str],
+    *,
+    seed: int | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Write `duration_s` of the channel to an HDF5 trace, in constant memory, and return its path.
+
+    An interrupted run carries on where it stopped, and a finished one is kept. A file that holds
+    anything else is replaced only with `force`. `progress(done, total)` is told of each block.
+    """
+    loaded = load(scenario) if seed is None else load(scenario, seed=seed)
+    total, threads = loaded.samples, thread_count(threads)
+    path = check_output(output, [scenario])
+    if not force and _is_done(path, loaded):
+        message = f"{output} already holds this run, and is kept. --force makes it afresh."
+        warnings.warn(message, LmssimWarning, stacklevel=2)
+        return path
+    writer = None
+    try:
+        with closing(writer := TraceWriter(path)):
+            _fill(writer, _open(writer, loaded, force), threads, progress)
+            writer.finish()
+    except OSError as error:
+        kept = (
+            f"{writer.written} of {total} samples are kept in {partial_of(path).name}: "
+            "clear the cause and run the same command again."
+            if writer and writer.written
+            else "Clear the cause, or choose another place."
+        )
+        raise TraceError(f"{output} could not be written: {error.strerror}. {kept}") from None
+    return path
