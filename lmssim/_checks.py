@@ -48,7 +48,7 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
 
 
 def levels(values: ArrayLike) -> Floats:
-    return numbers("levels_db", values, -300, 180)
+    return numbers("levels_db", values, -290, 170)
 
 
 def snr(values: ArrayLike) -> Floats:

@@ -132,13 +132,14 @@ def clip(_: Any, values: Any, low: Any, high: Any) -> Any:
 
 
 @intrinsic
-def at_least(_: Any, values: Any, limits: Any) -> Any:
-    """1 where a value reaches its limit, and 0 elsewhere."""
+def all_below(_: Any, values: Any, limit: Any) -> Any:
+    """False also if a value is NaN."""
 
-    def build(builder: Any, values: Any, limits: Any) -> Any:
-        return builder.zext(builder.fcmp_ordered(">=", values, limits), ir.VectorType(_INT, LANES))
+    def build(builder: Any, values: Any, limit: Any) -> Any:
+        below = builder.bitcast(builder.fcmp_ordered("<", values, limit), ir.IntType(LANES))
+        return builder.icmp_signed("==", below, below.type(-1))
 
-    return _lanewise(build, values, limits, result=Vector(types.int32))
+    return _lanewise(build, values, limit, result=types.boolean)
 
 
 @intrinsic
@@ -213,8 +214,7 @@ def _shuffle(picks: Any) -> Any:
 _ZIPPED = [index // 2 + LANES * (index % 2) for index in range(2 * LANES)]
 zip_low, zip_high = _shuffle(_ZIPPED[:LANES]), _shuffle(_ZIPPED[LANES:])
 evens, odds = _shuffle(range(0, 2 * LANES, 2)), _shuffle(range(1, 2 * LANES, 2))
-# Of the two vectors end to end: the first one backwards; those from its last lane on.
-backwards, shifted = _shuffle(range(LANES)[::-1]), _shuffle(range(LANES - 1, 2 * LANES - 1))
+backwards = _shuffle(range(LANES)[::-1])
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> tuple[Any, Any]:
@@ -264,3 +264,15 @@ def store(_: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.intp, types.intp, Vector(array.dtype)), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for an element that will be read soon. It need not exist."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values)[0], cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), generate

@@ -35,7 +35,9 @@ class Batches:
     def room(self) -> int:
         return max(self._length - int(self.open[0]), 0)
 
-    def spans(self, count: int, settle: Callable[[], None] | None = None) -> Iterator[slice]:
+    def spans(
+        self, count: int, settle: Callable[[], None] | None = None, longest: int = 1 << 18
+    ) -> Iterator[slice]:
         """Cut `count` new samples at the ends of batches. The caller adds each span to `open`."""
         start = 0
         while start < count:
@@ -43,7 +45,7 @@ class Batches:
                 if settle:
                     settle()
                 self._close()
-            stop = min(count, start + self.room)
+            stop = min(count, start + min(self.room, longest))
             yield slice(start, stop)
             self.open[0] += stop - start
             start = stop

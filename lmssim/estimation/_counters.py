@@ -1,142 +1,123 @@
 """One pass over the samples that counts everything the envelope's statistics need.
 
-Each sample's power is placed among the levels by a binary search across a vector. A table of
-(previous place, present place) then holds both the time below every level and its crossings.
+The axis of power is cut into cells, at the levels and at the edges of a fine histogram. A table on
+the leading bits of a sample's power gives its cell. Two histograms are kept: of each sample's
+cell, and of the higher of its cell and its predecessor's. A level is crossed upwards as often as
+a sample is below it without both being below it.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lmssim._jit import kernel
-from lmssim._jit.functions import load_complex, pick
-from lmssim._jit.vectors import (
-    LANES,
-    at_least,
-    clip,
-    convert,
-    fma,
-    load,
-    reinterpret,
-    splat,
-    store,
-)
+from lmssim._jit.functions import load_complex
+from lmssim._jit.vectors import LANES, all_below, convert, fma, prefetch, splat, store
 from lmssim.units import Floats, Singles
 
-_DEPTH = 6
-_PLACES = 2**_DEPTH
-LEVELS_PER_TREE = _PLACES - 1
-
-# The histogram's bins are the leading bits of the power as a float32: 64 to the octave.
-_SHIFT = 17
-_LOWEST, _HIGHEST = 2.0**-100, 2.0**60
-_FIRST_BIN, _LAST_BIN = (int(np.float32(x).view(np.int32)) >> _SHIFT for x in (_LOWEST, _HIGHEST))
-BINS = _LAST_BIN - _FIRST_BIN + 1
-BIN_EDGES = ((_FIRST_BIN + np.arange(BINS + 1, dtype=np.int32)) << _SHIFT).view(np.float32)
-
-# Neighbouring samples count into separate copies, so that one need not wait for the other.
-_COPIES = 4
-_PAIR_PITCH, _BIN_PITCH = _PLACES**2 + 80, BINS + 79
-_COPY = np.arange(LANES, dtype=np.int32) % _COPIES
-_CHUNK = 1024
+LARGEST_POWER = 2.0**60
 # The counts are 32 bits wide.
 MOST_PENDING = 2**31
 
-Counts = NDArray[np.uint32]
+
+def _bits(power: Any) -> Any:
+    return np.asarray(power, np.float32).view(np.int32)
+
+
+# 64 bins to the octave, which is 0.047 dB on average. The first reaches down to zero.
+BIN_EDGES = np.arange(_bits(2.0**-100), _bits(LARGEST_POWER) + 1, 1 << 17, np.int32).view("f4")
+BIN_EDGES[0] = 0
+BINS = BIN_EDGES.size - 1
+
+_SHIFT = 14
+# Marks an entry of the table that holds an edge, so that the power must be compared with it.
+_SPLIT = 1 << 15
+_CHUNK, _AHEAD = 128, 1024
 
 
 class Counters:
-    """For rising, distinct powers. `last` holds the latest sample's place in each tree."""
+    """For rising, distinct powers."""
 
     def __init__(self, limits: Singles) -> None:
-        self._levels = limits.size
-        trees = -(-limits.size // LEVELS_PER_TREE)
-        padded = np.full(trees * LEVELS_PER_TREE, np.inf, np.float32)
-        padded[: limits.size] = limits
-        padded = padded.reshape(trees, LEVELS_PER_TREE)
-        # Node n of a binary search tree has the children 2 n and 2 n + 1.
-        rows = [padded[:, 2**d - 1 :: 2 ** (d + 1)] for d in reversed(range(_DEPTH))]
-        self._trees = np.concatenate([padded[:, :1], *rows], axis=1)
-        self._pairs = np.zeros((trees, _COPIES * _PAIR_PITCH), np.uint32)
-        self._bins = np.zeros(_COPIES * _BIN_PITCH, np.uint32)
+        self._edges = edges = np.union1d(BIN_EDGES, limits)
+        self._levels, self._bins = (np.searchsorted(edges, at) for at in (limits, BIN_EDGES))
+        entries, rest = np.divmod(_bits(edges), 1 << _SHIFT)
+        self._table = np.cumsum(np.bincount(entries + (rest > 0)), dtype=np.uint16) - 1
+        self._table[entries[rest > 0]] |= _SPLIT
+        # Neighbouring samples count into separate copies, so that neither waits for the other.
+        self._counts = np.zeros((edges.size, 2, 2), np.uint32)
         self._moments = np.zeros(2)
-        # From the top place nothing can rise, so the first sample crosses no level.
-        self.last = np.full(trees, LEVELS_PER_TREE, np.int32)
-        self.extremes = np.array([np.inf, 0], np.float32)
+        # The latest sample's cell. Nothing rises from the top, so the first sample crosses nothing.
+        self.last = self._settled = edges.size - 1
         self.pending = 0
 
-    def count(self, floats: Singles) -> None:
-        self.pending += floats.size // 2
-        _count(
-            floats, self._trees, self.last, self._pairs, self._bins, self._moments, self.extremes
-        )
+    def count(self, floats: Singles) -> int:
+        """Returns how many samples were counted: all, unless one is not finite or too large."""
+        counts = self._counts.reshape(-1)
+        done, self.last = _count(floats, self._table, self._edges, self.last, counts, self._moments)
+        self.pending += done
+        return done
 
     def drain(self) -> Floats:
         """The two moments of power, the counts below, the crossings and the histogram."""
-        pairs = self._pairs.reshape(-1, _COPIES, _PAIR_PITCH)[..., : _PLACES**2].sum(axis=1)
-        ending_below = pairs.reshape(-1, _PLACES, _PLACES).cumsum(axis=2).cumsum(axis=1)
-        below = ending_below[:, -1]
-        upward = ending_below[:, :, -1] - np.diagonal(ending_below, axis1=1, axis2=2)
-        levels = [counts[:, :-1].ravel()[: self._levels] for counts in (below, upward)]
-        bins = self._bins.reshape(_COPIES, -1)[:, :BINS].sum(axis=0)
-        sums = np.concatenate([self._moments, *levels, bins])
-        self._pairs[:] = self._bins[:] = self._moments[:] = self.pending = 0
+        counts = self._counts
+        own, higher = (np.append(0, np.cumsum(counts[:, 0, n] + counts[:, 1, n])) for n in (0, 1))
+        below, levels = own[self._levels], self._levels
+        earlier_below = below + (self._settled < levels) - (self.last < levels)
+        upward = earlier_below - higher[levels]
+        sums = np.concatenate([self._moments, below, upward, np.diff(own[self._bins])])
+        self._counts[:] = self._moments[:] = self.pending = 0
+        self._settled = self.last
         return sums
+
+    def follow(self, later: "Counters") -> None:
+        """Carry on from the latest sample of another set of counters. Both must be drained."""
+        self.last = self._settled = later.last
 
 
 @kernel
 def _count(
     samples: Singles,
-    trees: Singles,
-    last: NDArray[np.int32],
-    pairs: Counts,
-    bins: Counts,
+    table: NDArray[np.uint16],
+    edges: Singles,
+    last: int,
+    counts: NDArray[np.uint32],
     moments: Floats,
-    extremes: Singles,
-) -> None:
+) -> tuple[int, int]:
     powers = np.empty(_CHUNK, np.float32)
-    places, codes = np.empty(_CHUNK + 1, np.int32), np.empty(_CHUNK, np.int32)
-    copy, addresses = load(_COPY, 0, LANES), codes.view(np.uint32)
+    bits, previous = powers.view(np.uint32), np.uint64(last)
     total = squares = splat(0.0)
-    lowest, highest = splat(extremes[0]), splat(extremes[1])
-    for start in range(0, samples.size // 2, _CHUNK):
-        size = min(_CHUNK, samples.size // 2 - start)
+    done = 0
+    while done < samples.size // 2:
+        size, usable = min(_CHUNK, samples.size // 2 - done), True
+        chunk_total, chunk_squares = total, squares
         for n in range(0, size, LANES):
-            real, imaginary = load_complex(samples, start + n, size - n)
+            real, imaginary = load_complex(samples, done + n, size - n)
+            prefetch(samples, 2 * (done + n) + _AHEAD)
+            prefetch(samples, 2 * (done + n) + _AHEAD + LANES)
             power = fma(real, real, imaginary * imaginary)
             store(powers, n, LANES, power)
+            usable &= all_below(power, LARGEST_POWER)
             wide = convert(power, np.float64)
-            total, squares = total + wide, fma(wide, wide, squares)
-            if n + LANES <= size:
-                lowest, highest = clip(power, 0.0, lowest), clip(power, highest, np.inf)
-            bits = reinterpret(clip(power, _LOWEST, _HIGHEST), np.int32)
-            store(codes, n, LANES, (bits >> _SHIFT) + (copy * _BIN_PITCH - _FIRST_BIN))
-        for n in range(size - size % LANES, size):
-            lowest, highest = clip(lowest, 0.0, powers[n]), clip(highest, powers[n], np.inf)
+            chunk_total, chunk_squares = chunk_total + wide, fma(wide, wide, chunk_squares)
+        if not usable:
+            break
         for n in range(size):
-            bins[addresses[n]] += 1
-        for tree in range(trees.shape[0]):
-            places[0], at = last[tree], tree * _PLACES
-            for n in range(0, size, LANES):
-                power = load(powers, n, LANES)
-                place = at_least(power, trees[tree, 1])
-                place = (place << 1) + at_least(power, pick(trees, at + 2, 2, place))
-                place = (place << 1) + at_least(power, pick(trees, at + 4, 4, place))
-                place = (place << 1) + at_least(power, pick(trees, at + 8, 8, place))
-                place = (place << 1) + at_least(power, pick(trees, at + 16, 16, place))
-                place = (place << 1) + at_least(power, pick(trees, at + 32, 32, place))
-                store(places, n + 1, LANES, place)
-            for n in range(0, size, LANES):
-                pair = (load(places, n, LANES) << _DEPTH) + load(places, n + 1, LANES)
-                store(codes, n, LANES, pair + copy * _PAIR_PITCH)
-            last[tree], table = places[size], pairs[tree]
-            for n in range(size):
-                table[addresses[n]] += 1
+            cell = np.uint64(table[bits[n] >> np.uint32(_SHIFT)])
+            if cell >= np.uint64(_SPLIT):
+                cell -= np.uint64(_SPLIT)
+                while powers[n] >= edges[cell + np.uint64(1)]:
+                    cell += np.uint64(1)
+            copy = np.uint64(2 * (n & 1))
+            counts[np.uint64(4) * cell + copy] += 1
+            counts[np.uint64(4) * max(cell, previous) + copy + np.uint64(1)] += 1
+            previous = cell
+        total, squares, done = chunk_total, chunk_squares, done + size
     lanes = np.empty((2, LANES))
     store(lanes, 0, LANES, total)
     store(lanes, LANES, LANES, squares)
-    store(powers, 0, LANES, lowest)
-    store(powers, LANES, LANES, highest)
     for n in range(LANES):
         moments[0] += lanes[0, n]
         moments[1] += lanes[1, n]
-        extremes[0], extremes[1] = min(extremes[0], powers[n]), max(extremes[1], powers[LANES + n])
+    return done, int(np.int64(previous))

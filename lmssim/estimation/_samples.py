@@ -3,19 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim._jit import kernel
 from lmssim.errors import InputError
-from lmssim.units import Gains, Singles
-
-_LARGEST = 1e9
-
-
-@kernel
-def _outliers(floats: Singles) -> int:
-    count = np.uint32(0)
-    for index in range(floats.size):
-        count = np.uint32(count | (not abs(floats[index]) <= np.float32(_LARGEST)))
-    return int(count)
+from lmssim.units import Gains
 
 
 def as_gains(block: ArrayLike) -> Gains:
@@ -31,11 +20,19 @@ def as_gains(block: ArrayLike) -> Gains:
     if values.dtype != np.complex64:
         with np.errstate(over="ignore"):
             values = values.astype(np.complex64)
-    gains = np.ascontiguousarray(values)
-    if _outliers(gains.view(np.float32)):
-        index = np.flatnonzero(~(np.abs(gains) <= _LARGEST))[0]
-        raise InputError(
-            f"Sample {index} of the block is {gains[index]}. Gains must be finite, and at most "
-            f"{_LARGEST:g}. Write a lost signal as 0."
-        )
+    return np.ascontiguousarray(values)
+
+
+def unusable(gains: Gains, counted: int = 0) -> InputError:
+    index = np.flatnonzero(~(np.abs(gains) < 1e9))[0]
+    return InputError(
+        f"Sample {index} of the block is {gains[index]}. Gains must be finite and below 1e9: write "
+        f"a lost signal as 0. Of this block, {counted} samples were counted."
+    )
+
+
+def as_finite_gains(block: ArrayLike) -> Gains:
+    gains = as_gains(block)
+    if not np.all(np.abs(gains) < 1e9):
+        raise unusable(gains)
     return gains

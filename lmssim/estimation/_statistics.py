@@ -10,7 +10,7 @@ from lmssim import _checks
 from lmssim.errors import InputError, _suggest
 from lmssim.estimation._batches import Batches, Estimate
 from lmssim.estimation._counters import BIN_EDGES, BINS, MOST_PENDING, Counters
-from lmssim.estimation._samples import as_gains
+from lmssim.estimation._samples import as_gains, unusable
 from lmssim.units import Floats, power
 
 MAX_LEVELS = 10_000
@@ -51,15 +51,16 @@ class Statistics:
     def update(self, block: ArrayLike) -> Self:
         """Count the next samples: complex gains, envelopes, or (samples, taps) to be summed."""
         gains = as_gains(block)
-        if gains.size:
-            self._first = self._first if self._first.size else gains[:1].copy()
-            self._last = gains[-1:].copy()
-        for span in self._batches.spans(gains.size, self._settle):
-            for start in range(span.start, span.stop, MOST_PENDING // 2):
-                part = gains[start : min(start + MOST_PENDING // 2, span.stop)]
-                self._counters.count(part.view(np.float32))
-                if self._counters.pending > MOST_PENDING // 2:
-                    self._settle()
+        for span in self._batches.spans(gains.size, self._settle, MOST_PENDING // 2):
+            counted = self._counters.count(gains[span].view(np.float32))
+            if counted:
+                self._first = self._first if self._first.size else gains[:1].copy()
+                self._last = gains[span][counted - 1 : counted].copy()
+            if span.start + counted < span.stop:
+                self._batches.open[0] += counted
+                raise unusable(gains, span.start + counted)
+            if self._counters.pending > MOST_PENDING // 2:
+                self._settle()
         return self
 
     def merge(self, later: "Statistics") -> Self:
@@ -77,12 +78,7 @@ class Statistics:
         upward = slice(2 + self._limits.size, 2 + 2 * self._limits.size)
         self._batches.open[1:][upward] += seam.drain()[upward]
         self._batches.extend(later._batches)
-        mine, theirs = self._counters, later._counters
-        mine.last[:] = theirs.last
-        mine.extremes[:] = (
-            min(mine.extremes[0], theirs.extremes[0]),
-            max(mine.extremes[1], theirs.extremes[1]),
-        )
+        self._counters.follow(later._counters)
         self._first = self._first if self._first.size else later._first
         self._last = later._last
         return self
@@ -138,8 +134,11 @@ class Statistics:
         upper = np.clip(np.searchsorted(shares, wanted), 1, BINS)
         within = (wanted - shares[upper - 1]) / (shares[upper] - shares[upper - 1])
         found = _EDGES[upper - 1] + within * (_EDGES[upper] - _EDGES[upper - 1])
-        lowest, highest = self._counters.extremes
-        return 10 * np.log10(np.clip(np.where(upper == 1, lowest, found), lowest, highest))
+        # Cantelli's bounds matter only where the level varies by less than a bin.
+        mean, odds = sums[1] / sums[0], np.sqrt(wanted / (1 - wanted))
+        spread = np.sqrt(np.maximum(sums[2] / sums[0] - mean**2, 0))
+        found = np.clip(found * (upper > 1), mean - spread / odds, mean + spread * odds)
+        return 10 * np.log10(found)
 
     def _ergodic_capacity(self, sums: Floats, snr_db: ArrayLike) -> Floats:
         used = np.flatnonzero(sums[-BINS:])

@@ -1,21 +1,19 @@
-"""A small cache that threads may share."""
+"""A cache of one result for each thread."""
 
+import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
 
-class Recent(Generic[T]):
-    """The last few results of a pure function of an index. A race only computes one twice."""
+class Recent(threading.local, Generic[T]):
+    """The latest result of a pure function of an index. Threads do not evict each other's."""
 
-    def __init__(self, size: int = 4) -> None:
-        self._size = size
-        self._items: dict[int, T] = {}
+    _index: int | None = None
+    _item: T
 
     def get(self, index: int, make: Callable[[int], T]) -> T:
-        item = self._items.get(index)
-        if item is None:
-            item = make(index)
-            self._items = dict([*self._items.items(), (index, item)][-self._size :])
-        return item
+        if index != self._index:
+            self._item, self._index = make(index), index
+        return self._item

@@ -1,11 +1,12 @@
 """A sum of sinusoids at any coordinates, without a sine or cosine per sample.
 
 The sum is taken on a grid of knots, a row at a time, as a product of the sinusoids' phasors at
-the row's centre with a fixed table. The knots are the coefficients of a quintic B-spline. Rows
+the row's centre with a fixed table. The knots are the coefficients of a B-spline of degree 7. Rows
 lie at fixed places and take their phases afresh in float64, so nothing drifts and no result
 depends on the window.
 """
 
+from math import comb, factorial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,26 +23,28 @@ IMAGE_POWER = 1e-10
 
 _ROW = 128
 _HALF = _ROW // 2
-_ORDER = 6
+_ORDER = 8
 _SEGMENTS = _ROW - _ORDER + 1
+_CENTRE = _HALF - (_ORDER - 1) / 2
 _PITCH = _ROW + 2 * LANES
 # Real rows that are summed together. A complex row counts as two.
 _GROUP = 4
 # A place within a row is a fixed-point number with this many bits after the point.
 _BITS = 23
 
-# Row p holds what the six knots round a segment add to the coefficient of t^p.
+# Row p holds what the knots round a segment add to the coefficient of t^p.
 _BASIS = np.array(
     [
-        [1, 26, 66, 26, 1, 0],
-        [-5, -50, 0, 50, 5, 0],
-        [10, 20, -60, 20, 10, 0],
-        [-10, 20, 0, -20, 10, 0],
-        [5, -20, 30, -20, 5, 0],
-        [-1, 5, -10, 10, -5, 1],
+        [
+            sum((-1) ** j * comb(_ORDER, j) * (n - j) ** (_ORDER - 1 - p) for j in range(n + 1))
+            * comb(_ORDER - 1, p)
+            / factorial(_ORDER - 1)
+            for n in reversed(range(_ORDER))
+        ]
+        for p in range(_ORDER)
     ],
     np.float32,
-) / np.float32(120)
+)
 
 
 class _Bank(NamedTuple):
@@ -199,7 +202,7 @@ def _sum_by_spline(bank: Any, x: Floats, knots_per_unit: float, parts: int, out:
             if start < x.size:
                 number = np.floor(x[start] * scale / span)
                 number -= number * span > x[start] * scale
-                origins[row], centres[row] = number * span, number * _SEGMENTS + (_HALF - 2.5)
+                origins[row], centres[row] = number * span, number * _SEGMENTS + _CENTRE
                 bounds[row + 1] = first_reaching(x, scale, start + 1, x.size, origins[row] + span)
         _sum_rows(bank, centres, parts, weights, knots)
         for row in range(rows):

@@ -5,7 +5,6 @@ import math
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lmssim._jit import kernel
 from lmssim._jit.functions import load_complex, phasor, store_complex
@@ -13,7 +12,7 @@ from lmssim._jit.vectors import LANES, fma, load
 from lmssim.scenario._form import Elliptical
 from lmssim.synthesis._points import Points
 from lmssim.synthesis._sinusoids import Sinusoids
-from lmssim.units import Floats, Gains, Singles
+from lmssim.units import Floats, Gains, Integers, Singles
 
 
 class Signal(Protocol):
@@ -24,8 +23,9 @@ class Signal(Protocol):
 
     def render(self, points: Points, out: Gains) -> None: ...
 
-    def mark_breaks(self, points: Points, marks: NDArray[np.bool_]) -> None:
-        """Set marks[n] where a step or a corner lies between points n - 1 and n."""
+    def breaks(self, points: Points) -> list[Integers]:
+        """Each n for which a step or a corner lies between points n - 1 and n."""
+        return []
 
 
 class Shading(Protocol):

@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lmssim.synthesis import _pieces
 from lmssim.synthesis._points import Points
 from lmssim.synthesis._recent import Recent
 from lmssim.synthesis._sources import PlaneWave, Shading, Signal, rendered
 from lmssim.synthesis._visits import Batch, Visits
-from lmssim.units import Floats, Gains
+from lmssim.units import Floats, Gains, Integers, Singles
 
 _NOTHING = np.empty(0, np.float32)
 # Below this many nepers of spread, shadowing is no wider in frequency than its own process.
@@ -36,7 +35,7 @@ class Term:
 class Sum(Signal):
     def __init__(self, terms: Sequence[Term], visits: Visits | None) -> None:
         self._terms, self._visits = terms, visits
-        self._tables: Recent[list[Floats]] = Recent(2)
+        self._tables: Recent[list[Floats]] = Recent()
         self.band = max((term.band for term in terms), default=0.0)
 
     def _weights(self, batch: Batch | None) -> list[Floats]:
@@ -53,21 +52,21 @@ class Sum(Signal):
                 _pieces.apply(pieces, x, start, stop, *inputs[n], n == 0, floats)
 
     @staticmethod
-    def _inputs(term: Term, points: Points) -> tuple[NDArray[np.float32], complex, NDArray]:
+    def _inputs(term: Term, points: Points) -> tuple[Singles, complex, Singles]:
         source = term.source
         shading = term.shading.values(points) if term.shading else _NOTHING
         if isinstance(source, PlaneWave) and source.constant is not None:
             return _NOTHING, source.constant, shading
         return rendered(source, points).view(np.float32), 0j, shading
 
-    def mark_breaks(self, points: Points, marks: NDArray[np.bool_]) -> None:
-        for term in self._terms:
-            term.source.mark_breaks(points, marks)
-        if self._visits is None or not self._terms:
-            return
+    def breaks(self, points: Points) -> list[Integers]:
+        found = [places for term in self._terms for places in term.source.breaks(points)]
         x = points.position_m.values
-        for batch, start, stop in self._visits.serving(x):
-            pieces = self._weights(batch)[0]
-            places = np.searchsorted(pieces[:, _pieces.START], x[start:stop], "right")
-            marks[start + 1 : stop] |= np.diff(places) > 0
-            marks[start] |= start > 0
+        for batch, start, stop in self._visits.serving(x) if self._visits and self._terms else ():
+            edges = self._weights(batch)[0][:, _pieces.START]
+            first, last = edges.searchsorted((x[start], x[stop - 1]), "right")
+            if last > first:
+                found.append(np.unique(x.searchsorted(edges[first:last])))
+            if start:
+                found.append(np.array([start]))
+        return found

@@ -1,52 +1,96 @@
-"""Filling in between the gains at every few samples, where the channel changes slowly."""
+"""Filling in between the gains at every few samples.
+
+Both kernels take coarse[k + BEFORE] as the gain at sample k * stride, and write the samples from
+`first` on. A cubic serves where the channel is very smooth, and a six-point filter elsewhere.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim._jit import kernel
+from lmssim._jit import aligned, kernel
 from lmssim._jit.functions import alternating
-from lmssim._jit.vectors import LANES, fma, load, store
+from lmssim._jit.vectors import LANES, fma, load, permute, store
 from lmssim.units import Gains, Singles
 
-# At this many coarse points per cycle of the fastest part, a cubic is good to -104 dB.
-POINTS_PER_CYCLE = 50
-MIN_STRIDE, MAX_STRIDE = 8, 4096
+POINTS, BEFORE = 6, 2
+# The highest frequency, in cycles per coarse point, at which each is still good to -100 dB.
+_CUBIC_BAND, _FILTER_BAND = 0.02, 0.09
+_CUBIC_STRIDES, _FILTER_STRIDES = (4096, 2048, 1024, 512, 256, 128), (256, 128, 64, 32, 16, 8, 4, 2)
 
-_COUNT_UP = np.repeat(np.arange(LANES // 2, dtype=np.float32), 2)
+_SAMPLES = LANES // 2
+_COUNT_UP = np.repeat(np.arange(_SAMPLES, dtype=np.float32), 2)
+
+Upsampler = Callable[[Gains, int, Singles], None]
 
 
-def stride_for(cycles_per_sample: float) -> int:
-    """How many samples may lie between two exact gains: a power of two, or 1."""
-    stride = MAX_STRIDE
-    while stride >= MIN_STRIDE and stride * cycles_per_sample * POINTS_PER_CYCLE > 1:
-        stride //= 2
-    return stride if stride >= MIN_STRIDE else 1
+def choose(cycles_per_sample: float) -> tuple[int, Upsampler | None]:
+    """The widest stride that this bandwidth allows, and the kernel for it."""
+    for stride in _CUBIC_STRIDES:
+        if stride * cycles_per_sample <= _CUBIC_BAND:
+            return stride, partial(_cubic, stride)
+    for stride in _FILTER_STRIDES:
+        if stride * cycles_per_sample <= _FILTER_BAND:
+            return stride, partial(_filter, stride, *_filter_tables(stride))
+    return 1, None
+
+
+@cache
+def _filter_tables(stride: int) -> tuple[Singles, NDArray[np.int32]]:
+    """The weights (vector, point, lane), and which coarse value each lane starts from.
+
+    The filter is exact at three pairs of frequencies, which lie at the band's Chebyshev nodes.
+    """
+    frequencies = _FILTER_BAND * np.cos(np.pi * (np.arange(POINTS) + 0.5) / POINTS)[:, None]
+    samples = np.arange(max(stride, _SAMPLES))
+    known = np.exp(2j * np.pi * frequencies * (np.arange(POINTS) - BEFORE))
+    wanted = np.exp(2j * np.pi * frequencies * (samples % stride / stride))
+    weights = np.repeat(np.linalg.solve(known, wanted).real, 2, axis=1)
+    lanes = np.arange(LANES)
+    starts = (lanes // 2 // stride * 2 + lanes % 2).astype(np.int32)
+    return aligned(weights.reshape(POINTS, -1, LANES).swapaxes(0, 1), np.float32), starts
 
 
 @kernel
-def upsample(
-    coarse: Gains, stride: int, slots: NDArray[np.int32], exact: Singles, first: int, out: Singles
+def _filter(
+    stride: int, weights: Singles, starts: Any, coarse: Gains, first: int, out: Singles
 ) -> None:
-    """Samples from `first` on, by the cubic through four coarse gains.
+    floats, picks = coarse.view(np.float32), load(starts, 0, LANES)
+    shift, phases = int(np.log2(stride)), weights.shape[0] - 1
+    spare, skipped = np.empty(2 * LANES, np.float32), first % _SAMPLES
+    for at in range(-2 * skipped, out.size, LANES):
+        sample = first + (at >> 1)
+        k, row = 2 * (sample >> shift), (sample // _SAMPLES & phases) * POINTS
+        total = load(weights, row * LANES, LANES) * permute(load(floats, k, LANES), picks)
+        for point in range(1, POINTS):
+            values = permute(load(floats, k + 2 * point, LANES), picks)
+            total = fma(load(weights, (row + point) * LANES, LANES), values, total)
+        if at >= 0:
+            store(out, at, out.size - at, total)
+        else:
+            store(spare, 0, LANES, total)
+            store(out, 0, min(out.size, LANES + at), load(spare, -at, LANES))
 
-    coarse[k + 1] is the gain at sample k * stride. Interval k is copied from exact[slots[k]]
-    instead, unless that slot is negative.
-    """
+
+@kernel
+def _cubic(stride: int, coarse: Gains, first: int, out: Singles) -> None:
     stop, step = first + out.size // 2, np.float32(1 / stride)
     for k in range(first // stride, (stop - 1) // stride + 1):
         low, high = max(first, k * stride), min(stop, (k + 1) * stride)
-        offset, at, size = low - k * stride, 2 * (low - first), 2 * (high - low)
-        if slots[k] >= 0:
-            for n in range(0, size, LANES):
-                values = load(exact, 2 * (slots[k] * stride + offset) + n, size - n)
-                store(out, at + n, size - n, values)
-            continue
-        here = alternating(coarse[k + 1])
-        before, after = alternating(coarse[k]) - here, alternating(coarse[k + 2]) - here
+        at, size = 2 * (low - first), 2 * (high - low)
+        here = alternating(coarse[k + BEFORE])
+        before = alternating(coarse[k + BEFORE - 1]) - here
+        after, beyond = (
+            alternating(coarse[k + BEFORE + 1]) - here,
+            alternating(coarse[k + BEFORE + 2]) - here,
+        )
         square = (before + after) * 0.5
-        cube = fma(square, -4.0, fma(after, -2.0, alternating(coarse[k + 3]) - here)) * (1 / 6)
+        cube = fma(square, -2.0, fma(after, -2.0, beyond)) * (1 / 6)
         line = after - square - cube
-        t = (load(_COUNT_UP, 0, LANES) + np.float32(offset)) * step
+        t = (load(_COUNT_UP, 0, LANES) + np.float32(low - k * stride)) * step
         for n in range(0, size, LANES):
             store(out, at + n, size - n, fma(fma(fma(cube, t, square), t, line), t, here))
-            t = t + step * (LANES // 2)
+            t = t + step * _SAMPLES

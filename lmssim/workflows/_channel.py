@@ -99,8 +99,7 @@ class Channel:
     def gains_at(self, times_s: ArrayLike) -> Gains:
         """The gains at any instants, in any order. Taps add a last axis to the times' shape."""
         times = _checks.numbers("times_s", times_s, 0, MAX_SAMPLES / self.sample_rate_hz)
-        gains = self._generator.gains_at(times.ravel())
-        return np.ascontiguousarray(gains.T).reshape(times.shape + self._tap_shape)
+        return self._generator.gains_at(times.ravel()).reshape(times.shape + self._tap_shape)
 
     def states(self, start: int, stop: int) -> States:
         """The index into `state_names` at each sample. A model without states gives zeros."""

@@ -1,0 +1,1 @@
+"""Long studies and benchmarks. `python -m validation` runs them and writes docs/validation.md."""
