@@ -6,6 +6,7 @@ Commands import what they need when they run, so that `--help` answers at once.
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -45,6 +46,9 @@ Outage = Annotated[float, typer.Option(help="The outage probability of the outag
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write an HTML report.")]
+Tap = Annotated[int | None, typer.Option(help="One tap, from 0.  [default: their sum]")]
+Bandwidth = Annotated[float | None, typer.Option(help="For a delay line's capacity across a band.")]
 Threads = Annotated[
     int | None, typer.Option(help="The result is the same for any number.  [default: up to 4]")
 ]
@@ -115,6 +119,15 @@ def curve_options(levels: str | None, snr_db: list[str] | None, outage: float) -
         "snr_db": number_list("--snr-db", ",".join(snr_db or ["10"])),
         "outage": outage,
     }
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted. The same command carries on from here.")
+        raise typer.Exit(INTERRUPTED) from None
 
 
 @contextmanager

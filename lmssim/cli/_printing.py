@@ -44,11 +44,48 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     def columns(*keys: str) -> Iterable[Sequence[Any]]:
         return zip(*(summary[key] for key in keys), strict=True)
 
-    print_table(
-        ["level dB", "CDF", "LCR Hz", "AFD s"], columns("levels_db", "cdf", "lcr_hz", "afd_s")
-    )
+    def print_present(headings: Mapping[str, str]) -> None:
+        keys = [key for key in headings if key in summary]
+        print_table([headings[key] for key in keys], columns(*keys))
+
+    levels = {"levels_db": "level dB", "cdf": "CDF", "lcr_hz": "LCR Hz", "afd_s": "AFD s"}
+    print_present(levels | {"lcr_per_m": "LCR per m", "afd_m": "AFD m"})
     print(f"\nmean power {summary['mean_power_db']:.2f} dB\n")
-    print_table(
-        ["SNR dB", "ergodic bit/s/Hz", f"{100 * summary['outage']:g} % outage bit/s/Hz"],
-        columns("snr_db", "ergodic_capacity", "outage_capacity"),
+    outage = f"{100 * summary['outage']:g} % outage"
+    flat = {
+        "snr_db": "SNR dB",
+        "ergodic_capacity": "ergodic bit/s/Hz",
+        "outage_capacity": f"{outage} bit/s/Hz",
+    }
+    print_present(
+        flat | {"selective_capacity": "band ergodic", "selective_outage_capacity": f"band {outage}"}
+    )
+    if "state_names" in summary:
+        print()
+        print_present(
+            {
+                "state_names": "state",
+                "state_shares": "share",
+                "mean_state_lengths_m": "mean length m",
+            }
+        )
+    if "delay_s" in summary:
+        print()
+        print_present({"delay_s": "delay s", "tap_power_db": "power dB"})
+        print()
+        print_delay_figures(summary)
+
+
+def print_delay_figures(summary: Mapping[str, Any]) -> None:
+    names = {
+        "mean_delay_s": "mean delay",
+        "rms_delay_spread_s": "RMS spread",
+        "max_excess_delay_s": "-10 dB excess delay",
+    }
+    print(", ".join(f"{name} {1e9 * summary[key]:.4g} ns" for key, name in names.items()))
+    hz = summary["coherence_bandwidth_hz"]
+    print(
+        f"coherence bandwidth {hz / 1e6:.4g} MHz"
+        if math.isfinite(hz)
+        else "the frequency correlation stays above 0.5"
     )

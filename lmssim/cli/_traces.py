@@ -1,28 +1,31 @@
-"""`run` and `stats`."""
+"""`run`, `export`, `apply` and `sweep`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from lmssim.cli._app import (
-    INTERRUPTED,
+    FAILED,
     Force,
-    Json,
     Levels,
     Outage,
     Quiet,
+    Report,
     ScenarioName,
     Settings,
     Snr,
     Threads,
     app,
     curve_options,
+    number_list,
     progress_bar,
+    resumable,
     say,
     scenario_from,
 )
 from lmssim.cli._printing import print_summary
+from lmssim.errors import InputError
 
 
 @app.command()
@@ -30,6 +33,7 @@ def run(
     name: ScenarioName,
     output: Annotated[Path, typer.Option("--output", "-o", help="The HDF5 trace to write.")],
     settings: Settings = None,
+    report: Report = None,
     force: Force = False,
     threads: Threads = None,
     quiet: Quiet = False,
@@ -41,26 +45,131 @@ def run(
 
     scenario = scenario_from(name, settings)
     check_output(output, [name])
-    try:
-        with progress_bar(quiet) as progress:
-            path = _run.run(scenario, output, force=force, threads=threads, progress=progress)
-    except KeyboardInterrupt:
-        say("Interrupted. The same command carries on from here.")
-        raise typer.Exit(INTERRUPTED) from None
+    if report:
+        check_output(report, [name, output])
+    with resumable(), progress_bar(quiet) as progress:
+        path = _run.run(scenario, output, force=force, threads=threads, progress=progress)
     summary = stats(path)
     say(f"{output}: {summary['samples']} samples, seed {summary['seed']}")
     print_summary(summary, as_json=False)
+    if report:
+        from lmssim.report import write_report
+        from lmssim.workflows._verify import verify
+
+        result = verify(path, threads=threads)
+        write_report(result, report, Path(name).name)
+        print(f"\n{result.summary} See {report}.")
 
 
 @app.command()
-def stats(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A trace.")],
+def export(
+    trace: Annotated[Path, typer.Argument(metavar="TRACE")],
+    output: Annotated[
+        Path, typer.Argument(metavar="OUT", help=".sigmf-meta, .sigmf, .mat, .npy, .csv or .cf32")
+    ],
+    quiet: Quiet = False,
+) -> None:
+    """Write a trace in the format that the suffix names."""
+    from lmssim.workflows import _files
+
+    with progress_bar(quiet) as progress:
+        _files.export(trace, output, progress=progress)
+
+
+@app.command()
+def apply(
+    name: ScenarioName,
+    source: Annotated[
+        str, typer.Argument(metavar="IN", help="Raw complex64, .npy or SigMF; - is standard input.")
+    ],
+    output: Annotated[str, typer.Argument(metavar="OUT", help="The same; - is standard output.")],
+    snr_db: Annotated[
+        float | None, typer.Option(help="Add noise, this far below a unit-power input.")
+    ] = None,
+    gains: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also write each sample's gains.")
+    ] = None,
+    align: Annotated[
+        bool, typer.Option("--align", help="Drop the latency from the output's start.")
+    ] = False,
+    settings: Settings = None,
+) -> None:
+    """Pass a waveform through a channel."""
+    from lmssim.io._outputs import check_output
+    from lmssim.workflows import _files
+    from lmssim.workflows._link import Link
+
+    scenario = scenario_from(name, settings)
+    for path in filter(None, (output, gains)):
+        if not _files.is_stream(path):
+            check_output(path, [name])
+    link = Link(scenario)
+    if scenario.seed is None:
+        say(f"seed {link.channel.seed}")
+    if link.latency and not align:
+        say(f"The output is {link.latency} samples late, and that much longer. --align drops them.")
+    _files.apply(link.channel, source, output, snr_db=snr_db, gains=gains, align=align)
+
+
+def _values(setting: str) -> tuple[str, list[Any]]:
+    from lmssim.io._overrides import parse_setting, parse_value
+
+    key, text = parse_setting(setting)
+    if text.count(":") == 2 and "," not in text and "T" not in text:
+        return key, number_list(f"--vary {key}", text)
+    listed = parse_value(f"[{text}]")
+    return key, listed if isinstance(listed, list) else [
+        parse_value(item) for item in text.split(",")
+    ]
+
+
+@app.command()
+def sweep(
+    name: ScenarioName,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The CSV table to write.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="A key's values, or FIRST:LAST:STEP."),
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(help="How many seeds, counting up from the scenario's.")
+    ] = 1,
+    settings: Settings = None,
     levels: Levels = None,
     snr_db: Snr = None,
     outage: Outage = 0.01,
-    as_json: Json = False,
+    traces: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep each trace there.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local workers.  [default: one per core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+    window_samples: Annotated[int, typer.Option(help="A longer trace is split into jobs.")] = 1
+    << 27,
+    force: Annotated[bool, typer.Option("--force", help="Discard an unfinished sweep.")] = False,
+    quiet: Quiet = False,
 ) -> None:
-    """Print the CDF, level crossing rate, fade duration and capacity of a trace."""
-    from lmssim.workflows import _summary
+    """Count statistics over a grid of values and seeds. The status is 1 if any job failed."""
+    from lmssim.io._outputs import check_output
+    from lmssim.workflows import _sweep
 
-    print_summary(_summary.stats(source, **curve_options(levels, snr_db, outage)), as_json)
+    grid = dict(map(_values, vary or ()))
+    if len(grid) < len(vary or ()):
+        raise InputError("--vary names one key twice. Give all its values at once, between commas.")
+    scenario = scenario_from(name, settings)
+    check_output(output, [name])
+    options: dict[str, Any] = curve_options(levels, snr_db, outage) | {
+        "traces": traces,
+        "workers": workers,
+    }
+    options |= {"scheduler": scheduler, "window_samples": window_samples, "force": force}
+    with resumable(), progress_bar(quiet, " jobs") as progress:
+        found = _sweep.sweep(
+            scenario, grid, seeds, output, keep_rows=False, progress=progress, **options
+        )
+    for failure in found.failures:
+        say(f"failed: {failure}")
+    raise typer.Exit(FAILED if found.failures else 0)

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from lmssim.units import Floats
 
 MOST = 64
-_FIRST_LENGTH = 256
 
 
 class Estimate(NamedTuple):
@@ -26,10 +25,10 @@ class Estimate(NamedTuple):
 class Batches:
     """Element 0 of every vector of sums is its number of samples."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, length: int) -> None:
         self.open = np.zeros(width)
         self._closed: list[Floats] = []
-        self._length = _FIRST_LENGTH
+        self._length = length
 
     @property
     def room(self) -> int:
@@ -44,13 +43,13 @@ class Batches:
             if self.room == 0:
                 if settle:
                     settle()
-                self._close()
+                self.close()
             stop = min(count, start + min(self.room, longest))
             yield slice(start, stop)
             self.open[0] += stop - start
             start = stop
 
-    def _close(self) -> None:
+    def close(self) -> None:
         if self.open[0]:
             self._closed.append(self.open)
             self.open = np.zeros_like(self.open)
@@ -62,19 +61,24 @@ class Batches:
         self._closed += [sums.copy() for sums in (self.open, *later._closed) if sums[0]]
         self._length = max(self._length, later._length)
         self._closed, self.open = _joined(self._closed, self._length), later.open.copy()
-        self._close()
+        self.close()
+
+    def rows(self) -> list[Floats]:
+        return [sums for sums in (*self._closed, self.open) if sums[0]]
 
     def total(self) -> Floats:
         return sum(self._closed, self.open.copy())
 
     def groups(self, count: int) -> Floats:
         """The batches, joined into at most `count` stretches of about equal length."""
-        sums = np.array([sums for sums in (*self._closed, self.open) if sums[0]] or [self.open])
+        sums = np.array(self.rows() or [self.open])
         middles = np.cumsum(sums[:, 0]) - sums[:, 0] / 2
         group = np.floor(middles * count / max(sums[:, 0].sum(), 1))
         return np.add.reduceat(sums, np.unique(group, return_index=True)[1])
 
-    def estimate(self, statistic: Callable[[Floats], ArrayLike], groups: int = 32) -> Estimate:
+    def estimate(
+        self, statistic: Callable[[Floats], ArrayLike], groups: int, trend: bool
+    ) -> Estimate:
         """The statistic of all samples, and its jackknife error from leaving out each stretch."""
         sums = self.groups(groups)
         total, count = sums.sum(axis=0), len(sums)
@@ -83,7 +87,10 @@ class Batches:
             if count < 2:
                 return Estimate(value, np.full_like(value, np.nan))
             others = np.array([statistic(total - one) for one in sums], float)
-            return Estimate(value, np.sqrt((count - 1) * others.var(axis=0)))
+            spread = (
+                np.mean(np.diff(others, axis=0) ** 2, axis=0) / 2 if trend else others.var(axis=0)
+            )
+            return Estimate(value, np.sqrt((count - 1) * spread))
 
 
 def _joined(batches: list[Floats], length: int) -> list[Floats]:

@@ -26,7 +26,7 @@ def _bits(power: Any) -> Any:
 
 
 # 64 bins to the octave, which is 0.047 dB on average. The first reaches down to zero.
-BIN_EDGES = np.arange(_bits(2.0**-100), _bits(LARGEST_POWER) + 1, 1 << 17, np.int32).view("f4")
+BIN_EDGES = np.arange(_bits(2.0**-100), _bits(LARGEST_POWER) + 1, 1 << 17, dtype="i4").view("f4")
 BIN_EDGES[0] = 0
 BINS = BIN_EDGES.size - 1
 
@@ -71,9 +71,15 @@ class Counters:
         self._settled = self.last
         return sums
 
-    def follow(self, later: "Counters") -> None:
-        """Carry on from the latest sample of another set of counters. Both must be drained."""
-        self.last = self._settled = later.last
+    def rises_to(self, sample: Any) -> Any:
+        """Which levels a step from the latest sample to this one would cross. It is not counted."""
+        spare = np.zeros(self._counts.size, np.uint32), np.zeros(2)
+        cell = _count(sample.view(np.float32), self._table, self._edges, self.last, *spare)[1]
+        return (self.last < self._levels) & (cell >= self._levels)
+
+    def follow(self, cell: int) -> None:
+        """Carry on from a sample in this cell. The counters must be drained."""
+        self.last = self._settled = cell
 
 
 @kernel

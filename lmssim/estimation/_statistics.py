@@ -1,16 +1,15 @@
 """The envelope's statistics, from a stream of any length in constant memory."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim.errors import InputError, _suggest
-from lmssim.estimation._batches import Batches, Estimate
+from lmssim.errors import InputError
 from lmssim.estimation._counters import BIN_EDGES, BINS, MOST_PENDING, Counters
 from lmssim.estimation._samples import as_gains, unusable
+from lmssim.estimation._stream import Estimator
 from lmssim.units import Floats, power
 
 MAX_LEVELS = 10_000
@@ -20,7 +19,7 @@ _EDGES = BIN_EDGES.astype(float)
 _CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
 
 
-class Statistics:
+class Statistics(Estimator):
     """Counts a stream of gains, block after block. Any split into blocks gives the same counts.
 
     A sample is in a fade when it is below the level. An upward crossing is a sample in a fade
@@ -33,7 +32,18 @@ class Statistics:
     (array([0.5]), array([1.]), array([0.5]))
     """
 
-    def __init__(self, sample_rate_hz: float, levels_db: ArrayLike = DEFAULT_LEVELS_DB) -> None:
+    _statistics = (
+        *("cdf", "lcr_hz", "afd_s", "mean_power_db", "k_factor_db", "pdf", "quantile_db"),
+        *("ergodic_capacity", "outage_capacity"),
+    )
+
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        levels_db: ArrayLike = DEFAULT_LEVELS_DB,
+        *,
+        batch_samples: int | None = None,
+    ) -> None:
         self.sample_rate_hz = _checks.sample_rate(sample_rate_hz)
         self.levels_db = _checks.levels(levels_db).flatten()
         if self.levels_db.size > MAX_LEVELS:
@@ -41,8 +51,10 @@ class Statistics:
         self._limits, order = np.unique(power(self.levels_db).astype("f4"), return_inverse=True)
         self._below, self._upward = 3 + order, 3 + self._limits.size + order
         self._counters = Counters(self._limits)
-        self._batches = Batches(3 + 2 * self._limits.size + BINS)
-        self._first = self._last = np.empty(0, np.complex64)
+        super().__init__(
+            2 + 2 * self._limits.size + BINS, (self.sample_rate_hz, *self.levels_db), batch_samples
+        )
+        self._first = np.empty(0, np.complex64)
 
     def _settle(self) -> None:
         if self._counters.pending:
@@ -55,7 +67,6 @@ class Statistics:
             counted = self._counters.count(gains[span].view(np.float32))
             if counted:
                 self._first = self._first if self._first.size else gains[:1].copy()
-                self._last = gains[span][counted - 1 : counted].copy()
             if span.start + counted < span.stop:
                 self._batches.open[0] += counted
                 raise unusable(gains, span.start + counted)
@@ -65,43 +76,38 @@ class Statistics:
 
     def merge(self, later: "Statistics") -> Self:
         """Take in the counts of the samples that directly follow these, and return self."""
-        if later.sample_rate_hz != self.sample_rate_hz or not np.array_equal(
-            later.levels_db, self.levels_db
-        ):
-            raise InputError("Only statistics with the same sample rate and levels can be merged.")
+        self._check_alike(later)
         if later._first.size == 0:
             return self
         self._settle()
         later._settle()
-        seam = Counters(self._limits)
-        seam.count(np.concatenate([self._last, later._first]).view(np.float32))
-        upward = slice(2 + self._limits.size, 2 + 2 * self._limits.size)
-        self._batches.open[1:][upward] += seam.drain()[upward]
+        self._batches.open[3 + self._limits.size :][: self._limits.size] += self._counters.rises_to(
+            later._first
+        )
         self._batches.extend(later._batches)
-        self._counters.follow(later._counters)
+        self._counters.follow(later._counters.last)
         self._first = self._first if self._first.size else later._first
-        self._last = later._last
         return self
 
-    def _value(self, statistic: Callable[..., Any], *arguments: Any) -> Any:
+    def _saved(self) -> dict[str, Any]:
+        """The counts as plain lists, for a record of finished work."""
         self._settle()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return statistic(self._batches.total(), *arguments)
+        sums = [
+            (np.flatnonzero(row).tolist(), row[row != 0].tolist()) for row in self._batches.rows()
+        ]
+        return {
+            "sums": sums,
+            "first": self._first.view(np.float32).tolist(),
+            "last": self._counters.last,
+        }
 
-    def estimate(self, name: str, *arguments: ArrayLike, batches: int = 32) -> Estimate:
-        """A statistic by name with its standard error: `estimate("ergodic_capacity", 10)`.
-
-        The error comes from the scatter between `batches` stretches of the stream, so it allows
-        for correlated samples as long as each stretch spans many fades.
-        """
-        known = ["cdf", "lcr_hz", "afd_s", "mean_power_db", "k_factor_db", "pdf", "quantile_db"]
-        known += ["ergodic_capacity", "outage_capacity"]
-        if name not in known:
-            raise InputError(f"{name} is not a statistic. {_suggest(name, known)}")
-        self._settle()
-        statistic = getattr(self, f"_{name}")
-        count = _checks.whole("batches", batches, 2, 32)
-        return self._batches.estimate(lambda sums: statistic(sums, *arguments), count)
+    def _restore(self, saved: dict[str, Any]) -> Self:
+        for places, values in saved["sums"]:
+            self._batches.close()
+            self._batches.open[places] = values
+        self._first = np.array(saved["first"], np.float32).view(np.complex64)
+        self._counters.follow(int(saved["last"]))
+        return self
 
     def _cdf(self, sums: Floats) -> Floats:
         return sums[self._below] / sums[0]
@@ -150,10 +156,6 @@ class Statistics:
     def _outage_capacity(self, sums: Floats, snr_db: ArrayLike, outage: ArrayLike) -> Floats:
         level_db = self._quantile_db(sums, _checks.share("outage", outage))
         return np.log2(1 + power(_checks.snr(snr_db) + level_db))
-
-    @property
-    def samples(self) -> int:
-        return int(self._batches.total()[0])
 
     @property
     def crossings(self) -> Floats:

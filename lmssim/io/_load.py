@@ -15,6 +15,18 @@ from lmssim.scenario._scenario import Scenario
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
 
 
+def _with_files(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A route's or a pass's `file` becomes its columns, so that the scenario stands on its own."""
+    for name in ("route", "satellite"):
+        section = table.get(name)
+        if isinstance(section, dict) and "file" in section:
+            from lmssim.io._tables import motion_keys
+
+            section.pop("headings_deg" if "times_s" in section else "", None)
+            section |= motion_keys(folder / Path(str(section.pop("file"))).expanduser(), name)
+    return table
+
+
 def _table(source: ScenarioSource) -> Any:
     if isinstance(source, Scenario | Mapping):
         return source
@@ -26,7 +38,7 @@ def _table(source: ScenarioSource) -> Any:
     if is_hdf5(path):
         with Trace(path) as trace:
             return trace.scenario
-    return parse(read_text(path), path)
+    return _with_files(plain(parse(read_text(path), path)), path.parent)
 
 
 def load(source: ScenarioSource, /, **overrides: Any) -> Scenario:
@@ -42,6 +54,6 @@ def load(source: ScenarioSource, /, **overrides: Any) -> Scenario:
         return source
     table = plain(_table(source))
     override(table, overrides)
-    scenario = Scenario(**table)
+    scenario = Scenario(**_with_files(table, Path()))
     resolve(scenario)  # Published tables have ranges of their own.
     return scenario

@@ -56,6 +56,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         temporary.replace(path)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"{path} could not be written: {error.strerror or error}.") from None
     finally:

@@ -11,12 +11,15 @@ from pydantic import BaseModel
 from lmssim.errors import ScenarioError
 from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds
 from lmssim.scenario._context import Model
+from lmssim.scenario._motion import Satellite
 
 MAX_DEPTH, MAX_VALUES = 24, 500_000
 
 # Setting a key removes those that say the same thing in another way.
 _RIVALS = [
-    ("speed_mps", "max_doppler_hz"),
+    ("speed_mps", "max_doppler_hz", "route"),
+    ("bad_m", "shadowed_share"),
+    ("shares", "transitions"),
     ("correlation_m", "f_ratio"),
     ("direct_db", "mu", "omega"),
     ("shadow_std_db", "sqrt_d0"),
@@ -74,7 +77,7 @@ def parse_setting(setting: str) -> tuple[str, str]:
 
 def _change_kind(table: dict[str, Any], kind: Any) -> None:
     """Keep only the keys that the new kind of model has."""
-    model = kinds(Model).get(fold_word(str(kind)))
+    model = (kinds(Model) | kinds(Satellite)).get(fold_word(str(kind)))
     if model and table.get("kind") != fold_word(str(kind)):
         for key in set(table) - set(model._known_keys()):
             del table[key]

@@ -1,6 +1,7 @@
 """Reading a trace file."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -26,6 +27,17 @@ def is_hdf5(path: Path) -> bool:
             return file.read(len(_SIGNATURE)) == _SIGNATURE
     except OSError:
         return False
+
+
+def is_trace(path: Path) -> bool:
+    """Whether a file is, or was meant to be, one of our traces."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r") if is_hdf5(path) else nullcontext() as file:
+            return file is not None and {"format_version", "scenario"} <= set(file.attrs)
+    except OSError:
+        return True
 
 
 def _text(value: Any) -> str:
@@ -105,6 +117,21 @@ class Trace:
     def states(self, start: int = 0, stop: int | None = None) -> States:
         """Indices into `state_names`. A model without states gives zeros."""
         return self._read("state", start, stop)
+
+    def branch_gains(self, start: int = 0, stop: int | None = None) -> Gains:
+        """With [diversity], the gains before combining, of shape (samples, branches)."""
+        if self.scenario.diversity is None:
+            raise TraceError(f"{self.path} has no [diversity], and so no branches.")
+        return self._read("branch_gain", start, stop)
+
+    @property
+    def geometry(self) -> dict[str, Floats]:
+        """The pass and the route over `time_s`, by name. It is empty if both are fixed."""
+        return {
+            name: column[:]
+            for name, column in self._file.get("geometry", {}).items()
+            if name != "point"
+        }
 
     def blocks(self, size: int = 65536) -> Iterator[Gains]:
         size = _checks.whole("size", size, 1, 2**40)

@@ -26,7 +26,7 @@ from lmssim.units import Floats
 
 CHECKPOINT_S = 1.0
 # Room for HDF5's structures and the scenario's text.
-HEADER_BYTES = 100_000
+HEADER_BYTES = 400_000
 
 # By this name netCDF readers know a dimension that has no values of its own.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
@@ -40,12 +40,17 @@ class Layout:
     state_names: tuple[str, ...]
     # Small tables, written at once: by group, then by name. A group's columns are equally long.
     tables: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
+    branches: int = 0
 
     @property
     def streams(self) -> dict[str, np.dtype[Any]]:
         """What is written for each sample."""
         gain = np.dtype(("<c8", () if self.delays_s is None else self.delays_s.shape))
-        return {"gain": gain, **({"state": np.dtype("u1")} if self.state_names else {})}
+        streams = {"gain": gain, **({"state": np.dtype("u1")} if self.state_names else {})}
+        branched = {
+            f"branch_{name}": np.dtype((dtype, (self.branches,))) for name, dtype in streams.items()
+        }
+        return streams | (branched if self.branches else {})
 
     @property
     def bytes_per_sample(self) -> int:
@@ -85,7 +90,7 @@ def _lay_out(handle: BinaryIO, layout: Layout) -> None:
             early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             shape = (scenario.samples, *dtype.shape)
             dataset = file.create_dataset(name, shape, dtype.base, dcpl=early, fill_time="never")
-            _name_axes(file, dataset, "sample", "tap")
+            _name_axes(file, dataset, "sample", "branch" if layout.branches else "tap")
 
 
 class TraceWriter:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from lmssim import _checks
 from lmssim.errors import ScenarioError
 from lmssim.presets._expand import expand
 from lmssim.presets._tables import table
@@ -24,10 +25,6 @@ def _choose_row(environment: str, carrier_hz: float, elevation_deg: float) -> di
         raise ScenarioError(
             f"carrier_hz = {carrier_hz:g} is outside the bands of P.681's parameter sets: "
             "1.5-5 GHz and 10-20 GHz. Change it, or give model.parameters."
-        )
-    if not 20 <= elevation_deg <= 90:
-        raise ScenarioError(
-            f"elevation_deg = {elevation_deg:g} is outside P.681's range of 20 to 90 degrees."
         )
     in_band = [row for row in table("p681") if row["ghz"] in measured]
     rows = [row for row in in_band if row["environment"] == environment]
@@ -54,6 +51,8 @@ def p681_parameters(environment: str, carrier_hz: float, elevation_deg: float) -
     1.4731
     """
     name = ItuP681(environment=environment).environment or ""
+    carrier_hz = _checks.number("carrier_hz", carrier_hz, 0, 1e15)
+    elevation_deg = _checks.number("elevation_deg", elevation_deg, 20, 90)
     return _parameters(_choose_row(name, carrier_hz, elevation_deg))
 
 
@@ -73,10 +72,12 @@ def _state(name: str, state: P681State, quantiles: tuple[float, float]) -> Redra
 
 @expand.register
 def _(model: ItuP681, context: Context) -> Line:
-    parameters, notes = model.parameters, []
+    parameters, notes = model.parameters, list[str]()
     if parameters is None:
         carrier_hz = context.scenario.carrier_hz
-        row = _choose_row(model.environment or "", carrier_hz, context.elevation_deg)
+        elevation_deg, held = context.elevation_within(20, 90, "P.681's")
+        notes += held
+        row = _choose_row(model.environment or "", carrier_hz, elevation_deg)
         parameters = _parameters(row)
         notes.append(
             f"ITU-R P.681 parameter set: {row['ghz']:g} GHz, {row['environment']}, "

@@ -209,3 +209,11 @@ class Line:
     labelled: Switching | Redrawn | None = None
     state_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
+    # What only the outermost model can set: a gain and a Doppler shift on all taps, and a spectrum.
+    gain_db: float = 0.0
+    shift_hz: float = 0.0
+    rounded: bool = False
+    # Where `labelled` is the joint chain of several satellites: this one's state in each of its
+    # states, and the chain that this one follows when seen alone.
+    labels: tuple[int, ...] | None = None
+    alone: Switching | None = None

@@ -1,9 +1,52 @@
 """A scenario with every table looked up and every model reduced to the common form."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from lmssim.scenario._form import Line
 from lmssim.scenario._surroundings import Antenna, Scattering
+from lmssim.units import Floats
+
+
+class Curve(NamedTuple):
+    """A cubic from each knot on, in rising powers. The first and last go on without end."""
+
+    knots_s: Floats
+    coefficients: Floats
+
+    @classmethod
+    def straight(cls, start: float, slope: float) -> "Curve":
+        return cls(np.zeros(1), np.array([[start, slope, 0.0, 0.0]]))
+
+    def at(self, times_s: Floats, derivative: int = 0) -> Floats:
+        piece = np.maximum(self.knots_s.searchsorted(times_s, "right") - 1, 0)
+        t, total = times_s - self.knots_s[piece], np.zeros(np.shape(times_s))
+        for n in range(3, derivative - 1, -1):
+            total = total * t + math.perm(n, derivative) * self.coefficients[piece, n]
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Whatever changes with time itself. None stands for no change."""
+
+    # Where the pass or the route ends, and which it is.
+    end_s: float = math.inf
+    ending: str = ""
+    position_m: Curve | None = None
+    # The direct wave's own phase, and the phase and gain that the space part gives to all paths.
+    direct_cycles: Curve | None = None
+    shift_cycles: Curve | None = None
+    gain: Curve | None = None
+    # Above its smallest value.
+    delay_s: Curve | None = None
+    # Named columns at any times, and the unit vector to the satellite: forward, left and up.
+    geometry: Callable[[Floats], dict[str, Floats]] | None = None
+    direction: Callable[[Floats], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -18,10 +61,22 @@ class Sky:
 
 
 @dataclass(frozen=True)
+class Mount:
+    """One of several antennas that see the same waves."""
+
+    # Forward, to the left and up, from the vehicle's reference point.
+    position_m: tuple[float, float, float]
+    antenna: Antenna | None
+    # The patterns of all of them, which together decide where the sinusoids arrive from.
+    patterns: tuple[Antenna | None, ...]
+
+
+@dataclass(frozen=True)
 class Plan:
     line: Line
     wavelength_m: float
     sample_rate_hz: float
+    # The highest, where it changes.
     speed_mps: float
     # The direct wave's Doppler over the maximum Doppler.
     direct_doppler_ratio: float
@@ -30,6 +85,15 @@ class Plan:
     sinusoids: int
     sky: Sky | None
     notes: tuple[str, ...] = ()
+    course: Course = Course()
+    # Where the model follows a pass: when each line takes over. The first is `line`.
+    stages: tuple[tuple[float, Line], ...] = ()
+    mount: Mount | None = None
+    # What the antenna's place adds to the phase of the direct wave, at the start.
+    direct_offset_cycles: float = 0.0
+    # With diversity, the gain is that of the combined branches, and `line` is the first one's.
+    branches: tuple["Plan", ...] = ()
+    combining: str | None = None
 
     @property
     def max_doppler_hz(self) -> float:

@@ -5,9 +5,16 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lmssim.errors import ScenarioError
-from lmssim.scenario import _envelopes, _redrawn, _states, _taps  # noqa: F401 (they add the kinds)
+from lmssim.scenario import (  # noqa: F401 (they add the kinds)
+    _by_elevation,
+    _named_states,
+    _redrawn,
+    _wideband,
+)
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
 from lmssim.scenario._context import AnyModel
+from lmssim.scenario._diversity import Diversity
+from lmssim.scenario._motion import AnySatellite, Route
 from lmssim.scenario._surroundings import Antenna, Scattering, Shadowing, arrivals
 from lmssim.scenario._values import AngleDeg, CarrierHz, Seed, SpeedMps, exclude, number, whole
 from lmssim.scenario._weather import Weather
@@ -28,23 +35,29 @@ class Scenario(Description):
     elevation_deg: Annotated[float, number(0, 180)] = 45.0
     azimuth_deg: AngleDeg = 90.0
     direct_phase_deg: AngleDeg = 0.0
+    satellite_doppler_hz: Annotated[float, number(-1e8, 1e8)] | None = None
     sinusoids: Annotated[int, whole(7, 16383)] = 257
     scattering: Scattering = Scattering()
     antenna: Antenna | None = None
     shadowing: Shadowing | None = None
     weather: Weather | None = None
+    satellite: AnySatellite | None = None
+    route: Route | None = None
+    diversity: Diversity | None = None
     model: AnyModel
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
         exclude(keys, "speed_mps", "max_doppler_hz")
+        exclude(keys, "route", "speed_mps", "max_doppler_hz")
+        exclude(keys, "satellite_doppler_hz", "satellite")
         return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.speed_mps is None and self.max_doppler_hz is None:
-            raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz.")
-        if self.elevation_deg > 90:
+        if self.speed_mps is None and self.max_doppler_hz is None and self.route is None:
+            raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz, or a [route].")
+        if self.elevation_deg > 90 and not isinstance(self.model, _wideband.Building):
             raise KeyProblem("elevation_deg", f"= {self.elevation_deg:g} is above the zenith, 90.")
         if self.sinusoids % 2 == 0:
             raise KeyProblem(
@@ -59,7 +72,19 @@ class Scenario(Description):
                 f"It must give from 1 to {MAX_SAMPLES:.2g}.",
             )
         self._check_antenna(self.antenna, "antenna")
+        if self.diversity:
+            self._check_diversity(self.diversity)
         return self
+
+    def _check_diversity(self, diversity: Diversity) -> None:
+        if diversity.satellites and self.satellite:
+            raise KeyProblem("diversity.satellites", "are fixed. Remove them, or [satellite].")
+        if diversity.antennas and self.scattering.kind == "rounded":
+            raise KeyProblem(
+                "diversity.antennas", 'need directions, which "rounded" does not have.'
+            )
+        for index, branch in enumerate(diversity.antennas or ()):
+            self._check_antenna(branch.pattern, f"diversity.antennas[{index}].pattern")
 
     def _check_antenna(self, antenna: Antenna | None, key: str) -> None:
         if antenna is not None and self.scattering.kind == "rounded":
@@ -77,7 +102,9 @@ class Scenario(Description):
 
     @property
     def doppler_hz(self) -> float:
-        """The maximum Doppler frequency f_m, whichever way the motion was given."""
+        """The maximum Doppler frequency f_m, however the motion was given. Of a route, its top."""
+        if self.route is not None:
+            return max(self.route.speeds_mps) / self.wavelength_m
         if self.max_doppler_hz is not None:
             return self.max_doppler_hz
         return (self.speed_mps or 0.0) / self.wavelength_m

@@ -55,7 +55,7 @@ def _check_connected(matrix: Floats, names: Sequence[str]) -> None:
         for index in np.flatnonzero(~moves.any(axis=axis)):
             raise KeyProblem(
                 "transitions",
-                f'has a state, "{names[index]}", that cannot be {fault}. '
+                f'has a state, "{names[int(index)]}", that cannot be {fault}. '
                 "Give it a transition, or remove it.",
             )
     reach = np.eye(len(names)) + moves

@@ -55,7 +55,8 @@ class Tdl(Model):
         phase_rad = context.wave.phase_rad + math.radians(tap.direct_phase_deg)
         return replace(
             context,
-            tap=index,
+            tap=context.tap + index,
+            nested=True,
             wave=Wave(phase_rad, tap.direct_doppler_ratio),
             doppler_ratio=tap.doppler_ratio,
             shadowing_stream=context.shadowing_stream + ("" if self.shared_shadowing else suffix),

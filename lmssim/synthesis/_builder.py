@@ -1,5 +1,6 @@
 """From the common form to the objects that render it."""
 
+import math
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, TypeVar
@@ -31,6 +32,7 @@ from lmssim.synthesis._sources import (
     Shading,
     Signal,
     SlowProcess,
+    SteeredWave,
 )
 from lmssim.synthesis._sums import Sum, Term
 from lmssim.synthesis._visits import Batch, Visits
@@ -67,7 +69,10 @@ class Builder:
     def _signal(self, description: Form | Source) -> Signal:
         plan = self._plan
         match description:
+            case Wave(phase_rad, None) if plan.course.direct_cycles:
+                return SteeredWave(phase_rad, plan.course.direct_cycles, 1 / plan.wavelength_m)
             case Wave(phase_rad, ratio):
+                phase_rad += math.tau * plan.direct_offset_cycles * (ratio is None)
                 ratio = plan.direct_doppler_ratio if ratio is None else ratio
                 return PlaneWave(phase_rad, ratio / plan.wavelength_m)
             case Gaussian():
@@ -96,7 +101,10 @@ class Builder:
         if shadow is None:
             return None
         process, m = self._slow(shadow.process), shadow.nakagami_m
-        return self._once((process, m), lambda: NakagamiShading(m, process)) if m else process
+        if not m:
+            return process
+        mapped: Shading = self._once((shadow.process, m), lambda: NakagamiShading(m, process))
+        return mapped
 
     def _steady(self, path: Path) -> Term:
         spread = _spread(path.shadow)

@@ -1,12 +1,17 @@
 """The gains and states of one plan and seed, for any window of samples or any instants."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from lmssim._jit import kernel
 from lmssim.scenario._plan import Plan
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
+from lmssim.synthesis._course import SpacePart
 from lmssim.synthesis._recent import Recent
 from lmssim.synthesis._sampler import BLOCK, Sampler
+from lmssim.synthesis._stages import Schedule
 from lmssim.synthesis._weather import Weather
 from lmssim.units import Floats, Gains, States
 
@@ -16,13 +21,25 @@ SHORT = 1 << 12
 
 class Generator:
     def __init__(self, plan: Plan, seed: int) -> None:
-        builder = Builder(plan, seed)
+        builder, lines = Builder(plan, seed), [line for _, line in plan.stages] or [plan.line]
         weather = Weather(plan.sky, plan, seed) if plan.sky else None
-        self.clock = Clock(plan)
-        self.taps = [Sampler(builder.signal(f), weather, self.clock) for f in plan.line.forms]
+        self.clock, self._space = Clock(plan), SpacePart(plan)
+        self._schedule = Schedule([start_s for start_s, _ in plan.stages])
+        self.taps = [
+            Sampler(
+                self._schedule.join([*map(builder.signal, forms)]), weather, self._space, self.clock
+            )
+            for forms in zip(*(line.forms for line in lines), strict=True)
+        ]
         self.tap_shape = () if plan.line.delays_s is None else (len(self.taps),)
-        self._visits = builder.visits(plan.line.labelled) if plan.line.labelled else None
+        self._visits = [builder.visits(line.labelled) for line in lines if line.labelled]
+        self._labels = np.array(plan.line.labels, np.uint8) if plan.line.labels else None
         self._blocks: Recent[Gains] = Recent()
+
+    def rows(self, start: int, out: Gains) -> None:
+        """Write each tap's gains from sample `start` on into its own contiguous row."""
+        for tap, row in zip(self.taps, out, strict=True):
+            tap.fill(start, row)
 
     def _block(self, index: int) -> Gains:
         block = np.empty((BLOCK, *self.tap_shape), np.complex64)
@@ -40,8 +57,7 @@ class Generator:
             rows = np.empty((len(self.taps), min(count, 2 * SHORT)), np.complex64)
             for at in range(0, count, 2 * SHORT):
                 part = rows[:, : count - at]
-                for tap, row in zip(self.taps, part, strict=True):
-                    tap.fill(start + at, row)
+                self.rows(start + at, part)
                 out[at : at + 2 * SHORT] = part[0] if out.ndim == 1 else part.T
 
     def gains_at(self, times_s: Floats) -> Gains:
@@ -52,13 +68,49 @@ class Generator:
             where = order[at : at + BLOCK]
             points = self.clock.at_samples(times_s[where] * self.clock.sample_rate_hz)
             for index, tap in enumerate(self.taps):
-                out[where, index] = tap.render(points)
+                out[where, index] = self._space.turned(times_s[where], tap.render(points))
         return out
 
     def states(self, start: int, count: int) -> States:
         out = np.zeros(count, np.uint8)
-        if self._visits:
-            for at in range(0, count, 4 * BLOCK):
-                part = out[at : at + 4 * BLOCK]
-                self._visits.states(self.clock.even(start + at, part.size).position_m.values, part)
-        return out
+        for at in range(0, count if self._visits else 0, 4 * BLOCK):
+            part = out[at : at + 4 * BLOCK]
+            points = self.clock.even(start + at, part.size)
+            for stage, first, last in self._schedule.spans(points, blended=False):
+                self._visits[stage].states(points.position_m.values[first:last], part[first:last])
+        return out if self._labels is None else np.take(self._labels, out)
+
+
+class Combined:
+    """The one gain that several branches give: the strongest, or the root of their total power."""
+
+    def __init__(self, branches: Sequence[Generator], combining: str | None) -> None:
+        self._branches, self._selects = branches, combining == "selection"
+        self.states = branches[0].states
+
+    def rows(self, start: int, out: Gains) -> None:
+        self.gains(start, out[0])
+
+    def gains(self, start: int, out: Gains) -> None:
+        for at in range(0, len(out), BLOCK):
+            gains = np.empty((len(self._branches), len(out[at : at + BLOCK])), np.complex64)
+            for branch, row in zip(self._branches, gains, strict=True):
+                branch.gains(start + at, row)
+            _combine(gains, self._selects, out[at : at + BLOCK])
+
+    def gains_at(self, times_s: Floats) -> Gains:
+        out = np.empty(times_s.size, np.complex64)
+        _combine(np.array([b.gains_at(times_s)[:, 0] for b in self._branches]), self._selects, out)
+        return out[:, None]
+
+
+@kernel
+def _combine(gains: Gains, selects: bool, out: Gains) -> None:
+    for n in range(out.size):
+        total, most, best = 0.0, -1.0, gains[0, n]
+        for gain in gains[:, n]:
+            power = np.float64(gain.real) ** 2 + np.float64(gain.imag) ** 2
+            total += power
+            if power > most:
+                most, best = power, gain
+        out[n] = best if selects else np.sqrt(total)

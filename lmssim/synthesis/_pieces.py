@@ -58,7 +58,7 @@ def switched(batch: Batch, blend_m: float, amplitudes: Floats, spreads: Floats) 
     insets_m = np.stack([0 * reach_m, reach_m, batch.lengths_m - reach_m], axis=1)
     edges_m = np.append(batch.starts_m[:, None] + insets_m, end_m)
 
-    def layer(values: Floats, spreads: Floats, first: ArrayLike, last: ArrayLike) -> Floats:
+    def layer(values: Floats, spreads: Floats, first: Any, last: Any) -> Floats:
         ends = (values * first).ravel(), (values * last).ravel()
         return _pieces(edges_m, ends, (0, 0), (spreads.ravel(), spreads.ravel()))
 

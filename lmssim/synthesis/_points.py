@@ -23,6 +23,9 @@ class Axis:
         _count_up(first, step, values)
         return cls(values, first, step)
 
+    def part(self, start: int, stop: int) -> "Axis":
+        return Axis(self.values[start:stop], self.first + start, self.step)
+
 
 @kernel
 def _count_up(first: int, step: float, out: Floats) -> None:
@@ -42,3 +45,10 @@ class Points:
     @property
     def count(self) -> int:
         return self.position_m.values.size
+
+    def part(self, start: int, stop: int) -> "Points":
+        if stop - start == self.count:
+            return self
+        return Points(
+            self.position_m.part(start, stop), self.time_s and self.time_s.part(start, stop)
+        )

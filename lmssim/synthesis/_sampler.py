@@ -11,6 +11,7 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim._jit.vectors import LANES
 from lmssim.synthesis._clock import Clock
+from lmssim.synthesis._course import SpacePart
 from lmssim.synthesis._points import Points
 from lmssim.synthesis._recent import Recent
 from lmssim.synthesis._sources import Signal
@@ -40,19 +41,25 @@ _TOO_BROKEN = _Tile(np.empty(0, np.complex64), np.empty(0, np.int64), np.empty(0
 
 
 class Sampler:
-    def __init__(self, signal: Signal, weather: Weather | None, clock: Clock) -> None:
-        self._signal, self._weather, self._clock = signal, weather, clock
+    def __init__(
+        self, signal: Signal, weather: Weather | None, space: SpacePart, clock: Clock
+    ) -> None:
+        self._signal, self._weather, self._space, self._clock = signal, weather, space, clock
         band_hz = signal.band * clock.top_speed_mps if clock.top_speed_mps else 0.0
-        band_hz += weather.band_hz if weather else 0
+        band_hz += space.band_hz + (weather.band_hz if weather else 0)
         self.stride, self._upsample = choose(band_hz / clock.sample_rate_hz)
         self._tile_size = min(_MOST_IN_TILE, BLOCK * self.stride)
+        # What is to be turned must still be in the cache.
+        self._longest = BLOCK if space.turns else self._tile_size
         self._tiles: Recent[_Tile] = Recent()
 
     def render(self, points: Points, out: Gains | None = None) -> Gains:
+        """Without the satellite's Doppler, which may be far above the channel's bandwidth."""
         out = np.empty(points.count, np.complex64) if out is None else out
         self._signal.render(points, out)
         if self._weather:
             self._weather.apply(points, out)
+        self._space.attenuate(points, out)
         return out
 
     def _tile(self, index: int) -> _Tile:
@@ -68,7 +75,9 @@ class Sampler:
         if broken.size > intervals // 4:
             return _TOO_BROKEN
         samples = ((index * intervals + broken[:, None]) * stride + np.arange(stride)).ravel()
-        exact = self.render(self._clock.at_samples(samples)) if broken.size else _TOO_BROKEN.exact
+        exact = (
+            self.render(self._clock.at_samples(samples * 1.0)) if broken.size else _TOO_BROKEN.exact
+        )
         return _Tile(self.render(points), broken, exact)
 
     def fill(self, start: int, out: Gains) -> None:
@@ -76,7 +85,7 @@ class Sampler:
         done = 0
         while done < out.size:
             index, first = divmod(start + done, self._tile_size)
-            part = out[done : done + self._tile_size - first]
+            part = out[done : done + min(self._tile_size - first, self._longest)]
             if self._upsample and (tile := self._tiles.get(index, self._tile)) is not _TOO_BROKEN:
                 self._upsample(tile.coarse, first, part.view(np.float32))
                 if tile.broken.size:
@@ -84,6 +93,7 @@ class Sampler:
             else:
                 part = part[:BLOCK]
                 self.render(self._clock.even(start + done, part.size), part)
+            self._space.turn(start + done, part)
             done += part.size
 
 

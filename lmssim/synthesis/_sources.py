@@ -10,6 +10,8 @@ from lmssim._jit import kernel
 from lmssim._jit.functions import load_complex, phasor, store_complex
 from lmssim._jit.vectors import LANES, fma, load
 from lmssim.scenario._form import Elliptical
+from lmssim.scenario._plan import Curve
+from lmssim.synthesis._course import follow
 from lmssim.synthesis._points import Points
 from lmssim.synthesis._sinusoids import Sinusoids
 from lmssim.units import Floats, Gains, Integers, Singles
@@ -50,6 +52,17 @@ class PlaneWave(Signal):
 
     def render(self, points: Points, out: Gains) -> None:
         _turn(points.position_m.values, self._cycles_per_m, self._phase, out.view(np.float32))
+
+
+class SteeredWave(Signal):
+    """The direct wave, where the satellite moves or the vehicle turns."""
+
+    def __init__(self, phase_rad: float, cycles: Curve, band: float) -> None:
+        self._phase, self._cycles, self.band = phase_rad / math.tau, cycles, band
+
+    def render(self, points: Points, out: Gains) -> None:
+        assert points.time_s is not None
+        _turn(follow(self._cycles, points.time_s.values), 1.0, self._phase, out.view(np.float32))
 
 
 @kernel

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from lmssim.scenario._form import Gaussian, Slow
-from lmssim.scenario._plan import Plan
+from lmssim.scenario._plan import Mount, Plan
 from lmssim.scenario._surroundings import (
     BUTTERWORTH_CORNER,
     ROUNDED_SPECTRUM,
@@ -43,10 +43,14 @@ def _doppler_distribution(scattering: Scattering, antenna: Antenna | None) -> tu
     return np.arccos(-shifts), below / (np.pi * powers.sum())
 
 
+def _places(process: Gaussian, plan: Plan, seed: int) -> Floats:
+    turn = stream(seed, "scatter").random() + _GOLDEN * (process.tap + 256 * process.slot)
+    return np.arange(plan.sinusoids) + np.interp(turn % 1, (0, 1), _OFFSETS)
+
+
 def doppler_shifts(process: Gaussian, plan: Plan, seed: int) -> Floats:
     """Quantiles of the Doppler distribution, over the maximum Doppler frequency."""
-    turn = stream(seed, "scatter").random() + _GOLDEN * (process.tap + 256 * process.slot)
-    places = np.arange(plan.sinusoids) + np.interp(turn % 1, (0, 1), _OFFSETS)
+    places = _places(process, plan, seed)
     if plan.scattering.kind == "clarke" and process.cut == 1:
         return process.doppler_ratio * np.cos(2 * np.pi * places / plan.sinusoids)
     # Where a spectrum is flat its quantiles are evenly spaced, and the sum would repeat itself.
@@ -58,10 +62,32 @@ def doppler_shifts(process: Gaussian, plan: Plan, seed: int) -> Floats:
     return -process.doppler_ratio * np.cos(kept)
 
 
+def _seen_from(mount: Mount, process: Gaussian, plan: Plan, seed: int, phases: Floats) -> Sinusoids:
+    """The same waves for every antenna: their directions are a lattice over the sphere."""
+    steps = np.arange(plan.sinusoids)
+    azimuths = 2 * np.pi * _places(process, plan, seed) / plan.sinusoids
+    nodes_deg, powers = arrivals(plan.scattering, *mount.patterns)
+    shift = stream(seed, f"elevations/{process.tap}/{process.slot}").random()
+    below = (np.cumsum(powers) - powers / 2) / powers.sum()
+    rises_deg = np.interp((shift + _GOLDEN * steps) % 1, below, nodes_deg)
+    level, up = np.cos(np.radians(rises_deg)), np.sin(np.radians(rises_deg))
+    directions = np.array([level * np.cos(azimuths), level * np.sin(azimuths), up])
+    own, *every = (a._gain(rises_deg) if a else steps**0 for a in (mount.antenna, *mount.patterns))
+    weights = own / (np.mean(every, axis=0) + 1e-300) * (directions[0] >= -process.cut)
+    return Sinusoids(
+        process.doppler_ratio * directions[0] / plan.wavelength_m,
+        phases + mount.position_m @ directions / plan.wavelength_m,
+        np.sqrt(weights / (weights.sum() + 1e-300)),
+        real=False,
+    )
+
+
 def scatter(process: Gaussian, plan: Plan, seed: int) -> Sinusoids:
     """A circular Gaussian process of unit power, over metres travelled."""
     count = plan.sinusoids
     phases = stream(seed, f"scatter/{process.tap}/{process.slot}").random(count)
+    if plan.mount:
+        return _seen_from(plan.mount, process, plan, seed, phases)
     cycles_per_m = doppler_shifts(process, plan, seed) / plan.wavelength_m
     return Sinusoids(cycles_per_m, phases, np.full(count, count**-0.5), real=False)
 

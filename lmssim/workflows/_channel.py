@@ -12,9 +12,19 @@ from lmssim import _checks
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.presets._resolve import resolve
+from lmssim.scenario._plan import Plan
 from lmssim.scenario._scenario import MAX_SAMPLES, Scenario
-from lmssim.synthesis._generator import Generator
+from lmssim.synthesis._generator import Combined, Generator
 from lmssim.units import Floats, Gains, States
+
+
+def plan_of(scenario: Scenario, branch: int | None) -> Plan:
+    plan = resolve(scenario)
+    if branch is None:
+        return plan
+    if not plan.branches:
+        raise InputError("This scenario has no [diversity], and so no branches.")
+    return plan.branches[_checks.whole("branch", branch, 0, len(plan.branches) - 1)]
 
 
 class Channel:
@@ -22,26 +32,37 @@ class Channel:
 
     Any window can be computed on its own, in any order and from any thread, with the same bits.
     `seed` overrides the scenario's. With neither, one is drawn afresh and kept in `seed`.
+    With [diversity] the gains are those after combining, or those of one `branch`.
 
     >>> channel = Channel("rayleigh", seed=1)
     >>> bool(np.all(channel.gains(0, 1000)[700:] == channel.gains(700, 1000)))
     True
     """
 
-    __slots__ = ("_generator", "_plan", "_scenario", "_tap_shape")
+    __slots__ = ("_branch", "_branches", "_generator", "_plan", "_scenario", "_stop", "_tap_shape")
 
-    def __init__(self, scenario: ScenarioSource, seed: int | None = None) -> None:
+    def __init__(
+        self, scenario: ScenarioSource, seed: int | None = None, branch: int | None = None
+    ) -> None:
         loaded = load(scenario)
         if seed is None:
             seed = secrets.randbits(63) if loaded.seed is None else loaded.seed
         self._scenario = loaded.replace(seed=seed)
-        self._plan = resolve(self._scenario)
-        self._generator = Generator(self._plan, self.seed)
+        self._plan, self._branch = plan_of(self._scenario, branch), branch
+        count, end_s = len(self._plan.branches), self._plan.course.end_s
+        self._branches = tuple(Channel(self._scenario, branch=n) for n in range(count))
+        generators: list[Any] = [branch._generator for branch in self._branches]
+        self._generator: Generator | Combined = (
+            Combined(generators, self._plan.combining)
+            if count
+            else Generator(self._plan, self.seed)
+        )
+        self._stop = int(min(end_s * self.sample_rate_hz + 1, MAX_SAMPLES))
         delays_s = self._plan.line.delays_s
         self._tap_shape = () if delays_s is None else (len(delays_s),)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._scenario,)
+        return type(self), (self._scenario, None, self._branch)
 
     def __repr__(self) -> str:
         return f"<Channel {self._scenario.model.model_dump()['kind']}, seed {self.seed}>"
@@ -74,10 +95,50 @@ class Channel:
         """Which published parameter set is in use, and which settings have no effect."""
         return self._plan.notes
 
+    @property
+    def branches(self) -> tuple["Channel", ...]:
+        """The channel of each antenna or satellite of [diversity]."""
+        return self._branches
+
+    @property
+    def end_s(self) -> float:
+        """When the pass or the route ends. Without either it is infinite."""
+        return self._plan.course.end_s
+
+    def _past_the_end(self, time_s: float) -> InputError:
+        return InputError(
+            f"{time_s:g} s is past the end of the {self._plan.course.ending}, at {self.end_s:g} s "
+            f"({self._stop} samples). Ask for less, or lengthen it."
+        )
+
+    def _times(self, times_s: ArrayLike) -> Floats:
+        times = _checks.numbers("times_s", times_s, 0, MAX_SAMPLES / self.sample_rate_hz)
+        if times.max(initial=0) > self.end_s:
+            raise self._past_the_end(times.max())
+        return times
+
+    def geometry(self, times_s: ArrayLike) -> dict[str, Floats]:
+        """The satellite's direction and the mobile's motion at any instants, by name.
+
+        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation.
+        """
+        if self._plan.course.geometry is None:
+            raise InputError("The geometry is fixed: this scenario has no [satellite] or [route].")
+        return self._plan.course.geometry(self._times(times_s))
+
+    def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
+        """H(t, f) at offsets from the carrier, of shape (samples, offsets)."""
+        hz = _checks.numbers("offsets_hz", offsets_hz, -1e13, 1e13).ravel()
+        delays_s = np.array(self._plan.line.delays_s or [0.0])
+        turns = np.exp(-2j * np.pi * delays_s[:, None] * hz).astype(np.complex64)
+        return self.gains(start, stop).reshape(-1, delays_s.size) @ turns
+
     def _window(self, start: int, stop: int) -> tuple[int, int]:
-        if not (type(start) is type(stop) is int and 0 <= start <= stop <= MAX_SAMPLES):
+        if not (type(start) is type(stop) is int and 0 <= start <= stop <= self._stop):
             start = _checks.whole("start", start, 0, MAX_SAMPLES)
             stop = _checks.whole("stop", stop, start, MAX_SAMPLES)
+            if stop > self._stop:
+                raise self._past_the_end(stop / self.sample_rate_hz)
         return start, stop - start
 
     def gains(self, start: int, stop: int, out: Gains | None = None) -> Gains:
@@ -98,7 +159,7 @@ class Channel:
 
     def gains_at(self, times_s: ArrayLike) -> Gains:
         """The gains at any instants, in any order. Taps add a last axis to the times' shape."""
-        times = _checks.numbers("times_s", times_s, 0, MAX_SAMPLES / self.sample_rate_hz)
+        times = self._times(times_s)
         return self._generator.gains_at(times.ravel()).reshape(times.shape + self._tap_shape)
 
     def states(self, start: int, stop: int) -> States:
@@ -106,9 +167,9 @@ class Channel:
         return self._generator.states(*self._window(start, stop))
 
     def blocks(self, size: int = 65536, start: int = 0, stop: int | None = None) -> Iterator[Gains]:
-        """Consecutive windows of `size` samples, up to `stop` or without end."""
+        """Consecutive windows of `size` samples, up to `stop` or the channel's end."""
         size = _checks.whole("size", size, 1, MAX_SAMPLES)
-        start, count = self._window(start, MAX_SAMPLES if stop is None else stop)
+        start, count = self._window(start, self._stop if stop is None else stop)
         edges = itertools.chain(range(start, start + count, size), [start + count])
         return itertools.starmap(self.gains, itertools.pairwise(edges))
 

@@ -1,11 +1,13 @@
 """Streaming a channel to a trace file."""
 
+import math
 import warnings
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from lmssim.errors import LmssimWarning, TraceError
@@ -13,10 +15,14 @@ from lmssim.io._load import ScenarioSource, load
 from lmssim.io._outputs import check_output, check_space, partial_of
 from lmssim.io._trace import Trace
 from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
+from lmssim.presets._resolve import with_duration
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
+from lmssim.units import Floats
 from lmssim.workflows._channel import Channel
 from lmssim.workflows._threads import Progress, in_order, thread_count, windows
+
+GEOMETRY_POINTS = 2001
 
 
 def _difference(trace: Trace, scenario: Scenario) -> str | None:
@@ -29,7 +35,7 @@ def _difference(trace: Trace, scenario: Scenario) -> str | None:
     return None if trace.generator_version == GENERATOR_VERSION else "another generator version"
 
 
-def _is_done(path: Path, scenario: Scenario) -> bool:
+def is_done(path: Path, scenario: Scenario) -> bool:
     if not path.exists() or path.stat().st_size == 0:
         return False
     try:
@@ -42,6 +48,13 @@ def _is_done(path: Path, scenario: Scenario) -> bool:
     return True
 
 
+def _geometry(channel: Channel) -> dict[str, dict[str, Floats]]:
+    if math.isinf(channel.end_s):
+        return {}
+    times_s = np.linspace(0, channel.scenario.duration_s or 0, GEOMETRY_POINTS)
+    return {"geometry": {"time_s": times_s, **channel.geometry(times_s)}}
+
+
 def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:
     earlier = writer.earlier()
     difference = earlier and _difference(earlier, scenario)
@@ -52,7 +65,8 @@ def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:
         )
     kept = None if difference else earlier
     channel = Channel(scenario, kept.seed if kept else None)
-    layout = Layout(channel.scenario, GENERATOR_VERSION, channel.delays_s, channel.state_names)
+    described = channel.scenario, GENERATOR_VERSION, channel.delays_s, channel.state_names
+    layout = Layout(*described, _geometry(channel), len(channel.branches))
     if kept:
         writer.resume(layout)
     missing = (scenario.samples - writer.written) * layout.bytes_per_sample
@@ -64,8 +78,13 @@ def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:
 
 def _fill(writer: TraceWriter, channel: Channel, threads: int, progress: Progress | None) -> None:
     def make(start: int, stop: int) -> dict[str, NDArray[Any]]:
-        states = {"state": channel.states(start, stop)} if channel.state_names else {}
-        return {"gain": channel.gains(start, stop), **states}
+        block: dict[str, NDArray[Any]] = {}
+        for name in ("gain", "state") if channel.state_names else ("gain",):
+            own, *parts = (
+                getattr(c, f"{name}s")(start, stop) for c in (channel, *channel.branches)
+            )
+            block |= {name: own} | ({f"branch_{name}": np.stack(parts, axis=1)} if parts else {})
+        return block
 
     total, delays_s = channel.scenario.samples, channel.delays_s
     if progress:
@@ -91,10 +110,10 @@ def run(
     An interrupted run carries on where it stopped, and a finished one is kept. A file that holds
     anything else is replaced only with `force`. `progress(done, total)` is told of each block.
     """
-    loaded = load(scenario) if seed is None else load(scenario, seed=seed)
+    loaded = with_duration(load(scenario) if seed is None else load(scenario, seed=seed))
     total, threads = loaded.samples, thread_count(threads)
     path = check_output(output, [scenario])
-    if not force and _is_done(path, loaded):
+    if not force and is_done(path, loaded):
         message = f"{output} already holds this run, and is kept. --force makes it afresh."
         warnings.warn(message, LmssimWarning, stacklevel=2)
         return path

@@ -1,0 +1,1 @@
+"""Our channels inside other simulators. Each module needs that simulator, and nothing else does."""

@@ -1,0 +1,144 @@
+"""`rays` and `margin`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lmssim.cli._app import Json, ScenarioName, Settings, app, scenario_from
+from lmssim.cli._printing import print_delay_figures, print_json, print_table
+from lmssim.errors import InputError
+
+Plot = Annotated[
+    Path | None, typer.Option(metavar="OUT.png", help="Draw it, as .png, .svg or .pdf.")
+]
+
+
+def _number(text: str) -> Any:
+    return typer.Option(help=text, show_default=False)
+
+
+@app.command()
+def rays(
+    name: ScenarioName, settings: Settings = None, plot: Plot = None, as_json: Json = False
+) -> None:
+    """Print the rays round a building. The plot adds a sweep over elevation."""
+    from lmssim.workflows import _propagation
+
+    found = _propagation.rays(scenario_from(name, settings))
+    if plot:
+        from lmssim.report import _style, plot_ray_sweep, plot_rays
+
+        _style.save([partial(plot_rays, found), partial(plot_ray_sweep, found)], plot, [name])
+    summary = _propagation.rays_summary(found)
+    if as_json:
+        return print_json(summary)
+    rows = (
+        (ray["name"], ray["group"], ray["delay_s"] * 1e9, ray["level_db"])
+        for ray in summary["rays"]
+    )
+    print_table(["ray", "group", "delay ns", "level dB"], rows)
+    print(
+        f"\ntotal {summary['total_db']:.2f} dB, "
+        f"shadow boundary {summary['shadow_boundary_deg']:.1f} degrees"
+    )
+    print_delay_figures(summary)
+
+
+def _compare(
+    given: dict[str, Any],
+    name: str | None,
+    settings: list[str] | None,
+    plot: Path | None,
+    extrapolate: bool,
+) -> dict[str, Any]:
+    from lmssim.io._load import load
+    from lmssim.workflows._propagation import margins, only
+
+    scenario = scenario_from(name, settings) if name else None
+    place = {key: given[key] for key in ("carrier_hz", "elevation_deg") if key in given}
+    scenario = scenario and load(scenario, **place)
+    own = (
+        {"carrier_hz": scenario.carrier_hz, "elevation_deg": scenario.elevation_deg}
+        if scenario
+        else {}
+    )
+    keys = only("all", own | given, ("carrier_hz", "elevation_deg", "percent"), ())
+    found = margins(**keys, scenario=scenario, extrapolate=extrapolate)
+    if not found:
+        raise InputError(
+            "No model was measured there. Name one to see its range, or pass --extrapolate."
+        )
+    if plot:
+        from lmssim.report import _style, plot_margins
+
+        _style.save(
+            [partial(plot_margins, keys["carrier_hz"], keys["elevation_deg"], scenario)],
+            plot,
+            [name],
+        )
+    return keys | {"margin_db": found}
+
+
+@app.command()
+def margin(
+    model: Annotated[
+        str,
+        typer.Argument(metavar="MODEL", help="ers, mers, cefm, ccir, ... or all to compare them."),
+    ],
+    carrier_hz: Annotated[float | None, _number("The carrier.")] = None,
+    elevation_deg: Annotated[float | None, _number("The satellite's elevation.")] = None,
+    percent: Annotated[
+        float | None, _number("The fade is exceeded over this much of the road.")
+    ] = None,
+    environment: Annotated[
+        str | None, _number("ccir: urban or suburban. non-fade-length: moderate or extreme.")
+    ] = None,
+    depth_m: Annotated[float | None, _number("med: the path through the vegetation.")] = None,
+    height_m: Annotated[
+        float | None, _number("med, blockage: the height of trees or buildings.")
+    ] = None,
+    distance_m: Annotated[
+        float | None, _number("med, blockage: how far they are from the mobile.")
+    ] = None,
+    azimuth_deg: Annotated[
+        float | None, _number("med, blockage: the satellite's, from the road.")
+    ] = None,
+    antenna_height_m: Annotated[float | None, _number("blockage.")] = None,
+    clearance: Annotated[
+        float | None, _number("blockage: the part of the Fresnel zone to keep free.")
+    ] = None,
+    length_m: Annotated[float | None, _number("fade-length, non-fade-length.")] = None,
+    range_m: Annotated[float | None, _number("free-space.")] = None,
+    loss_db: Annotated[float | None, _number("scale: the loss at the carrier.")] = None,
+    to_carrier_hz: Annotated[float | None, _number("scale: the other frequency.")] = None,
+    scenario: Annotated[str | None, _number("all: also give this scenario's own quantile.")] = None,
+    settings: Settings = None,
+    plot: Plot = None,
+    extrapolate: Annotated[
+        bool, typer.Option("--extrapolate", help="Go outside the measured range.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Print an empirical model's fade margin or loss."""
+    keys = dict(locals())
+    from lmssim.workflows._propagation import INPUTS, evaluate
+
+    given = {key: keys[key] for key in INPUTS if keys[key] is not None}
+    if model.lower() in ("all", "compare"):
+        found = _compare(given, scenario, settings, plot, extrapolate)
+        return (
+            print_json(found)
+            if as_json
+            else print_table(
+                ["model", "margin dB"], ((k, float(v)) for k, v in found["margin_db"].items())
+            )
+        )
+    if scenario or settings or plot:
+        raise InputError("--scenario, --set and --plot are for the comparison: lmssim margin all.")
+    found = evaluate(model, given, extrapolate)
+    if as_json:
+        return print_json({"model": model, **given, **found})
+    for key, value in found.items():
+        print(f"{key} = {value:.2f}")

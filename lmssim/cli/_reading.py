@@ -1,0 +1,57 @@
+"""The options that say how to read a recording, shared by `stats`, `verify` and `fit`."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from lmssim.errors import InputError
+
+Source = Annotated[
+    str, typer.Argument(metavar="INPUT", help="A trace, a recording, or a scenario to simulate.")
+]
+
+_OPTIONS = {
+    "column": (str, "NAME", "The signal's column, by name or number. I,Q names a pair."),
+    "unit": (str, "db|amplitude|power", "What real values are, where the file does not say."),
+    "sample_rate_hz": (float, "HZ", "The sample rate, where the file does not say."),
+    "step_m": (float, "M", "The distance between samples."),
+    "speed_mps": (float, "M/S", "The speed, which ties time to distance."),
+    "over": (str, "time|distance", "Which axis to use.  [default: distance, if there is one]"),
+    "time_column": (str, "NAME", "The column of time."),
+    "distance_column": (str, "NAME", "The column of distance."),
+    "reference_db": (str, "DB|auto", "The level of a clear sky, which becomes 0 dB."),
+    "format": (str, "complex64|int16", "The type of raw samples."),
+    "decimal": (str, "point|comma", "The decimal mark."),
+}
+
+
+def _reference(text: str | None) -> float | str | None:
+    try:
+        return text and ("auto" if text.lower() == "auto" else float(text))
+    except ValueError:
+        raise InputError(f"--reference-db {text} is neither a number nor auto.") from None
+
+
+def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options to a command, which receives them together as `reading`."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        reading = {name: given.pop(name) for name in _OPTIONS}
+        command(reading=reading | {"reference_db": _reference(reading["reference_db"])}, **given)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    for name, (kind, metavar, text) in _OPTIONS.items():
+        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        own.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    run.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    return run

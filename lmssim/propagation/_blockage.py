@@ -1,0 +1,65 @@
+"""How much of a road is blocked, and for how long at a time (ITU-R P.681-11, section 4)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.errors import InputError, _suggest
+from lmssim.propagation._validity import Validity
+from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
+
+# Beta in percent and gamma, for 55-75 % and 75-90 % of optical shadowing.
+NON_FADE_LAWS = {"moderate": (20.54, 0.58), "extreme": (11.71, 0.8371)}
+FADE_MEDIAN_M, FADE_SIGMA = 0.22, 1.215
+
+
+def fade_length_percent(length_m: ArrayLike, *, extrapolate: bool = False) -> Floats:
+    """The percentage of 5 dB fades under roadside trees that are longer than this (4.1.2)."""
+    from scipy.special import ndtr
+
+    length = Validity("the fade length model", extrapolate)("length_m", length_m, 0.02, 1e9)
+    return 100 * ndtr(np.log(FADE_MEDIAN_M / length) / FADE_SIGMA)
+
+
+def non_fade_length_percent(length_m: ArrayLike, optical_shadowing: str = "moderate") -> Floats:
+    """The percentage of the stretches between fades that are longer than this (4.1.3)."""
+    if optical_shadowing not in NON_FADE_LAWS:
+        hint = _suggest(str(optical_shadowing), NON_FADE_LAWS)
+        raise InputError(f'optical_shadowing "{optical_shadowing}" is not known. {hint}')
+    beta, gamma = NON_FADE_LAWS[optical_shadowing]
+    return np.minimum(beta * _checks.numbers("length_m", length_m, 1e-12, 1e9) ** -gamma, 100)
+
+
+def blockage_percent(
+    carrier_hz: ArrayLike,
+    elevation_deg: ArrayLike,
+    height_m: ArrayLike,
+    distance_m: ArrayLike,
+    azimuth_deg: ArrayLike = 90,
+    antenna_height_m: ArrayLike = 1.5,
+    clearance: ArrayLike = 0,
+) -> Floats:
+    """The share of a street that its buildings block (Saunders and Evans 1996; 4.2).
+
+    Heights are Rayleigh distributed with mode `height_m`. `distance_m` is to the facades, the
+    azimuth is from the street, and `clearance` is the part of the first Fresnel zone to keep free.
+    """
+    hz = _checks.numbers("carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9.")
+    theta = np.radians(_checks.numbers("elevation_deg", elevation_deg, 0, 90))
+    across = np.abs(np.sin(np.radians(_checks.numbers("azimuth_deg", azimuth_deg, -360, 360))))
+    slant_m = _checks.numbers("distance_m", distance_m, 0.01, 1e5) / (
+        across * np.cos(theta) + 1e-30
+    )
+    ray_m = _checks.numbers("antenna_height_m", antenna_height_m, 0, 1e3) + slant_m * np.sin(theta)
+    zone_m = _checks.numbers("clearance", clearance, 0, 1) * np.sqrt(
+        SPEED_OF_LIGHT_MPS / hz * slant_m
+    )
+    spare = np.maximum(ray_m - zone_m, 0) / _checks.numbers("height_m", height_m, 0.01, 1e3)
+    return 100 * np.exp(-(spare**2) / 2)
+
+
+def canyon_mask_deg(height_m: ArrayLike, width_m: ArrayLike, azimuth_deg: ArrayLike = 90) -> Floats:
+    """The elevation above which the middle of a street canyon is clear (4.4)."""
+    across = np.abs(np.sin(np.radians(_checks.numbers("azimuth_deg", azimuth_deg, -360, 360))))
+    rise = 2 * _checks.numbers("height_m", height_m, 0, 1e3) * across
+    return np.degrees(np.arctan2(rise, _checks.numbers("width_m", width_m, 0.01, 1e5)))

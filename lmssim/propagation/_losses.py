@@ -1,0 +1,109 @@
+"""Mean losses: vegetation, the ionosphere and free space.
+
+Equation numbers are those of Karaliopoulos and Pavlidou 1999.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.errors import InputError, _suggest
+from lmssim.propagation._validity import Validity
+from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
+
+MED_VARIANTS = ("weissberger", "ccir", "barts-stutzman")
+SCALINGS = ("square-root", "exponential", "p681", "estec")
+
+
+def _choose(name: str, value: str, known: tuple[str, ...]) -> None:
+    if value not in known:
+        raise InputError(f'{name} "{value}" is not known. {_suggest(str(value), known)}')
+
+
+def vegetation_depth_m(
+    elevation_deg: ArrayLike,
+    height_m: ArrayLike,
+    distance_m: ArrayLike,
+    azimuth_deg: ArrayLike = 90,
+) -> Floats:
+    """The path through a slab of trees that starts `distance_m` beside the road.
+
+    `height_m` is above the antenna, and the azimuth is from the road. A ray that clears the slab
+    has a depth of 0.
+    """
+    theta = np.radians(_checks.numbers("elevation_deg", elevation_deg, 0.01, 90))
+    across = np.abs(np.sin(np.radians(_checks.numbers("azimuth_deg", azimuth_deg, -360, 360))))
+    leaves_m = _checks.numbers("height_m", height_m, 0, 1e3) / np.sin(theta)
+    enters_m = _checks.numbers("distance_m", distance_m, 0, 1e5) / (across * np.cos(theta) + 1e-30)
+    return np.maximum(leaves_m - enters_m, 0)
+
+
+def med_db(
+    carrier_hz: ArrayLike,
+    depth_m: ArrayLike,
+    variant: str = "weissberger",
+    *,
+    extrapolate: bool = False,
+) -> Floats:
+    """The modified exponential decay through `depth_m` of vegetation (eq. 4, Table 1)."""
+    _choose("variant", variant, MED_VARIANTS)
+    valid = Validity("MED", extrapolate)
+    mhz, depth = 1000 * valid.ghz(carrier_hz, 0.2, 95), _checks.numbers("depth_m", depth_m, 0, 1e6)
+    valid.require(depth <= 400, "depth_m", depth, "0 to 400")
+    if variant == "ccir":
+        return 0.2 * mhz**0.3 * depth**0.6
+    thin = (depth < 14) & (variant == "barts-stutzman")
+    return mhz**0.284 * np.where(thin, 0.063 * depth, 0.187 * depth**0.588)
+
+
+def single_tree_db(
+    elevation_deg: ArrayLike, foliage: bool = True, *, extrapolate: bool = False
+) -> Floats:
+    """Vogel and Goldhirsh's one tree at 870 MHz, with the slopes negative (eq. 6, 7)."""
+    theta = Validity("the single tree model", extrapolate)("elevation_deg", elevation_deg, 15, 40)
+    return np.maximum(26.2 - 0.48 * theta if foliage else 19.2 - 0.35 * theta, 0)
+
+
+def with_foliage_db(bare_db: ArrayLike) -> Floats:
+    """The loss in full leaf, from that of bare trees, at L and S band (eq. 8)."""
+    return 1.35 * _checks.numbers("bare_db", bare_db, 0, 1e3)
+
+
+def scaled_loss_db(
+    loss_db: ArrayLike,
+    carrier_hz: ArrayLike,
+    to_carrier_hz: ArrayLike,
+    law: str = "p681",
+    *,
+    extrapolate: bool = False,
+) -> Floats:
+    """A loss in trees at another frequency: eq. 19, eq. 20 with its sign corrected, or eq. 21."""
+    _choose("law", law, SCALINGS)
+    ranges = {"square-root": (0.87, 2.6), "exponential": (0.87, 19.6), "p681": (0.8, 20)}
+    valid = Validity(f"the {law} scaling", extrapolate)
+    old = valid.ghz(carrier_hz, *ranges.get(law, (1.3, 1.3)))
+    low, high = (round(ghz * 1e9) for ghz in ranges.get(law, (2.6, 2.6)))
+    new = valid("to_carrier_hz", to_carrier_hz, low, high) / 1e9
+    loss = _checks.numbers("loss_db", loss_db, 0, 1e3)
+    if law in ("square-root", "estec"):
+        return loss * (new / old) ** (0.5 if law == "square-root" else np.log2(1.41))
+    return loss * np.exp((1.5 if law == "p681" else 1.173) * (old**-0.5 - new**-0.5))
+
+
+def faraday_rotation_deg(carrier_hz: ArrayLike, *, extrapolate: bool = False) -> Floats:
+    """50 / f^2 with f in GHz, for a typical ionosphere (eq. 2). Below 0.75 GHz it passes 90."""
+    return 50 / Validity("the Faraday estimate", extrapolate).ghz(carrier_hz, 0.75, 1000) ** 2
+
+
+def polarization_loss_db(rotation_deg: ArrayLike) -> Floats:
+    """What a linear antenna loses to a rotated wave (eq. 3). A circular one loses nothing."""
+    rotation = np.radians(_checks.numbers("rotation_deg", rotation_deg, -1e9, 1e9))
+    return -20 * np.log10(np.abs(np.cos(rotation)))
+
+
+def free_space_loss_db(carrier_hz: ArrayLike, range_m: ArrayLike) -> Floats:
+    """20 log10(4 pi d / lambda)."""
+    hz = _checks.numbers("carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9.")
+    return 20 * np.log10(
+        4 * np.pi * _checks.numbers("range_m", range_m, 1, 1e15) * hz / SPEED_OF_LIGHT_MPS
+    )

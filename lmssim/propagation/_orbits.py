@@ -1,0 +1,99 @@
+"""Where a satellite is seen from the ground, over time."""
+
+import math
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmssim.errors import ScenarioError
+from lmssim.units import Floats
+
+EARTH_RADIUS_M = 6_371_000.0
+EARTH_GM_M3_PER_S2 = 3.986004418e14
+LONGEST_PASS_S = 86_400.0
+_POINTS = 1200
+
+
+class Track(NamedTuple):
+    """Close enough together for cubic splines. Azimuths are compass bearings."""
+
+    times_s: Floats
+    elevation_deg: Floats
+    azimuth_deg: Floats
+    range_m: Floats
+    # What the range would be with the satellite overhead, at each time.
+    zenith_range_m: Floats
+
+
+def circular_track(
+    altitude_m: float, top_deg: float, start_deg: float, azimuth_deg: float
+) -> Track:
+    """A pass over a spherical Earth that does not turn, highest at this azimuth."""
+    radius_m = EARTH_RADIUS_M + altitude_m
+
+    def central_angle(elevation_deg: float) -> float:
+        elevation = math.radians(elevation_deg)
+        return math.acos(EARTH_RADIUS_M / radius_m * math.cos(elevation)) - elevation
+
+    nearest = central_angle(top_deg)
+    half = math.acos(math.cos(central_angle(start_deg)) / math.cos(nearest))
+    along = np.linspace(-half, half, _POINTS + 1)
+    up = radius_m * math.cos(nearest) * np.cos(along) - EARTH_RADIUS_M
+    level = radius_m * (math.sin(nearest) * np.cos(along) + 1j * np.sin(along))
+    return Track(
+        (along + half) / math.sqrt(EARTH_GM_M3_PER_S2 / radius_m**3),
+        np.degrees(np.arctan2(up, np.abs(level))),
+        azimuth_deg + np.degrees(np.angle(level)),
+        np.hypot(up, np.abs(level)),
+        np.full(along.size, altitude_m),
+    )
+
+
+def zenith_range_m(elevation_deg: Floats, range_m: Floats) -> Floats:
+    """The satellite's altitude over a spherical Earth."""
+    rise = 2 * EARTH_RADIUS_M * range_m * np.sin(np.radians(elevation_deg))
+    return np.sqrt(EARTH_RADIUS_M**2 + range_m**2 + rise) - EARTH_RADIUS_M
+
+
+def tle_track(line1: str, line2: str, start_utc: str, place: tuple[float, float, float]) -> Track:
+    """From the start until the satellite sets. `place` is latitude, longitude and height."""
+    try:
+        from skyfield.api import EarthSatellite, load, wgs84
+    except ImportError:
+        raise ScenarioError(
+            'A TLE needs Skyfield. Install it with the orbit extra: pip install ".[orbit]".'
+        ) from None
+    scale, start = load.timescale(builtin=True), datetime.fromisoformat(start_utc)
+    try:
+        sight = EarthSatellite(line1, line2, ts=scale) - wgs84.latlon(*place)
+    except (ValueError, OverflowError) as error:
+        raise ScenarioError(f"The TLE cannot be read: {error}. Copy its lines again.") from None
+
+    def seen(times_s: Floats) -> Any:
+        elevation, azimuth, distance = sight.at(
+            scale.from_datetime(start) + times_s / 86_400
+        ).altaz()
+        return elevation.degrees, azimuth.degrees, distance.m
+
+    times_s = np.linspace(0, LONGEST_PASS_S, 1441)
+    elevation_deg = seen(times_s)[0]
+    if not np.isfinite(elevation_deg[0]):
+        raise ScenarioError(f"The TLE gives no orbit at {start_utc}. Use one from near that date.")
+    if elevation_deg[0] < 0:
+        rises = [start + timedelta(seconds=t) for t in times_s[elevation_deg > 0][:1]]
+        hint = f"It is up at {rises[0]:%Y-%m-%dT%H:%M:%SZ}." if rises else "It stays down all day."
+        raise ScenarioError(
+            f"The satellite is {-elevation_deg[0]:.1f} degrees below the horizon at "
+            f"start_utc. {hint}"
+        )
+    down = np.flatnonzero(~(elevation_deg >= 0))
+    end_s = LONGEST_PASS_S
+    if down.size:
+        close = np.linspace(times_s[down[0] - 1], times_s[down[0]], 601)
+        end_s = max(close[np.argmin(seen(close)[0] >= 0) - 1], 0.1)
+    times_s = np.linspace(0, end_s, min(math.ceil(end_s) + 4, 2 * _POINTS))
+    elevation_deg, azimuth_deg, range_m = seen(times_s)
+    return Track(
+        times_s, elevation_deg, azimuth_deg, range_m, zenith_range_m(elevation_deg, range_m)
+    )

@@ -1,0 +1,70 @@
+"""A power delay profile, and the figures that describe it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lmssim import _checks
+from lmssim.units import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DelayProfile:
+    """The mean power at each delay.
+
+    >>> profile = DelayProfile(np.array([0, 2e-6]), np.array([1.0, 1.0]))
+    >>> profile.rms_spread_s, round(profile.coherence_bandwidth_hz())
+    (1e-06, 166667)
+    """
+
+    delays_s: Floats
+    powers: Floats
+
+    @property
+    def _shares(self) -> Floats:
+        return self.powers / (self.powers.sum() or np.nan)
+
+    @property
+    def powers_db(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.powers)
+
+    @property
+    def mean_delay_s(self) -> float:
+        return float(self._shares @ self.delays_s)
+
+    @property
+    def rms_spread_s(self) -> float:
+        return math.sqrt(self._shares @ (self.delays_s - self.mean_delay_s) ** 2)
+
+    def max_excess_delay_s(self, within_db: float = 10) -> float:
+        """From the first arrival to the last that is within this much of the strongest."""
+        floor = self.powers.max() / 10 ** (_checks.number("within_db", within_db, 0, 300) / 10)
+        first_s = self.delays_s[self.powers >= min(floor, 1e-300)].min()
+        return float(self.delays_s[self.powers >= floor].max() - first_s)
+
+    def frequency_correlation(self, separations_hz: ArrayLike) -> NDArray[np.complex128]:
+        """Of the transfer function at two frequencies this far apart, for uncorrelated taps."""
+        hz = _checks.numbers("separations_hz", separations_hz, -1e13, 1e13)
+        return np.exp(-2j * np.pi * hz[..., None] * self.delays_s, dtype=complex) @ self._shares
+
+    def coherence_bandwidth_hz(self, correlation: float = 0.5) -> float:
+        """The separation at which the correlation's magnitude first falls to this value.
+
+        It is infinite if that does not happen within 100 over the RMS spread, as under a dominant
+        direct wave.
+        """
+        wanted = _checks.number("correlation", correlation, 0.01, 0.999)
+        if not self.rms_spread_s > 1e-15 or 2 * self._shares.max() - 1 > wanted:
+            return math.inf
+        # The magnitude cannot fall faster than this, so no step passes the first crossing.
+        steepest = math.tau * float(self._shares @ np.abs(self.delays_s - self.mean_delay_s))
+        hz = 0.0
+        while hz < 100 / self.rms_spread_s:
+            above = abs(self.frequency_correlation(hz)) - wanted
+            if above < 1e-9:
+                return hz
+            hz += float(above) / steepest
+        return math.inf

@@ -1,0 +1,148 @@
+"""One self-contained HTML page. It has no script, and every text in it is escaped."""
+
+import base64
+import io
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from lmssim import __version__
+from lmssim.io._outputs import check_output, replacing
+from lmssim.io._scenario_files import to_toml
+from lmssim.report import _geometry, _plots
+from lmssim.report._style import figure
+from lmssim.units import Gains, States
+from lmssim.workflows._channel import Channel
+from lmssim.workflows._fitting._fit import Fit
+from lmssim.workflows._verify import Verification
+
+_STYLE = """
+body {font: 15px/1.5 system-ui, sans-serif; max-width: 72em; margin: auto; padding: 1em}
+.verdict {font-size: 1.2em; padding: .6em 1em; border-left: .4em solid; border-radius: .2em}
+.verdict.pass {background: #e3f4ea; border-color: #009e73}
+.verdict.fail, tr.fail {background: #fbe6dc; border-color: #d55e00}
+.verdict.inconclusive {background: #fdf3d7; border-color: #e69f00}
+.plots {display: grid; grid-template-columns: repeat(auto-fill, minmax(min(21em, 100%), 1fr))}
+img {width: 100%}
+table {border-collapse: collapse; display: block; overflow-x: auto}
+th, td {padding: .15em .8em; text-align: left; border-bottom: 1px solid #ddd}
+td.number {text-align: right; font-variant-numeric: tabular-nums}
+tr.unresolved, tr.too-few {color: #777}
+pre {background: #f5f5f5; padding: 1em; overflow-x: auto}
+"""
+
+Plot = Callable[[Any], Any]
+
+
+def _image(plot: Plot, width: float = 4.6, height: float = 3.4) -> str:
+    made, picture = figure([plot], width, height), io.BytesIO()
+    made.savefig(picture, format="png", metadata={"Software": None})
+    data = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{escape(made.axes[0].get_title())}" src="data:image/png;base64,{data}">'
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return f"<td>{escape(value)}</td>"
+    return f'<td class="number">{"-" if math.isnan(value) else format(value, ".4g")}</td>'
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]], marked: bool = False) -> str:
+    lines = ["<table><tr>", *(f"<th>{name}</th>" for name in headings), "</tr>"]
+    for row in rows:
+        mark = escape(row[-1]).replace(" ", "-") if marked else ""
+        lines += [f'<tr class="{mark}">', *map(_cell, row), "</tr>"]
+    return "".join([*lines, "</table>"])
+
+
+def _panels(result: Verification) -> Iterator[Plot]:
+    theory, found = result._evidence.theory, result._evidence.found
+    source, plan = found.request.source, theory._plan
+    plots = [_plots.plot_cdf, _plots.plot_lcr, _plots.plot_afd, _plots.plot_capacity]
+    if found.spectrum.samples >= 32 * 512 and plan.max_doppler_hz and not plan.branches:
+        plots.append(_plots.plot_spectrum)
+    if len(theory.state_names) == len(source.state_names) > 1:
+        plots += [
+            _plots.plot_state_shares,
+            *[_plots.plot_state_lengths] * (not result.scenario.route),
+        ]
+    if source.delays_s is not None:
+        plots.append(_plots.plot_delay_profile)
+    yield from (partial(plot, result) for plot in plots)
+    if result.scenario.satellite:
+        yield partial(_geometry.plot_pass, result.scenario)
+    if result.scenario.route:
+        yield partial(_geometry.plot_route, result.scenario)
+
+
+def _envelopes(result: Verification, fit: Fit | None) -> str:
+    if fit is None:
+        return _image(partial(_plots.plot_envelope, result), 11, 3.2)
+    channel, gains, rate_hz = (
+        Channel(result.scenario),
+        result._excerpt[0],
+        result.scenario.sample_rate_hz,
+    )
+    low_db, high_db = _plots.draw_envelope(
+        figure([id]).axes[0], gains, None, (), rate_hz, ""
+    ).get_ylim()
+
+    def draw(title: str, gains: Gains, states: States | None, names: tuple[str, ...]) -> str:
+        def plot(axes: Any) -> None:
+            _plots.draw_envelope(axes, gains, states, names, rate_hz, title)
+            axes.set_ylim(low_db, high_db + 3)
+
+        return _image(plot, 11, 2.6)
+
+    made = channel.gains(0, gains.size), channel.states(0, gains.size), channel.state_names
+    return draw("Recording", gains, None, ()) + draw("Fitted model", *made)
+
+
+def _fitted(fit: Fit) -> str:
+    values = ((p.name, p.value, p.low, p.high) for p in fit.parameters)
+    ranks = ((c.model, c.score, c.cdf_gap) for c in fit.candidates)
+    return (
+        f"<h2>Fitted values</h2>{_table(['parameter', 'value', '95 % from', 'to'], values)}"
+        f"<h2>Candidates</h2>{_table(['model', 'score', 'largest CDF error'], ranks)}"
+    )
+
+
+def write_report(
+    result: Verification,
+    output: str | PathLike[str],
+    title: str = "lmssim report",
+    fit: Fit | None = None,
+) -> Path:
+    """Write the plots, the checks and the scenario. With `fit`, the model is drawn too."""
+    path = check_output(output)
+    rows = (
+        (c.statistic, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks
+    )
+    notes = dict.fromkeys(fit.notes if fit else result.notes)
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
+        f'<p class="verdict {result.verdict}">{escape(result.summary)}</p>',
+        f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. "
+        f"Bands are two standard errors.</p>",
+        f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in notes)}</ul>" if notes else "",
+        _envelopes(result, fit),
+        f'<div class="plots">{"".join(map(_image, _panels(result)))}</div>',
+        _fitted(fit) if fit else "",
+        "<h2>Checks</h2><p>The intervals are widened for the number of checks. "
+        "An unresolved level has "
+        "fades too short for the sample rate.</p>",
+        _table(
+            ["statistic", "at", "theory", "estimate", "from", "to", "result"], rows, marked=True
+        ),
+        f"<h2>Scenario</h2><pre>{escape(fit.to_toml() if fit else to_toml(result.scenario))}</pre>",
+        f"<p>lmssim {__version__}</p></html>",
+    ]
+    with replacing(path) as temporary:
+        temporary.write_text("\n".join(parts), "utf-8", "replace")
+    return path

@@ -1,0 +1,228 @@
+"""A verification's estimates against theory. Bands are two standard errors."""
+
+from typing import Any
+
+import numpy as np
+
+from lmssim.estimation._batches import Estimate
+from lmssim.report._style import MOST_IN_LEGEND, THEORY, colour, plain, prepared
+from lmssim.units import Floats, Gains, States, level_db
+from lmssim.workflows._verify import Verification
+
+_MOST_POINTS = 6000
+
+
+def draw_envelope(
+    axes: Any,
+    gains: Gains,
+    states: States | None,
+    names: tuple[str, ...],
+    rate_hz: float,
+    title: str,
+) -> Any:
+    axes = prepared(axes, title, "time, s", "level, dB")
+    size = 1 + gains.size // _MOST_POINTS
+    levels_db = level_db(gains[: gains.size // size * size]).reshape(-1, size)
+    known = levels_db[np.isfinite(levels_db)]
+    floor_db, top_db = (
+        (max(known.min(), np.median(known) - 45), known.max()) if known.size else (-1, 0)
+    )
+    # The lowest and the highest of each group, so that no fade is lost to thinning.
+    drawn = np.maximum(
+        np.stack([levels_db.min(axis=1), levels_db.max(axis=1)], axis=1), floor_db - 5
+    )
+    times_s = np.repeat(np.arange(len(drawn)) * size / rate_hz, 2)
+    own = np.zeros(len(drawn), np.uint8) if states is None else states[: len(drawn) * size : size]
+    for state in np.unique(own).tolist():
+        shown = np.repeat((own == state) | (np.append(own[0], own[:-1]) == state), 2)
+        label = plain(names[state]) if names and state < MOST_IN_LEGEND else None
+        axes.plot(
+            times_s,
+            np.where(shown, drawn.ravel(), np.nan),
+            color=colour(state),
+            lw=0.6,
+            label=label,
+        )
+    axes.set_ylim(floor_db - 2, top_db + 2)
+    axes.margins(x=0)
+    if axes.get_legend_handles_labels()[0]:
+        for line in axes.legend(loc="lower right", ncols=4).get_lines():
+            line.set_linewidth(3)
+    return axes
+
+
+def plot_envelope(result: Verification, axes: Any = None) -> Any:
+    """The start of the samples, coloured by state."""
+    names, rate_hz = (
+        result._evidence.found.request.source.state_names,
+        result.scenario.sample_rate_hz,
+    )
+    return draw_envelope(axes, *result._excerpt, names, rate_hz, "Envelope")
+
+
+def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, log: bool = True) -> Any:
+    value, error = found
+    shown = np.isfinite(value) & ((value > 0) | (not log))
+    low = np.maximum(value - 2 * error, value / 10) if log else value - 2 * error
+    axes.fill_between(
+        x[shown], low[shown], (value + 2 * error)[shown], color=colour(0), alpha=0.25, lw=0
+    )
+    axes.plot(
+        x[shown],
+        value[shown],
+        "o" if x.size < 100 else "-",
+        color=colour(0),
+        ms=3.5,
+        lw=1,
+        label="samples",
+    )
+    axes.plot(x, theory, color=THEORY, lw=1.1, label="theory")
+    if log and shown.any():
+        axes.set_yscale("log")
+        axes.set_ylim(value[shown].min() / 3, value[shown].max() * 2)
+    axes.legend()
+    return axes
+
+
+def _over_levels(result: Verification, axes: Any, name: str) -> Any:
+    evidence = result._evidence
+    levels_db, found = (
+        evidence.found.envelope.levels_db,
+        evidence.estimate(evidence.found.envelope, name),
+    )
+    return _against(axes, levels_db, getattr(evidence.theory, name)(levels_db), found)
+
+
+def plot_cdf(result: Verification, axes: Any = None) -> Any:
+    return _over_levels(result, prepared(axes, "CDF", "level, dB", "share of time below"), "cdf")
+
+
+def plot_lcr(result: Verification, axes: Any = None) -> Any:
+    return _over_levels(result, prepared(axes, "Level crossing rate", "level, dB", "Hz"), "lcr_hz")
+
+
+def plot_afd(result: Verification, axes: Any = None) -> Any:
+    return _over_levels(result, prepared(axes, "Average fade duration", "level, dB", "s"), "afd_s")
+
+
+def plot_spectrum(result: Verification, axes: Any = None) -> Any:
+    """Without the satellite's Doppler. Theory is the scatter, with each wave as a line."""
+    evidence = result._evidence
+    axes = prepared(axes, "Doppler spectrum", "frequency, Hz", "power per Hz")
+    estimator, spectrum = evidence.found.spectrum, evidence.theory._spectrum
+    hz, step_hz = (
+        estimator.frequencies_hz,
+        estimator.frequencies_hz[1] - estimator.frequencies_hz[0],
+    )
+    rate_hz, top_hz = step_hz * hz.size, evidence.theory._plan.max_doppler_hz
+    folds = min(int(top_hz / rate_hz + 0.5), 8)
+    edges = (
+        np.append(hz, hz[-1] + step_hz)
+        - step_hz / 2
+        + rate_hz * np.arange(-folds, folds + 1)[:, None]
+    )
+    powers = np.diff(spectrum.scatter_power_below(edges)).sum(axis=0)
+    for line_hz, power in spectrum.lines.items():
+        powers[(round(line_hz / step_hz) + hz.size // 2) % hz.size] += power
+    # The Hann window spreads each frequency over three bins.
+    density = (np.roll(powers, 1) + 4 * powers + np.roll(powers, -1)) / (6 * step_hz)
+    value, error = evidence.estimate(estimator, "density")
+    shown = np.abs(hz) <= 1.4 * top_hz
+    _against(
+        axes,
+        hz[shown],
+        np.where(density > 0, density, np.nan)[shown],
+        Estimate(value[shown], error[shown]),
+    )
+    if np.any(density > 0) and axes.get_yscale() == "log":
+        axes.set_ylim(bottom=np.median(density[density > 0]) / 100)
+    return axes
+
+
+def plot_capacity(result: Verification, axes: Any = None) -> Any:
+    evidence, snr_db = result._evidence, np.arange(-5.0, 31, 5)
+    axes = prepared(axes, "Capacity", "SNR, dB", "bit/s/Hz")
+    for n, (name, label) in enumerate((("ergodic", "ergodic"), ("outage", "1 % outage"))):
+        value, error = evidence.estimate(
+            evidence.found.envelope, f"{name}_capacity", snr_db, *[0.01] * n
+        )
+        axes.fill_between(
+            snr_db, value - 2 * error, value + 2 * error, color=colour(n), alpha=0.25, lw=0
+        )
+        axes.plot(snr_db, value, "o", color=colour(n), ms=4, label=label)
+        theory = getattr(evidence.theory, f"{name}_capacity")(snr_db)
+        axes.plot(snr_db, theory, color=THEORY, lw=1.1, label="theory" if n else None)
+    axes.legend()
+    return axes
+
+
+def _states(result: Verification) -> list[tuple[int, int, str]]:
+    """Each state's index in the theory and in the samples, and its label."""
+    names, given = (
+        result._evidence.theory.state_names,
+        result._evidence.found.request.source.state_names,
+    )
+    same = set(names) == set(given)
+    return [
+        (n, given.index(name) if same else n, plain(name))
+        for n, name in enumerate(names[:MOST_IN_LEGEND])
+    ]
+
+
+def plot_state_shares(result: Verification, axes: Any = None) -> Any:
+    evidence, axes = result._evidence, prepared(axes, "State shares", "", "share")
+    (value, error), shares = (
+        evidence.estimate(evidence.found.states, "shares"),
+        evidence.theory.state_shares,
+    )
+    states, own, labels = map(list, zip(*_states(result), strict=True))
+    axes.bar(
+        states,
+        value[own],
+        yerr=2 * error[own],
+        color=[colour(n) for n in own],
+        alpha=0.7,
+        capsize=4,
+    )
+    axes.plot(states, shares[states], "D", color=THEORY, label="theory")
+    axes.set_xticks(states, labels, rotation=20 * (len(states) > 3))
+    axes.legend()
+    return axes
+
+
+def plot_state_lengths(result: Verification, axes: Any = None) -> Any:
+    evidence, axes = (
+        result._evidence,
+        prepared(axes, "Lengths of stays", "length, m", "share no longer"),
+    )
+    theory = evidence.theory
+    for state, own, label in _states(result):
+        lengths_m = theory.mean_state_lengths_m[state] * np.geomspace(0.03, 10, 121)
+        found = evidence.found.states.length_cdf(own, lengths_m[::6])
+        axes.semilogx(lengths_m[::6], found, "o", color=colour(own), ms=3.5, label=label)
+        axes.semilogx(lengths_m, theory.state_length_cdf(state, lengths_m), color=colour(own), lw=1)
+    axes.legend()
+    return axes
+
+
+def plot_delay_profile(result: Verification, axes: Any = None) -> Any:
+    evidence, axes = (
+        result._evidence,
+        prepared(axes, "Power delay profile", "delay, ns", "power, dB"),
+    )
+    profile, delays_s = evidence.theory.delay_profile, evidence.found.request.source.delays_s
+    value, error = evidence.estimate(evidence.found.taps, "powers")
+    value, floor_db = np.maximum(value, 1e-30), max(profile.powers_db.min(), -100) - 8
+    axes.vlines(1e9 * profile.delays_s, floor_db, profile.powers_db, THEORY, lw=1.1, label="theory")
+    times_ns = 1e9 * (profile.delays_s if delays_s is None else delays_s)
+    axes.errorbar(
+        times_ns,
+        10 * np.log10(value),
+        8.7 * error / value,
+        fmt="o",
+        color=colour(0),
+        label="samples",
+    )
+    axes.set_ylim(bottom=floor_db)
+    axes.legend()
+    return axes

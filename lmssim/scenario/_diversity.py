@@ -1,0 +1,74 @@
+"""Several antennas or several satellites, and how their branches are combined."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._motion import AboveHorizonDeg
+from lmssim.scenario._surroundings import Antenna
+from lmssim.scenario._values import AngleDeg, number, one_of
+
+MAX_ANTENNAS, MAX_SATELLITES = 8, 4
+
+OffsetM = Annotated[float, number(-20, 20)]
+Correlation = Annotated[float, number(-1, 1)]
+
+
+class AntennaBranch(Description):
+    """An antenna at a place on the vehicle. Without a `pattern` it has the scenario's."""
+
+    forward_m: OffsetM = 0.0
+    left_m: OffsetM = 0.0
+    up_m: OffsetM = 0.0
+    pattern: Antenna | None = None
+
+
+class SatelliteBranch(Description):
+    """A fixed satellite, with scatter and shadowing of its own."""
+
+    elevation_deg: AboveHorizonDeg
+    azimuth_deg: AngleDeg = 90.0
+
+
+class Diversity(Description):
+    """`state_correlation` is that of two satellites being in the model's first state.
+
+    It is one number for every pair, or a matrix.
+    """
+
+    combining: Annotated[str, one_of("maximum-ratio", "selection")] = "maximum-ratio"
+    antennas: (
+        Annotated[tuple[AntennaBranch, ...], Field(min_length=2, max_length=MAX_ANTENNAS)] | None
+    ) = None
+    satellites: (
+        Annotated[tuple[SatelliteBranch, ...], Field(min_length=2, max_length=MAX_SATELLITES)]
+        | None
+    ) = None
+    state_correlation: tuple[tuple[Correlation, ...], ...] | None = None
+
+    @classmethod
+    def _translate(cls, keys: dict[str, object]) -> dict[str, object]:
+        given, satellites = keys.get("state_correlation"), keys.get("satellites")
+        if given is not None and not isinstance(satellites, list | tuple):
+            raise KeyProblem("state_correlation", "has no effect without satellites. Remove it.")
+        if isinstance(satellites, list | tuple) and not isinstance(given, list | tuple | None):
+            size = range(min(len(satellites), MAX_SATELLITES))
+            keys["state_correlation"] = [[1 if i == j else given for j in size] for i in size]
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.antennas is None) == (self.satellites is None):
+            raise ValueError("give either antennas or satellites.")
+        rows, size = self.state_correlation, len(self.satellites or ())
+        if rows is not None and (
+            [len(row) for row in rows] != [size] * size
+            or rows != tuple(zip(*rows, strict=True))
+            or any(row[n] != 1 for n, row in enumerate(rows))
+        ):
+            raise KeyProblem(
+                "state_correlation",
+                f"must be one number, or {size} symmetric rows of {size} with 1 on the diagonal.",
+            )
+        return self

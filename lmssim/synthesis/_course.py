@@ -1,0 +1,120 @@
+"""Curves over time at many instants, and the space part's gain and Doppler on all paths."""
+
+from typing import Any
+
+import numpy as np
+
+from lmssim._jit import inline, kernel
+from lmssim._jit.functions import first_reaching, load_complex, phasor, store_complex
+from lmssim._jit.vectors import LANES, convert, fma, load, store
+from lmssim.scenario._plan import Curve, Plan
+from lmssim.synthesis._points import Axis, Points
+from lmssim.units import Floats, Gains, Singles
+
+# Over a tile of samples the phase is a parabola, to within this many cycles.
+_TILE, _PHASE_ERROR = 256, 1e-6
+_LANE_NUMBERS = np.arange(LANES, dtype=float)
+# The geometry has changed noticeably after a second at the soonest.
+_GEOMETRY_HZ = 1.0
+
+
+def follow(curve: Curve, times_s: Floats) -> Floats:
+    """The curve at rising times."""
+    out = np.empty(times_s.size)
+    _follow(curve.knots_s, curve.coefficients, times_s, out)
+    return out
+
+
+@kernel
+def _follow(knots: Floats, terms: Floats, times: Floats, out: Floats) -> None:
+    start = 0
+    while start < times.size:
+        n, stop = max(np.searchsorted(knots, times[start], "right") - 1, 0), times.size
+        if n + 1 < knots.size:
+            stop = first_reaching(times, 1.0, start + 1, stop, knots[n + 1])
+        knot, a, b, c, d = knots[n], terms[n, 0], terms[n, 1], terms[n, 2], terms[n, 3]
+        for index in range(start, stop, LANES):
+            t = load(times, index, stop - index) - knot
+            store(out, index, stop - index, fma(fma(fma(t, d, c), t, b), t, a))
+        start = stop
+
+
+class SpacePart:
+    def __init__(self, plan: Plan) -> None:
+        self._gain, self._shift = plan.course.gain, plan.course.shift_cycles
+        self._step_s, self.turns = 1 / plan.sample_rate_hz, self._shift is not None
+        self.band_hz = _GEOMETRY_HZ if plan.course.geometry else 0.0
+        cubic = np.abs(self._shift.coefficients[:, 3]).max() if self._shift else 0.0
+        self._tile = _TILE
+        while self._tile >= LANES and cubic * (self._tile * self._step_s / 2) ** 3 > _PHASE_ERROR:
+            self._tile //= 2
+
+    def attenuate(self, points: Points, out: Gains) -> None:
+        if self._gain:
+            assert points.time_s is not None
+            _scale(follow(self._gain, points.time_s.values), out.view(np.float32))
+
+    def turned(self, times_s: Floats, gains: Gains) -> Gains:
+        """Turn the gains at rising times, in place."""
+        if self._shift:
+            _turn_each(follow(self._shift, times_s), gains.view(np.float32))
+        return gains
+
+    def turn(self, start: int, gains: Gains) -> None:
+        """Turn consecutive samples, in place."""
+        if self._shift and self._tile >= LANES:
+            _turn_tiles(*self._shift, self._step_s, self._tile, start, gains.view(np.float32))
+        elif self._shift:
+            self.turned(Axis.even(start, gains.size, self._step_s).values, gains)
+
+
+@inline
+def _times(a: Any, b: Any) -> Any:
+    return fma(a[0], b[0], 0.0 - a[1] * b[1]), fma(a[0], b[1], a[1] * b[0])
+
+
+@kernel
+def _scale(gains: Floats, out: Singles) -> None:
+    for index in range(0, gains.size, LANES):
+        count = gains.size - index
+        gain, (x, y) = (
+            convert(load(gains, index, count), np.float32),
+            load_complex(out, index, count),
+        )
+        store_complex(out, index, count, x * gain, y * gain)
+
+
+@kernel
+def _turn_each(cycles: Floats, out: Singles) -> None:
+    for index in range(0, cycles.size, LANES):
+        count = cycles.size - index
+        x, y = _times(load_complex(out, index, count), phasor(load(cycles, index, count)))
+        store_complex(out, index, count, x, y)
+
+
+@kernel
+def _turn_tiles(
+    knots: Floats, terms: Floats, step_s: float, tile: int, first: int, out: Singles
+) -> None:
+    """Tiles lie at fixed places. Within one, each vector of phasors follows from the last."""
+    stop, turns = first + out.size // 2, np.empty((2, _TILE), np.float32)
+    lanes = load(_LANE_NUMBERS, 0, LANES) - tile / 2
+    for start in range(first - first % tile, stop, tile):
+        middle_s = (start + tile // 2) * step_s
+        n = max(int(np.searchsorted(knots, middle_s, "right")) - 1, 0)
+        t, c, d = middle_s - knots[n], terms[n, 2], terms[n, 3]
+        phase = terms[n, 0] + t * (terms[n, 1] + t * (c + t * d))
+        rate, bend = (terms[n, 1] + t * (2 * c + 3 * t * d)) * step_s, (c + 3 * t * d) * step_s**2
+        now = phasor(fma(fma(lanes, bend, rate), lanes, phase - np.floor(phase)))
+        change = phasor(fma(lanes, 2 * LANES * bend, LANES * (rate + LANES * bend)))
+        chirp = phasor(fma(lanes, 0.0, 2 * LANES**2 * bend))
+        for at in range(0, tile, LANES):
+            store(turns, at, LANES, now[0])
+            store(turns, _TILE + at, LANES, now[1])
+            now, change = _times(now, change), _times(change, chirp)
+        end = min(start + tile, stop)
+        for index in range(max(start, first), end, LANES):
+            at, count = index - start, end - index
+            turn = load(turns, at, count), load(turns, _TILE + at, count)
+            x, y = _times(load_complex(out, index - first, count), turn)
+            store_complex(out, index - first, count, x, y)

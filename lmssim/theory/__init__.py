@@ -1,0 +1,1 @@
+"""From a plan to its statistics: the process as it is simulated, without simulating it."""

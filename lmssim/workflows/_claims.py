@@ -1,0 +1,284 @@
+"""What theory claims about a measurement's envelope, Doppler and taps."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from lmssim.estimation._batches import Estimate
+from lmssim.propagation._profiles import DelayProfile
+from lmssim.theory._correlation import steady_correlation
+from lmssim.units import Floats, amplitude, level_db
+from lmssim.workflows._judge import TOO_FEW, UNRESOLVED, Claim
+from lmssim.workflows._measure import SNR_DB, Measurement
+from lmssim.workflows._memory import Memory
+from lmssim.workflows._theory import Theory
+
+PROBABILITIES = (1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99)
+# What quadrature and the placing of the sinusoids may be off by, as a share.
+_THEORY_ERROR = 0.003
+# A level is unresolved if sampling misses more than this share of its crossings.
+_MOST_MISSED = 0.05
+_FEWEST_FADES = 100
+
+
+def choose_levels(theory: Theory) -> tuple[Floats, Floats]:
+    """Levels to test, at quantiles of the theory, and more levels between them for the plots."""
+    mixture = theory._mixture
+    quantiles = mixture.quantile_db(np.array([*PROBABILITIES, 0.9999]), tolerance_db=0.003)
+    quantiles = np.clip(np.nan_to_num(quantiles), -150, 150)
+    digits = 1 if quantiles[5] - quantiles[3] > 3 else 2
+    tested = np.round(quantiles[:-1], digits)
+    # Where the envelope rests at one value, rounding would decide which side it is on.
+    for rest_db in np.clip(level_db(sorted(set(mixture.constants))[:8]), -150, 150):
+        near = np.abs(tested - rest_db) < 0.04
+        tested = np.append(
+            tested[~near], np.round(rest_db + np.array([-0.05, 0.05]), 2) if near.any() else []
+        )
+    between = np.linspace(quantiles[0] - 0.2, quantiles[-1] + 0.2, 24)
+    return np.unique(tested) + 0.0, np.union1d(
+        between, np.interp(np.arange(2, 7, 0.5), np.arange(8), quantiles)
+    )
+
+
+@dataclass(frozen=True)
+class Evidence:
+    theory: Theory
+    found: Measurement
+    memory: Memory
+    duration_s: float
+    batches: int
+
+    @property
+    def units(self) -> float:
+        """The number of independent samples."""
+        return self.duration_s / self.memory.span_s if self.memory.span_s else math.inf
+
+    @property
+    def drifts(self) -> bool:
+        return self.theory._plan.course.geometry is not None
+
+    @property
+    def slack(self) -> float:
+        """Stretches of fixed geometry, and a lattice of directions, are coarser than quadrature."""
+        return _THEORY_ERROR * (5 if self.drifts or self.theory._plan.mount else 1)
+
+    def estimate(self, estimator: Any, name: str, *arguments: Any) -> Estimate:
+        return estimator.estimate(name, *arguments, batches=self.batches, trend=self.drifts)
+
+
+def _thinning(theory: Theory, radii: Floats, curves: Floats) -> Floats:
+    """The least and the most that a finite sum of sinusoids adds to the curves, (2, 3, radii).
+
+    To first order, N sinusoids act like a Gaussian process whose power has the variance -1/(2 N).
+    """
+    step, ends = 0.1, np.zeros((2, *curves.shape))
+    for slow in (False, True):
+        scales = [(1, s) if slow else (s, 1) for s in np.sqrt([1 - step, 1 + step])]
+        bend = sum(theory._mixture.rescaled(*pair).curves(radii) for pair in scales) - 2 * curves
+        # Unequal amplitudes make the sinusoids count for fewer.
+        count = theory._plan.sinusoids / (2 if theory._plan.mount else 1.3 if slow else 1)
+        shift = -bend / (4 * count * step**2)
+        ends += np.minimum(shift, 0), np.maximum(shift, 0)
+    return ends
+
+
+def envelope_claims(evidence: Evidence, levels_db: Floats) -> Iterator[Claim]:
+    theory, found, radii = evidence.theory, evidence.found, amplitude(levels_db)
+    where = found.envelope.levels_db.searchsorted(levels_db)
+    curves = theory._mixture.curves(radii)
+    _, cdf, lcr_hz = curves
+    tail, thinning = np.minimum(cdf, 1 - cdf), _thinning(theory, radii, curves)
+    errors = 3 * theory._mixture.errors(radii) + evidence.slack * np.array([tail, lcr_hz])
+    allowed = curves[1:] + thinning[:, 1:] + [-errors, errors]
+    # A tail is seldom met while standing, but then for long, so most runs see too little of it.
+    allowed[0, 0] -= evidence.memory.standing_share * tail * (cdf < 0.3)
+    allowed[1, 0] += evidence.memory.standing_share * tail * (cdf > 0.7)
+    allowed = np.clip(allowed, 0, np.array([[1], [np.inf]]))
+    full, half = found.full.crossings[where], found.half.crossings[where]
+    # Missed fades go as the square of the sample period, so half the rate misses four times as
+    # many.
+    missed = (np.maximum(full - half, 0) + 2 * np.sqrt(np.abs(full - half))) / np.maximum(
+        3 * full, 1
+    )
+    per_fade = lcr_hz / found.envelope.sample_rate_hz / np.maximum(tail, 1e-300)
+    missed = np.maximum(missed, 0.3 * np.minimum(per_fade, 10) ** 2)
+    estimates = [evidence.estimate(found.envelope, name) for name in ("cdf", "lcr_hz", "afd_s")]
+    rows: list[list[Claim]] = [[], [], []]
+    for n, level in enumerate(levels_db):
+        share, rate, duration = (Estimate(e.value[where[n]], e.error[where[n]]) for e in estimates)
+        at, fades = f"{level:g} dB", lcr_hz[n] * evidence.duration_s
+        if not evidence.memory.span_s and not evidence.drifts:
+            rows[0].append(Claim("CDF", at, cdf[n], share, (cdf[n] - 1e-9, cdf[n] + 1e-9)))
+            continue
+        events = min(fades, tail[n] * found.envelope.samples)
+        seen = min(found.envelope.crossings[where[n]], events)
+        # With few fades seen, only the independent samples that should have been in one can tell.
+        rare = events < _FEWEST_FADES or (
+            seen < _FEWEST_FADES / 4 and tail[n] * evidence.units < 20
+        )
+        excuse, least = TOO_FEW if rare else None, 1 / math.sqrt(max(events, 1))
+        (low, slowest), (high, fastest) = allowed[..., n]
+        rows[0].append(Claim("CDF", at, cdf[n], share, (low, high), "odds", least, excuse))
+        if missed[n] > _MOST_MISSED:
+            excuse, slowest = excuse or UNRESOLVED, 0
+        slowest *= max(1 - 1.5 * missed[n], 0)
+        rows[1].append(
+            Claim("LCR, Hz", at, lcr_hz[n], rate, (slowest, fastest), "log", least, excuse)
+        )
+        if lcr_hz[n] > 1e-200:
+            limits = low / fastest, high / slowest if slowest else math.inf
+            rows[2].append(
+                Claim("AFD, s", at, cdf[n] / lcr_hz[n], duration, limits, "log", least, excuse)
+            )
+    yield from (claim for row in rows for claim in row)
+
+
+def _power_error(evidence: Evidence, theory: Theory) -> float:
+    """A floor on the relative error of a mean power, whose rare peaks most runs do not show."""
+    median_db, peak_db = theory._mixture.quantile_db(np.array([0.5, 0.999]), tolerance_db=0.05)
+    spread = min((peak_db - max(median_db, peak_db - 100)) * math.log(10) / 10 / ndtri(0.999), 6)
+    return (
+        math.sqrt(math.expm1(spread**2) / max(evidence.units, 1e-9))
+        if math.isfinite(spread)
+        else 0.0
+    )
+
+
+def _near(evidence: Evidence, theory: float, share: float = 0.0) -> tuple[float, float]:
+    """The sampled pieces' own error is below 1 / sqrt(points) in any mean."""
+    share += evidence.slack + 1 / (4 * evidence.theory._plan.sinusoids)
+    return theory - share * abs(theory), theory + share * abs(theory)
+
+
+def power_claims(evidence: Evidence) -> Iterator[Claim]:
+    theory, envelope = evidence.theory, evidence.found.envelope
+    power, (level, error) = theory._mixture.mean_power, evidence.estimate(envelope, "mean_power_db")
+    found = Estimate(10 ** (level / 10), 10 ** (level / 10) * error * math.log(10) / 10)
+    yield Claim(
+        "mean power",
+        "",
+        power,
+        found,
+        _near(evidence, power),
+        "log",
+        _power_error(evidence, theory),
+    )
+    capacity = float(theory.ergodic_capacity(SNR_DB))
+    found = evidence.estimate(envelope, "ergodic_capacity", SNR_DB)
+    yield Claim(
+        "capacity, bit/s/Hz",
+        f"SNR {SNR_DB:g} dB",
+        capacity,
+        found,
+        _near(evidence, capacity),
+        "log",
+    )
+
+
+def doppler_claims(evidence: Evidence) -> Iterator[Claim]:
+    """The autocorrelation after the satellite's Doppler is taken out, which tests that too."""
+    theory, estimator = evidence.theory, evidence.found.correlation
+    plan, lags_s = theory._plan, estimator.lags_s
+    if plan.branches or not plan.max_doppler_hz or not estimator.samples > 8 * estimator.lags[-1]:
+        return
+    power, cycles = theory._mixture.mean_power, lags_s * plan.max_doppler_hz
+    real, imaginary = (evidence.estimate(estimator, part) for part in ("real", "imag"))
+    exact = None if evidence.drifts else steady_correlation(theory._stretches[0], lags_s)
+    least = power * _power_error(evidence, theory)
+
+    def claim(name: str, n: int, value: float, found: Estimate, room: float) -> Claim:
+        one = Estimate(found.value[n], found.error[n])
+        floor = least * abs(value) / (power or 1)
+        return Claim(
+            name, f"{lags_s[n]:.3g} s", value, one, (value - room, value + room), "linear", floor
+        )
+
+    if exact is not None:
+        room = power * (evidence.slack + 1 / plan.sinusoids)
+        for n in np.flatnonzero(cycles <= 2.5).tolist():
+            yield claim("autocorrelation, real", n, exact[n].real, real, room)
+        if cycles[0] <= 2.5:
+            yield claim("autocorrelation, imaginary", 0, exact[0].imag, imaginary, room)
+    elif cycles[0] <= 0.15:
+        # Over so short a lag the shadowing and the states stand still.
+        spectrum = theory._spectrum
+        value = (spectrum.scatter_correlation(lags_s[:1]) + spectrum.wave_correlation(lags_s[:1]))[
+            0
+        ]
+        room = 0.02 * power + 0.2 * abs(value.imag)
+        yield claim("autocorrelation, imaginary", 0, value.imag, imaginary, room)
+        if plan.course.shift_cycles:
+            yield claim("autocorrelation, real", 0, value.real, real, 0.2 * power)
+
+
+def tap_claims(evidence: Evidence) -> Iterator[Claim]:
+    theory, found = evidence.theory, evidence.found
+    expected, delays_s = theory.delay_profile, found.request.source.delays_s
+    if delays_s is None or found.request.tap is not None:
+        return
+    if delays_s.size != expected.delays_s.size:
+        count = float(expected.delays_s.size)
+        yield Claim(
+            "taps", "", count, Estimate(np.array(delays_s.size), np.array(0)), (count, count)
+        )
+        return
+    powers, errors = evidence.estimate(found.taps, "powers")
+    floors = []
+    for n, power in enumerate(expected.powers):
+        floors.append(_power_error(evidence, theory._weighing(np.eye(delays_s.size)[n].tolist())))
+        one, at = Estimate(powers[n], errors[n]), f"{expected.delays_s[n]:.4g} s"
+        yield Claim("tap power", at, power, one, _near(evidence, power), "log", floors[-1])
+        if not math.isclose(
+            delays_s[n], delay_s := expected.delays_s[n], rel_tol=1e-6, abs_tol=1e-15
+        ):
+            yield Claim(
+                "delay, s",
+                f"tap {n}",
+                delay_s,
+                Estimate(delays_s[n], np.array(0)),
+                (delay_s,) * 2,
+                "log",
+            )
+    spread_s = DelayProfile(delays_s, powers).rms_spread_s
+    if expected.rms_spread_s > 1e-15:
+        # Whatever the taps' correlation, the spread moves by no more than their largest error.
+        error = max(*floors, *(errors / (powers + 1e-300)))
+        one = Estimate(np.array(spread_s), np.array(0))
+        yield Claim(
+            "RMS delay spread, s",
+            "",
+            expected.rms_spread_s,
+            one,
+            _near(evidence, expected.rms_spread_s),
+            "log",
+            error,
+        )
+    if found.band and (bandwidth_hz := found.request.bandwidth_hz):
+        at, capacity = (
+            f"{bandwidth_hz:.3g} Hz",
+            float(theory.selective_capacity(SNR_DB, bandwidth_hz)),
+        )
+        one = evidence.estimate(found.band, "ergodic_capacity")
+        yield Claim("band capacity, bit/s/Hz", at, capacity, one, _near(evidence, capacity), "log")
+        low, rate, high = (
+            float(theory.selective_outage_capacity(SNR_DB, bandwidth_hz, p))
+            for p in (0.094, 0.1, 0.106)
+        )
+        one, limits = (
+            evidence.estimate(found.band, "outage_capacity", 0.1),
+            (_near(evidence, low, 0.01)[0], _near(evidence, high, 0.01)[1]),
+        )
+        yield Claim(
+            "band capacity, 10 % outage",
+            at,
+            rate,
+            one,
+            limits,
+            "log",
+            0,
+            TOO_FEW if evidence.units < 300 else None,
+        )

@@ -1,0 +1,1 @@
+"""From a recording to a scenario that behaves like it."""

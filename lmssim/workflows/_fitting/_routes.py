@@ -1,0 +1,181 @@
+"""Fitting a model with states: divide the recording, then fit each state and the chain.
+
+Lengths are in samples until the speed is known.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lmssim.errors import InputError
+from lmssim.estimation._division import by_hidden_markov, by_thresholds
+from lmssim.estimation._runs import StateStatistics
+from lmssim.units import Floats, States
+from lmssim.workflows._fitting._marginals import T_95, Histogram, Marginal, Parameter, fit_marginal
+from lmssim.workflows._fitting._series import Series
+
+_FEWEST_RUNS, _BLOCK_CYCLES = 3, 2
+_NAMES = {2: ("good", "bad"), 3: ("clear", "shadowed", "blocked")}
+
+
+class NoSuchStates(InputError):
+    """The recording does not hold that many states."""
+
+
+def divide(series: Series, count: int, thresholds_db: Floats | None, window: int | None) -> States:
+    """A state for each block."""
+    powers = series.blocks(series.powers(), _BLOCK_CYCLES)
+    mean = powers.mean(axis=1)
+    if len(mean) < 20 * count:
+        raise NoSuchStates(f"The recording is too short to show {count} states.")
+    if thresholds_db is not None:
+        return by_thresholds(
+            mean, max(1, round((window or 3 * powers.shape[1]) / powers.shape[1])), thresholds_db
+        )
+    features = [10 * np.log10(mean)]
+    if series.cycle:
+        # How deep the fast fading is tells a shadowed direct wave from none.
+        features.append(10 * np.log10(np.sqrt(powers).var(axis=1) / mean + 1e-6))
+    least_db = 0.05 if series.cycle else 0.15 * series.histogram.spread_db
+    return by_hidden_markov(np.array(features).T, count, bool(series.cycle), least_db)
+
+
+@dataclass(frozen=True)
+class Route:
+    labels: States
+    # Samples in a block.
+    size: int
+    states: tuple[Marginal, ...]
+    semi: bool
+    blend: float = 0.0
+
+    @property
+    def names(self) -> Sequence[str]:
+        return _NAMES.get(len(self.states)) or [f"state-{n + 1}" for n in range(len(self.states))]
+
+    def _counted(self, step_m: float) -> StateStatistics:
+        # Closing the loop lets every state that is entered be left, and keeps the shares exact.
+        closed = np.append(self.labels, self.labels[0])
+        return StateStatistics(
+            len(self.states), step_m * self.size, batch_samples=closed.size // 32 + 1
+        ).update(closed)
+
+    def _length(self, state: int, mean_m: float, block_m: float) -> dict[str, Any]:
+        """Exponential, unless a lognormal of the same mean is clearly likelier."""
+        starts = np.flatnonzero(np.diff(self.labels, prepend=255))
+        logs = np.log(
+            block_m * np.diff(starts, append=self.labels.size)[self.labels[starts] == state]
+        )
+        sigma = float(np.clip(logs.std(), 0.05, 3))
+        mu = math.log(mean_m) - sigma**2 / 2
+        lognormal = -np.sum(
+            (logs - mu) ** 2 / (2 * sigma**2) + logs + math.log(sigma * math.sqrt(math.tau))
+        )
+        if lognormal - math.log(logs.size) < -logs.size * (1 + math.log(mean_m)):
+            return {"kind": "exponential", "mean_m": float(f"{mean_m:.5g}")}
+        return {
+            "kind": "lognormal",
+            "median_m": float(f"{math.exp(mu):.5g}"),
+            "sigma": round(sigma, 3),
+        }
+
+    def model(self, step_m: float) -> dict[str, Any]:
+        counted, block_m = self._counted(step_m), step_m * self.size
+        spans = [
+            {"length": self._length(n, mean_m, block_m)}
+            if self.semi
+            else {"frame_m": float(f"{block_m:.6g}")}
+            for n, mean_m in enumerate(counted.mean_lengths_m)
+        ]
+        moves = counted.transitions if self.semi else counted.frame_transitions
+        states = zip(self.names, spans, self.states, strict=True)
+        return {
+            "kind": "semi-markov" if self.semi else "markov",
+            "transition_m": float(f"{self.blend * step_m:.3g}"),
+            "transitions": moves.round(7).tolist(),
+            "states": [{"name": name, **span, "model": fit.model} for name, span, fit in states],
+        }
+
+    def parameters(self, step_m: float) -> list[Parameter]:
+        counted, found = self._counted(step_m), []
+        estimates = {
+            "share": counted.estimate("shares"),
+            "mean_length_m": counted.estimate("mean_lengths_m"),
+        }
+        for n, (name, fit) in enumerate(zip(self.names, self.states, strict=True)):
+            for key, (values, errors) in estimates.items():
+                half = T_95 * errors[n]
+                found.append(
+                    Parameter(
+                        f"{name}.{key}", values[n], max(values[n] - half, 0), values[n] + half
+                    )
+                )
+            found += [replace(p, name=f"{name}.{p.name}") for p in fit.parameters]
+        return found
+
+    def cores(self, margin: float) -> Any:
+        """Which blocks are further than this many samples from a change of state."""
+        from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+        width = 2 * math.ceil(margin / self.size) + 1
+        return maximum_filter1d(self.labels, width) == minimum_filter1d(self.labels, width)
+
+    def misfit(self, histogram: Histogram) -> tuple[float, float]:
+        """The deviance per sample, and the largest error of the CDF."""
+        cdf = histogram.cdf_of(self.model(1.0))
+        return float(np.sum(histogram.residuals(cdf) ** 2)), histogram.gap(cdf)
+
+
+def _fit_states(
+    series: Series, route: Route, kinds: Sequence[Sequence[str]], margin: float
+) -> Route:
+    blocks, cores, fits = series.blocks(series.level_db, _BLOCK_CYCLES), route.cores(margin), []
+    for state, own in enumerate(kinds):
+        inside = route.labels == state
+        inside = inside & cores if np.sum(inside & cores) > 0.2 * inside.sum() else inside
+        levels_db = blocks[inside].ravel()
+        histogram = Histogram(levels_db, series.floor_db)
+        if histogram.edges_db.size < 2:
+            # The state is all one level, such as a lost signal.
+            level_db = max(float(np.median(levels_db)), series.floor_db - 6)
+            unknown = Parameter("direct_db", level_db, math.nan, math.nan)
+            fits.append(
+                Marginal({"kind": "rice", "direct_db": round(level_db, 3)}, (unknown,), 0, 0)
+            )
+        else:
+            fits.append(
+                min((fit_marginal(histogram, kind) for kind in own), key=lambda fit: fit.score)
+            )
+    return replace(route, states=tuple(fits))
+
+
+def fit_route(series: Series, labels: States, kinds: Sequence[Sequence[str]], semi: bool) -> Route:
+    """`kinds` has the candidates for each state."""
+    runs = np.bincount(labels[np.diff(labels, prepend=255) != 0], minlength=len(kinds))
+    if runs.min() < _FEWEST_RUNS:
+        raise NoSuchStates(
+            f"The recording enters one of {len(kinds)} states only {runs.min()} times. "
+            f"Ask for fewer "
+            "with --states, or move --thresholds-db."
+        )
+    size = series.blocks(series.level_db, _BLOCK_CYCLES).shape[1]
+    route = _fit_states(series, Route(labels, size, (), semi), kinds, size if series.cycle else 0)
+    if not series.cycle:
+        return route
+    shortest = size * np.min(np.bincount(labels) / runs)
+    blends = [0.0, *(blend for blend in size * 2.0 ** np.arange(-1, 6) if blend < 0.8 * shortest)]
+
+    def best_blend(route: Route) -> Route:
+        return min(
+            (replace(route, blend=b) for b in blends), key=lambda r: r.misfit(series.histogram)[0]
+        )
+
+    route = best_blend(route)
+    return (
+        best_blend(_fit_states(series, route, kinds, size + route.blend / 2))
+        if route.blend > size
+        else route
+    )

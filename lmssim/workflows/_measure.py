@@ -1,0 +1,134 @@
+"""One pass over a source, which counts everything that `verify` and the report need."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
+from lmssim.estimation._runs import StateStatistics
+from lmssim.estimation._statistics import Statistics
+from lmssim.estimation._taps import SelectiveCapacity, TapPowers
+from lmssim.scenario._plan import Plan
+from lmssim.synthesis._course import follow
+from lmssim.units import Floats, Gains
+from lmssim.workflows._sources import Source
+from lmssim.workflows._threads import Progress, in_order, windows
+
+STRETCHES, SNR_DB = 32, 10.0
+# The autocorrelation's lags, in Doppler cycles, and how many samples of each cycle it looks at.
+_LAGS, _PER_CYCLE = (0.1, 0.4, 1.0, 2.0), 10
+# The spectrum, the second crossing count and the band's capacity need no more samples than this
+# from each stretch.
+_SPECTRUM_SAMPLES, _COARSE_SAMPLES, _BAND_SAMPLES = 1 << 15, 1 << 19, 1 << 13
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    plan: Plan
+    levels_db: Floats
+    tap: int | None
+    bandwidth_hz: float | None
+
+    @property
+    def stride(self) -> int:
+        cycle = self.plan.sample_rate_hz / (self.plan.max_doppler_hz or self.plan.sample_rate_hz)
+        return max(1, int(cycle / _PER_CYCLE))
+
+    @property
+    def lags(self) -> list[int]:
+        per_cycle = self.plan.sample_rate_hz / self.stride / (self.plan.max_doppler_hz or math.inf)
+        return sorted({min(max(1, round(lag * per_cycle)), 1000) for lag in _LAGS})
+
+
+class Measurement:
+    """Of one stretch, or of several that have been merged."""
+
+    def __init__(self, request: Request, samples: int) -> None:
+        source, plan, rate_hz = request.source, request.plan, request.plan.sample_rate_hz
+        self.request, whole = request, {"batch_samples": samples}
+        few = {"batch_samples": samples // request.stride + 1}
+        self.envelope = Statistics(rate_hz, request.levels_db, **whole)
+        # The same samples at the full rate and at half of it, to tell how many fades are missed.
+        self.full, self.half = (
+            Statistics(r, request.levels_db, **whole) for r in (rate_hz, rate_hz / 2)
+        )
+        self.correlation = Autocorrelation(rate_hz / request.stride, request.lags, **few)
+        self.spectrum = DopplerSpectrum(
+            rate_hz / request.stride,
+            512,
+            batch_samples=min(few["batch_samples"], _SPECTRUM_SAMPLES),
+        )
+        self.taps = TapPowers(source.taps, **few)
+        self.states = StateStatistics(
+            len(source.state_names) or 1, plan.speed_mps / rate_hz or 1, **whole
+        )
+        self.band: SelectiveCapacity | None = None
+        self._band_stride = samples // _BAND_SAMPLES + 1
+        if request.bandwidth_hz and source.delays_s is not None:
+            self.band = SelectiveCapacity(
+                source.delays_s, request.bandwidth_hz, SNR_DB, batch_samples=_BAND_SAMPLES
+            )
+
+    def _count_phase(self, start: int, gains: Gains) -> None:
+        plan, stride = self.request.plan, self.request.stride
+        first = -start % stride
+        some = gains[first::stride]
+        if shift := plan.course.shift_cycles:
+            cycles = follow(
+                shift, (start + first + stride * np.arange(some.size)) / plan.sample_rate_hz
+            )
+            turns = (math.tau * (np.rint(cycles) - cycles)).astype(np.float32)
+            some = (some * (np.cos(turns) + 1j * np.sin(turns))).astype(np.complex64, copy=False)
+        self.correlation.update(some)
+        self.spectrum.update(some[: max(_SPECTRUM_SAMPLES - self.spectrum.samples, 0)])
+
+    def count(self, first: int, last: int) -> "Measurement":
+        source, flat = self.request.source, self.request.source.of_tap(self.request.tap)
+        for start, stop in windows(first, last, 4 * source.taps):
+            block = source.gains(start, stop)
+            gains = flat(block)
+            self.envelope.update(gains)
+            if start - first < _COARSE_SAMPLES * self.request.stride:
+                self.full.update(gains)
+                self.half.update(gains[start % 2 :: 2])
+            if source.has_phase:
+                self._count_phase(start, gains)
+            if source.delays_s is not None:
+                self.taps.update(block[-start % self.request.stride :: self.request.stride])
+            if self.band:
+                self.band.update(block[-start % self._band_stride :: self._band_stride])
+            if source.state_names and source.states:
+                self.states.update(source.states(start, stop))
+        return self
+
+    def merge(self, later: "Measurement") -> None:
+        for name in (
+            "envelope",
+            "full",
+            "half",
+            "correlation",
+            "spectrum",
+            "taps",
+            "states",
+            "band",
+        ):
+            own: Any = getattr(self, name)
+            if own is not None:
+                own.merge(getattr(later, name))
+
+
+def measure(request: Request, threads: int, progress: Progress | None) -> Measurement:
+    total = request.source.samples
+    size = -(-total // STRETCHES)
+    jobs = [(at, min(at + size, total)) for at in range(0, total, size)]
+    whole = Measurement(request, size)
+    if progress:
+        progress(0, total)
+    for part in in_order(lambda *span: Measurement(request, size).count(*span), jobs, threads):
+        whole.merge(part)
+        if progress:
+            progress(whole.envelope.samples, total)
+    return whole

@@ -1,0 +1,286 @@
+"""A grid of scenario values times seeds, as one table."""
+
+import csv
+import hashlib
+import itertools
+import json
+import math
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.errors import InputError
+from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
+from lmssim.io._journal import Journal
+from lmssim.io._load import ScenarioSource, load
+from lmssim.io._outputs import check_output, partial_of, replacing
+from lmssim.io._overrides import plain
+from lmssim.io._scenario_files import to_toml
+from lmssim.io._sinks import text_cell
+from lmssim.presets._resolve import with_duration
+from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis import GENERATOR_VERSION
+from lmssim.workflows import _executors
+from lmssim.workflows._channel import Channel
+from lmssim.workflows._run import is_done, run
+from lmssim.workflows._sources import opened
+from lmssim.workflows._threads import Progress, cores, windows
+
+MAX_JOBS = 1_000_000
+# A longer trace is counted in windows of at most this many samples, each a job of its own.
+WINDOW_SAMPLES = 1 << 27
+COLUMNS = ("seed", "samples", "statistic", "level_db", "snr_db", "value", "standard_error")
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    levels_db: tuple[float, ...]
+    snr_db: tuple[float, ...]
+    outage: float
+
+    def rows(self, counted: Statistics) -> list[list[Any]]:
+        rows: list[list[Any]] = [
+            ["mean_power_db", None, None, *map(float, counted.estimate("mean_power_db"))]
+        ]
+        for name in ("cdf", "lcr_hz", "afd_s"):
+            found = zip(self.levels_db, *(a.tolist() for a in counted.estimate(name)), strict=True)
+            rows += [[name, level_db, None, *rest] for level_db, *rest in found]
+        for name, *more in (("ergodic_capacity",), ("outage_capacity", self.outage)):
+            estimate = counted.estimate(str(name), self.snr_db, *more)
+            rows += [
+                [name, None, *rest]
+                for rest in zip(self.snr_db, *(a.tolist() for a in estimate), strict=True)
+            ]
+        return rows
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One row for each point, seed and statistic. `pandas.DataFrame(sweep.rows)` takes them.
+
+    `failures` says which jobs failed and why. Their rows are missing.
+    """
+
+    rows: list[dict[str, Any]]
+    failures: list[str]
+
+
+def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: str | None) -> Any:
+    """One job: a whole trace's rows, or the counts of one of its windows."""
+    total = scenario.samples
+    if trace and part == 0 and not is_done(Path(trace), scenario):
+        run(scenario, trace, threads=1)
+    start, stop = (total * n // parts for n in (part, part + 1))
+    counted = Statistics(scenario.sample_rate_hz, wanted.levels_db, batch_samples=-(-total // 32))
+    with opened(Channel(scenario)) as source:
+        for window in windows(start, stop, 4 * source.taps):
+            counted.update(source.of_tap(None)(source.gains(*window)))
+    return wanted.rows(counted) if parts == 1 else counted._saved()
+
+
+class _Campaign:
+    def __init__(
+        self, base: Scenario, vary: Mapping[str, Sequence[Any]], seeds: Sequence[int], window: int
+    ) -> None:
+        self._base, self.vary, self._seeds, self._window = base, vary, seeds, window
+        if math.prod(map(len, vary.values())) * len(seeds) > MAX_JOBS:
+            raise InputError(f"The sweep has more than the limit of {MAX_JOBS} jobs. Split it.")
+        self.jobs, self.identity = (
+            0,
+            hashlib.sha256(f"{GENERATOR_VERSION} {seeds} {window}".encode()),
+        )
+        for _, scenario in self._points():
+            self.jobs += (
+                len(seeds) * -(-scenario.samples // window) if isinstance(scenario, Scenario) else 0
+            )
+            self.identity.update(
+                (to_toml(scenario) if isinstance(scenario, Scenario) else "").encode()
+            )
+        if self.jobs == 0:
+            raise InputError(next(self._points())[1])
+        if self.jobs > MAX_JOBS:
+            raise InputError(
+                f"The sweep has more than the limit of {MAX_JOBS} jobs. Raise --window-samples."
+            )
+
+    def _points(self) -> Iterator[tuple[dict[str, Any], Scenario | str]]:
+        """Each point's values, and its scenario or why there is none."""
+        for values in itertools.product(*self.vary.values()):
+            point = dict(zip(self.vary, values, strict=True))
+            try:
+                scenario = with_duration(load(self._base, **point))
+                yield point, scenario if scenario.samples else ""
+            except InputError as error:
+                yield point, str(error)
+
+    def traces(self) -> Iterator[tuple[str, dict[str, Any], Scenario | str, int]]:
+        """A name, the values, the seeded scenario, and its number of windows."""
+        for index, (point, scenario) in enumerate(self._points()):
+            if isinstance(scenario, str):
+                yield "", point, scenario, 0
+                continue
+            for seed in self._seeds:
+                parts = -(-scenario.samples // self._window)
+                yield (
+                    f"point{index}-seed{seed}",
+                    point | {"seed": seed},
+                    scenario.replace(seed=seed),
+                    parts,
+                )
+
+
+def _rows(
+    campaign: _Campaign,
+    journal: Journal,
+    wanted: _Wanted,
+    errors: dict[str, str],
+    failures: list[str],
+) -> Iterator[dict[str, Any]]:
+    for name, point, scenario, parts in campaign.traces():
+        keys = [f"{name}/{part}" for part in range(parts)]
+        cause = (
+            scenario
+            if isinstance(scenario, str)
+            else next((errors[k] for k in keys if k in errors), None)
+        )
+        if isinstance(scenario, str) or cause:
+            failures.append(
+                f"{', '.join(f'{key}={value}' for key, value in point.items())}: {cause}"
+            )
+            continue
+        rows = journal[keys[0]]
+        if parts > 1:
+            options: dict[str, Any] = {"batch_samples": -(-scenario.samples // 32)}
+            total = Statistics(scenario.sample_rate_hz, wanted.levels_db, **options)
+            for key in keys:
+                total.merge(
+                    Statistics(scenario.sample_rate_hz, wanted.levels_db, **options)._restore(
+                        journal[key]
+                    )
+                )
+            rows = wanted.rows(total)
+        for row in rows:
+            yield point | dict(zip(COLUMNS[1:], (scenario.samples, *row), strict=True))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return text_cell(value)
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return json.dumps(value) if isinstance(value, dict | list | bool) else value
+
+
+def _write(
+    path: Path, headings: list[str], rows: Iterator[dict[str, Any]]
+) -> Iterator[dict[str, Any]]:
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(text_cell, headings))
+        for row in rows:
+            writer.writerow(_cell(row[key]) for key in headings)
+            yield row
+
+
+def _grid(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    grid = {}
+    for key, values in vary.items():
+        grid[key] = plain({"values": list(values) if isinstance(values, range) else values})[
+            "values"
+        ]
+        if key.strip().lower() == "seed":
+            raise InputError("The seed is not a key to vary. Give seeds (--seeds) instead.")
+        if not isinstance(grid[key], list) or not grid[key]:
+            raise InputError(f"{key} needs a list of values to vary over.")
+    return grid
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Any] | None = None,
+    seeds: int | Sequence[int] = 1,
+    output: str | PathLike[str] | None = None,
+    *,
+    levels_db: ArrayLike = DEFAULT_LEVELS_DB,
+    snr_db: ArrayLike = 10,
+    outage: float = 0.01,
+    traces: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    window_samples: int = WINDOW_SAMPLES,
+    force: bool = False,
+    keep_rows: bool = True,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Count the statistics of every combination of the values in `vary`, for each seed.
+
+    A number of `seeds` counts up from the scenario's seed, or from 1. With `output`, the table is
+    also written as CSV, and an interrupted sweep carries on. `traces` is a folder to keep the
+    traces in. The table is the same, bit for bit, on any `workers` or Dask `scheduler`.
+
+    >>> found = sweep(load("rice", duration_s=1), {"model.diffuse_db": [-20, -10]}, seeds=2)
+    >>> len({(row["model.diffuse_db"], row["seed"]) for row in found.rows})
+    4
+    """
+    base = load(scenario)
+    if isinstance(seeds, Iterable):
+        chosen: Sequence[int] = list(
+            dict.fromkeys(_checks.whole("seeds", s, 0, 2**256 - 1) for s in seeds)
+        )
+    else:
+        first = 1 if base.seed is None else base.seed
+        chosen = range(first, first + _checks.whole("seeds", seeds, 1, MAX_JOBS))
+    _checks.whole("the number of seeds", len(chosen), 1, MAX_JOBS)
+    levels, snr = (
+        tuple(a.ravel().tolist()) for a in (_checks.levels(levels_db), _checks.snr(snr_db))
+    )
+    wanted = _Wanted(levels, snr, float(_checks.share("outage", outage)))
+    path = None if output is None else check_output(output, [scenario])
+    campaign = _Campaign(
+        base,
+        _grid(vary or {}),
+        chosen,
+        _checks.whole("window_samples", window_samples, 1000, 2**60),
+    )
+    folder = None if traces is None else Path(traces).expanduser().absolute()
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+    campaign.identity.update(f"{wanted} {folder}".encode())
+    with tempfile.TemporaryDirectory(prefix="lmssim-") as spare:
+        journal_path = partial_of(path or Path(spare, "sweep"))
+        with closing(Journal(journal_path, campaign.identity.hexdigest(), force)) as journal:
+            jobs = (
+                (key, (seeded, part, parts, wanted, folder and str(folder / f"{name}.h5")))
+                for name, _, seeded, parts in campaign.traces()
+                for part in range(parts)
+                if (key := f"{name}/{part}") not in journal
+            )
+            if scheduler:
+                results = _executors.on_cluster(_count, jobs, scheduler)
+            else:
+                results = _executors.locally(
+                    _count,
+                    jobs,
+                    _checks.whole("workers", cores() if workers is None else workers, 1, 1024),
+                )
+            errors, failures, tell = dict[str, str](), list[str](), progress or (lambda *_: None)
+            tell(len(journal), campaign.jobs)
+            for key, result in results:
+                if isinstance(result, Exception):
+                    errors[key] = str(result) or type(result).__name__
+                else:
+                    journal.add(key, result)
+                tell(len(journal) + len(errors), campaign.jobs)
+            rows = _rows(campaign, journal, wanted, errors, failures)
+            rows = _write(path, [*campaign.vary, *COLUMNS], rows) if path else rows
+            kept = [row for row in rows if keep_rows]
+        if not errors:
+            journal_path.unlink()
+    return Sweep(kept, failures)
