@@ -100,3 +100,29 @@ def by_hidden_markov(features: Floats, size: int, remembers: bool, least_spread:
         np.bincount(labels, minlength=size), 1
     )
     return np.argsort(np.argsort(-means_db))[labels].astype(np.uint8)
+
+
+def _shared_out(labels: States, dropped: Any) -> States:
+    """Each dropped block takes the state of the nearest that is kept."""
+    kept = np.flatnonzero(~dropped)
+    nearest = np.searchsorted((kept[1:] + kept[:-1]) / 2, np.arange(labels.size))
+    return labels[kept[nearest]] if kept.size else labels
+
+
+def without_briefest(labels: States) -> States:
+    """The state with the shortest stays is taken for the way between the others."""
+    starts = np.diff(labels, prepend=255) != 0
+    briefest = np.argmin(np.bincount(labels) / np.maximum(np.bincount(labels[starts]), 1))
+    labels = _shared_out(labels, labels == briefest)
+    return (labels - (labels > briefest)).astype(np.uint8)
+
+
+def without_passages(labels: States) -> States:
+    """From a strong state to a weak one the level passes a middle one, without being in it."""
+    starts = np.flatnonzero(np.diff(labels, prepend=255))
+    states, lengths = labels[starts].astype(int), np.diff(starts, append=labels.size)
+    steps = np.sign(np.diff(states, prepend=states[0], append=states[-1]))
+    passing = steps[:-1] * steps[1:] > 0
+    # The length of the stay that a typical block is in.
+    typical = np.bincount(states, lengths**2) / np.maximum(np.bincount(states, lengths), 1)
+    return _shared_out(labels, np.repeat(passing & (lengths < typical[states] / 8), lengths))

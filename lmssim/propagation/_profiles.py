@@ -48,7 +48,9 @@ class DelayProfile:
     def frequency_correlation(self, separations_hz: ArrayLike) -> NDArray[np.complex128]:
         """Of the transfer function at two frequencies this far apart, for uncorrelated taps."""
         hz = _checks.numbers("separations_hz", separations_hz, -1e13, 1e13)
-        return np.exp(-2j * np.pi * hz[..., None] * self.delays_s, dtype=complex) @ self._shares
+        return np.asarray(
+            np.exp(-2j * np.pi * hz[..., None] * self.delays_s) @ self._shares, complex
+        )
 
     def coherence_bandwidth_hz(self, correlation: float = 0.5) -> float:
         """The separation at which the correlation's magnitude first falls to this value.

@@ -84,11 +84,11 @@ def plot_rays(rays: Rays, axes: Any = None) -> Any:
     axes.plot(0, h, "o", color=THEORY)
     reach = max(top, x + width)
     axes.set(
-        xlim=(-1.3 * reach, x + width + 0.3 * reach),
-        ylim=(-0.05 * reach, top + 0.6 * reach),
+        xlim=(-1.2 * reach, x + width + 0.3 * reach),
+        ylim=(-0.05 * reach, top + 1.1 * reach),
         aspect="equal",
     )
-    axes.legend(fontsize="x-small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.18))
+    axes.legend(fontsize="x-small", ncols=3, loc="upper center")
     return axes
 
 

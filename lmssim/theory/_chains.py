@@ -23,10 +23,14 @@ class ChainLaw:
         self._jumps, visits = np.array(chain.jumps), visit_shares(chain)
         self.visit_lengths_m = np.array([length._mean_m() for length in chain.lengths])
         self.ramps_m = np.zeros_like(self._jumps)
+        # Between which states a ramp may have no length at all.
+        self.steps = np.zeros(self._jumps.shape, bool)
         if redrawn:
             draws = uniforms(12 if len(visits) < 10 else 8, 2)
             before, after = (self._levels(draws[:, n]) for n in (0, 1))
-            self.ramps_m = np.array([ramp_m(redrawn, after - one).mean(axis=1) for one in before])
+            for state, one in enumerate(before):
+                ramps_m = ramp_m(redrawn, after - one)
+                self.ramps_m[state], self.steps[state] = ramps_m.mean(1), ramps_m.min(1) == 0
         flows = visits[:, None] * self._jumps
         cycle_m = visits @ self.visit_lengths_m + np.sum(flows * self.ramps_m)
         # Changes from each state to each other, and visits to each state, per metre.

@@ -72,35 +72,37 @@ class Mixture:
         alone = len(piece.terms) == 1 and not piece.drifts
         if piece.step or stretch.combining or (ranked and not alone):
             combine: Combiner = partial(_combined, stretch)
+            points = stretch.share * 2**15 if piece.step else share * 2**19
             share *= plan.speed_mps if piece.step else 1
-            return SampledPiece(piece, stretch.plans, combine, share, seed)
+            return SampledPiece(piece, stretch.plans, combine, share, points, seed)
         if ranked:
             factor = abs(stretch.factors[piece.terms[0].column]) * scatter
             return RankPiece(piece, plan, factor, share, seed)
         return GaussianPiece(piece, plan, stretch.factors, share, seed, scatter, absolute)
 
-    def _make(self, absolute: bool) -> Iterator[Part]:
+    def _make(self, steps: bool, absolute: bool = False) -> Iterator[Part]:
         for index, stretch in enumerate(self._stretches):
             for n, piece in enumerate(expand(stretch.forms, stretch.plans[0])):
-                yield self._part(piece, stretch, 1000 * index + n, absolute)
+                if piece.step == steps:
+                    yield self._part(piece, stretch, 1000 * index + n, absolute)
 
     @cached_property
-    def _parts(self) -> list[Part]:
-        return list(self._make(absolute=False))
-
-    @property
     def _lasting(self) -> list[Part]:
-        return [part for part in self._parts if not part.piece.step]
+        return list(self._make(steps=False))
+
+    @cached_property
+    def _steps(self) -> list[Part]:
+        return list(self._make(steps=True))
 
     @property
     def constants(self) -> list[float]:
         """The envelopes at which the channel rests for a while."""
         return [part.constant for part in self._lasting if part.constant is not None]
 
-    def curves(self, radii: Floats, crossings: bool = True) -> Floats:
+    def curves(self, radii: Floats, crossings: bool = True, steps: bool = True) -> Floats:
         """The pdf, the CDF and the LCR, along a new first axis. Without `crossings`, the CDF."""
         flat, total = np.ascontiguousarray(radii.ravel()), np.zeros((3, radii.size))
-        for part in self._parts if crossings else self._lasting:
+        for part in self._lasting + (self._steps if crossings and steps else []):
             for at in range(0, flat.size, 512):
                 total[:, at : at + 512] += part.share * part.curves(flat[at : at + 512], crossings)
         total[1] = np.minimum(total[1], 1)
@@ -147,7 +149,7 @@ class Mixture:
         sky = self._stretches[0].plans[0].sky
         turn, blur = (sky.phase_mean_rad, math.sqrt(sky.phase_variance_rad2)) if sky else (0, 0)
         flat, total = phases.ravel() - turn, np.zeros(phases.size)
-        for part in (part for part in self._make(absolute=True) if not part.piece.step):
+        for part in self._make(steps=False, absolute=True):
             for at in range(0, flat.size, 256):
                 total[at : at + 256] += part.share * part.phase_pdf(flat[at : at + 256], blur)
         return total.reshape(phases.shape)
@@ -163,7 +165,7 @@ def band_quantiles(stretches: Sequence[Stretch], turns: Any, snr: Floats, share:
             columns, likely, _ = draw_columns(piece, stretch.plans, log2_count, len(rates))
             gains = columns[:, 0] * np.array(stretch.factors)[:, None]
             total = sum(np.log2(1 + snr[:, None] * np.abs(turn @ gains) ** 2) for turn in turns)
-            rates.append(total / len(turns))
+            rates.append(np.divide(total, len(turns)))
             weights.append(own * likely / likely.sum())
     rows, likely = np.concatenate(rates, axis=1), np.concatenate(weights)
     return np.quantile(rows, share, axis=1, weights=likely, method="inverted_cdf")

@@ -5,6 +5,7 @@ variable is a standard normal number, which a weight maps onto the distribution 
 """
 
 import math
+import operator
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -124,9 +125,16 @@ def _redrawn(piece: Piece, form: Redrawn, plan: Plan) -> Iterator[Piece]:
         spreads = own.direct_std_db, own.spread_std_db, own.diffuse_std_db
         kinds = "normal" if own.quantiles == (0, 1) else "uniform", "normal", "normal"
 
+        latest: list[Any] = [(None,) * 3, None]
+
         def parameters(values: Values) -> Floats:
-            shares = np.broadcast_arrays(*(ndtr(values.get(name, 0.0)) for name in names))
-            return loo_parameters(own, np.clip(shares, 1e-16, 1 - 1e-15))
+            # Both paths, and every nudge of another variable, ask for the same arrays again.
+            given, (known, found) = tuple(values.get(name, 0.0) for name in names), latest
+            if not all(map(operator.is_, given, known)):
+                shares = np.broadcast_arrays(*map(ndtr, given))
+                found = loo_parameters(own, np.clip(shares, 1e-16, 1 - 1e-15))
+                latest[:] = given, found
+            return found
 
         return [Variable(names[n], kinds[n]) for n in range(3) if spreads[n]], parameters
 
@@ -162,7 +170,7 @@ def _redrawn(piece: Piece, form: Redrawn, plan: Plan) -> Iterator[Piece]:
         share, biases = flow * law.ramps_m[first, second], piece.biases
         ramp = variant(share, along, biases=(*biases, length_m), drifts=True)
         yield ramp.having(*these, *those, place)
-        if form.ramp_line[1] <= 0 or form.ramp_line[0] < 0:
+        if law.steps[first, second]:
             abrupt = (*biases, lambda values: length_m(values) == 0)
             step = variant(flow, lambda v: at(v[AFTER], v), biases=abrupt, step=True)
             yield from () if piece.step else (step.having(*these, *those),)

@@ -106,10 +106,16 @@ class SampledPiece:
     constant = None
 
     def __init__(
-        self, piece: Piece, plans: Sequence[Plan], combine: Combiner, share: float, seed: int
+        self,
+        piece: Piece,
+        plans: Sequence[Plan],
+        combine: Combiner,
+        share: float,
+        points: float,
+        seed: int,
     ) -> None:
         self.piece, self.share = piece, share
-        log2_count = 15 if piece.step else int(np.clip(math.log2(share * 2**19), 11, 18))
+        log2_count = int(np.clip(math.log2(points), 11, 18))
         log2_count = min(log2_count, 21 - len(piece.terms).bit_length())
         columns, weights, draws = draw_columns(piece, plans, log2_count, seed)
         gains = combine(columns)

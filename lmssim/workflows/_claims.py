@@ -70,15 +70,19 @@ class Evidence:
         return estimator.estimate(name, *arguments, batches=self.batches, trend=self.drifts)
 
 
-def _thinning(theory: Theory, radii: Floats, curves: Floats) -> Floats:
+def _thinning(theory: Theory, radii: Floats) -> Floats:
     """The least and the most that a finite sum of sinusoids adds to the curves, (2, 3, radii).
 
     To first order, N sinusoids act like a Gaussian process whose power has the variance -1/(2 N).
     """
+    mixture = theory._mixture
+    curves = mixture.curves(radii, steps=False)
     step, ends = 0.1, np.zeros((2, *curves.shape))
     for slow in (False, True):
         scales = [(1, s) if slow else (s, 1) for s in np.sqrt([1 - step, 1 + step])]
-        bend = sum(theory._mixture.rescaled(*pair).curves(radii) for pair in scales) - 2 * curves
+        bend = (
+            sum(mixture.rescaled(*pair).curves(radii, steps=False) for pair in scales) - 2 * curves
+        )
         # Unequal amplitudes make the sinusoids count for fewer.
         count = theory._plan.sinusoids / (2 if theory._plan.mount else 1.3 if slow else 1)
         shift = -bend / (4 * count * step**2)
@@ -91,7 +95,7 @@ def envelope_claims(evidence: Evidence, levels_db: Floats) -> Iterator[Claim]:
     where = found.envelope.levels_db.searchsorted(levels_db)
     curves = theory._mixture.curves(radii)
     _, cdf, lcr_hz = curves
-    tail, thinning = np.minimum(cdf, 1 - cdf), _thinning(theory, radii, curves)
+    tail, thinning = np.minimum(cdf, 1 - cdf), _thinning(theory, radii)
     errors = 3 * theory._mixture.errors(radii) + evidence.slack * np.array([tail, lcr_hz])
     allowed = curves[1:] + thinning[:, 1:] + [-errors, errors]
     # A tail is seldom met while standing, but then for long, so most runs see too little of it.

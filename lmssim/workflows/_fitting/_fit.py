@@ -17,7 +17,7 @@ from lmssim.io._outputs import check_output, replacing
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 from lmssim.workflows._fitting._marginals import KEYS, Marginal, Parameter, fit_marginal
-from lmssim.workflows._fitting._routes import NoSuchStates, Route, divide, fit_route
+from lmssim.workflows._fitting._routes import NoSuchStates, Route, fit_route
 from lmssim.workflows._fitting._series import Series, series_of
 from lmssim.workflows._fitting._timing import ASSUMED_SPEED_MPS, Pace, fit_pace
 from lmssim.workflows._memory import memory_of
@@ -93,7 +93,7 @@ class Fit:
             )
             lines.append(f"#   {p.name} = {p.value:.4g} ({ends})")
         table = self.scenario.model_dump(exclude_defaults=True, exclude={"model", "shadowing"})
-        model = self.scenario.model.model_dump(exclude_none=True)
+        model: dict[str, Any] = {"kind": ""} | self.scenario.model.model_dump(exclude_none=True)
         sections = [("", table)]
         if self.scenario.shadowing:
             sections.append(
@@ -211,18 +211,13 @@ def fit(
 
     def route(name: str, size: int | None) -> Route:
         kinds = _state_kinds(series, name, size, averaged)
-        return fit_route(
-            series,
-            divide(series, len(kinds), cuts_db, window),
-            kinds,
-            name not in ("markov", "fontan"),
-        )
+        return fit_route(series, kinds, name not in ("markov", "fontan"), cuts_db, window)
 
     fits: dict[str, Marginal | Route] = {}
     if model == "auto":
         kinds = () if count else ("lognormal",) if averaged else _AUTO
         fits |= {kind: fit_marginal(series.histogram, kind) for kind in kinds}
-        for size in (count,) if count else (2, 3, 4) if averaged else (2, 3):
+        for size in (count,) if count else (2, 3, 4, 5) if averaged else (2, 3):
             try:
                 fits[f"{size}-state semi-markov"] = route("semi-markov", size)
             except NoSuchStates:

@@ -7,7 +7,7 @@ errors, and the penalty for each parameter, come from how the histogram varies b
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,18 @@ class Parameter:
 class Histogram:
     """The lowest bin reaches down to a lost signal, so blanks count as what they are."""
 
-    def __init__(self, level_db: Floats, floor_db: float) -> None:
+    def __init__(self, level_db: Floats, floor_db: float, across: Floats | None = None) -> None:
+        # Scatter alone lies across a steady direct wave, which gives its power without the
+        # envelope.
+        self.diffuse: Parameter | None = None
+        if across is not None and across.size > 10 * STRETCHES and across.any():
+            powers = np.array([2 * np.mean(part**2) for part in np.array_split(across, STRETCHES)])
+            value, half = (
+                10 * math.log10(powers.mean()),
+                4.343 * T_95 * powers.std() / powers.mean(),
+            )
+            half /= math.sqrt(STRETCHES - 1)
+            self.diffuse = Parameter(_F, value, value - half, value + half)
         tails = np.array([3e-4, 1e-3, 3e-3, 0.01])
         tails = tails[tails * level_db.size > 30]
         shares = np.concatenate([tails, np.arange(1, _BINS) / _BINS, 1 - tails])
@@ -133,13 +144,28 @@ def _starts(keys: tuple[str, ...], histogram: Histogram) -> list[list[float]]:
     return starts
 
 
-def fit_marginal(histogram: Histogram, kind: str, **fixed: Any) -> Marginal:
+def fit_marginal(histogram: Histogram, kind: str) -> Marginal:
+    if kind == "poca-lognormal":
+        fits = (_fit(histogram, kind, paths=n) for n in (3, 4, 5, 7, 10, 15, 30, 100))
+        return min(fits, key=lambda fit: fit.score)
+    free, diffuse = _fit(histogram, kind), histogram.diffuse
+    if kind not in ("rice", "loo", "shadowed-rice") or diffuse is None or diffuse.value < -190:
+        return free
+    # A phase that wanders would inflate the diffuse power, and then the envelope disagrees.
+    held = _fit(histogram, kind, diffuse_db=round(diffuse.value, 3))
+    if held.score > free.score + histogram.variance + 1e-3:
+        return replace(free, score=free.score + 1e-3)
+    return replace(
+        held,
+        parameters=(*held.parameters, diffuse),
+        score=max(held.score + _LEAST_PENALTY, free.score),
+    )
+
+
+def _fit(histogram: Histogram, kind: str, **fixed: Any) -> Marginal:
     from scipy.optimize import least_squares
 
-    if kind == "poca-lognormal" and not fixed:
-        fits = (fit_marginal(histogram, kind, paths=n) for n in (3, 4, 5, 7, 10, 15, 30, 100))
-        return min(fits, key=lambda fit: fit.score)
-    keys = KEYS[kind]
+    keys = tuple(key for key in KEYS[kind] if key not in fixed)
     low, high = np.array([_range(key, kind, histogram.mean_db) for key in keys]).T
 
     def values(x: Any) -> dict[str, Any]:

@@ -4,20 +4,27 @@ Lengths are in samples until the speed is known.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lmssim.errors import InputError
-from lmssim.estimation._division import by_hidden_markov, by_thresholds
+from lmssim.estimation._division import (
+    by_hidden_markov,
+    by_thresholds,
+    without_briefest,
+    without_passages,
+)
 from lmssim.estimation._runs import StateStatistics
 from lmssim.units import Floats, States
 from lmssim.workflows._fitting._marginals import T_95, Histogram, Marginal, Parameter, fit_marginal
-from lmssim.workflows._fitting._series import Series
+from lmssim.workflows._fitting._series import LOST_BELOW_DB, Series
 
 _FEWEST_RUNS, _BLOCK_CYCLES = 3, 2
+# A deviance per sample that no other division needs to beat.
+_GOOD_ENOUGH = 3e-4
 _NAMES = {2: ("good", "bad"), 3: ("clear", "shadowed", "blocked")}
 
 
@@ -25,22 +32,30 @@ class NoSuchStates(InputError):
     """The recording does not hold that many states."""
 
 
-def divide(series: Series, count: int, thresholds_db: Floats | None, window: int | None) -> States:
-    """A state for each block."""
+def _divisions(
+    series: Series, count: int, thresholds_db: Floats | None, window: int | None
+) -> Iterator[States]:
+    """A state for each block, in several ways, with the most promising first."""
     powers = series.blocks(series.powers(), _BLOCK_CYCLES)
     mean = powers.mean(axis=1)
     if len(mean) < 20 * count:
         raise NoSuchStates(f"The recording is too short to show {count} states.")
     if thresholds_db is not None:
-        return by_thresholds(
-            mean, max(1, round((window or 3 * powers.shape[1]) / powers.shape[1])), thresholds_db
-        )
+        blocks = max(1, round(window / powers.shape[1])) if window else 3
+        yield by_thresholds(mean, blocks, thresholds_db)
+        return
     features = [10 * np.log10(mean)]
     if series.cycle:
         # How deep the fast fading is tells a shadowed direct wave from none.
         features.append(10 * np.log10(np.sqrt(powers).var(axis=1) / mean + 1e-6))
-    least_db = 0.05 if series.cycle else 0.15 * series.histogram.spread_db
-    return by_hidden_markov(np.array(features).T, count, bool(series.cycle), least_db)
+    table = np.array(features).T
+    if not series.cycle:
+        yield by_hidden_markov(table, count, False, 0.15 * series.histogram.spread_db)
+        return
+    yield by_hidden_markov(table, count, True, 0.05)
+    yield without_briefest(by_hidden_markov(table, count + 1, True, 0.05))
+    yield by_hidden_markov(table, count, False, 0.05)
+    yield by_hidden_markov(table[:, :1], count, False, 0.05)
 
 
 @dataclass(frozen=True)
@@ -137,10 +152,12 @@ def _fit_states(
         inside = route.labels == state
         inside = inside & cores if np.sum(inside & cores) > 0.2 * inside.sum() else inside
         levels_db = blocks[inside].ravel()
-        histogram = Histogram(levels_db, series.floor_db)
+        across = series.across_direct
+        across = None if across is None else series.blocks(across, _BLOCK_CYCLES)[inside].ravel()
+        histogram = Histogram(levels_db, series.floor_db, across)
         if histogram.edges_db.size < 2:
             # The state is all one level, such as a lost signal.
-            level_db = max(float(np.median(levels_db)), series.floor_db - 6)
+            level_db = max(float(np.median(levels_db)), series.floor_db - LOST_BELOW_DB)
             unknown = Parameter("direct_db", level_db, math.nan, math.nan)
             fits.append(
                 Marginal({"kind": "rice", "direct_db": round(level_db, 3)}, (unknown,), 0, 0)
@@ -152,8 +169,9 @@ def _fit_states(
     return replace(route, states=tuple(fits))
 
 
-def fit_route(series: Series, labels: States, kinds: Sequence[Sequence[str]], semi: bool) -> Route:
-    """`kinds` has the candidates for each state."""
+def _fit_division(
+    series: Series, labels: States, kinds: Sequence[Sequence[str]], semi: bool
+) -> Route:
     runs = np.bincount(labels[np.diff(labels, prepend=255) != 0], minlength=len(kinds))
     if runs.min() < _FEWEST_RUNS:
         raise NoSuchStates(
@@ -179,3 +197,29 @@ def fit_route(series: Series, labels: States, kinds: Sequence[Sequence[str]], se
         if route.blend > size
         else route
     )
+
+
+def fit_route(
+    series: Series,
+    kinds: Sequence[Sequence[str]],
+    semi: bool,
+    thresholds_db: Floats | None,
+    window: int | None,
+) -> Route:
+    """`kinds` has the candidates for each state. The division that explains the histogram wins."""
+    found: list[tuple[float, Route]] = []
+    failure = NoSuchStates()
+    for labels in _divisions(series, len(kinds), thresholds_db, window):
+        try:
+            route = _fit_division(
+                series, without_passages(labels) if series.cycle else labels, kinds, semi
+            )
+        except NoSuchStates as error:
+            failure = error
+            continue
+        found.append((route.misfit(series.histogram)[0], route))
+        if found[-1][0] < _GOOD_ENOUGH:
+            break
+    if not found:
+        raise failure
+    return min(found, key=lambda pair: pair[0])[1]

@@ -18,6 +18,8 @@ from lmssim.workflows._threads import windows
 
 MOST_SAMPLES, FEWEST_SAMPLES = 1 << 23, 200
 _PER_CYCLE = 16
+# A fitted model has a lost signal this far below the floor.
+LOST_BELOW_DB = 20.0
 # Where a lost signal stands among the levels.
 _LOST_DB = -280.0
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {
@@ -42,7 +44,15 @@ class Series:
 
     @cached_property
     def histogram(self) -> Histogram:
-        return Histogram(self.level_db, self.floor_db)
+        return Histogram(self.level_db, self.floor_db, self.across_direct)
+
+    @cached_property
+    def across_direct(self) -> Floats | None:
+        """The part of each gain at right angles to the direct wave, if that keeps its phase."""
+        means = np.array([part.mean(dtype=complex) for part in np.array_split(self.gains, 32)])
+        if not self.gains.imag.any() or abs(means.mean()) < 0.99 * np.abs(means).mean():
+            return None
+        return np.imag(self.gains * np.exp(-1j * np.angle(means.mean())))
 
     def blocks(self, values: Floats, cycles: float) -> Floats:
         """Rows of about this many Doppler cycles, or of one sample if those are not resolved."""
@@ -50,7 +60,7 @@ class Series:
         return values[: values.size // size * size].reshape(-1, size)
 
     def powers(self) -> Floats:
-        return 10 ** (np.maximum(self.level_db, self.floor_db - 3) / 10)
+        return 10 ** (np.maximum(self.level_db, self.floor_db - LOST_BELOW_DB) / 10)
 
     def correlation(self, residuals: Floats, size: int) -> tuple[str, float, float] | None:
         """From blocks of `size`: the shape, the length in samples and its relative error."""

@@ -133,6 +133,15 @@ def fit_pace(
         # For the search, the Doppler frequency must be free to move one of the two.
         free = replace(pace, carrier_hz=None) if pace.speed_mps else pace
         hz = _solve(lambda hz: excess(replace(free, doppler_hz=hz)), known.rate_hz / series.cycle)
+        if pace.direct_hz and abs(pace.direct_hz) > 1.05 * (hz or 0):
+            notes.append(
+                "The spectrum is not Clarke's about its direct wave, "
+                "so the Doppler frequency only matches the crossings"
+            )
+            pace, free = (replace(own, direct_hz=0.0) for own in (pace, free))
+            hz = _solve(
+                lambda hz: excess(replace(free, doppler_hz=hz)), known.rate_hz / series.cycle
+            )
         pace = replace(pace, doppler_hz=hz)
         found += [_interval("max_doppler_hz", hz, error)] if hz else []
     elif shadowed and not scatters:
