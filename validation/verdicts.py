@@ -10,7 +10,15 @@ from validation.tables import met, section, table
 
 CORRECT = (
     *("rayleigh", "rice", "loo", "suzuki", "hoyt", "nakagami", "poca-lognormal", "lognormal"),
-    *("ka-thunder-shower", "p681-urban", "lutz-city", "markov", "hase", "ntn-tdl-d", "two-antennas"),
+    *(
+        "ka-thunder-shower",
+        "p681-urban",
+        "lutz-city",
+        "markov",
+        "hase",
+        "ntn-tdl-d",
+        "two-antennas",
+    ),
 )
 # A scenario, what is wrong in the trace, and the overrides that make it so.
 WRONG: list[tuple[str, str, dict[str, Any]]] = [
@@ -40,15 +48,20 @@ def report(names: tuple[str, ...] = CORRECT) -> str:
         ]
     return section(
         "How far `verify` can be trusted",
-        "Correct traces of bundled scenarios, with seeds 1 to 100. The target is at most 3 failures.",
+        "Correct traces of bundled scenarios, with seeds 1 to 100. "
+        "The target is at most 3 failures.",
         table(
             ["scenario", "pass", "fail", "met"],
             ((name, n["pass"], n["fail"], met(n["pass"] >= 97)) for name, n in correct.items()),
         ),
-        "Wrong traces of 1e5 Doppler cycles, with seeds 1 to 20. The target is at least 19 failures.",
+        "Wrong traces of 1e5 Doppler cycles, with seeds 1 to 20. "
+        "The target is at least 19 failures.",
         table(
             ["scenario", "fault", "fail", "met"],
-            ((name, fault, n, met(n >= 19)) for (name, fault, _), n in zip(WRONG, caught, strict=True)),
+            (
+                (name, fault, n, met(n >= 19))
+                for (name, fault, _), n in zip(WRONG, caught, strict=True)
+            ),
         ),
     )
 

@@ -60,6 +60,8 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     print_present(
         flat | {"selective_capacity": "band ergodic", "selective_outage_capacity": f"band {outage}"}
     )
+    if "diversity_gain_db" in summary:
+        print(f"\ndiversity gain at {outage} {summary['diversity_gain_db']:.2f} dB")
     if "state_names" in summary:
         print()
         print_present(

@@ -134,6 +134,8 @@ def theory_summary(
     keys: dict[str, Any] = {"levels_db": levels}
     keys |= {name: getattr(theory, name)(levels) for name in ("cdf", "lcr_hz", "afd_s")}
     keys |= _capacities(theory, snr, outage)
+    if theory._plan.branches:
+        keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
     if theory.state_names:
         names = "state_names", "state_shares", "mean_state_lengths_m", "state_transitions"
         keys |= {name: getattr(theory, name) for name in names}

@@ -126,6 +126,13 @@ class Theory:
         level_db = self._mixture.quantile_db(_checks.share("outage", outage))
         return np.log2(1 + power(_checks.snr(snr_db) + level_db))
 
+    def diversity_gain_db(self, outage: ArrayLike = 0.01) -> Floats:
+        """How much less margin the combined branches need than the best one alone."""
+        if not self._plan.branches:
+            raise InputError("A diversity gain needs [diversity], and all of its branches.")
+        alone = [Theory(self._scenario, branch=n) for n in range(len(self._plan.branches))]
+        return self.quantile_db(outage) - np.max([one.quantile_db(outage) for one in alone], axis=0)
+
     def _scatter_power(self) -> float:
         if self._plan.branches:
             raise InputError("A combined gain has no Doppler spectrum. Choose a branch.")

@@ -15,7 +15,7 @@ SIZE = 300_000
 
 
 def at_rate(name, per_cycle):
-    scenario = lmssim.load(name)
+    scenario = lmssim.load(name, duration_s=None)
     return lmssim.Channel(scenario.replace(sample_rate_hz=per_cycle * (scenario.doppler_hz or 1)))
 
 

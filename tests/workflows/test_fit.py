@@ -1,0 +1,111 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lmssim
+from support import RAYLEIGH, channel, loo, rice, route, scenario
+
+THREE = {
+    "kind": "markov",
+    "transitions": [[0.9, 0.07, 0.03], [0.15, 0.75, 0.1], [0.1, 0.1, 0.8]],
+    "states": [
+        {"frame_m": 4, "model": m}
+        for m in (rice(0, -15), loo(-8, 2, -15), RAYLEIGH | {"diffuse_db": -20})
+    ],
+}
+LUTZ = route((20, rice(0, -10)), (15, {"kind": "suzuki", "diffuse_db": -12, "shadow_std_db": 4}))
+
+
+def fitted(model, kind, duration_s=1000, **options):
+    return lmssim.fit(scenario(model, 12, duration_s=duration_s), kind, **options)
+
+
+def assert_levels(found, true):
+    for key, value in true.items():
+        if key != "kind":
+            assert getattr(found, key) == pytest.approx(
+                value, abs=0.5 if key.endswith("_db") else 0.1 * value
+            ), key
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rice(-1, -9),
+        loo(-3, 3, -15),
+        {"kind": "hoyt", "q": 0.4, "diffuse_db": -2},
+        {"kind": "nakagami-lognormal", "m": 2, "power_db": -4, "shadow_std_db": 3},
+    ],
+    ids=lambda model: model["kind"],
+)
+def test_a_single_state_comes_back(model):
+    found = fitted(model, model["kind"])
+    assert_levels(found.scenario.model, model)
+    assert found.scenario.doppler_hz == pytest.approx(100, rel=0.03)
+    for p in found.parameters:
+        true = (model | {"max_doppler_hz": 100, "correlation_m": 2})[p.name]
+        assert p.low < p.value < p.high
+        assert abs(p.value - true) < 1.5 * (p.high - p.low) + 0.01 * abs(true)
+
+
+@pytest.mark.parametrize(("model", "kind"), [(LUTZ, "lutz"), (THREE, "markov")])
+def test_a_route_comes_back(model, kind):
+    found, true = fitted(model, kind).scenario, lmssim.Theory(scenario(model))
+    for state, given in zip(found.model.states, model["states"], strict=True):
+        assert_levels(state.model, given["model"])
+    assert lmssim.Theory(found).state_shares == pytest.approx(true.state_shares, abs=0.03)
+    assert lmssim.Theory(found).mean_state_lengths_m == pytest.approx(
+        true.mean_state_lengths_m, rel=0.2
+    )
+    assert found.doppler_hz == pytest.approx(100, rel=0.03)
+
+
+def test_thresholds_divide_too():
+    found = fitted(THREE, "karasawa", 300, thresholds_db=[-3, -15]).scenario
+    counted = lmssim.stats(scenario(THREE, 12, duration_s=300))["state_shares"]
+    assert lmssim.Theory(found).state_shares == pytest.approx(counted, abs=0.03)
+
+
+def test_auto_names_the_true_model_and_a_moving_direct_wave_is_found():
+    found = lmssim.fit(scenario(rice(0, -8), 12, duration_s=100, elevation_deg=60, azimuth_deg=180))
+    assert found.candidates[0].model == "rice"
+    assert found.scenario.doppler_hz == pytest.approx(100, rel=0.03)
+    assert (found.scenario.elevation_deg, found.scenario.azimuth_deg) == pytest.approx(
+        (60, 180), abs=2
+    )
+
+
+def test_a_coarse_log_with_blanks_gives_a_file_that_runs(cli):
+    model = route(
+        *(
+            (m, {"kind": "lognormal", "direct_db": db, "shadow_std_db": s})
+            for m, db, s in ((40, 0, 1.5), (20, -18, 5))
+        )
+    )
+    made = channel(model, speed_mps=5, sample_rate_hz=5, shadowing={"correlation_m": 4})
+    cn0 = np.round(46 + 20 * np.log10(np.abs(made.gains(0, 3000))))
+    rows = (f"{n / 5},{n},{'' if level < 22 else level}\n" for n, level in enumerate(cn0))
+    Path("<b>.csv").write_text("time_s,distance_m,cn0_dbhz\n" + "".join(rows))
+    done = cli("fit", "<b>.csv", "-o", "road.toml", "--reference-db", 46, "--report", "road.html")
+    assert done.status == 0
+    assert "Doppler frequency and the scatter are not determined" in Path("road.toml").read_text()
+    assert "Fit to &lt;b&gt;.csv" in Path("road.html").read_text()
+    levels_db, found = np.arange(-30.5, 4), lmssim.Theory("road.toml")
+    measured = lmssim.stats("<b>.csv", levels_db, reference_db=46)
+    assert np.abs(found.cdf(levels_db) - measured["cdf"]).max() < 0.05
+    assert found.afd_s(-10.5) == pytest.approx(measured["afd_s"][20], rel=0.3)
+    assert cli("run", "road.toml", "-o", "road.h5").status == 0
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "message"),
+    [
+        (rice(0), {}, "never changes"),
+        (RAYLEIGH, {"model": "ryce"}, "Did you mean rice"),
+        (RAYLEIGH, {"model": "lutz", "states": 3}, "has 2 states"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(model, keys, message):
+    with pytest.raises(lmssim.InputError, match=message):
+        lmssim.fit(scenario(model, duration_s=5), **keys)
