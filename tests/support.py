@@ -48,7 +48,9 @@ def mean_and_error(values, groups=32):
 
 
 def error_db(actual, expected):
-    return 10 * np.log10(np.sum(np.abs(actual - expected) ** 2) / np.sum(np.abs(expected) ** 2))
+    return 10 * np.log10(
+        np.sum(np.abs(actual - expected) ** 2) / np.sum(np.abs(expected) ** 2) + 1e-30
+    )
 
 
 def rice(direct_db, diffuse_db=None):

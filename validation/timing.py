@@ -46,7 +46,10 @@ def at_doppler(source: Any, cycles_per_sample: float, **overrides: Any) -> lmssi
 
 def generating(scenario: lmssim.Scenario, buffer: np.ndarray, block: int = WINDOW) -> Job:
     """Consecutive windows into the caller's buffer, so that no result comes from a cache."""
-    channel, starts = lmssim.Channel(scenario), itertools.count(0, block)
+    channel = lmssim.Channel(scenario)
+    # A pass ends, and then its windows start again.
+    last = int(min(channel.end_s * channel.sample_rate_hz, 2**50)) - block
+    starts = itertools.cycle(range(0, last, block)) if last < 2**40 else itertools.count(0, block)
     out = buffer[:block]
 
     def job() -> int:

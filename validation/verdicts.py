@@ -1,6 +1,5 @@
 """How often `verify` fails a correct trace, and how often it catches a wrong one."""
 
-import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -39,9 +38,11 @@ def _verdict(name: str, seed: int, wrong: dict[str, Any] | None = None) -> str:
     return lmssim.verify(made, claimed, threads=1).verdict
 
 
-def report(names: tuple[str, ...] = CORRECT) -> str:
+def report() -> str:
     with ProcessPoolExecutor() as pool:
-        correct = {name: Counter(pool.map(_verdict, [name] * 100, range(1, 101))) for name in names}
+        correct = {
+            name: Counter(pool.map(_verdict, [name] * 100, range(1, 101))) for name in CORRECT
+        }
         caught = [
             Counter(pool.map(_verdict, [name] * 20, range(1, 21), [changes] * 20))["fail"]
             for name, _, changes in WRONG
@@ -64,7 +65,3 @@ def report(names: tuple[str, ...] = CORRECT) -> str:
             ),
         ),
     )
-
-
-if __name__ == "__main__":
-    print(report(tuple(sys.argv[1:]) or CORRECT))

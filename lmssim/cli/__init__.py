@@ -14,12 +14,20 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"warning: {message}")
 
 
+def _run(arguments: list[str] | None) -> None:
+    try:
+        app(args=arguments, prog_name="lmssim")
+    except SystemExit as stop:
+        # The parser turns a closed pipe into status 1, which here means a failed verification.
+        raise stop.__context__ if isinstance(stop.__context__, BrokenPipeError) else stop from None
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with its status."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            app(args=arguments, prog_name="lmssim")
+            _run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(0)

@@ -35,6 +35,7 @@ def run(
     settings: Settings = None,
     report: Report = None,
     force: Force = False,
+    sync: Annotated[bool, typer.Option("--sync", help="Wait until all is on the disk.")] = False,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
@@ -48,7 +49,9 @@ def run(
     if report:
         check_output(report, [name, output])
     with resumable(), progress_bar(quiet) as progress:
-        path = _run.run(scenario, output, force=force, threads=threads, progress=progress)
+        path = _run.run(
+            scenario, output, force=force, sync=sync, threads=threads, progress=progress
+        )
     summary = stats(path)
     say(f"{output}: {summary['samples']} samples, seed {summary['seed']}")
     print_summary(summary, as_json=False)

@@ -53,15 +53,21 @@ class Batches:
         if self.open[0]:
             self._closed.append(self.open)
             self.open = np.zeros_like(self.open)
+        self._shrink()
+
+    def _shrink(self) -> None:
         while len(self._closed) >= MOST:
             self._length *= 2
             self._closed = _joined(self._closed, self._length)
 
     def extend(self, later: "Batches") -> None:
+        """The open batch keeps some samples, so what a seam adds to it is never dropped."""
+        if not later.open[0]:
+            return
         self._closed += [sums.copy() for sums in (self.open, *later._closed) if sums[0]]
         self._length = max(self._length, later._length)
         self._closed, self.open = _joined(self._closed, self._length), later.open.copy()
-        self.close()
+        self._shrink()
 
     def rows(self) -> list[Floats]:
         return [sums for sums in (*self._closed, self.open) if sums[0]]

@@ -47,7 +47,7 @@ class Autocorrelation(Estimator):
     array([1.+0.j, 0.+1.j])
     """
 
-    _statistics = ("real", "imag")
+    _statistics = ("real", "imag", "normalized")
 
     def __init__(
         self, sample_rate_hz: float, lags: ArrayLike, *, batch_samples: int | None = None
@@ -89,6 +89,10 @@ class Autocorrelation(Estimator):
     def _imag(self, sums: Floats) -> Floats:
         _, imaginary, pairs = sums[1:].reshape(3, -1)
         return imaginary / pairs
+
+    def _normalized(self, sums: Floats) -> Floats:
+        """The real and the imaginary part, over the value at the first lag."""
+        return np.array([self._real(sums), self._imag(sums)]) / self._real(sums)[0]
 
     @property
     def values(self) -> NDArray[np.complex128]:

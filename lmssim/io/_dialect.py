@@ -21,6 +21,8 @@ _SAMPLE_LINES = 400
 
 
 def split(line: str, separator: str | None) -> list[str]:
+    if separator is None and ("i" in line or "j" in line):
+        line = re.sub(r"(?<=\d)\s+([+-])\s+(?=-?[\d.]\S*[ij]\b)", r"\1", line)  # As in 1 + 2i.
     if separator is None and '"' not in line:
         return line.split()
     if separator and '"' not in line:

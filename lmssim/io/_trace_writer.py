@@ -1,14 +1,15 @@
-"""Writing a trace so that a kill, a power cut or a full disk loses nothing that was finished.
+"""Writing a trace so that a kill or a full disk loses nothing that was finished.
 
 HDF5 only lays the file out, once, with contiguous datasets at their full size. The samples then go
 straight to their offsets, so no later write touches HDF5's own structures. `/samples_written` is
-raised after the samples that it counts have reached the disk.
+raised after the samples that it counts have reached the disk, which a second thread waits for.
 """
 
 import os
 import sys
 import time
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -102,7 +103,8 @@ class TraceWriter:
         self._handle = os.fdopen(os.open(self.partial, flags, 0o666), "r+b", buffering=0)
         self._offsets: dict[str, int] = {}
         self.written = 0
-        self._saved_at = time.monotonic()
+        self._saved_at, self._waiter = time.monotonic(), ThreadPoolExecutor(1)
+        self._syncing: Future[int] | None = None
         if sys.platform != "win32":
             import fcntl
 
@@ -151,17 +153,28 @@ class TraceWriter:
         for name, dtype in self._streams.items():
             self._put(self._offsets[name] + self.written * dtype.itemsize, block[name])
         self.written += len(block["gain"])
-        if time.monotonic() - self._saved_at > CHECKPOINT_S:
-            self._save()
+        if self._syncing and self._syncing.done():
+            self._record(self._syncing.result())
+        elif not self._syncing and time.monotonic() - self._saved_at > CHECKPOINT_S:
+            self._syncing = self._waiter.submit(self._synced, self.written)
 
-    def _save(self) -> None:
+    def _synced(self, written: int) -> int:
         os.fsync(self._handle.fileno())
-        self._put(self._offsets["samples_written"], np.array([self.written], "<i8"))
-        self._saved_at = time.monotonic()
+        return written
 
-    def finish(self) -> None:
-        self._save()
-        os.fsync(self._handle.fileno())
+    def _record(self, written: int) -> None:
+        self._syncing, self._saved_at = None, time.monotonic()
+        self._put(self._offsets["samples_written"], np.array([written], "<i8"))
+
+    def finish(self, sync: bool) -> None:
+        """Without `sync` the last samples may still be in the system's cache, as with h5py."""
+        if self._syncing:
+            self._syncing.result()
+        self._record(self._synced(self.written) if sync else self.written)
+        if sync:
+            os.fsync(self._handle.fileno())
+        # A network file system reports a full disk only when a descriptor is closed.
+        os.close(os.dup(self._handle.fileno()))
         if sys.platform == "win32":
             self._handle.close()
         self.partial.replace(self._path)
@@ -169,11 +182,12 @@ class TraceWriter:
 
     def close(self) -> None:
         """Keep what was written, for the next run. A file with no samples in it is removed."""
+        self._waiter.shutdown()
         if self._handle.closed:
             return
         with suppress(OSError):
             if self._offsets:
-                self._save()
+                self._record(self._synced(self.written))
         empty = self.earlier() is None
         self._handle.close()
         if empty:

@@ -8,6 +8,8 @@ import math
 from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
+
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._context import Context, Model
 from lmssim.scenario._form import Chi, Elliptical, Fading, Line, Path, Shadow, Source, Student
@@ -15,6 +17,14 @@ from lmssim.scenario._values import LevelDb, SpreadDb, exclude, number, take, wh
 from lmssim.units import NEPERS_PER_DB
 
 MAX_SQUARES = 64
+# By the whole part of 2 m and then its fraction: the weight of one more square that brings the LCR
+# nearest to the classical formula between the 1 % and 99 % levels, found by search.
+_FRACTIONS = (0.0, 0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
+_LAST_WEIGHTS = {
+    1: (1e-7, 0.00011, 0.00087, 0.0047, 0.024, 0.076, 0.2, 0.37, 1.0),
+    2: (1e-7, 0.0049, 0.015, 0.032, 0.084, 0.17, 0.33, 0.52, 1.0),
+    3: (1e-7, 0.015, 0.038, 0.067, 0.14, 0.24, 0.43, 0.6, 1.0),
+}
 
 NakagamiM = Annotated[float, number(0.5, 1000, below="Nakagami's m is at least 0.5.")]
 
@@ -250,7 +260,9 @@ def _nakagami_scatter(context: Context, m: float) -> Source:
     if m == 1:
         return context.gaussian()
     squares, weight = min(math.floor(2 * m), MAX_SQUARES), 0.0
-    if squares < 2 * m < MAX_SQUARES:
+    if squares < 2 * m and squares in _LAST_WEIGHTS:
+        weight = math.exp(np.interp(2 * m - squares, _FRACTIONS, np.log(_LAST_WEIGHTS[squares])))
+    elif squares < 2 * m < MAX_SQUARES:
         # The weight w that gives the sum the right variance: (k + w)^2 / (k + w^2) = 2 m.
         root = math.sqrt(2 * m * squares * (squares + 1 - 2 * m))
         weight = (squares - root) / (2 * m - 1)

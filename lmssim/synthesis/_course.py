@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from lmssim._jit import inline, kernel
-from lmssim._jit.functions import first_reaching, load_complex, phasor, store_complex
-from lmssim._jit.vectors import LANES, convert, fma, load, store
+from lmssim._jit.functions import alternating, first_reaching, load_complex, phasor, store_complex
+from lmssim._jit.vectors import LANES, convert, fma, load, permute, store
 from lmssim.scenario._plan import Curve, Plan
 from lmssim.synthesis._points import Axis, Points
 from lmssim.units import Floats, Gains, Singles
 
 # Over a tile of samples the phase is a parabola, to within this many cycles.
 _TILE, _PHASE_ERROR = 256, 1e-6
+# At a high sample rate all tiles of a long span share one frequency, and so one table of phasors.
+_SPAN, _SPAN_ERROR = _TILE * 64, 1e-5
 _LANE_NUMBERS = np.arange(LANES, dtype=float)
+_SWAP = np.arange(LANES, dtype=np.int32) ^ 1
 # The geometry has changed noticeably after a second at the soonest.
 _GEOMETRY_HZ = 1.0
 
@@ -45,7 +48,8 @@ class SpacePart:
         self._step_s, self.turns = 1 / plan.sample_rate_hz, self._shift is not None
         self.band_hz = _GEOMETRY_HZ if plan.course.geometry else 0.0
         cubic = np.abs(self._shift.coefficients[:, 3]).max() if self._shift else 0.0
-        self._tile = _TILE
+        square = np.abs(self._shift.coefficients[:, 2]).max() if self._shift else 0.0
+        self._tile, self._shared = _TILE, square * self._step_s**2 * _SPAN * _TILE / 2 < _SPAN_ERROR
         while self._tile >= LANES and cubic * (self._tile * self._step_s / 2) ** 3 > _PHASE_ERROR:
             self._tile //= 2
 
@@ -62,7 +66,9 @@ class SpacePart:
 
     def turn(self, start: int, gains: Gains) -> None:
         """Turn consecutive samples, in place."""
-        if self._shift and self._tile >= LANES:
+        if self._shift and self._shared:
+            _turn_spans(*self._shift, self._step_s, start, gains.view(np.float32))
+        elif self._shift and self._tile >= LANES:
             _turn_tiles(*self._shift, self._step_s, self._tile, start, gains.view(np.float32))
         elif self._shift:
             self.turned(Axis.even(start, gains.size, self._step_s).values, gains)
@@ -92,6 +98,48 @@ def _turn_each(cycles: Floats, out: Singles) -> None:
         store_complex(out, index, count, x, y)
 
 
+@inline
+def _parabola(
+    knots: Floats, terms: Floats, step_s: float, sample: int
+) -> tuple[float, float, float]:
+    """The phase about one sample, in rising powers of the samples from there."""
+    n = max(int(np.searchsorted(knots, sample * step_s, "right")) - 1, 0)
+    t, b, c, d = sample * step_s - knots[n], terms[n, 1], terms[n, 2], terms[n, 3]
+    phase = terms[n, 0] + t * (b + t * (c + t * d))
+    return (
+        phase - np.floor(phase),
+        (b + t * (2 * c + 3 * t * d)) * step_s,
+        (c + 3 * t * d) * step_s**2,
+    )
+
+
+@kernel
+def _turn_spans(knots: Floats, terms: Floats, step_s: float, first: int, out: Singles) -> None:
+    """The table is laid out as complex64 is, with the sines signed for a product with (y, x)."""
+    stop, lanes, swap = first + out.size // 2, load(_LANE_NUMBERS, 0, LANES), load(_SWAP, 0, LANES)
+    table, tiles = np.empty((2, 2 * _TILE), np.float32), np.empty((2, _SPAN // _TILE), np.float32)
+    for span in range(first - first % _SPAN, stop, _SPAN):
+        phase, rate, bend = _parabola(knots, terms, step_s, span + _SPAN // 2)
+        for at in range(0, _TILE, LANES):
+            cosine, sine = phasor((lanes + (at - _TILE / 2)) * rate)
+            store_complex(table, at, LANES, cosine, cosine)
+            store_complex(table, _TILE + at, LANES, 0.0 - sine, sine)
+        for at in range(0, _SPAN // _TILE, LANES):
+            middles = (lanes + (at + 0.5)) * _TILE - _SPAN / 2
+            cosine, sine = phasor(fma(fma(middles, bend, rate), middles, phase))
+            store(tiles, at, LANES, cosine)
+            store(tiles, _SPAN // _TILE + at, LANES, sine)
+        for start in range(max(span, first - first % _TILE), min(span + _SPAN, stop), _TILE):
+            n, low, end = (start - span) // _TILE, max(start, first), 2 * min(start + _TILE, stop)
+            real, imaginary = tiles[0, n], alternating(complex(-tiles[1, n], tiles[1, n]))
+            for index in range(2 * low, end, LANES):
+                at, count = index - 2 * start, end - index
+                gains = load(out, index - 2 * first, count)
+                gains = fma(gains, real, permute(gains, swap) * imaginary)
+                crossed = permute(gains, swap) * load(table, 2 * _TILE + at, count)
+                store(out, index - 2 * first, count, fma(gains, load(table, at, count), crossed))
+
+
 @kernel
 def _turn_tiles(
     knots: Floats, terms: Floats, step_s: float, tile: int, first: int, out: Singles
@@ -100,12 +148,8 @@ def _turn_tiles(
     stop, turns = first + out.size // 2, np.empty((2, _TILE), np.float32)
     lanes = load(_LANE_NUMBERS, 0, LANES) - tile / 2
     for start in range(first - first % tile, stop, tile):
-        middle_s = (start + tile // 2) * step_s
-        n = max(int(np.searchsorted(knots, middle_s, "right")) - 1, 0)
-        t, c, d = middle_s - knots[n], terms[n, 2], terms[n, 3]
-        phase = terms[n, 0] + t * (terms[n, 1] + t * (c + t * d))
-        rate, bend = (terms[n, 1] + t * (2 * c + 3 * t * d)) * step_s, (c + 3 * t * d) * step_s**2
-        now = phasor(fma(fma(lanes, bend, rate), lanes, phase - np.floor(phase)))
+        phase, rate, bend = _parabola(knots, terms, step_s, start + tile // 2)
+        now = phasor(fma(fma(lanes, bend, rate), lanes, phase))
         change = phasor(fma(lanes, 2 * LANES * bend, LANES * (rate + LANES * bend)))
         chirp = phasor(fma(lanes, 0.0, 2 * LANES**2 * bend))
         for at in range(0, tile, LANES):

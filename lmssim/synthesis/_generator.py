@@ -9,14 +9,13 @@ from lmssim.scenario._plan import Plan
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._course import SpacePart
-from lmssim.synthesis._recent import Recent
 from lmssim.synthesis._sampler import BLOCK, Sampler
 from lmssim.synthesis._stages import Schedule
 from lmssim.synthesis._weather import Weather
 from lmssim.units import Floats, Gains, States
 
-# A window shorter than this is cut from a whole block, which the next call will probably want.
-SHORT = 1 << 12
+# The taps of a delay line are interleaved this many samples at a time, within the cache.
+_ROW = 1 << 13
 
 
 class Generator:
@@ -31,34 +30,25 @@ class Generator:
             )
             for forms in zip(*(line.forms for line in lines), strict=True)
         ]
-        self.tap_shape = () if plan.line.delays_s is None else (len(self.taps),)
         self._visits = [builder.visits(line.labelled) for line in lines if line.labelled]
         self._labels = np.array(plan.line.labels, np.uint8) if plan.line.labels else None
-        self._blocks: Recent[Gains] = Recent()
 
     def rows(self, start: int, out: Gains) -> None:
         """Write each tap's gains from sample `start` on into its own contiguous row."""
         for tap, row in zip(self.taps, out, strict=True):
             tap.fill(start, row)
 
-    def _block(self, index: int) -> Gains:
-        block = np.empty((BLOCK, *self.tap_shape), np.complex64)
-        self.gains(index * BLOCK, block)
-        return block
-
     def gains(self, start: int, out: Gains) -> None:
         """Write the gains from sample `start` on into any array of the right shape."""
-        count, first = len(out), start % BLOCK
-        if count < SHORT and first + count <= BLOCK:
-            out[...] = self._blocks.get(start // BLOCK, self._block)[first : first + count]
-        elif out.ndim == 1 and out.flags.c_contiguous:
+        count = len(out)
+        if out.ndim == 1 and out.flags.c_contiguous:
             self.taps[0].fill(start, out)
         else:
-            rows = np.empty((len(self.taps), min(count, 2 * SHORT)), np.complex64)
-            for at in range(0, count, 2 * SHORT):
+            rows = np.empty((len(self.taps), min(count, _ROW)), np.complex64)
+            for at in range(0, count, _ROW):
                 part = rows[:, : count - at]
                 self.rows(start + at, part)
-                out[at : at + 2 * SHORT] = part[0] if out.ndim == 1 else part.T
+                out[at : at + _ROW] = part[0] if out.ndim == 1 else part.T
 
     def gains_at(self, times_s: Floats) -> Gains:
         """(instants, taps)."""

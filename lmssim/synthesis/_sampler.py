@@ -50,7 +50,7 @@ class Sampler:
         self.stride, self._upsample = choose(band_hz / clock.sample_rate_hz)
         self._tile_size = min(_MOST_IN_TILE, BLOCK * self.stride)
         # What is to be turned must still be in the cache.
-        self._longest = BLOCK if space.turns else self._tile_size
+        self._longest = 2 * BLOCK if space.turns else self._tile_size
         self._tiles: Recent[_Tile] = Recent()
 
     def render(self, points: Points, out: Gains | None = None) -> Gains:

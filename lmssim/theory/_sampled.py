@@ -53,7 +53,9 @@ class _Draws:
         mounts = list(dict.fromkeys(plan.mount for plan in self._plans))
         if process not in self._made:
             root = joint_root(process, self._plans[0], mounts)
-            white = [self._normal() + 1j * self._normal() for _ in root]
+            # The evenly spread dimensions are few, and the values need them more than the slopes.
+            white = [self._normal() + 1j * self._normal() for _ in mounts]
+            white += list(self._random.normal(size=(len(mounts), 2 * self._count)).view(complex))
             self._made[process] = (root @ np.array(white) / math.sqrt(2)).reshape(
                 2, len(mounts), -1
             )

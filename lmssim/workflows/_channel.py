@@ -1,7 +1,9 @@
 """A channel as a function of time."""
 
 import itertools
+import math
 import secrets
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +18,16 @@ from lmssim.scenario._plan import Plan
 from lmssim.scenario._scenario import MAX_SAMPLES, Scenario
 from lmssim.synthesis._generator import Combined, Generator
 from lmssim.units import Floats, Gains, States
+
+_GAIN = np.dtype(np.complex64)
+# A window shorter than the first is cut from a block of as many gains as the second.
+_SHORT, _AHEAD = 1 << 12, 1 << 16
+
+
+class _Ahead(threading.local):
+    """Each thread's latest block: its start, its stop and its gains."""
+
+    item: tuple[int, int, Gains] = 0, -1, np.empty(0, np.complex64)
 
 
 def plan_of(scenario: Scenario, branch: int | None) -> Plan:
@@ -39,7 +51,16 @@ class Channel:
     True
     """
 
-    __slots__ = ("_branch", "_branches", "_generator", "_plan", "_scenario", "_stop", "_tap_shape")
+    __slots__ = (
+        "_branch",
+        "_branches",
+        "_generator",
+        "_plan",
+        "_recent",
+        "_scenario",
+        "_stop",
+        "_tap_shape",
+    )
 
     def __init__(
         self, scenario: ScenarioSource, seed: int | None = None, branch: int | None = None
@@ -57,6 +78,7 @@ class Channel:
             if count
             else Generator(self._plan, self.seed)
         )
+        self._recent = _Ahead()
         self._stop = int(min(end_s * self.sample_rate_hz + 1, MAX_SAMPLES))
         delays_s = self._plan.line.delays_s
         self._tap_shape = () if delays_s is None else (len(delays_s),)
@@ -143,6 +165,18 @@ class Channel:
 
     def gains(self, start: int, stop: int, out: Gains | None = None) -> Gains:
         """Samples [start, stop) as complex64, of shape (samples,) or (samples, taps)."""
+        # Short windows are the common case, so theirs is a path of few steps.
+        first, last, block = self._recent.item
+        if type(start) is type(stop) is int and first <= start <= stop <= last:
+            found = block[start - first : stop - first]
+            if out is None:
+                return found.copy()
+            if type(out) is np.ndarray and out.dtype is _GAIN and out.shape == found.shape:
+                try:
+                    out[...] = found
+                    return out
+                except ValueError:
+                    pass
         start, count = self._window(start, stop)
         shape = (count, *self._tap_shape)
         if out is None:
@@ -154,7 +188,14 @@ class Channel:
             and out.flags.writeable
         ):
             raise InputError(f"out must be a writeable complex64 array of shape {shape}.")
-        self._generator.gains(start, out)
+        if 0 < count < _SHORT:
+            # The samples that follow will probably be wanted next.
+            size = min(max(_AHEAD // math.prod(self._tap_shape), count), self._stop - start)
+            block = np.empty((size, *self._tap_shape), np.complex64)
+            self._generator.gains(start, block)
+            self._recent.item, out[...] = (start, start + size, block), block[:count]
+        else:
+            self._generator.gains(start, out)
         return out
 
     def gains_at(self, times_s: ArrayLike) -> Gains:

@@ -189,34 +189,43 @@ def doppler_claims(evidence: Evidence) -> Iterator[Claim]:
     plan, lags_s = theory._plan, estimator.lags_s
     if plan.branches or not plan.max_doppler_hz or not estimator.samples > 8 * estimator.lags[-1]:
         return
-    power, cycles = theory._mixture.mean_power, lags_s * plan.max_doppler_hz
-    real, imaginary = (evidence.estimate(estimator, part) for part in ("real", "imag"))
+    power, cycles = theory._mixture.mean_power or 1, lags_s * plan.max_doppler_hz
+    values, errors = evidence.estimate(estimator, "normalized")
     exact = None if evidence.drifts else steady_correlation(theory._stretches[0], lags_s)
-    least = power * _power_error(evidence, theory)
+    least, spectrum = _power_error(evidence, theory), theory._spectrum
 
-    def claim(name: str, n: int, value: float, found: Estimate, room: float) -> Claim:
-        one = Estimate(found.value[n], found.error[n])
-        floor = least * abs(value) / (power or 1)
+    def claim(part: int, n: int, value: float, room: float) -> Claim:
+        name, found = (
+            f"autocorrelation, {('real', 'imaginary')[part]}",
+            Estimate(values[part, n], errors[part, n]),
+        )
+        floor = 0.5 * least * abs(value * (1 - abs(value)))
         return Claim(
-            name, f"{lags_s[n]:.3g} s", value, one, (value - room, value + room), "linear", floor
+            name, f"{lags_s[n]:.3g} s", value, found, (value - room, value + room), "linear", floor
         )
 
     if exact is not None:
-        room = power * (evidence.slack + 1 / plan.sinusoids)
-        for n in np.flatnonzero(cycles <= 2.5).tolist():
-            yield claim("autocorrelation, real", n, exact[n].real, real, room)
-        if cycles[0] <= 2.5:
-            yield claim("autocorrelation, imaginary", 0, exact[0].imag, imaginary, room)
-    elif cycles[0] <= 0.15:
-        # Over so short a lag the shadowing and the states stand still.
-        spectrum = theory._spectrum
-        value = (spectrum.scatter_correlation(lags_s[:1]) + spectrum.wave_correlation(lags_s[:1]))[
-            0
-        ]
-        room = 0.02 * power + 0.2 * abs(value.imag)
-        yield claim("autocorrelation, imaginary", 0, value.imag, imaginary, room)
-        if plan.course.shift_cycles:
-            yield claim("autocorrelation, real", 0, value.real, real, 0.2 * power)
+        # Beyond about a seventh as many cycles as sinusoids, their sum leaves the ideal
+        # correlation.
+        far = cycles > plan.sinusoids / (
+            40 if plan.mount or plan.scattering.kind != "clarke" else 7
+        )
+        rooms = (
+            evidence.slack
+            + 1 / plan.sinusoids
+            + 3 * far * spectrum.scatter_power / power / plan.sinusoids**0.5
+        )
+        yield from (claim(0, n, exact[n].real / power, rooms[n]) for n in range(1, lags_s.size))
+        yield claim(1, 1, exact[1].imag / power, rooms[1])
+        return
+    # Over so short a lag the shadowing and the states stand nearly still.
+    value = (spectrum.scatter_correlation(lags_s[:2]) + spectrum.wave_correlation(lags_s[:2]))[
+        1
+    ] / power
+    if cycles[1] <= 0.15:
+        yield claim(1, 1, value.imag, 0.02 + 0.2 * abs(value.imag))
+    if cycles[1] <= 1 and (plan.course.shift_cycles or theory.scenario.satellite):
+        yield claim(0, 1, value.real, 0.25)
 
 
 def tap_claims(evidence: Evidence) -> Iterator[Claim]:

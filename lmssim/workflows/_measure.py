@@ -10,6 +10,7 @@ from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
 from lmssim.estimation._runs import StateStatistics
 from lmssim.estimation._statistics import Statistics
 from lmssim.estimation._taps import SelectiveCapacity, TapPowers
+from lmssim.scenario._form import paths
 from lmssim.scenario._plan import Plan
 from lmssim.synthesis._course import follow
 from lmssim.units import Floats, Gains
@@ -18,6 +19,7 @@ from lmssim.workflows._threads import Progress, in_order, windows
 
 STRETCHES, SNR_DB = 32, 10.0
 # The autocorrelation's lags, in Doppler cycles, and how many samples of each cycle it looks at.
+# One more lag is the correlation distance of the shadowing.
 _LAGS, _PER_CYCLE = (0.1, 0.4, 1.0, 2.0), 10
 # The spectrum, the second crossing count and the band's capacity need no more samples than this
 # from each stretch.
@@ -40,7 +42,12 @@ class Request:
     @property
     def lags(self) -> list[int]:
         per_cycle = self.plan.sample_rate_hz / self.stride / (self.plan.max_doppler_hz or math.inf)
-        return sorted({min(max(1, round(lag * per_cycle)), 1000) for lag in _LAGS})
+        plan = self.plan
+        shadows = [path.shadow for form in plan.line.forms for path in paths(form) if path.shadow]
+        slow = [shadow.process.correlation_m / plan.wavelength_m for shadow in shadows[:1]]
+        return sorted(
+            {0, *(min(max(1, round(lag * per_cycle)), 1 << 14) for lag in (*_LAGS, *slow))}
+        )
 
 
 class Measurement:

@@ -102,6 +102,7 @@ def run(
     *,
     seed: int | None = None,
     force: bool = False,
+    sync: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
@@ -109,6 +110,7 @@ def run(
 
     An interrupted run carries on where it stopped, and a finished one is kept. A file that holds
     anything else is replaced only with `force`. `progress(done, total)` is told of each block.
+    `sync` waits until the last samples are on the disk, so that a power cut cannot touch them.
     """
     loaded = with_duration(load(scenario) if seed is None else load(scenario, seed=seed))
     total, threads = loaded.samples, thread_count(threads)
@@ -121,7 +123,7 @@ def run(
     try:
         with closing(writer := TraceWriter(path)):
             _fill(writer, _open(writer, loaded, force), threads, progress)
-            writer.finish()
+            writer.finish(sync)
     except OSError as error:
         kept = (
             f"{writer.written} of {total} samples are kept in {partial_of(path).name}: "

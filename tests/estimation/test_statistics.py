@@ -105,3 +105,10 @@ def test_a_sample_that_is_no_gain_is_named(bad):
 def test_only_like_statistics_merge():
     with pytest.raises(InputError, match="same sample rate and levels"):
         Statistics(1, [0]).merge(Statistics(1, [1]))
+
+
+def test_every_seam_of_many_merges_counts():
+    total = Statistics(1, [-10])
+    for _ in range(100):
+        total.merge(Statistics(1, [-10]).update([1, 0.1]))
+    assert total.crossings == [99]

@@ -159,7 +159,7 @@ def test_the_capacities_of_the_thesis(model, printed):
 
 
 @pytest.mark.parametrize(
-    ("m", "departure"), [(0.5, 0.001), (2.5, 0.001), (1.2, 0.08), (2.3, 0.03), (0.7, 0.3)]
+    ("m", "departure"), [(0.5, 0.001), (2.5, 0.001), (1.2, 0.05), (2.3, 0.02), (0.7, 0.2)]
 )
 def test_nakagami_crossings_are_near_the_classical_formula(m, departure):
     found = theory({"kind": "nakagami", "m": m})
@@ -232,3 +232,8 @@ def test_models_by_elevation_have_their_published_parameters():
     )
     with pytest.raises(lmssim.ScenarioError, match="20 to 80"):
         theory("abdi", elevation_deg=15)
+
+
+@pytest.mark.parametrize("m", [0.505, 0.55, 0.7, 1.01, 1.2, 40.3])
+def test_nakagami_of_any_m_passes_verify(m):
+    assert lmssim.verify(scenario({"kind": "nakagami", "m": m}, 200, duration_s=200)).passed

@@ -80,7 +80,7 @@ def test_independent_branches_meet_the_closed_forms(combining, branches):
     counted, theory = count(made, 2_000_000, levels_db), lmssim.Theory(made.scenario)
     value, error = counted.estimate("cdf")
     assert np.all(np.abs(value - cdf(x)) < 4 * error + 0.01 * cdf(x))
-    assert theory.cdf(levels_db) == pytest.approx(cdf(x), rel=0.03)
+    assert np.all(np.abs(theory.cdf(levels_db) - cdf(x)) < 3 * np.sqrt(cdf(x) / 2**18))
     capacity = integrate.quad(lambda x: 10 * (1 - cdf(x)) / (1 + 10 * x) / np.log(2), 0, 60)[0]
     assert [counted.ergodic_capacity(10), theory.ergodic_capacity(10)] == pytest.approx(
         [capacity] * 2, rel=2e-3

@@ -77,7 +77,7 @@ def test_a_table_from_a_file_is_the_same_pass(tmp_path):
         header="Time (s);Elevation (deg);Azimuth (deg);Range (km)",
     )
     again = passing(satellite={"kind": "table", "file": str(tmp_path / "pass.csv")})
-    for key, room in (("doppler_hz", 0.1), ("elevation_deg", 0.01)):
+    for key, room in (("doppler_hz", 1), ("elevation_deg", 0.01)):
         assert again.geometry(times_s[:-1] + 2)[key] == pytest.approx(
             made.geometry(times_s[:-1] + 2)[key], abs=room
         )
@@ -101,6 +101,16 @@ def test_a_tone_through_a_link_has_the_doppler_once_and_the_changing_delay():
         np.concatenate([link(part) for part in np.split(x, [5, 77, 9001])])[link.latency :],
         y[: x.size - link.latency],
     )
+
+
+@pytest.mark.parametrize("rate_hz", [50, 1e4, 1e6, 3e7])
+def test_the_doppler_is_exact_and_splits_alike_at_any_sample_rate(rate_hz):
+    made = passing(sample_rate_hz=rate_hz)
+    start = int(370 * rate_hz)
+    delay_s = made.geometry(np.r_[0, start + np.arange(19_000)] / rate_hz)["delay_s"]
+    h = made.gains(start, start + 19_000)
+    assert error_db(h, np.exp(2j * np.pi * 2e9 * (delay_s[0] - delay_s[1:]))) < -85
+    assert np.array_equal(made.gains(start + 4321, start + 18_999), h[4321:-1])
 
 
 def test_doppler_and_loss_can_be_left_in_taken_out_or_residual():

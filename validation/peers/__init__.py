@@ -1,22 +1,26 @@
 """Other simulators, each run as a program of its own."""
 
+import os
 import subprocess
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 HERE = Path(__file__).parent
 SYSTEM_PYTHON = "/usr/bin/python3"
+SIONNA_PYTHON = os.environ.get("SIONNA_PYTHON", sys.executable)
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
-def _output(*command: Any) -> str:
+def output(*command: Any) -> str:
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(
-            f"{command[0]} failed. The peers need Debian's g++, libitpp-dev and gnuradio.\n"
-            f"{done.stderr}"
+            f"{command[0]} failed. docs/validation.md says what the peers need.\n{done.stderr}"
         )
     return done.stdout
 
@@ -24,17 +28,37 @@ def _output(*command: Any) -> str:
 @cache
 def _itpp() -> Path:
     program = Path(_SCRATCH.name) / "itpp_peer"
-    _output("g++", "-O3", "-march=native", HERE / "itpp_peer.cpp", "-o", program, "-litpp")
+    output("g++", "-O3", "-march=native", HERE / "itpp_peer.cpp", "-o", program, "-litpp")
     return program
 
 
 def itpp_rate(kind: str, doppler: float) -> float:
     """Millions of samples a second, at the best of several block sizes."""
     blocks = [256, 1024, 4096, 16384, 65536, 262144] * 3
-    return max(float(_output(_itpp(), kind, doppler, block, 0.15)) for block in blocks) / 1e6
+    return max(float(output(_itpp(), kind, doppler, block, 0.15)) for block in blocks) / 1e6
 
 
 def gnuradio_rate(kind: str, doppler: float) -> float:
     samples = 600_000 if kind == "flat" else 100_000
     command = SYSTEM_PYTHON, HERE / "gnuradio_peer.py", kind, doppler
-    return max(float(_output(*command, block, samples)) for block in [512, 4096, 32768] * 2) / 1e6
+    return max(float(output(*command, block, samples)) for block in [512, 4096, 32768] * 2) / 1e6
+
+
+def sionna_rate() -> float:
+    """Every tap of its profile counts as samples."""
+    return float(output(SIONNA_PYTHON, HERE / "sionna_peer.py")) / 1e6
+
+
+def gains(count: int) -> dict[str, np.ndarray]:
+    """One run of each peer's Rayleigh fading at f_m Ts = 0.01."""
+    path, found = Path(_SCRATCH.name) / "gains", {}
+    commands = {
+        "IT++ FIR": (_itpp(), "fir", 0.01, 65536, 0),
+        "IT++ IFFT": (_itpp(), "ifft", 0.01, 65536, 0),
+        "GNU Radio": (SYSTEM_PYTHON, HERE / "gnuradio_peer.py", "flat", 0.01, 4096, count),
+        "Sionna": (SIONNA_PYTHON, HERE / "sionna_peer.py", count),
+    }
+    for name, command in commands.items():
+        output(*command, path)
+        found[name] = np.fromfile(path, np.complex64)
+    return found

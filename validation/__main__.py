@@ -1,0 +1,37 @@
+"""Regenerates docs/validation.md: all of it, or only the sections that are named."""
+
+import argparse
+import importlib
+import re
+from pathlib import Path
+
+PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
+SECTIONS = ("speed", "scaling", "models", "verdicts", "fits", "thesis", "jarndal", "interop")
+HEADING = """# Validation
+
+`python -m validation` writes this page, in about half an hour on two cores. Name sections, as in
+`python -m validation speed`, to renew only those. It needs Linux, the `test` extra, and Debian's
+`g++`, `libitpp-dev` and `gnuradio`. It also needs `sionna-no-rt` with the CPU build of torch, here
+or in the Python that `SIONNA_PYTHON` names.
+"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
+    wanted = parser.parse_args().sections or SECTIONS
+    if unknown := set(wanted) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    for name in wanted:
+        text = importlib.import_module(f"validation.{name}").report()
+        print(text, end="\n\n", flush=True)
+        parts = re.split(r"\n<!-- (\w+) -->\n", PAGE.read_text("utf-8") if PAGE.exists() else "")
+        known = dict(zip(parts[1::2], parts[2::2], strict=True)) | {name: text + "\n"}
+        PAGE.write_text(
+            HEADING + "".join(f"\n<!-- {n} -->\n{known[n]}" for n in SECTIONS if n in known),
+            "utf-8",
+        )
+
+
+if __name__ == "__main__":
+    main()
