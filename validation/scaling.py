@@ -51,11 +51,11 @@ def _growth(folder: Path) -> str:
             *long(n),
         ),
         "`verify`, 3e8 samples": lambda n: ("verify", "p681-urban", *long(3 * n)),
-        "`sweep`, 200 jobs": lambda n: (
+        "`sweep`, 100 jobs": lambda n: (
             "sweep",
             "p681-urban",
             "--seeds",
-            200 * n,
+            100 * n,
             "-o",
             folder / "s.csv",
         ),
@@ -79,7 +79,7 @@ def _growth(folder: Path) -> str:
 def _ratios(folder: Path) -> str:
     import pandas
 
-    long, log = lmssim.load("p681-urban", duration_s=3e5), _log(folder / "log.csv", 10_000_000)
+    long, log = lmssim.load("p681-urban", duration_s=6e5), _log(folder / "log.csv", 10_000_000)
     works: dict[str, Callable[[], Any]] = {
         "sweep, 2 workers": lambda: lmssim.sweep(
             "p681-urban", {"speed_mps": [10, 20]}, 60, workers=2
@@ -87,8 +87,8 @@ def _ratios(folder: Path) -> str:
         "sweep, 1 worker": lambda: lmssim.sweep(
             "p681-urban", {"speed_mps": [10, 20]}, 60, workers=1
         ),
-        "verify 3e9 samples, 2 threads": lambda: lmssim.verify(long, threads=2),
-        "verify 3e9 samples, 1 thread": lambda: lmssim.verify(long, threads=1),
+        "verify 6e9 samples, 2 threads": lambda: lmssim.verify(long, threads=2),
+        "verify 6e9 samples, 1 thread": lambda: lmssim.verify(long, threads=1),
         "stats, 1e7 rows": lambda: lmssim.stats(log),
         "pandas.read_csv": lambda: pandas.read_csv(log),
         "pyarrow.csv.read_csv, 1 thread": lambda: csv.read_csv(

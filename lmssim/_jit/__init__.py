@@ -1,5 +1,6 @@
 """Compiling kernels, and the vector arithmetic that they are written in."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,11 +24,15 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(function)
 
 
-def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    size = values.size * np.dtype(dtype).itemsize
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
-    copy = memory[start : start + size].view(dtype).reshape(values.shape)
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    copy = aligned_empty(values.shape, dtype)
     copy[...] = values
     return copy

@@ -80,7 +80,10 @@ class Batches:
         sums = np.array(self.rows() or [self.open])
         middles = np.cumsum(sums[:, 0]) - sums[:, 0] / 2
         group = np.floor(middles * count / max(sums[:, 0].sum(), 1))
-        return np.add.reduceat(sums, np.unique(group, return_index=True)[1])
+        starts = np.unique(group, return_index=True)[1]
+        if starts.size == len(sums):
+            return sums
+        return np.array([part.sum(axis=0) for part in np.split(sums, starts[1:])])
 
     def estimate(
         self, statistic: Callable[[Floats], ArrayLike], groups: int, trend: bool

@@ -18,6 +18,8 @@ from lmssim.units import NEPERS_PER_DB, Gains, level_db
 UNITS = ("db", "amplitude", "power")
 # Loggers write numbers such as -999 for a lost signal.
 _LOST_DB = -290
+# A log in whole decibels has values exactly at a level, and rounding must not put them below it.
+_ROUND_UP = 4e-7
 _GRID_DB = np.arange(-290, 290, 0.05)
 
 
@@ -148,9 +150,8 @@ class Recording:
             if rest:
                 values = values + 1j * rest[0]
             elif self._unit == "db":
-                values = np.exp(
-                    NEPERS_PER_DB * np.where(values < _LOST_DB, np.nan, values), dtype=float
-                )
+                values = np.where(values < _LOST_DB, np.nan, values)
+                values = np.exp(np.multiply(values, NEPERS_PER_DB, dtype=float) + _ROUND_UP)
             elif self._unit != "complex" and np.any(values < 0):
                 raise InputError(
                     f"Row {start + np.argmax(values < 0) + 1} of {self.path} is negative, which no "

@@ -7,7 +7,9 @@ for what is wrong. The wanted columns are kept in temporary files, so memory sta
 import codecs
 import re
 import tempfile
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,6 +24,7 @@ from lmssim.io._dialect import BLANKS, CLOCK, COMMENT, sniff, split, to_number
 from lmssim.io._text import encoding_of
 
 _CHUNK_BYTES, MAX_LINE_BYTES = 1 << 22, 1 << 22
+_AHEAD = 2
 _DAY_S = 86_400
 
 
@@ -112,7 +115,9 @@ class _Reader:
         }
         table = csv.read_csv(
             pa.BufferReader(chunk),
-            csv.ReadOptions(column_names=[str(n) for n in range(len(self.columns))]),
+            csv.ReadOptions(
+                column_names=[str(n) for n in range(len(self.columns))], use_threads=False
+            ),
             csv.ParseOptions(delimiter=dialect.separator or " "),
             csv.ConvertOptions(
                 column_types=types, include_columns=list(types), decimal_point=dialect.decimal
@@ -169,18 +174,28 @@ class _Reader:
                 column.append(self._cell(cells[n], n, number))
         return [np.array(column) for column in values]
 
+    def _parsing(self, wanted: list[int]) -> Iterator[tuple[bytes, Future[list[NDArray[Any]]]]]:
+        """Each chunk of data, with Arrow at work on the next ones meanwhile."""
+        pending: deque[tuple[bytes, Future[list[NDArray[Any]]]]] = deque()
+        with ThreadPoolExecutor(_AHEAD) as pool:
+            for index, whole in enumerate(_chunks(self._path)):
+                chunk = whole if index else whole.split(b"\n", self.dialect.skipped)[-1]
+                pending.append((chunk, pool.submit(self._by_arrow, chunk, wanted)))
+                # The first chunk sets the origin of date-time stamps, which the others need.
+                if len(pending) > _AHEAD or not index:
+                    yield pending.popleft()
+            yield from pending
+
     def load(self, columns: Sequence[Column]) -> None:
         wanted = list(
             dict.fromkeys(n for c in columns for n, own in enumerate(self.columns) if own is c)
         )
         files = [Path(self.folder.name, str(n)) for n in wanted]
         dtypes = [complex if self.columns[n].kind == "complex" else float for n in wanted]
-        line, rows, empty = 1, 0, False
-        for chunk in _chunks(self._path):
-            if line <= self.dialect.skipped:
-                chunk, line = chunk.split(b"\n", self.dialect.skipped)[-1], self.dialect.skipped + 1
+        line, rows, empty = self.dialect.skipped + 1, 0, False
+        for chunk, parsed in self._parsing(wanted):
             try:
-                arrays = self._by_arrow(chunk, wanted)
+                arrays = parsed.result()
             except ValueError:
                 arrays = self._by_line(chunk, wanted, line)
             for path, array, dtype in zip(files, arrays, dtypes, strict=True):

@@ -7,6 +7,7 @@ raised after the samples that it counts have reached the disk, which a second th
 
 import os
 import sys
+import tempfile
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -127,10 +128,12 @@ class TraceWriter:
             return None
 
     def begin(self, layout: Layout) -> None:
-        self._handle.truncate(0)
         # A limit on the size of files shows here, and not in the middle of HDF5's work.
-        self._handle.truncate(layout.scenario.samples * layout.bytes_per_sample + HEADER_BYTES)
-        self._handle.truncate(0)
+        with tempfile.TemporaryFile(dir=self.partial.parent) as probe:
+            probe.truncate(layout.scenario.samples * layout.bytes_per_sample + HEADER_BYTES)
+        # Once a file has been emptied, ext4 makes `close` wait for the disk.
+        if self._handle.seek(0, os.SEEK_END):
+            self._handle.truncate(0)
         _lay_out(self._handle, layout)
         self.resume(layout)
 

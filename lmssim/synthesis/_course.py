@@ -113,11 +113,29 @@ def _parabola(
     )
 
 
+@inline
+def _turn_vector(
+    out: Singles,
+    index: int,
+    count: int,
+    table: Singles,
+    at: int,
+    real: float,
+    imaginary: Any,
+    swap: Any,
+) -> None:
+    gains = load(out, index, count)
+    gains = fma(gains, real, permute(gains, swap) * imaginary)
+    crossed = permute(gains, swap) * load(table, 2 * _TILE + at, count)
+    store(out, index, count, fma(gains, load(table, at, count), crossed))
+
+
 @kernel
 def _turn_spans(knots: Floats, terms: Floats, step_s: float, first: int, out: Singles) -> None:
     """The table is laid out as complex64 is, with the sines signed for a product with (y, x)."""
     stop, lanes, swap = first + out.size // 2, load(_LANE_NUMBERS, 0, LANES), load(_SWAP, 0, LANES)
-    table, tiles = np.empty((2, 2 * _TILE), np.float32), np.empty((2, _SPAN // _TILE), np.float32)
+    memory, tiles = np.empty(4 * _TILE + 16, np.float32), np.empty((2, _SPAN // _TILE), np.float32)
+    table = memory[-np.int64(memory.ctypes.data) % 64 // 4 :]
     for span in range(first - first % _SPAN, stop, _SPAN):
         phase, rate, bend = _parabola(knots, terms, step_s, span + _SPAN // 2)
         for at in range(0, _TILE, LANES):
@@ -132,12 +150,12 @@ def _turn_spans(knots: Floats, terms: Floats, step_s: float, first: int, out: Si
         for start in range(max(span, first - first % _TILE), min(span + _SPAN, stop), _TILE):
             n, low, end = (start - span) // _TILE, max(start, first), 2 * min(start + _TILE, stop)
             real, imaginary = tiles[0, n], alternating(complex(-tiles[1, n], tiles[1, n]))
-            for index in range(2 * low, end, LANES):
-                at, count = index - 2 * start, end - index
-                gains = load(out, index - 2 * first, count)
-                gains = fma(gains, real, permute(gains, swap) * imaginary)
-                crossed = permute(gains, swap) * load(table, 2 * _TILE + at, count)
-                store(out, index - 2 * first, count, fma(gains, load(table, at, count), crossed))
+            shift, whole = 2 * (first - start), end - (end - 2 * low) % LANES
+            for index in range(2 * (low - first), whole - 2 * first, LANES):
+                _turn_vector(out, index, LANES, table, index + shift, real, imaginary, swap)
+            if whole < end:
+                at = whole - 2 * first
+                _turn_vector(out, at, end - whole, table, at + shift, real, imaginary, swap)
 
 
 @kernel

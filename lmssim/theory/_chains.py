@@ -12,7 +12,7 @@ from lmssim.units import Floats
 
 _MIDDLES = (np.arange(4096) + 0.5) / 4096
 _NORMALS = np.linspace(-8, 8, 321)
-_RUNS = 1 << 17
+_RUNS, _THINNED = 1 << 17, 16
 
 
 class ChainLaw:
@@ -20,6 +20,7 @@ class ChainLaw:
 
     def __init__(self, chain: Chain, redrawn: Redrawn | None) -> None:
         self._chain, self._redrawn = chain, redrawn
+        self._runs_m: dict[int, Floats] = {}
         self._jumps, visits = np.array(chain.jumps), visit_shares(chain)
         self.visit_lengths_m = np.array([length._mean_m() for length in chain.lengths])
         self.ramps_m = np.zeros_like(self._jumps)
@@ -105,7 +106,9 @@ class ChainLaw:
         if len(self.shares) == 1:
             return np.zeros_like(lengths_m)
         if self._redrawn or self._jumps[state, state]:
-            return self._sampled_runs_m(state).searchsorted(lengths_m, "right") / _RUNS
+            if state not in self._runs_m:
+                self._runs_m[state] = self._sampled_runs_m(state)[_THINNED // 2 :: _THINNED].copy()
+            return self._runs_m[state].searchsorted(lengths_m, "right") * _THINNED / _RUNS
         low, length = np.zeros(lengths_m.size), self._chain.lengths[state]
         for bit in range(1, 50):
             low += 0.5**bit * (length._quantile(low + 0.5**bit) <= lengths_m.ravel())

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._jit import aligned_empty
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.presets._resolve import resolve
@@ -167,16 +168,16 @@ class Channel:
         """Samples [start, stop) as complex64, of shape (samples,) or (samples, taps)."""
         # Short windows are the common case, so theirs is a path of few steps.
         first, last, block = self._recent.item
-        if type(start) is type(stop) is int and first <= start <= stop <= last:
-            found = block[start - first : stop - first]
-            if out is None:
-                return found.copy()
-            if type(out) is np.ndarray and out.dtype is _GAIN and out.shape == found.shape:
-                try:
+        try:
+            if first <= start <= stop <= last:
+                found = block[start - first : stop - first]
+                if out is None:
+                    return found.copy()
+                if out.dtype is _GAIN and out.shape == found.shape:
                     out[...] = found
                     return out
-                except ValueError:
-                    pass
+        except (AttributeError, TypeError, ValueError):
+            pass  # The checks below find the words for it.
         start, count = self._window(start, stop)
         shape = (count, *self._tap_shape)
         if out is None:
@@ -191,7 +192,9 @@ class Channel:
         if 0 < count < _SHORT:
             # The samples that follow will probably be wanted next.
             size = min(max(_AHEAD // math.prod(self._tap_shape), count), self._stop - start)
-            block = np.empty((size, *self._tap_shape), np.complex64)
+            self._recent.item = _Ahead.item
+            if len(block) != size:
+                block = aligned_empty((size, *self._tap_shape), np.complex64)
             self._generator.gains(start, block)
             self._recent.item, out[...] = (start, start + size, block), block[:count]
         else:

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from typing import Any
 
 from lmssim import __version__
 from lmssim.errors import InputError
+from lmssim.workflows._threads import pool_for
 
 Job = tuple[Hashable, tuple[Any, ...]]
 # Each job's key, and its result or its error.
@@ -40,10 +41,14 @@ def _drain(
 
 
 def locally(work: Callable[..., Any], jobs: Iterable[Job], workers: int) -> Results:
-    with ThreadPoolExecutor(workers) as pool:
-        yield from _drain(
-            lambda *arguments: pool.submit(work, *arguments), wait, jobs, lambda: 2 * workers
-        )
+    with pool_for(work, workers, heavy=True) as submit:
+        try:
+            yield from _drain(submit, wait, jobs, lambda: 2 * workers)
+        except BrokenExecutor:
+            raise InputError(
+                "A worker was killed, perhaps for lack of memory. The finished jobs are kept: run "
+                "the same command again, with fewer --workers."
+            ) from None
 
 
 def _version() -> str:

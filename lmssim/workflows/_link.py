@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._jit import aligned_empty
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.synthesis import _delay_line
@@ -48,7 +49,7 @@ class Link:
                 f"The longest delay is {self._reach:.3g} samples, above the limit of "
                 f"{MAX_DELAY_SAMPLES:.3g}. Lower sample_rate_hz, or shorten the delays."
             )
-        self._rows = np.empty((self._delays.size, _CHUNK + TILE), np.complex64)
+        self._rows = aligned_empty((self._delays.size, _CHUNK + TILE), np.complex64)
         self.reset()
 
     @property

@@ -24,6 +24,7 @@ _LAGS, _PER_CYCLE = (0.1, 0.4, 1.0, 2.0), 10
 # The spectrum, the second crossing count and the band's capacity need no more samples than this
 # from each stretch.
 _SPECTRUM_SAMPLES, _COARSE_SAMPLES, _BAND_SAMPLES = 1 << 15, 1 << 19, 1 << 13
+_HEAVY_SAMPLES = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ class Measurement:
         self.correlation.update(some)
         self.spectrum.update(some[: max(_SPECTRUM_SAMPLES - self.spectrum.samples, 0)])
 
-    def count(self, first: int, last: int) -> "Measurement":
+    def count(self, first: int, last: int) -> dict[str, Any]:
+        """Returns the estimators by name."""
         source, flat = self.request.source, self.request.source.of_tap(self.request.tap)
         for start, stop in windows(first, last, 4 * source.taps):
             block = source.gains(start, stop)
@@ -109,22 +111,12 @@ class Measurement:
                 self.band.update(block[-start % self._band_stride :: self._band_stride])
             if source.state_names and source.states:
                 self.states.update(source.states(start, stop))
-        return self
+        names = "envelope", "full", "half", "correlation", "spectrum", "taps", "states", "band"
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def merge(self, later: "Measurement") -> None:
-        for name in (
-            "envelope",
-            "full",
-            "half",
-            "correlation",
-            "spectrum",
-            "taps",
-            "states",
-            "band",
-        ):
-            own: Any = getattr(self, name)
-            if own is not None:
-                own.merge(getattr(later, name))
+    def merge(self, later: dict[str, Any]) -> None:
+        for name, estimator in later.items():
+            getattr(self, name).merge(estimator)
 
 
 def measure(request: Request, threads: int, progress: Progress | None) -> Measurement:
@@ -134,7 +126,10 @@ def measure(request: Request, threads: int, progress: Progress | None) -> Measur
     whole = Measurement(request, size)
     if progress:
         progress(0, total)
-    for part in in_order(lambda *span: Measurement(request, size).count(*span), jobs, threads):
+    heavy = total * request.source.taps > _HEAVY_SAMPLES
+    for part in in_order(
+        lambda *span: Measurement(request, size).count(*span), jobs, threads, heavy
+    ):
         whole.merge(part)
         if progress:
             progress(whole.envelope.samples, total)

@@ -131,5 +131,7 @@ def run(
             if writer and writer.written
             else "Clear the cause, or choose another place."
         )
-        raise TraceError(f"{output} could not be written: {error.strerror}. {kept}") from None
+        raise TraceError(
+            f"{output} could not be written: {error.strerror or error}. {kept}"
+        ) from None
     return path

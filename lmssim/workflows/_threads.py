@@ -1,9 +1,16 @@
-"""Working on windows in several threads, with the results in order."""
+"""Working on windows on several cores, with the results in order."""
 
+import multiprocessing
 import os
+import signal
+import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from lmssim import _checks
@@ -34,16 +41,66 @@ def windows(start: int, stop: int, taps: int = 1) -> Iterator[tuple[int, int]]:
     return ((at, min(at + size, stop)) for at in range(start, stop, size))
 
 
-def in_order(work: Callable[..., T], jobs: Iterable[tuple[Any, ...]], threads: int) -> Iterator[T]:
+# What forked workers call. They inherit it, so it need not be picklable.
+_inherited: dict[int, Callable[..., Any]] = {}
+
+
+def _call_inherited(key: int, *arguments: Any) -> Any:
+    return _inherited[key](*arguments)
+
+
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and ends when that does, even by a kill."""
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.05)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
+@contextmanager
+def pool_for(
+    work: Callable[..., T], workers: int, heavy: bool
+) -> Iterator[Callable[..., Future[T]]]:
+    """A function that starts work(*arguments) on one of the workers.
+
+    Threads wait for each other between kernels, which costs a quarter of a second core. So heavy
+    work goes to forked processes where that is safe, and then its results must be picklable.
+    """
+    forks = (
+        heavy
+        and workers > 1
+        and sys.platform == "linux"
+        and threading.current_thread() is threading.main_thread()
+    )
+    if not forks or multiprocessing.current_process().daemon:
+        with ThreadPoolExecutor(workers) as threads:
+            yield partial(threads.submit, work)
+        return
+    _inherited[id(work)] = work
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _follow_parent)
+    try:
+        yield partial(pool.submit, _call_inherited, id(work))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        del _inherited[id(work)]
+
+
+def in_order(
+    work: Callable[..., T], jobs: Iterable[tuple[Any, ...]], threads: int, heavy: bool = False
+) -> Iterator[T]:
     """work(*job) for each job, running only a few ahead of the consumer."""
     if threads == 1:
         yield from (work(*job) for job in jobs)
         return
     pending: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with pool_for(work, threads, heavy) as submit:
         for job in jobs:
-            pending.append(pool.submit(work, *job))
-            if len(pending) > threads:
+            pending.append(submit(*job))
+            if len(pending) > threads * (1 + heavy):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

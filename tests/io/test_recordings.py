@@ -187,6 +187,12 @@ def test_blanks_are_deep_fades_and_are_counted(cli):
     assert "3 of 600 rows are blank" in done.err
 
 
+def test_a_value_at_a_level_is_not_below_it(tmp_path):
+    np.savetxt(tmp_path / "a.csv", np.arange(50), "%d", header="cn0_dbhz")
+    found = lmssim.stats(tmp_path / "a.csv", np.arange(-47, 3), reference_db=47, **RATE)
+    assert found["cdf"] == pytest.approx(np.arange(50) / 50)
+
+
 def test_a_stop_does_not_count_and_the_reference_is_estimated(cli):
     distances_m = np.r_[np.arange(300.0), np.full(900, 299.0), np.arange(300.0, 600)]
     levels = np.where((distances_m >= 290) & (distances_m < 350), 25, 45)

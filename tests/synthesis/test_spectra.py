@@ -101,3 +101,9 @@ def test_a_mobile_at_rest_sees_a_constant_gain():
     h = channel({"kind": "nakagami", "m": 2}, max_doppler_hz=0).gains(0, 10_000)
     assert np.all(h == h[0])
     assert 0 < abs(h[0]) < 4
+
+
+def test_a_finite_sum_thins_the_tail_as_the_manual_says():
+    h = channel(RAYLEIGH, 0.37, sinusoids=63).gains(0, 10_000_000)
+    share, error = mean_and_error(np.abs(h) ** 2 > 5)
+    assert abs(share / np.exp(-5) - (1 - 5 * 3 / (4 * 63))) < 4 * error / np.exp(-5) + 0.003

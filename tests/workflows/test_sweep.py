@@ -58,10 +58,23 @@ def test_an_interrupted_sweep_carries_on(tmp_path, monkeypatch):
         journal.write('["point3-seed2/0", [["cdf"')
     calls, count = [], _sweep._count
     monkeypatch.setattr(_sweep, "_count", lambda *job: calls.append(job) or count(*job))
-    lmssim.sweep(BASE, GRID, 2, tmp_path / "a.csv")
+    lmssim.sweep(BASE, GRID, 2, tmp_path / "a.csv", workers=1)
     assert len(calls) == 3
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
     assert not (tmp_path / "a.csv.partial").exists()
+
+
+def test_a_killed_command_carries_on(command, tmp_path):
+    options = "--seeds", "60", "--set", "duration_s=200", "--workers", "2", "-q", "-o"
+    partial = tmp_path / "a.csv.partial"
+    with subprocess.Popen([*command, "sweep", "loo", *options, tmp_path / "a.csv"]) as process:
+        while process.poll() is None and not (partial.exists() and partial.stat().st_size > 10_000):
+            time.sleep(0.005)
+        process.kill()
+    assert partial.exists()
+    for name in ("a.csv", "b.csv"):
+        subprocess.run([*command, "sweep", "loo", *options, tmp_path / name], check=True)
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
 
 
 def test_a_failure_is_reported_and_loses_no_other_job(cli):

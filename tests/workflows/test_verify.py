@@ -99,8 +99,9 @@ def test_white_noise_is_not_excused_as_unresolved(tmp_path):
     )
 
 
-def test_threads_do_not_change_the_result():
-    made = lmssim.load("lutz-city", duration_s=200)
+@pytest.mark.parametrize("duration_s", [200, 14_000])
+def test_threads_and_processes_do_not_change_the_result(duration_s):
+    made = lmssim.load("lutz-city", duration_s=duration_s)
     assert repr(lmssim.verify(made, threads=1).checks) == repr(
         lmssim.verify(made, threads=3).checks
     )
