@@ -87,11 +87,9 @@ def _arrivals() -> Iterator[list[Any]]:
 
 
 def _capacities() -> str:
-    # The thesis gives the shadowed state's capacity, 2, and not its spread. This level has that
-    # capacity.
     shadowed = {
         "kind": "lognormal-hoyt",
-        "direct_db": -6.1,
+        "direct_db": -5.86,
         "shadow_std_db": 3,
         "q": 0.6,
         "diffuse_db": DIFFUSE_DB,
@@ -157,4 +155,5 @@ def report() -> str:
         "Chapter 7: capacity in bit/s/Hz. At 10 dB the thesis prints 3.282, 2 and 0.7769, "
         "whose weighted sum is 2.402, not its 1.92.",
         _capacities(),
+        "The thesis does not give the shadowed state's parameters, so its level is set to give 2.",
     )

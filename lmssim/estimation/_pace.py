@@ -27,7 +27,7 @@ def cycle_samples(level_db: Floats) -> float | None:
     return float(lags[rises + flat[0]]) / 0.35 if flat.size else None
 
 
-def crossings(level_db: Floats, levels_db: Floats, smooth: bool) -> tuple[float, float]:
+def crossings(level_db: Floats, levels_db: Floats) -> tuple[float, float]:
     """Upward crossings of all the levels per sample, and the standard error as a share.
 
     Of a smooth signal, half the rate misses four times as many, which tells how many are missed.
@@ -38,7 +38,7 @@ def crossings(level_db: Floats, levels_db: Floats, smooth: bool) -> tuple[float,
 
     cells = np.digitize(level_db, levels_db).astype(np.int8)
     parts = [part for part in np.array_split(cells, 16) if part.size > 2]
-    rates = np.array([rate(p) + smooth * (rate(p) - rate(p[::2]) / 2) / 3 for p in parts])
+    rates = np.array([rate(p) + (rate(p) - rate(p[::2]) / 2) / 3 for p in parts])
     return float(rates.mean()), float(
         rates.std(ddof=1) / math.sqrt(rates.size) / (rates.mean() or 1)
     )

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import j0
 
-from support import WAVELENGTH_M, autocorrelation, channel, count, mean_and_error, rice
+from support import RAYLEIGH, WAVELENGTH_M, autocorrelation, channel, count, mean_and_error, rice
 
 COSINE_SQUARED = {"peak_deg": 40, "half_width_deg": 40}
 TABLE = {"elevations_deg": [-10, 20, 50], "gains_db": [-20, 3, -7]}

@@ -18,7 +18,7 @@ from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 from lmssim.workflows._fitting._marginals import KEYS, Marginal, Parameter, fit_marginal
 from lmssim.workflows._fitting._routes import NoSuchStates, Route, fit_route
-from lmssim.workflows._fitting._series import Series, series_of
+from lmssim.workflows._fitting._series import LOST_BELOW_DB, Series, series_of
 from lmssim.workflows._fitting._timing import ASSUMED_SPEED_MPS, Pace, fit_pace
 from lmssim.workflows._memory import memory_of
 from lmssim.workflows._sources import opened
@@ -134,16 +134,13 @@ def _ranked(series: Series, fits: dict[str, Marginal | Route]) -> list[Candidate
     for name, fit in fits.items():
         if isinstance(fit, Route):
             # States can follow the histogram's noise in every direction.
-            deviance, gap = fit.misfit(histogram)
-            found.append(
-                (
-                    name,
-                    deviance + histogram.weight * histogram.variance + 2e-4 * len(fit.states),
-                    gap,
-                )
-            )
+            (deviance, gap), model = fit.misfit(histogram), fit.model(1.0)
+            score = deviance + histogram.weight * histogram.variance + 2e-4 * len(fit.states)
         else:
-            found.append((name, fit.score, fit.gap))
+            score, gap, model = fit.score, fit.gap, fit.model
+        # A lost signal is a deep fade, and not one just below the floor.
+        deep = histogram.cdf_of(model, np.array([series.floor_db - LOST_BELOW_DB / 2]))[0]
+        found.append((name, score, max(gap, float(np.mean(series.gains == 0) - deep))))
     found.sort(key=lambda row: (max(row[2], _WIDEST_GAP), row[1]))
     independent = histogram.edges_db.size / histogram.variance
     return [Candidate(name, independent * (score - found[0][1]), gap) for name, score, gap in found]

@@ -98,9 +98,10 @@ class Histogram:
         expected = np.maximum(np.diff(cdf, prepend=0, append=1), 1e-300)
         return np.sign(self.shares - expected) * np.sqrt(2 * np.abs(kl_div(self.shares, expected)))
 
-    def cdf_of(self, model: Mapping[str, Any]) -> Floats:
+    def cdf_of(self, model: Mapping[str, Any], levels_db: Floats | None = None) -> Floats:
+        radii = amplitude(self.edges_db if levels_db is None else levels_db)
         scenario = {"carrier_hz": 1e9, "speed_mps": 1, "sample_rate_hz": 1, "model": model}
-        return Theory(scenario)._mixture.curves(amplitude(self.edges_db), crossings=False)[1]
+        return Theory(scenario)._mixture.curves(radii, crossings=False)[1]
 
     def gap(self, cdf: Floats) -> float:
         return float(np.abs(np.cumsum(self.shares)[:-1] - cdf).max(initial=0))

@@ -112,7 +112,7 @@ def fit_pace(
     levels_db = np.unique(
         edges_db[np.linspace(0.15 * edges_db.size, 0.85 * edges_db.size, 9).astype(int)]
     )
-    per_sample, error = crossings(series.level_db, levels_db, series.cycle is not None)
+    per_sample, error = crossings(series.level_db, levels_db)
 
     def excess(trial: Pace) -> float:
         return float(
