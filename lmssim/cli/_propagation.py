@@ -53,12 +53,10 @@ def _compare(
     plot: Path | None,
     extrapolate: bool,
 ) -> dict[str, Any]:
-    from lmssim.io._load import load
     from lmssim.workflows._propagation import margins, only
 
-    scenario = scenario_from(name, settings) if name else None
-    place = {key: given[key] for key in ("carrier_hz", "elevation_deg") if key in given}
-    scenario = scenario and load(scenario, **place)
+    place = [f"{key}={given[key]}" for key in ("carrier_hz", "elevation_deg") if key in given]
+    scenario = scenario_from(name, [*(settings or ()), *place]) if name else None
     own = (
         {"carrier_hz": scenario.carrier_hz, "elevation_deg": scenario.elevation_deg}
         if scenario

@@ -15,12 +15,17 @@ Source = Annotated[
 
 _OPTIONS = {
     "column": (str, "NAME", "The signal's column, by name or number. I,Q names a pair."),
-    "unit": (str, "db|amplitude|power", "What real values are, where the file does not say."),
+    "unit": (
+        str,
+        "db|amplitude|power|loss-db",
+        "What real values are, where the file does not say.",
+    ),
     "sample_rate_hz": (float, "HZ", "The sample rate, where the file does not say."),
     "step_m": (float, "M", "The distance between samples."),
     "speed_mps": (float, "M/S", "The speed, which ties time to distance."),
     "over": (str, "time|distance", "Which axis to use.  [default: distance, if there is one]"),
     "time_column": (str, "NAME", "The column of time."),
+    "time_unit": (str, "s|ms|us|ns", "Its unit, where its name does not say."),
     "distance_column": (str, "NAME", "The column of distance."),
     "reference_db": (str, "DB|auto", "The level of a clear sky, which becomes 0 dB."),
     "format": (str, "complex64|int16", "The type of raw samples."),

@@ -15,6 +15,11 @@ def as_gains(block: ArrayLike) -> Gains:
             "A block must be gains or envelopes of shape (samples,) or (samples, taps), "
             f"not {values.dtype} of shape {values.shape}."
         )
+    if values.dtype.kind in "if" and values.min(initial=0) < 0:
+        raise InputError(
+            "Real values are envelopes, which are never negative. "
+            "Convert dB with 10 ** (level / 20)."
+        )
     if values.ndim == 2:
         values = np.einsum("st->s", values)
     if values.dtype != np.complex64:

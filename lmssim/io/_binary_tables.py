@@ -191,7 +191,10 @@ def hdf5_table(path: Path) -> Table:
 
     def cut(dataset: Any, index: Any) -> NDArray[Any]:
         try:
-            return dataset[index]
+            values, packing = dataset[index], dataset.attrs
+            if "scale_factor" in packing or "add_offset" in packing:  # As netCDF packs numbers.
+                return values * packing.get("scale_factor", 1.0) + packing.get("add_offset", 0.0)
+            return values
         except OSError as error:
             raise InputError(f"{path} is damaged: {error}") from None
 

@@ -15,13 +15,14 @@ MAX_COLUMNS = 4096
 
 TIME_UNITS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
 TIME_UNITS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "min": 60, "minutes": 60, "h": 3600}
+TIME_UNITS |= {"millis": 1e-3, "micros": 1e-6, "nanos": 1e-9}
 DISTANCE_UNITS = {"m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3}
 DISTANCE_UNITS |= {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344}
 _ROLES = {
     "time": {"time", "times", "t", "timestamp", "datetime", "utc", "seconds", "elapsed"},
     "distance": {"distance", "dist", "odometer", "position"},
     "other": {"index", "idx", "n", "sample", "row", "unnamed", "state", "speed", "velocity", "date"}
-    | {"lat", "latitude", "lon", "longitude", "heading", "elevation", "azimuth"},
+    | {"lat", "latitude", "lon", "longitude", "heading", "elevation", "azimuth", "phase"},
 }
 _PAIRS = [
     ("i", "q"),
@@ -43,12 +44,10 @@ class Column:
 
     @property
     def words(self) -> list[str]:
-        name = self.name.lower().replace("\u00b5", "u").replace("\u03bc", "u")
-        name = re.sub(
-            r"db[-_ /]?hz",
-            "dbhz",
-            name.replace("in-phase", "inphase").replace("in_phase", "inphase"),
-        )
+        name = self.name.replace("\u00b5", "u").replace("\u03bc", "u")
+        name = re.sub(r"(?i)db[-_ /]?hz", " dbhz ", re.sub(r"(?i)in[-_]?phase", "inphase", name))
+        name = re.sub(r"(?:dB|Db)(m|W|uV|FS)?(?![a-z])", lambda unit: f" {unit[0].lower()} ", name)
+        name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).lower()
         return re.findall(r"[^\W_]+", name.rpartition("/")[2] if name.startswith("/") else name)
 
     @property
@@ -58,7 +57,11 @@ class Column:
             return {"clock": "time", "text": "other"}.get(self.kind, "value")
         if self.level_unit or not self.words:
             return "value" if self.words else "other"
-        return next((role for role, words in _ROLES.items() if self.words[0] in words), "value")
+        role = next((role for role, words in _ROLES.items() if self.words[0] in words), "value")
+        if role == "distance" and {"to", "from", "deg", "satellite"} & set(self.words):
+            return "other"
+        timed = self.words[1:] and self.words[-1] in ("s", "ms", "us") and self.words[-2] != "m"
+        return "time" if role == "value" and timed else role
 
     @property
     def level_unit(self) -> str | None:

@@ -10,7 +10,8 @@ from lmssim.errors import InputError
 from lmssim.io._columns import MAX_COLUMNS
 
 BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA])|%|//)"
+# A spreadsheet's errors, such as #DIV/0!, are not comments.
+COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA]|[A-Z/0]+[!?])|%|//)"
 CLOCK = re.compile(
     r"(?:[\d./-]+[T ,_]+)?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
     r"\s*([AaPp][Mm])?\s*(?:Z|UTC|[+-][\d:]+)?"
@@ -169,8 +170,18 @@ def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
 
     start = next((n for n, line in enumerate(lines) if is_data(line)), len(lines))
     names, header = _names(lines[:start], separator, len(kinds))
+
     # A damaged row between the header and the first good one is data, and will be reported.
-    damaged = (n for n in range(header + 1, start) if re.match(r"\s*[-+]?\.?\d", lines[n]))
+    def looks_like_data(line: str) -> bool:
+        cells = [kind_of(cell) for cell in split(line, separator)]
+        numeric = len(cells) == len(kinds) and bool(set(cells) - {"text", "blank"})
+        return numeric or bool(re.match(r"\s*[-+]?\.?\d", line))
+
+    damaged = (
+        n
+        for n in range(header + 1, start)
+        if looks_like_data(lines[n]) and not re.match(COMMENT, lines[n])
+    )
     rows = [split(line, separator) for line in lines[start:] if not re.match(COMMENT, line)]
     cells = [
         cell

@@ -15,6 +15,8 @@ def partial_of(path: Path) -> Path:
 
 def check_output(output: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Path:
     """The real path to write to. It must be in a folder that exists, and must not be an input."""
+    if not isinstance(output, str | os.PathLike):
+        raise InputError(f"An output is given by its path, not by a {type(output).__name__}.")
     path = Path(os.path.realpath(Path(output).expanduser()))
     if path.exists() and not path.is_file():
         raise InputError(f"{output} is a folder or a device. Give the name of a file to write.")

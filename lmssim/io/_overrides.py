@@ -125,6 +125,8 @@ def override(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         steps = [step for step in re.split(r"[.\[\]]", key.strip().lower()) if step] or [key]
         if len(steps) > MAX_DEPTH:
             raise ScenarioError(f"{key:.60} is above the limit of {MAX_DEPTH} levels of nesting.")
+        if steps[0] == "route" and steps[1:]:
+            _assign(table, {"route": {}})
         place, value = _descend(table, key, steps), plain({"value": overrides[key]})["value"]
         if isinstance(place, list):
             place[_index(key, place, steps[-1])] = value

@@ -10,12 +10,12 @@ import numpy as np
 
 from lmssim import _checks
 from lmssim.errors import InputError, _suggest
-from lmssim.io._columns import DISTANCE_UNITS, TIME_UNITS, Column, pair_of, stored
+from lmssim.io._columns import DISTANCE_UNITS, TIME_UNITS, Column, stored
 from lmssim.io._resampling import LONGEST_HOLE, Axis, Rows, moving_speed_mps, spans
+from lmssim.io._selection import UNITS, choose_axis, choose_signal, choose_unit
 from lmssim.io._tables import open_table
 from lmssim.units import NEPERS_PER_DB, Gains, level_db
 
-UNITS = ("db", "amplitude", "power")
 # Loggers write numbers such as -999 for a lost signal.
 _LOST_DB = -290
 # A log in whole decibels has values exactly at a level, and rounding must not put them below it.
@@ -49,6 +49,7 @@ class Recording:
         speed_mps: float | None = None,
         over: str | None = None,
         time_column: str | int | None = None,
+        time_unit: str | None = None,
         distance_column: str | int | None = None,
         reference_db: float | str | None = None,
         format: str | None = None,
@@ -59,6 +60,7 @@ class Recording:
         self._table = open_table(
             self.path, format, mark and ("," if mark in ("comma", ",") else ".")
         )
+        self._time_unit = _choice("--time-unit", time_unit, tuple(TIME_UNITS))
         self._folder = tempfile.TemporaryDirectory(prefix="lmssim-")
         self.sample_rate_hz = (
             None if sample_rate_hz is None else _checks.sample_rate(sample_rate_hz)
@@ -69,11 +71,12 @@ class Recording:
         )
         try:
             time, distance = (
-                self._axis("time", time_column),
-                self._axis("distance", distance_column),
+                choose_axis(self._table, "time", time_column),
+                choose_axis(self._table, "distance", distance_column),
             )
-            self._values = self._choose(column, [time, distance])
-            self._unit = self._settle_unit(_choice("--unit", unit, UNITS))
+            self._values = choose_signal(self._table, column, [time, distance])
+            self._unit = choose_unit(self._table, self._values, _choice("--unit", unit, UNITS))
+            self.is_complex = self._unit == "complex"
             axes = [axis for axis in (time, distance) if axis]
             self._table.load([*self._values, *axes])
             self.samples = self.rows = self._values[0].size
@@ -85,63 +88,7 @@ class Recording:
         except BaseException:
             self.close()
             raise
-        self.notes += self._table.notes
-
-    def _axis(self, role: str, name: str | int | None) -> Column | None:
-        found = self._table.with_role(role) if name is None else [self._table.find(str(name))]
-        if len(found) > 1:
-            raise InputError(
-                f"{self.path} has several columns of {role}: {self._table.listed(found)}. "
-                f"Choose one with --{role}-column."
-            )
-        return found[0] if found else None
-
-    def _choose(self, name: str | int | None, axes: list[Column | None]) -> list[Column]:
-        table = self._table
-        if name is not None:
-            whole = any(column.name.lower() == str(name).lower() for column in table.columns)
-            found = [
-                table.find(part) for part in ([str(name)] if whole else str(name).split(",", 1))
-            ]
-            if any(
-                c.kind in ("text", "clock") or (c.kind == "complex" and found[1:]) for c in found
-            ):
-                raise InputError(f"{table.listed(found)} of {self.path} is not a level or a gain.")
-            return found
-        found = [c for c in table.with_role("value") if not any(c is axis for axis in axes)]
-        found = [column for column in found if column.kind == "complex"] or found
-        if len(found) == 1 or pair_of(found):
-            return pair_of(found) or found
-        if not table.columns:
-            raise InputError(f"{self.path} holds no array of numbers with two or more samples.")
-        raise InputError(
-            f"{self.path} has the columns {table.listed()}. Choose the signal with --column NAME, "
-            "or with --column I,Q for a pair."
-        )
-
-    def _settle_unit(self, given: str | None) -> str:
-        first = self._values[0]
-        named, self._absolute = first.level_unit, first.level_unit == "absolute"
-        self.is_complex = first.kind == "complex" or len(self._values) == 2
-        if self.is_complex:
-            if given not in (None, "amplitude"):
-                raise InputError(
-                    f"{self.path} holds complex gains, which are not {given}. Remove --unit."
-                )
-            return "complex"
-        named = "db" if self._absolute else named
-        if given is None and named is None:
-            raise InputError(
-                f'{self.path} does not say whether "{first.name}" is in dB or linear. '
-                f"Pass --unit db, "
-                "--unit amplitude or --unit power."
-            )
-        if named != (given or "db") and named:
-            self.notes.append(
-                f'"{first.name}" is read as '
-                f"{'dB' if given == 'db' else 'linear ' + (given or named)}"
-            )
-        return given or named or ""
+        self.notes = list(dict.fromkeys(self.notes + self._table.notes))
 
     def _convert(self, start: int, stop: int) -> Gains:
         """Rows as gains before the reference is applied, with NaN for a lost signal."""
@@ -149,7 +96,8 @@ class Recording:
         with np.errstate(over="ignore", invalid="ignore"):
             if rest:
                 values = values + 1j * rest[0]
-            elif self._unit == "db":
+            elif self._unit.endswith("db"):
+                values = np.multiply(values, -1.0) if self._unit == "loss-db" else values
                 values = np.where(values < _LOST_DB, np.nan, values)
                 values = np.exp(np.multiply(values, NEPERS_PER_DB, dtype=float) + _ROUND_UP)
             elif self._unit != "complex" and np.any(values < 0):
@@ -163,7 +111,8 @@ class Recording:
 
     def _survey(self, reference_db: float | str | None) -> None:
         """Count the lost rows, and find the lowest level and the 0 dB reference."""
-        estimated = reference_db == "auto" or (reference_db is None and self._absolute)
+        absolute = self._values[0].level_unit == "absolute"
+        estimated = reference_db == "auto" or (reference_db is None and absolute)
         self.lost, least, most, counts = 0, np.inf, 0.0, np.zeros(_GRID_DB.size)
         for start, stop in spans(self.rows):
             sizes = np.abs(self._convert(start, stop))
@@ -192,8 +141,11 @@ class Recording:
             float(level_db(size)) - self.reference_db for size in (least, most)
         )
         if top_db > 170:
-            raise InputError(f"{self.path} has infinite or huge values. Check --unit and --format.")
-        if reference_db is None and not -30 < top_db < 30:
+            raise InputError(
+                f"{self.path} has infinite or huge values. Check --unit, "
+                f"--reference-db and --format."
+            )
+        if not -30 < top_db < 30:
             self.notes.append(
                 f"The highest level is {top_db:.0f} dB, where 0 dB is a clear sky: "
                 f"see --reference-db"
@@ -205,12 +157,15 @@ class Recording:
             )
 
     def _scaled(self, column: Column, units: dict[str, float]) -> Axis:
-        scale = column.scale(units)
-        if scale is None:
-            self.notes.append(
-                f'"{column.name}" has no unit, '
-                f"and is read as {'seconds' if 's' in units else 'metres'}"
+        timed = units is TIME_UNITS
+        scale = units[self._time_unit] if timed and self._time_unit else column.scale(units)
+        if scale is None and timed and column.read(0, 1)[0] > 1e11:
+            raise InputError(
+                f'"{column.name}" of {self.path} is too large for seconds. Pass --time-unit.'
             )
+        if scale is None:
+            unit = "seconds: see --time-unit" if timed else "metres"
+            self.notes.append(f'"{column.name}" has no known unit, and is read as {unit}')
         name = f'Column "{column.name}" of {self.path}'
         return Axis(
             name, lambda a, b: (scale or 1) * np.asarray(column.read(a, b), float), column.size
@@ -233,7 +188,12 @@ class Recording:
         given_hz, stated_hz = self.sample_rate_hz, self._table.sample_rate_hz
         if over == "distance" and not (distance or self.step_m):
             raise InputError(f"{self.path} has no column of distance. Pass --distance-column.")
-        if distance and over != "time":
+        if distance and over != "time" and self._scaled(distance, DISTANCE_UNITS).is_coarse():
+            coarse = f'"{distance.name}" moves only now and then, and cannot tell the rows apart'
+            if over:
+                raise InputError(f"{coarse}. Pass --over time.")
+            self.notes.append(f"{coarse}, so it is not used")
+        elif distance and over != "time":
             axis = self._scaled(distance, DISTANCE_UNITS)
             step_m, even, _ = axis.survey()
             self.step_m = self.step_m or step_m
@@ -246,14 +206,20 @@ class Recording:
                 )
             rate_hz = given_hz or stated_hz
             self.speed_mps = self.speed_mps or (rate_hz and rate_hz * step_m)
-            given_hz = stated_hz = None
-        elif time:
+            given_hz = stated_hz = time = None
+        if time:
             axis = self._scaled(time, TIME_UNITS)
             step_s, even, still = axis.survey()
-            if still > 0.2 and not (given_hz or stated_hz):
-                raise InputError(
-                    f"{axis.name} is too coarse to tell rows apart. Pass --sample-rate-hz."
-                )
+            if still > 0.2:
+                span_s = float(axis.read(self.rows - 1, self.rows)[0] - axis.read(0, 1)[0])
+                lasts_s = self.rows / (given_hz or stated_hz or np.nan)
+                if not abs(lasts_s - span_s) < 0.02 * span_s + 2 * step_s:
+                    raise InputError(
+                        f"{axis.name} repeats its values, "
+                        f"with {self.rows / span_s:.4g} rows a second. "
+                        "If that is one signal, pass that as --sample-rate-hz. If the rows are of "
+                        "several, split the file."
+                    )
             if even:
                 stated_hz = float(f"{1 / step_s:.11g}")
             elif still <= 0.2:

@@ -73,6 +73,14 @@ class Axis:
             still / self.size,
         )
 
+    def is_coarse(self) -> bool:
+        """Whether it moves in jumps with rests between, as GPS does in a fast log."""
+        moves = jumps = 0
+        for steps in self.steps():
+            moves += int(np.count_nonzero(steps[1:]))
+            jumps += int(np.sum((steps[1:] > 0) & (steps[:-1] == 0)))
+        return jumps > moves / 2
+
     def resample(self, step: float, values: Rows, path: Path) -> tuple[int, int]:
         """Write the value of the nearest row at each step. Returns the samples and the holes."""
         samples = holes = 0

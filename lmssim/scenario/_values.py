@@ -69,7 +69,11 @@ def exclude(keys: dict[str, Any], key: str, *others: str) -> None:
     """Refuse a key beside any of the others that say the same thing."""
     for other in others:
         if key in keys and other in keys:
-            raise KeyProblem(key, f"and {other} set the same thing. Keep one of them.")
+            raise KeyProblem(
+                key,
+                f"and {other} set the same thing. Keep one of them: with --set, "
+                f"the value none removes a key.",
+            )
 
 
 def check_seed(value: Any) -> int:

@@ -46,11 +46,18 @@ def _split(groups: list[NDArray[np.intp]], features: Floats) -> list[NDArray[np.
     return groups
 
 
-def stretches(plan: Plan, factors: Sequence[complex], duration_s: float | None) -> list[Stretch]:
-    """`factors` weigh the taps."""
+def instants(spans_s: Floats) -> Floats:
+    """Times that are spread evenly over the spans."""
+    ends_s = np.cumsum(spans_s[:, 1] - spans_s[:, 0])
+    elapsed_s = ends_s[-1] * (np.arange(_INSTANTS) + 0.5) / _INSTANTS
+    span = ends_s.searchsorted(elapsed_s)
+    return spans_s[span, 1] - (ends_s[span] - elapsed_s)
+
+
+def stretches(plan: Plan, factors: Sequence[complex], spans_s: Floats) -> list[Stretch]:
+    """`factors` weigh the taps, and `spans_s` has the start and end of each time that counts."""
     plans, course = plan.branches or (plan,), plan.course
-    span_s = duration_s or (course.end_s if course.geometry else 1)
-    times_s = span_s * (np.arange(_INSTANTS) + 0.5) / _INSTANTS
+    times_s = instants(spans_s)
     gains = course.gain.at(times_s) if course.gain else np.ones(_INSTANTS)
     if course.geometry is None:
         return [_stretch(1.0, plans, factors, float(gains[0]), plan.combining)]

@@ -98,9 +98,6 @@ def envelope_claims(evidence: Evidence, levels_db: Floats) -> Iterator[Claim]:
     tail, thinning = np.minimum(cdf, 1 - cdf), _thinning(theory, radii)
     errors = 3 * theory._mixture.errors(radii) + evidence.slack * np.array([tail, lcr_hz])
     allowed = curves[1:] + thinning[:, 1:] + [-errors, errors]
-    # A tail is seldom met while standing, but then for long, so most runs see too little of it.
-    allowed[0, 0] -= evidence.memory.standing_share * tail * (cdf < 0.3)
-    allowed[1, 0] += evidence.memory.standing_share * tail * (cdf > 0.7)
     allowed = np.clip(allowed, 0, np.array([[1], [np.inf]]))
     full, half = found.full.crossings[where], found.half.crossings[where]
     # Missed fades go as the square of the sample period, so half the rate misses four times as

@@ -1,6 +1,7 @@
 """One pass over a source, which counts everything that `verify` and the report need."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from lmssim.estimation._taps import SelectiveCapacity, TapPowers
 from lmssim.scenario._form import paths
 from lmssim.scenario._plan import Plan
 from lmssim.synthesis._course import follow
-from lmssim.units import Floats, Gains
+from lmssim.units import Floats, Gains, Integers
 from lmssim.workflows._sources import Source
 from lmssim.workflows._threads import Progress, in_order, windows
 
@@ -31,9 +32,24 @@ _HEAVY_SAMPLES = 1 << 26
 class Request:
     source: Source
     plan: Plan
+    # The samples that count: rows of first and last-plus-one.
+    spans: Integers
     levels_db: Floats
     tap: int | None
     bandwidth_hz: float | None
+
+    @property
+    def samples(self) -> int:
+        return int(np.diff(self.spans).sum())
+
+    def windows(self, first: int, last: int) -> Iterator[tuple[int, int]]:
+        """The source's windows that hold these of the samples that count."""
+        before = 0
+        for start, stop in self.spans.tolist():
+            shift, before = start - before, before + stop - start
+            yield from windows(
+                max(start, first + shift), min(stop, last + shift), 4 * self.source.taps
+            )
 
     @property
     def stride(self) -> int:
@@ -96,11 +112,11 @@ class Measurement:
     def count(self, first: int, last: int) -> dict[str, Any]:
         """Returns the estimators by name."""
         source, flat = self.request.source, self.request.source.of_tap(self.request.tap)
-        for start, stop in windows(first, last, 4 * source.taps):
+        for start, stop in self.request.windows(first, last):
             block = source.gains(start, stop)
             gains = flat(block)
             self.envelope.update(gains)
-            if start - first < _COARSE_SAMPLES * self.request.stride:
+            if self.full.samples < _COARSE_SAMPLES * self.request.stride:
                 self.full.update(gains)
                 self.half.update(gains[start % 2 :: 2])
             if source.has_phase:
@@ -120,7 +136,7 @@ class Measurement:
 
 
 def measure(request: Request, threads: int, progress: Progress | None) -> Measurement:
-    total = request.source.samples
+    total = request.samples
     size = -(-total // STRETCHES)
     jobs = [(at, min(at + size, total)) for at in range(0, total, size)]
     whole = Measurement(request, size)

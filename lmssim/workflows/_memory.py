@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmssim.scenario._plan import Plan
 from lmssim.theory._correlation import scales_m
+from lmssim.theory._stretches import instants
+from lmssim.units import Integers
 from lmssim.workflows._theory import Theory
 
 # A verdict needs this many Doppler cycles, shadowing correlation distances and memories of state.
@@ -13,33 +16,40 @@ _NEEDED = np.array([2000, 400, 40])
 # Samples are about independent when they are this many of each apart.
 _INDEPENDENT = np.array([2, 3, 1])
 # Below this share of its top speed the mobile counts as standing.
-_STANDING = 0.05
+_STANDING = 0.1
 
 
 class Memory(NamedTuple):
     # The time between independent samples, and the shortest run that allows a verdict.
     span_s: float
     needed_s: float
-    standing_share: float
 
 
-def memory_of(theory: Theory, duration_s: float) -> Memory:
-    plan = theory._plan
+def moving_spans(plan: Plan, samples: int) -> Integers:
+    """The first and last-plus-one sample of each time on the move.
+
+    At a stop the gain is one draw, however long it lasts, so stops would only add noise.
+    """
+    if plan.course.position_m is None:
+        return np.array([[0, samples]])
+    edges = np.unique(np.linspace(0, samples, 1 << 16).astype(np.int64))
+    speeds = plan.course.position_m.at((edges[1:] + edges[:-1]) / (2 * plan.sample_rate_hz), 1)
+    moving = speeds >= _STANDING * speeds.max()
+    return edges[np.flatnonzero(np.diff(moving, prepend=False, append=False))].reshape(-1, 2)
+
+
+def memory_of(theory: Theory) -> Memory:
+    plan, speed_mps = theory._plan, theory._plan.speed_mps
     scales = sum(
         stretch.share * np.array(scales_m(stretch)) for stretch in theory._stretches
     ) + np.zeros(3)
-    speed_mps, standing = plan.speed_mps, 0.0
-    if plan.course.geometry:
-        speeds = plan.course.geometry(np.linspace(0, duration_s, 4096))["speed_mps"]
-        speed_mps, standing = (
-            float(speeds.mean()),
-            float(np.mean(speeds < _STANDING * plan.speed_mps)),
-        )
-    if scales.any() and speed_mps == 0:
-        return Memory(math.inf, math.inf, 1.0)
+    if plan.course.position_m:
+        # Slow going weighs more: it has as many samples, and fewer fades.
+        speeds = plan.course.position_m.at(instants(theory._spans_s), 1)
+        speed_mps = speeds.max() / np.mean(1 / np.maximum(speeds / (speeds.max() or 1), _STANDING))
+    if scales.any() and speed_mps <= 0:
+        return Memory(math.inf, math.inf)
     scales_s = scales / (speed_mps or 1)
     if plan.sky and plan.sky.envelope_variance:
         scales_s[1] = max(scales_s[1], plan.sky.correlation_s)
-    return Memory(
-        float(np.max(scales_s * _INDEPENDENT)), float(np.max(scales_s * _NEEDED)), standing
-    )
+    return Memory(float(np.max(scales_s * _INDEPENDENT)), float(np.max(scales_s * _NEEDED)))

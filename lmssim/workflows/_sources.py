@@ -81,6 +81,8 @@ def _source(given: Channel | Trace | Recording) -> Source:
 def opened(given: Any, **reading: Any) -> Iterator[Source]:
     """From a path, a name, a scenario or an open object. `reading` is for a recording's file."""
     reading = {key: value for key, value in reading.items() if value is not None}
+    if isinstance(given, np.ndarray | list):
+        raise InputError("Samples must be in a file: save them with numpy.save, or use Statistics.")
     scenario = is_scenario(given)
     named = isinstance(given, str | PathLike) and not scenario
     if named and not is_trace(Path(given).expanduser()):

@@ -81,7 +81,7 @@ def state_claims(evidence: Evidence) -> Iterator[Claim]:
             TOO_FEW if runs[state] < _FEWEST_RUNS else None,
             1 / math.sqrt(runs[state] + 1e-9),
         )
-        room = min(share, 1 - share) * (evidence.slack + evidence.memory.standing_share)
+        room = min(share, 1 - share) * evidence.slack
         yield Claim(
             "share",
             name,

@@ -51,6 +51,10 @@ class Theory:
         self._factors: Sequence[complex] = [1.0] * taps
         if tap is not None:
             self._factors = np.eye(taps)[_checks.whole("tap", tap, 0, taps - 1)].tolist()
+        end_s = self._plan.course.end_s
+        self._spans_s = np.array(
+            [[0, self._scenario.duration_s or (1 if math.isinf(end_s) else end_s)]]
+        )
         self._latest: tuple[bytes, Floats] = b"", np.empty(0)
 
     def _weighing(self, factors: Sequence[complex]) -> "Theory":
@@ -63,7 +67,7 @@ class Theory:
 
     @cached_property
     def _stretches(self) -> list[Stretch]:
-        return stretches(self._plan, self._factors, self._scenario.duration_s)
+        return stretches(self._plan, self._factors, self._spans_s)
 
     @cached_property
     def _mixture(self) -> Mixture:

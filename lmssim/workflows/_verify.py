@@ -14,7 +14,7 @@ from lmssim.units import Gains, States
 from lmssim.workflows import _claims
 from lmssim.workflows._judge import FAIL, INCONCLUSIVE, PASS, UNRESOLVED, Check, judge
 from lmssim.workflows._measure import STRETCHES, Measurement, Request, measure
-from lmssim.workflows._memory import memory_of
+from lmssim.workflows._memory import memory_of, moving_spans
 from lmssim.workflows._sources import Source, opened
 from lmssim.workflows._state_claims import state_claims
 from lmssim.workflows._theory import Theory
@@ -81,10 +81,14 @@ def _claimed(source: Source, against: ScenarioSource | None) -> Scenario:
     return scenario.replace(sample_rate_hz=rate_hz, duration_s=duration_s)
 
 
-def _notes(source: Source, theory: Theory) -> list[str]:
+def _notes(source: Source, theory: Theory, moving: float) -> list[str]:
     notes = [*(source.recording.notes if source.recording else ()), *theory._plan.notes]
     if len(theory.state_names) > 1 and len(source.state_names) != len(theory.state_names):
         notes.append("The samples do not carry this model's states, so those are not checked")
+    if moving < 1:
+        notes.append(
+            f"Stops and crawls, {100 * (1 - moving):.0f} % of the time, are left out of the checks"
+        )
     return notes
 
 
@@ -130,11 +134,10 @@ def verify(
         theory = Theory(
             scenario, tap, getattr(source, "_branch", None) if against is None else None
         )
-        duration_s = samples.samples / scenario.sample_rate_hz
-        memory, (tested_db, plotted_db) = (
-            memory_of(theory, duration_s),
-            _claims.choose_levels(theory),
-        )
+        spans = moving_spans(theory._plan, samples.samples)
+        theory._spans_s = np.minimum(spans / scenario.sample_rate_hz, theory._plan.course.end_s)
+        duration_s = float(np.diff(spans).sum()) / scenario.sample_rate_hz
+        memory, (tested_db, plotted_db) = memory_of(theory), _claims.choose_levels(theory)
         if samples.recording and samples.recording.lost:
             tested_db = tested_db[tested_db > samples.recording.floor_db]
         if samples.delays_s is None and bandwidth_hz is not None:
@@ -146,7 +149,7 @@ def verify(
         ):
             bandwidth_hz = bandwidth_hz or float(f"{1 / spread_s:.1g}")
         request = Request(
-            samples, theory._plan, np.union1d(tested_db, plotted_db), tap, bandwidth_hz
+            samples, theory._plan, spans, np.union1d(tested_db, plotted_db), tap, bandwidth_hz
         )
         found = measure(request, thread_count(threads), progress)
         excerpt = _excerpt(samples, found, memory.span_s)
@@ -163,7 +166,7 @@ def verify(
     checks = judge(claims, (evidence.batches - 1) * (2 / 3 if evidence.drifts else 1))
     needed_s = max(memory.needed_s, 2000 / scenario.sample_rate_hz if memory.span_s else 0)
     verdict = _verdict(checks, min(units, samples.samples), duration_s >= needed_s * (1 - 1e-9))
-    notes = tuple(_notes(samples, theory))
-    return Verification(
-        verdict, checks, scenario, samples.samples, duration_s, needed_s, notes, evidence, excerpt
-    )
+    moving = request.samples / samples.samples
+    notes = tuple(_notes(samples, theory, moving))
+    lengths = samples.samples, samples.samples / scenario.sample_rate_hz, needed_s / moving
+    return Verification(verdict, checks, scenario, *lengths, notes, evidence, excerpt)

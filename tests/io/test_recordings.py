@@ -41,6 +41,13 @@ VARIANTS = {
     "comments": "# logged by car 2\n" + CLEAN.replace("\n2.000,", "\n# 1.9,3\n2.000,") + "% end\n",
     "empty rows": CLEAN.replace("\n2.000,", "\n\n,\n2.000,") + ",\n\n",
     "units in brackets": CLEAN.replace("time_s,level_db", "TIME (S),Signal Level [dB]"),
+    "another language": CLEAN.replace("time_s,level_db", "Zeit [s],Pegel [dB]"),
+    "camel case": CLEAN.replace("time_s,level_db", "timeSeconds,levelDb"),
+    "a distance that is not travelled": CLEAN.replace("\n", ",9\n").replace(
+        ",9", ",distance_to_satellite_km", 1
+    ),
+    "a coarse distance": "time_s,level_db,distance_m\n"
+    + "".join(f"{t},{db},{int(float(t))}\n" for t, db in ROWS),
     "a row of units": CLEAN.replace("time_s,level_db", "time,level\ns,dB"),
     "milliseconds": "t_ms,level_db\n" + "".join(f"{float(t) * 1000:.0f},{db}\n" for t, db in ROWS),
     "an index and a text column": ",time_s,car,level_db\n"
@@ -146,10 +153,20 @@ def test_linear_units(tmp_path, unit, exponent):
         (CLEAN[:-9], (), "line 601"),
         (CLEAN.replace("\n2.000,", "\n2.000,x"), (), "line 18"),
         (CLEAN.replace("\n0.000,", "\n0.000,x"), (), "line 2"),
+        (CLEAN.replace("\n0.000,", "\nabout 0,"), (), "line 2"),
+        (CLEAN.replace("\n2.000,", "\n#DIV/0!,"), (), "line 18"),
         (CLEAN.replace("\n2.000,", "\n1.000,"), (), "backwards at row 17"),
         (CLEAN.replace("level_db", "level"), (), "--unit db"),
         (CLEAN.replace("level_db", "power"), (), "pass --unit db"),
         (CLEAN, ("--sample-rate-hz", 100), "says 8 Hz"),
+        (CLEAN.replace("level", "attenuation"), (), "--unit loss-db"),
+        ("magnitude,phase_deg\n1.0,2\n1.0,3\n", ("--column", "1,2"), "not I and Q"),
+        ("timestamp,level_db\n1700000000000,1\n1700000000100,2\n", (), "--time-unit"),
+        (
+            CLEAN[:16] + "".join(f"{t},1\n{t},2\n" for t, _ in ROWS),
+            ("--sample-rate-hz", 8),
+            "split the file",
+        ),
         (CLEAN, ("--column", "snr"), '"time_s", "level_db"'),
         ("a_db,b_db\n1,2\n3,4\n", (), '"a_db", "b_db". Choose the signal with --column'),
         ("level_db\n1\n2\n", (), "--sample-rate-hz"),
@@ -171,6 +188,11 @@ def test_a_truncated_binary_file_is_refused(tmp_path, name):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-1001])
     with pytest.raises(lmssim.InputError, match="cut short"):
         read(tmp_path / name, **RATE)
+
+
+def test_a_loss_is_a_level_upside_down(tmp_path):
+    np.savetxt(tmp_path / "a.txt", -DB)
+    assert read(tmp_path / "a.txt", unit="loss-db", **RATE)[0] == pytest.approx(EXPECTED, rel=1e-6)
 
 
 def test_a_pickle_is_never_loaded(tmp_path):

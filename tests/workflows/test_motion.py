@@ -189,6 +189,13 @@ def test_crossings_per_metre_do_not_depend_on_the_speed_profile():
     )
 
 
+def test_a_long_stop_neither_fails_a_trace_nor_hides_a_fault():
+    stop = {"times_s": [0, 80, 85, 145, 150, 220], "speeds_mps": [15, 15, 0, 0, 15, 15]}
+    made = scenario(RAYLEIGH, 20, route=stop)
+    assert [lmssim.verify(made.replace(seed=seed)).verdict for seed in range(6)] == ["pass"] * 6
+    assert lmssim.verify(lmssim.load(made, model={"diffuse_db": -0.7}), made).verdict == "fail"
+
+
 def test_the_direct_doppler_follows_the_heading(tmp_path):
     (tmp_path / "drive.csv").write_text("time_s,speed_kmh,heading_deg\n0,72,350\n10,72,170.001\n")
     (tmp_path / "s.toml").write_text(

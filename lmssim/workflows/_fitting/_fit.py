@@ -236,7 +236,7 @@ def fit(
         else best.parameters
     )
     scenario, duration_s = pace.scenario(best), samples.samples / rate_hz
-    needed_s = min(1.2 * memory_of(Theory(scenario), duration_s).needed_s, 1e9)
+    needed_s = min(1.2 * memory_of(Theory(scenario)).needed_s, 1e9)
     notes += _loose([*fitted, *timed])
     if duration_s < needed_s / 1.2:
         notes.append("The recording is short for fading this slow, so the intervals are too narrow")
