@@ -1,3 +1,4 @@
+import os
 import sys
 from types import SimpleNamespace
 
@@ -5,6 +6,9 @@ import pytest
 from hypothesis import settings
 
 from lmssim.cli import main
+
+# The test processes that this one starts use all cores already.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
