@@ -68,7 +68,7 @@ def _growth(folder: Path) -> str:
         ),
         "`stats`, 3e6 rows of CSV": lambda n: ("stats", _log(folder / "log.csv", 3_000_000 * n)),
     }
-    measured(*commands["`verify`, 3e8 samples"](1))
+    measured("verify", "p681-urban")
     rows = [
         (name, *measured(*command(1)), *measured(*command(10)))
         for name, command in commands.items()

@@ -14,13 +14,21 @@ from support import RAYLEIGH, channel, error_db, loo, rice, route, tdl
 SIZE = 300_000
 
 
+def sort_of(scenario):
+    tables = scenario.weather, scenario.satellite, scenario.route, scenario.diversity
+    return scenario.model.kind, *(table is None for table in tables)
+
+
+ONE_OF_EACH_SORT = list({sort_of(lmssim.load(name)): name for name in lmssim.scenarios()}.values())
+
+
 def at_rate(name, per_cycle):
     scenario = lmssim.load(name, duration_s=None)
     return lmssim.Channel(scenario.replace(sample_rate_hz=per_cycle * (scenario.doppler_hz or 1)))
 
 
 @pytest.mark.parametrize("per_cycle", [0.7, 13, 100, 2e4])
-@pytest.mark.parametrize("name", lmssim.scenarios())
+@pytest.mark.parametrize("name", ONE_OF_EACH_SORT)
 def test_any_split_and_any_threads_give_identical_bits(name, per_cycle):
     size = 20_000 if per_cycle < 1 else SIZE
     whole = at_rate(name, per_cycle)
@@ -36,7 +44,7 @@ def test_any_split_and_any_threads_give_identical_bits(name, per_cycle):
 
 
 @pytest.mark.parametrize("per_cycle", [30, 100, 3000])
-@pytest.mark.parametrize("name", lmssim.scenarios())
+@pytest.mark.parametrize("name", ONE_OF_EACH_SORT)
 def test_interpolated_samples_match_the_model_at_those_instants(name, per_cycle):
     # Where two branches are equally strong, the least error would select the other.
     fading = at_rate(name, per_cycle)

@@ -129,13 +129,17 @@ def _state_kinds(
     ] * (count or size)
 
 
+def _penalty(series: Series, states: int) -> float:
+    """States can follow the histogram's noise in every direction."""
+    return series.histogram.weight * series.histogram.variance + 2e-4 * states
+
+
 def _ranked(series: Series, fits: dict[str, Marginal | Route]) -> list[Candidate]:
     histogram, found = series.histogram, []
     for name, fit in fits.items():
         if isinstance(fit, Route):
-            # States can follow the histogram's noise in every direction.
             (deviance, gap), model = fit.misfit(histogram), fit.model(1.0)
-            score = deviance + histogram.weight * histogram.variance + 2e-4 * len(fit.states)
+            score = deviance + _penalty(series, len(fit.states))
         else:
             score, gap, model = fit.score, fit.gap, fit.model
         # A lost signal is a deep fade, and not one just below the floor.
@@ -215,6 +219,16 @@ def fit(
         kinds = () if count else ("lognormal",) if averaged else _AUTO
         fits |= {kind: fit_marginal(series.histogram, kind) for kind in kinds}
         for size in (count,) if count else (2, 3, 4, 5) if averaged else (2, 3):
+            if (
+                any(
+                    isinstance(f, Marginal)
+                    and f.score < _penalty(series, size)
+                    and f.gap < _WIDEST_GAP
+                    for f in fits.values()
+                )
+                and not averaged
+            ):
+                break  # Even a perfect fit of so many states would rank lower.
             try:
                 fits[f"{size}-state semi-markov"] = route("semi-markov", size)
             except NoSuchStates:
