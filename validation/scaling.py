@@ -99,7 +99,7 @@ def _ratios(folder: Path) -> str:
     def once(work: Callable[[], Any]) -> Callable[[], int]:
         return lambda: (work(), 10**6)[1]
 
-    rates, names = best_rates({name: once(work) for name, work in works.items()}, 3), list(works)
+    rates, names = best_rates({name: once(work) for name, work in works.items()}, 2), list(works)
     pairs = [
         (names[a], names[b], least)
         for a, b, least in ((0, 1, 1.7), (2, 3, 1.7), (4, 5, 0.5), (4, 6, 0.5))
@@ -125,6 +125,6 @@ def report() -> str:
             "Scaling",
             "Whole commands on `p681-urban`, with start-up, on two cores.",
             _growth(Path(folder)),
-            "Calls within one process, best of three.",
+            "Calls within one process, best of two.",
             _ratios(Path(folder)),
         )
