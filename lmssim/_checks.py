@@ -61,3 +61,7 @@ def share(name: str, values: ArrayLike) -> Floats:
 
 def sample_rate(value: Any) -> float:
     return number("sample_rate_hz", value, 1e-9, 1e15)
+
+
+def carrier(values: ArrayLike) -> Floats:
+    return numbers("carrier_hz", values, 1e6, 1e12, "For 1.5 GHz, write 1.5e9.")

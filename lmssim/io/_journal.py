@@ -2,12 +2,12 @@
 
 import json
 import os
-import sys
 import time
 from pathlib import Path
 from typing import Any
 
 from lmssim.errors import InputError
+from lmssim.io._outputs import claim
 
 _SYNC_S = 1.0
 
@@ -21,22 +21,12 @@ class Journal:
             os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+b"
         )
         try:
-            self._lock()
+            if not claim(self._file):
+                raise InputError(f"{path} is in use by another sweep. Wait for it.")
             self._recover(f"lmssim sweep {identity}\n".encode(), force)
         except BaseException:
             self._file.close()
             raise
-
-    def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{self.path} is in use by another sweep. Wait for it.") from None
-            except OSError:
-                pass  # Some network file systems have no locks.
 
     def _recover(self, heading: bytes, force: bool) -> None:
         found, end = self._file.readline(len(heading)), len(heading)

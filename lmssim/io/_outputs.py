@@ -2,9 +2,11 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from lmssim.errors import InputError
 
@@ -32,6 +34,20 @@ def check_output(output: str | os.PathLike[str], inputs: Iterable[object] = ()) 
             ):
                 raise InputError(f"{output} would replace {given}. Choose another output name.")
     return path
+
+
+def claim(file: BinaryIO) -> bool:
+    """Keep other programs away from an open file. False if one holds it already."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            pass  # Some network file systems have no locks.
+    return True
 
 
 def size_text(size: float) -> str:

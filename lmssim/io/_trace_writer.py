@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim.errors import TraceError
-from lmssim.io._outputs import partial_of
+from lmssim.io._outputs import claim, partial_of
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._trace import FORMAT_VERSION, Trace
 from lmssim.scenario._scenario import Scenario
@@ -106,18 +106,11 @@ class TraceWriter:
         self.written = 0
         self._saved_at, self._waiter = time.monotonic(), ThreadPoolExecutor(1)
         self._syncing: Future[int] | None = None
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._handle.close()
-                raise TraceError(
-                    f"{self.partial} is in use by another program. Wait for it, or close it."
-                ) from None
-            except OSError:
-                pass  # Some network file systems have no locks.
+        if not claim(self._handle):
+            self._handle.close()
+            raise TraceError(
+                f"{self.partial} is in use by another program. Wait for it, or close it."
+            )
 
     def earlier(self) -> Trace | None:
         """The header that an interrupted run left, closed. None if it got no further than that."""

@@ -44,7 +44,7 @@ def blockage_percent(
     Heights are Rayleigh distributed with mode `height_m`. `distance_m` is to the facades, the
     azimuth is from the street, and `clearance` is the part of the first Fresnel zone to keep free.
     """
-    hz = _checks.numbers("carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9.")
+    hz = _checks.carrier(carrier_hz)
     theta = np.radians(_checks.numbers("elevation_deg", elevation_deg, 0, 90))
     across = np.abs(np.sin(np.radians(_checks.numbers("azimuth_deg", azimuth_deg, -360, 360))))
     slant_m = _checks.numbers("distance_m", distance_m, 0.01, 1e5) / (

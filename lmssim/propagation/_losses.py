@@ -103,7 +103,7 @@ def polarization_loss_db(rotation_deg: ArrayLike) -> Floats:
 
 def free_space_loss_db(carrier_hz: ArrayLike, range_m: ArrayLike) -> Floats:
     """20 log10(4 pi d / lambda)."""
-    hz = _checks.numbers("carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9.")
+    hz = _checks.carrier(carrier_hz)
     return 20 * np.log10(
         4 * np.pi * _checks.numbers("range_m", range_m, 1, 1e15) * hz / SPEED_OF_LIGHT_MPS
     )

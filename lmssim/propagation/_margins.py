@@ -140,7 +140,7 @@ def ccir_db(
 
 def _measured_band(valid: Validity, carrier_hz: ArrayLike) -> Floats:
     """True at L band, and False at 870 MHz."""
-    hz = _checks.numbers("carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9.")
+    hz = _checks.carrier(carrier_hz)
     near = np.minimum(abs(hz - 0.87e9), abs(hz - 1.5e9)) <= 0.1e9
     valid.require(near, "carrier_hz", hz, "within 0.1 GHz of 0.87 or 1.5 GHz")
     return np.asarray(hz > 1.15e9)
