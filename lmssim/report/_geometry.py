@@ -88,7 +88,7 @@ def plot_rays(rays: Rays, axes: Any = None) -> Any:
         ylim=(-0.05 * reach, top + 1.1 * reach),
         aspect="equal",
     )
-    axes.legend(fontsize="x-small", ncols=3, loc="upper center")
+    axes.legend(fontsize="x-small", ncols=2, loc="upper right")
     return axes
 
 
@@ -126,5 +126,5 @@ def plot_margins(
         own = margins(carrier_hz, elevation_deg, percents[::2], scenario)["scenario"]
         axes.semilogx(percents[::2], own, color=THEORY, lw=2, label="scenario")
     if axes.lines:
-        axes.legend()
+        axes.legend(fontsize="x-small", ncols=2)
     return axes
