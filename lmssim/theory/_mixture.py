@@ -115,13 +115,6 @@ class Mixture:
             _, cdf, lcr = part.curves(radii)
             tail = np.maximum(np.minimum(cdf, 1 - cdf) * part.count, 1)
             variances += part.share**2 * np.array([tail / part.count**2, 7 * lcr**2 / tail])
-        for other in self._lasting:
-            # The weather's deep fades are rare, and a few hundred points find few of them.
-            if isinstance(other, GaussianPiece | RankPiece) and (
-                rows := other.points_over("weather")
-            ):
-                curves = other.curves(radii)[1:]
-                variances += (other.share * curves) ** 2 / np.maximum(4 * rows * curves[0], 4)
         return np.sqrt(variances)
 
     def quantile_db(self, probability: Floats, tolerance_db: float = 1e-6) -> Floats:

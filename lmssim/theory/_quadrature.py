@@ -69,10 +69,6 @@ class Averaged(ABC):
     def _given(self, values: Values, weights: Floats, radii: Floats, crossings: bool) -> Floats:
         """The weighted sums of the pdf, the CDF and the LCR, (3, levels)."""
 
-    def points_over(self, name: Hashable) -> int:
-        """How many Sobol points stand for a variable, or 0 if it has a grid."""
-        return self._shifts.size if name in self._rows and self._shifts.size > 1 else 0
-
     def _grid_rows(self, variable: Variable, step: float) -> None:
         if variable.kind == "normal":
             count = math.ceil(7.2 / np.clip(step, 0.12, 0.6))
