@@ -1,0 +1,81 @@
+"""Scenario files written for the release keep their meaning, and a seed keeps its samples."""
+
+import pytest
+from release import pins
+
+import lmssim
+
+TABLES = pins.read("tables")
+BUNDLED = list(pins.read("samples-1"))
+# The bundled files whose values have been changed on purpose since the release, each with why.
+EDITED = {}
+
+
+@pytest.mark.parametrize("case", TABLES)
+def test_kinds_words_symbols_and_defaults_are_kept(case):
+    pinned = TABLES[case]
+    name, keys = pins.with_table(*pinned["given"])
+    assert name == pinned["class"]
+    assert list(pins.differences(pinned["keys"], keys)) == []
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "keys"),
+    [
+        (
+            "[route]",
+            "time_s,speed_mps,heading_deg\n0,5,10\n9,7,20\n",
+            {"times_s": [0, 9], "speeds_mps": [5, 7], "headings_deg": [10, 20]},
+        ),
+        (
+            '[satellite]\nkind = "table"',
+            "time_s,elevation_deg,azimuth_deg,range_m\n0,30,90,1000000\n9,32,91,980000\n",
+            {"elevations_deg": [30, 32], "azimuths_deg": [90, 91], "ranges_m": [1e6, 98e4]},
+        ),
+    ],
+    ids=["route", "pass"],
+)
+def test_a_file_stands_in_for_columns(table, text, keys, tmp_path):
+    (tmp_path / "columns.csv").write_text(text)
+    speed = "" if table == "[route]" else "speed_mps = 10"
+    (tmp_path / "moving.toml").write_text(
+        f'carrier_hz = 2e9\nsample_rate_hz = 1e6\n{speed}\nmodel = {{kind = "rayleigh"}}\n'
+        f'{table}\nfile = "columns.csv"\n'
+    )
+    scenario = lmssim.load(tmp_path / "moving.toml")
+    assert list(pins.differences(keys, (scenario.route or scenario.satellite).model_dump())) == []
+
+
+def test_letter_case_does_not_matter():
+    keys = {"Carrier_Hz": 2e9, "SPEED_MPS": 10, "sample_rate_hz": 1e4}
+    model = lmssim.load(keys | {"Model": {"Kind": "ITU_P681", "environment": "Rural Wooded"}}).model
+    assert (model.kind, model.environment) == ("itu-p681", "rural-wooded")
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_a_released_file_opens_and_its_name_means_the_same(name, tmp_path):
+    path = tmp_path / "released.toml"
+    path.write_text(pins.scenario_texts()[name], "utf-8")
+    assert name in lmssim.scenarios()
+    assert (lmssim.load(name) == lmssim.load(path)) == (name not in EDITED)
+
+
+@pytest.fixture(scope="module")
+def lines():
+    return pins.samples_of_version(lmssim.GENERATOR_VERSION)
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_a_seed_keeps_its_samples(name, lines):
+    assert pins.changed_samples(lines[name], pins.samples(name)) == [], (
+        "If this is meant, raise GENERATOR_VERSION and run tests/data/release/make.py samples."
+    )
+
+
+def test_each_generator_version_lists_only_what_it_changed():
+    versions = range(1, lmssim.GENERATOR_VERSION + 1)
+    assert {p.stem for p in pins.DATA.glob("samples-*")} == {f"samples-{n}" for n in versions}
+    for version in versions[1:]:
+        before = pins.samples_of_version(version - 1)
+        for name, line in pins.read(f"samples-{version}").items():
+            assert pins.changed_samples(before[name], line), (version, name)

@@ -1,0 +1,107 @@
+"""Traces that the release wrote keep opening whole. Plain h5py says what they hold."""
+
+import json
+import lzma
+import tomllib
+from types import SimpleNamespace
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from release import pins
+from scipy.io import loadmat
+
+import lmssim
+
+# What each file must hold beside its gains, so that no comparison below is of nothing.
+SORTS = {
+    "states": {"state"},
+    "taps": {"delay_s"},
+    "pass": {"state", "geometry"},
+    "route": {"state", "geometry"},
+    "antennas": {"branch_gain"},
+    "satellites": {"state", "branch_gain", "branch_state"},
+}
+
+
+@pytest.fixture(scope="module", params=SORTS)
+def stored(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("trace") / f"{request.param}.h5"
+    path.write_bytes(lzma.decompress((pins.DATA / f"{path.name}.xz").read_bytes()))
+    with h5py.File(path) as file:
+        assert SORTS[request.param] <= set(file)
+        names = "gain", "state", "delay_s", "branch_gain"
+        return SimpleNamespace(
+            path=path,
+            attributes=dict(file.attrs),
+            geometry={k: v[:] for k, v in file.get("geometry", {}).items() if k != "point"},
+            **{name: file[name][:] if name in file else None for name in names},
+        )
+
+
+def test_it_opens_whole(stored):
+    with lmssim.open_trace(stored.path) as trace:
+        assert (trace.format_version, trace.generator_version, trace.samples) == (1, 1, 200)
+        assert trace.seed == int(stored.attributes["seed"]) == 2**70 + 1
+        assert trace.sample_rate_hz == stored.attributes["sample_rate_hz"]
+        assert trace.state_names == tuple(stored.attributes.get("state_names", ()))
+        assert_array_equal(trace.gains(), stored.gain, strict=True)
+        assert_array_equal(trace.gains(50, 70), stored.gain[50:70], strict=True)
+        assert_array_equal(np.concatenate(list(trace.blocks(64))), stored.gain, strict=True)
+        states = np.zeros(200, np.uint8) if stored.state is None else stored.state
+        assert_array_equal(trace.states(), states, strict=True)
+        assert_array_equal(trace.delays_s, stored.delay_s, strict=True)
+        np.testing.assert_equal(trace.geometry, stored.geometry)
+        if stored.branch_gain is not None:
+            assert_array_equal(trace.branch_gains(), stored.branch_gain, strict=True)
+
+
+def test_it_is_a_scenario(stored, cli):
+    written = tomllib.loads(stored.attributes["scenario"])
+    scenario = lmssim.load(stored.path)
+    with lmssim.open_trace(stored.path) as trace:
+        assert trace.scenario == scenario == lmssim.load(written)
+    assert list(pins.differences(written | {"seed": 2**70 + 1}, scenario.model_dump())) == []
+    assert lmssim.load(tomllib.loads(cli("show", stored.path).out)) == scenario
+
+
+def test_its_scenario_makes_it_again(stored):
+    channel = lmssim.Channel(stored.path)
+    gains = channel.gains(0, 200)
+    assert (gains.shape, channel.seed) == (stored.gain.shape, 2**70 + 1)
+    base = pins.read("traces")[stored.path.stem]
+    if pins.samples_of_version(lmssim.GENERATOR_VERSION)[base] != pins.samples_of_version(1)[base]:
+        return  # A later generator version has declared that this scenario's samples differ.
+    assert_allclose(gains, stored.gain, rtol=0, atol=pins.TOLERANCE * np.abs(stored.gain).max())
+    if stored.state is not None:
+        assert_array_equal(channel.states(0, 200), stored.state)
+
+
+def test_stats_reads_it(stored, cli):
+    power = np.abs(stored.gain.reshape(200, -1).sum(axis=1)) ** 2
+    level_db = float(10 * np.log10(np.median(power)))
+    printed = cli("stats", stored.path, f"--levels={level_db}", "--json")
+    for found in (lmssim.stats(stored.path, [level_db]), json.loads(printed.out)):
+        assert (found["samples"], found["seed"]) == (200, stored.attributes["seed"])
+        assert found["mean_power_db"] == pytest.approx(10 * np.log10(power.mean()), abs=1e-3)
+        assert found["cdf"][0] == pytest.approx(0.5, abs=0.011)
+        if stored.state is not None:
+            counts = np.bincount(stored.state, minlength=len(found["state_names"]))
+            assert_allclose(found["state_shares"], counts / 200)
+        if stored.delay_s is not None:
+            assert_array_equal(found["delay_s"], stored.delay_s)
+
+
+READERS = {
+    "out.npy": np.load,
+    "out.cf32": lambda path: np.fromfile(path, "<c8"),
+    "out.sigmf-meta": lambda path: np.fromfile(path.with_suffix(".sigmf-data"), "<c8"),
+    "out.mat": lambda path: loadmat(path)["gain"],
+}
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_export_reads_it(stored, name, tmp_path):
+    lmssim.export(stored.path, tmp_path / name)
+    assert_array_equal(READERS[name](tmp_path / name).reshape(stored.gain.shape), stored.gain)
