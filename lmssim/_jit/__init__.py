@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from lmssim._jit.cache import CachedKernel
+
 _CACHE_LINE = 64
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use: serial, free of the GIL, and cached on disk where that is possible."""
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # No folder can be written, so each process compiles for itself.
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    options = {"nopython": True, "nogil": True, "error_model": "numpy"}
+    compiled = CachedKernel(function, locals={}, targetoptions=options)
+    with suppress(RuntimeError):  # No folder can be written, so each process compiles for itself.
+        compiled.enable_caching()
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
