@@ -1,0 +1,95 @@
+"""Use every dependency as a user would, from the installed command, in the current folder."""
+
+import io
+import re
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from lmssim import cli
+
+# A made-up satellite in a low orbit.
+TLE_SCENARIO = """
+carrier_hz = 2e9
+speed_mps = 10
+sample_rate_hz = 2000
+duration_s = 2
+seed = 1
+
+[satellite]
+kind = "tle"
+line1 = "1 99999U 26001A   26001.00000000  .00000000  00000-0  10000-4 0    12"
+line2 = "2 99999  53.0000 100.0000 0010000  90.0000 270.0000 15.05000000    17"
+start_utc = "2026-01-01T00:00:00Z"
+latitude_deg = 8
+longitude_deg = 8
+doppler = "none"
+
+[model]
+kind = "rayleigh"
+"""
+SWEEP = "sweep p681-urban --vary elevation_deg=30,45 --set duration_s=2 --quiet"
+
+
+def lmssim(command: str, status: int = 0) -> str:
+    """What the command prints. All run in this process, which saves the time of the imports."""
+    print(f"lmssim {command}", flush=True)
+    with redirect_stdout(io.StringIO()) as printed:
+        try:
+            cli.main(command.split())
+        except SystemExit as stop:
+            assert (stop.code or 0) == status, f"The status is {stop.code}, not {status}."
+    return printed.getvalue()
+
+
+def show_help() -> None:
+    listing = lmssim("--help").partition("Commands:")[2]
+    commands = re.findall(r"^  (\w+)", listing, re.MULTILINE)
+    assert "run" in commands
+    for command in commands:
+        assert "Usage:" in lmssim(f"{command} --help")
+    lmssim("run", status=2)
+
+
+def run_with_a_report() -> None:
+    lmssim("run p681-urban -o trace.h5 --report report.html --quiet")
+    assert Path("report.html").stat().st_size
+
+
+def follow_a_tle() -> None:
+    Path("tle.toml").write_text(TLE_SCENARIO)
+    lmssim("run tle.toml -o tle.h5 --quiet")
+
+
+def export_read_and_fit() -> None:
+    lmssim("run loo-average -o loo.h5 --set duration_s=100 --set sample_rate_hz=1000 --quiet")
+    for suffix in ("csv", "mat", "npy", "sigmf", "cf32"):
+        lmssim(f"export loo.h5 drive.{suffix} --quiet")
+    for suffix in ("csv", "mat", "sigmf"):
+        assert "CDF" in lmssim(f"stats drive.{suffix}")
+    lmssim("fit drive.csv --model loo --carrier-hz 870e6 -o road.toml")
+    assert "loo" in lmssim("show road.toml")
+    lmssim("apply p681-urban drive.cf32 received.npy --snr-db 10 --quiet")
+
+
+def sweep_here_and_on_a_cluster() -> None:
+    import distributed
+
+    lmssim(f"{SWEEP} --workers 1 -o here.csv")
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        lmssim(f"{SWEEP} --scheduler {cluster.scheduler_address} -o cluster.csv")
+    assert Path("here.csv").read_bytes() == Path("cluster.csv").read_bytes()
+
+
+if __name__ == "__main__":
+    show_help()
+    run_with_a_report()
+    follow_a_tle()
+    export_read_and_fit()
+    sweep_here_and_on_a_cluster()
