@@ -6,10 +6,11 @@ command line starts at once.
 
 from typing import TYPE_CHECKING, Any
 
+from lmssim._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from lmssim._api import *  # noqa: F403
 
-__version__ = "0.1.0"
 
 if not TYPE_CHECKING:
 

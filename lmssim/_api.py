@@ -1,26 +1,46 @@
 """The public names. Whatever is not listed here may change in any release."""
 
+from lmssim._publishing import publish
+from lmssim.core._channel import Channel
+from lmssim.core._link import Link
+from lmssim.core._theory import DelayBinCurves, Theory
 from lmssim.errors import InputError, LmssimWarning, ScenarioError, TraceError
-from lmssim.estimation._batches import Estimate
+from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum, PhaseHistogram
-from lmssim.estimation._runs import FadeDurations, StateStatistics
+from lmssim.estimation._durations import FadeDurations, StateStatistics
 from lmssim.estimation._statistics import Statistics
-from lmssim.estimation._taps import SelectiveCapacity, TapPowers
+from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
+from lmssim.fitting._envelope import Parameter
+from lmssim.fitting._fit import Candidate, Fit, fit
 from lmssim.io._load import load
-from lmssim.io._recording import Recording, open_recording
 from lmssim.io._scenario_files import scenarios, to_toml
 from lmssim.io._trace import Trace, open_trace
-from lmssim.presets._p681 import p681_parameters
-from lmssim.propagation._profiles import DelayProfile
-from lmssim.propagation._rays import Rays
-from lmssim.scenario._by_elevation import (
+from lmssim.io.recordings._recording import Recording, open_recording
+from lmssim.presets._building import Building
+from lmssim.presets._by_elevation import (
     Abdi,
     CorazzaVatalaro,
     Fontan,
     NtnLineOfSight,
     RoadsideBuildings,
 )
-from lmssim.scenario._context import Model
+from lmssim.presets._echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
+from lmssim.presets._p681 import ItuP681, P681Parameters, P681State, p681_parameters
+from lmssim.presets._state_models import (
+    BartsStutzman,
+    BratenTjelta,
+    Hase,
+    Karasawa,
+    Lutz,
+    Scalise,
+    VuceticDu,
+    Wakana,
+)
+from lmssim.presets._tdl_profiles import Dlr, NtnTdl, Sui
+from lmssim.propagation._profiles import DelayProfile
+from lmssim.propagation._rays import Rays
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._atmosphere import Weather
 from lmssim.scenario._diversity import AntennaBranch, Diversity, SatelliteBranch
 from lmssim.scenario._envelopes import (
     ExtendedHoyt,
@@ -40,47 +60,30 @@ from lmssim.scenario._envelopes import (
     ShadowedRice,
     Suzuki,
 )
-from lmssim.scenario._lengths import ExponentialLength, FixedLength, LognormalLength, PowerLawLength
+from lmssim.scenario._markov import Markov, MarkovState, SemiMarkov, SemiMarkovState
+from lmssim.scenario._model import Model
 from lmssim.scenario._motion import CircularOrbit, Route, TablePass, TleOrbit
-from lmssim.scenario._named_states import (
-    BartsStutzman,
-    BratenTjelta,
-    Hase,
-    Karasawa,
-    Lutz,
-    Scalise,
-    VuceticDu,
-    Wakana,
-)
-from lmssim.scenario._redrawn import ItuP681, Milojevic, P681Parameters, P681State, RedrawnState
+from lmssim.scenario._redrawn_loo import Milojevic, RedrawnState
+from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._scenario import Scenario
-from lmssim.scenario._states import Markov, MarkovState, SemiMarkov, SemiMarkovState
-from lmssim.scenario._surroundings import Antenna, Scattering, Shadowing
-from lmssim.scenario._taps import Tap, Tdl
-from lmssim.scenario._weather import Weather
-from lmssim.scenario._wideband import (
-    Building,
-    CcsrEstec,
-    Dlr,
-    DlrEchoes,
-    NtnTdl,
-    PoissonEchoes,
-    Saunders,
-    Sui,
+from lmssim.scenario._shadowing import Shadowing
+from lmssim.scenario._state_durations import (
+    ExponentialLength,
+    FixedLength,
+    LognormalLength,
+    PowerLawLength,
 )
+from lmssim.scenario._tdl import Tap, Tdl
 from lmssim.synthesis import GENERATOR_VERSION
-from lmssim.workflows._channel import Channel
-from lmssim.workflows._files import apply, export
-from lmssim.workflows._fitting._fit import Candidate, Fit, fit
-from lmssim.workflows._fitting._marginals import Parameter
-from lmssim.workflows._judge import Check
-from lmssim.workflows._link import Link
-from lmssim.workflows._propagation import margins, rays
+from lmssim.verification._t_test import Check
+from lmssim.verification._verify import Verification, verify
+from lmssim.workflows._apply import apply
+from lmssim.workflows._export import export
+from lmssim.workflows._margins import margins
+from lmssim.workflows._rays import rays
 from lmssim.workflows._run import run
-from lmssim.workflows._summary import stats
+from lmssim.workflows._stats import stats
 from lmssim.workflows._sweep import Sweep, sweep
-from lmssim.workflows._theory import DelayBinCurves, Theory
-from lmssim.workflows._verify import Verification, verify
 
 __all__ = [
     "GENERATOR_VERSION",
@@ -192,3 +195,6 @@ __all__ = [
     "to_toml",
     "verify",
 ]
+
+
+publish("lmssim", globals(), __all__)

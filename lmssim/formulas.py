@@ -13,8 +13,10 @@ from scipy import special
 
 from lmssim import _checks
 from lmssim.errors import InputError
-from lmssim.scenario._redrawn import P681Parameters, P681State
-from lmssim.scenario._surroundings import Antenna, Scattering, arrivals
+from lmssim.presets._p681 import P681Parameters, P681State
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._scattering import Scattering
+from lmssim.scenario._spectrum_directions import ParsonsSpectrum
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude, power
 
 __all__ = [
@@ -93,10 +95,13 @@ def loo_approximate_lcr_hz(
     levels_db: ArrayLike, max_doppler_hz: float, *, mu: float, sqrt_d0: float, b0: float, rho: float
 ) -> Floats:
     """Loo's approximation, with its free correlation `rho` (Karaliopoulos 1999, eq. 40)."""
-    b0, rho = _checks.number("b0", b0, 1e-6, 1e3), _checks.number("rho", rho, 0, 0.9999)
+    b0 = _checks.number("b0", b0, 1e-6, 1e3)
+    rho = _checks.number("rho", rho, 0, 0.9999)
     sqrt_d0 = _checks.number("sqrt_d0", sqrt_d0, 0, 3.5)
-    r, u = amplitude(_checks.levels(levels_db))[..., None], np.linspace(-8, 8, 8001)
-    direct, weights = np.exp(mu + sqrt_d0 * u), np.exp(-(u**2) / 2)
+    r = amplitude(_checks.levels(levels_db))[..., None]
+    u = np.linspace(-8, 8, 8001)
+    direct = np.exp(mu + sqrt_d0 * u)
+    weights = np.exp(-(u**2) / 2)
     rice = r / b0 * np.exp(-((r - direct) ** 2) / (2 * b0)) * special.i0e(r * direct / b0)
     cross = rho * math.sqrt(b0) * sqrt_d0
     slope = b0 * math.sqrt(b0 + 2 * cross + sqrt_d0**2) / (b0 * (1 - rho**2) + 4 * cross)
@@ -120,7 +125,8 @@ def thesis_gamma(max_elevation_deg: float, peak_deg: float, half_width_deg: floa
     """
     scattering = Scattering(kind="parsons", max_elevation_deg=max_elevation_deg)
     antenna = Antenna(peak_deg=peak_deg, half_width_deg=half_width_deg)
-    elevation_deg, powers = arrivals(scattering, antenna)
+    assert scattering.max_elevation_deg is not None
+    elevation_deg, powers = ParsonsSpectrum(scattering.max_elevation_deg).arrivals(antenna)
     if not powers.size:
         raise InputError("The antenna sees no scatterer. Widen it, or raise max_elevation_deg.")
     return ThesisGamma(
@@ -166,7 +172,8 @@ class P681Analytic:
     """The curves of ITU-R P.681-11 section 6.1, which gives half of each ramp to either state."""
 
     def __init__(self, parameters: P681Parameters) -> None:
-        good, bad = parameters.good, parameters.bad
+        good = parameters.good
+        bad = parameters.bad
         ranges = (0.05, 0.95), (parameters.bad_p_min, parameters.bad_p_max)
         ranks = (np.arange(400) + 0.5) / 400
         levels = [

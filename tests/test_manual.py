@@ -13,8 +13,8 @@ import nbformat
 import pytest
 
 import lmssim
-from lmssim.scenario._base import Description
-from lmssim.workflows._propagation import _MODELS
+from lmssim.scenario._base import Description, known_keys
+from lmssim.workflows._margins import _MODELS
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -79,7 +79,7 @@ def test_every_public_name_is_in_the_reference():
 def test_every_key_and_kind_is_in_the_reference():
     public = [getattr(lmssim, name) for name in lmssim.__all__]
     tables = [item for item in public if isinstance(item, type) and issubclass(item, Description)]
-    assert {key for table in tables for key in table._known_keys()} - quoted("scenario") == set()
+    assert {key for table in tables for key in known_keys(table)} - quoted("scenario") == set()
     kinds = {
         t.model_fields["kind"].default
         for t in tables

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 import lmssim
+from lmssim.planning._resolve import resolve
 from validation.tables import met, section, table
 
 TRIPS = {
@@ -24,7 +25,7 @@ def _levels_db(scenario: lmssim.Scenario) -> np.ndarray:
     """The level and the spread of every path in every state."""
     from lmssim.scenario._form import paths
 
-    every = paths(lmssim.Channel(scenario)._plan.line.forms[0])
+    every = paths(resolve(scenario).first.taps.forms[0])
     return np.array([(path.level_db, path.shadow.std_db if path.shadow else 0) for path in every])
 
 

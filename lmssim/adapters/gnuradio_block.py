@@ -45,7 +45,8 @@ class LmsChannel(gr.sync_block):
 
     def work(self, input_items: Any, output_items: Any) -> int:
         """Ends the stream if lmssim has stopped. It says why on standard error."""
-        source, target = input_items[0], output_items[0]
+        source = input_items[0]
+        target = output_items[0]
         for start in range(0, len(target), _CHUNK):
             rest = target[start : start + _CHUNK].view(np.uint8)
             try:

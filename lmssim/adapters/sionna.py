@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
+from lmssim.core._channel import Channel
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
-from lmssim.workflows._channel import Channel
 
 try:
     import torch
@@ -31,11 +31,9 @@ class LmsChannelModel(ChannelModel):
         self, batch_size: int, num_time_steps: int, sampling_frequency: float
     ) -> tuple[Any, Any]:
         """Gains (batch, 1, antennas, 1, 1, paths, time) and delays (batch, 1, 1, paths)."""
-        rate_hz, batch, steps = (
-            _checks.sample_rate(float(sampling_frequency)),
-            int(batch_size),
-            int(num_time_steps),
-        )
+        rate_hz = _checks.sample_rate(float(sampling_frequency))
+        batch = int(batch_size)
+        steps = int(num_time_steps)
         if batch < 1 or steps < 1:
             raise InputError("batch_size and num_time_steps must be at least 1.")
         times_s = self.time_s + np.arange(batch * steps) / rate_hz

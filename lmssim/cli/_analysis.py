@@ -34,7 +34,7 @@ from lmssim.errors import InputError
 
 
 def _source(name: str, settings: list[str] | None) -> Any:
-    from lmssim.workflows._sources import is_scenario
+    from lmssim.core._sample_source import is_scenario
 
     if is_scenario(name):
         return scenario_from(name, settings)
@@ -57,10 +57,10 @@ def stats(
     as_json: Json = False,
 ) -> None:
     """Print the CDF, level crossing rate, fade duration and capacity of samples."""
-    from lmssim.workflows import _summary
+    from lmssim.workflows import _stats
 
     options = curve_options(levels, snr_db, outage) | reading
-    summary = _summary.stats(_source(name, settings), tap=tap, bandwidth_hz=bandwidth_hz, **options)
+    summary = _stats.stats(_source(name, settings), tap=tap, bandwidth_hz=bandwidth_hz, **options)
     for note in summary.get("notes", ()):
         say(note)
     print_summary(summary, as_json)
@@ -79,7 +79,7 @@ def theory(
     as_json: Json = False,
 ) -> None:
     """Print the same statistics of a scenario, from formulas."""
-    from lmssim.workflows._summary import theory_summary
+    from lmssim.workflows._stats import theory_summary
 
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {"tap": tap, "branch": branch}
     print_summary(
@@ -121,17 +121,15 @@ def verify(
     quiet: Quiet = False,
 ) -> None:
     """Test samples against theory. The status is 0 for pass, 1 for fail, 3 for inconclusive."""
+    from lmssim.core._sample_source import is_scenario
+    from lmssim.io._atomic_write import check_output
     from lmssim.io._load import load
-    from lmssim.io._outputs import check_output
-    from lmssim.workflows import _verify
-    from lmssim.workflows._sources import is_scenario
+    from lmssim.verification import _verify
 
     if report:
         check_output(report, [name, against])
-    simulated, claimed = (
-        is_scenario(name),
-        against or (name if settings and not is_scenario(name) else None),
-    )
+    simulated = is_scenario(name)
+    claimed = against or (name if settings and not is_scenario(name) else None)
     source = load(name, **overrides(None if against else settings)) if simulated else name
     scenario = claimed and load(claimed, **overrides(settings))
     with progress_bar(quiet or as_json) as progress:
@@ -177,9 +175,9 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model to a recording, and write a scenario that behaves like it."""
-    from lmssim.io._outputs import check_output
-    from lmssim.workflows._fitting import _fit
-    from lmssim.workflows._verify import verify
+    from lmssim.fitting import _fit
+    from lmssim.io._atomic_write import check_output
+    from lmssim.verification._verify import verify
 
     for path, others in ((output, [name]), (report, [name, output])):
         if path:

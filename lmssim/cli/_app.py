@@ -16,7 +16,10 @@ from lmssim.errors import InputError
 if TYPE_CHECKING:
     from lmssim.scenario._scenario import Scenario
 
-FAILED, BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+BAD_INPUT = 2
+INCONCLUSIVE = 3
+INTERRUPTED = 130
 MAX_LIST = 10_000
 
 app = typer.Typer(
@@ -84,7 +87,7 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 def scenario_from(name: str, settings: list[str] | None) -> "Scenario":
     """Load the scenario, and say which published set it uses."""
     from lmssim.io._load import load
-    from lmssim.workflows._summary import notes
+    from lmssim.workflows._stats import notes
 
     scenario = load(name, **overrides(settings))
     for note in notes(scenario):

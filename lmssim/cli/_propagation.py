@@ -24,14 +24,14 @@ def rays(
     name: ScenarioName, settings: Settings = None, plot: Plot = None, as_json: Json = False
 ) -> None:
     """Print the rays round a building. The plot adds a sweep over elevation."""
-    from lmssim.workflows import _propagation
+    from lmssim.workflows import _rays
 
-    found = _propagation.rays(scenario_from(name, settings))
+    found = _rays.rays(scenario_from(name, settings))
     if plot:
         from lmssim.report import _style, plot_ray_sweep, plot_rays
 
         _style.save([partial(plot_rays, found), partial(plot_ray_sweep, found)], plot, [name])
-    summary = _propagation.rays_summary(found)
+    summary = _rays.rays_summary(found)
     if as_json:
         return print_json(summary)
     rows = (
@@ -53,7 +53,7 @@ def _compare(
     plot: Path | None,
     extrapolate: bool,
 ) -> dict[str, Any]:
-    from lmssim.workflows._propagation import margins, only
+    from lmssim.workflows._margins import margins, only
 
     place = [f"{key}={given[key]}" for key in ("carrier_hz", "elevation_deg") if key in given]
     scenario = scenario_from(name, [*(settings or ()), *place]) if name else None
@@ -121,7 +121,7 @@ def margin(
 ) -> None:
     """Print an empirical model's fade margin or loss."""
     keys = dict(locals())
-    from lmssim.workflows._propagation import INPUTS, evaluate
+    from lmssim.workflows._margins import INPUTS, evaluate
 
     given = {key: keys[key] for key in INPUTS if keys[key] is not None}
     if model.lower() in ("all", "compare"):

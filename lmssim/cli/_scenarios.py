@@ -20,6 +20,7 @@ def show(name: ScenarioName, settings: Settings = None) -> None:
     from lmssim.io._scenario_files import locate, read_text, to_toml
     from lmssim.io._trace import is_hdf5
 
-    scenario, path = scenario_from(name, settings), locate(name)
+    scenario = scenario_from(name, settings)
+    path = locate(name)
     as_written = path.is_file() and not settings and not is_hdf5(path)
     typer.echo((read_text(path) if as_written else to_toml(scenario)).rstrip().encode())

@@ -40,9 +40,9 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Write a trace, and print its statistics. An interrupted run carries on."""
-    from lmssim.io._outputs import check_output
+    from lmssim.io._atomic_write import check_output
     from lmssim.workflows import _run
-    from lmssim.workflows._summary import stats
+    from lmssim.workflows._stats import stats
 
     scenario = scenario_from(name, settings)
     check_output(output, [name])
@@ -57,7 +57,7 @@ def run(
     print_summary(summary, as_json=False)
     if report:
         from lmssim.report import write_report
-        from lmssim.workflows._verify import verify
+        from lmssim.verification._verify import verify
 
         result = verify(path, threads=threads)
         write_report(result, report, Path(name).name)
@@ -73,10 +73,10 @@ def export(
     quiet: Quiet = False,
 ) -> None:
     """Write a trace in the format that the suffix names."""
-    from lmssim.workflows import _files
+    from lmssim.workflows import _export
 
     with progress_bar(quiet) as progress:
-        _files.export(trace, output, progress=progress)
+        _export.export(trace, output, progress=progress)
 
 
 @app.command()
@@ -98,20 +98,20 @@ def apply(
     settings: Settings = None,
 ) -> None:
     """Pass a waveform through a channel."""
-    from lmssim.io._outputs import check_output
-    from lmssim.workflows import _files
-    from lmssim.workflows._link import Link
+    from lmssim.core._link import Link
+    from lmssim.io._atomic_write import check_output
+    from lmssim.workflows import _apply
 
     scenario = scenario_from(name, settings)
     for path in filter(None, (output, gains)):
-        if not _files.is_stream(path):
+        if not _apply.is_stream(path):
             check_output(path, [name])
     link = Link(scenario)
     if scenario.seed is None:
         say(f"seed {link.channel.seed}")
     if link.latency and not align:
         say(f"The output is {link.latency} samples late, and that much longer. --align drops them.")
-    _files.apply(link.channel, source, output, snr_db=snr_db, gains=gains, align=align)
+    _apply.apply(link.channel, source, output, snr_db=snr_db, gains=gains, align=align)
 
 
 def _values(setting: str) -> tuple[str, list[Any]]:
@@ -156,7 +156,7 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Count statistics over a grid of values and seeds. The status is 1 if any job failed."""
-    from lmssim.io._outputs import check_output
+    from lmssim.io._atomic_write import check_output
     from lmssim.workflows import _sweep
 
     grid = dict(map(_values, vary or ()))

@@ -33,7 +33,8 @@ BINS = BIN_EDGES.size - 1
 _SHIFT = 14
 # Marks an entry of the table that holds an edge, so that the power must be compared with it.
 _SPLIT = 1 << 15
-_CHUNK, _AHEAD = 128, 1024
+_CHUNK = 128
+_AHEAD = 1024
 
 
 class Counters:
@@ -63,7 +64,8 @@ class Counters:
         """The two moments of power, the counts below, the crossings and the histogram."""
         counts = self._counts
         own, higher = (np.append(0, np.cumsum(counts[:, 0, n] + counts[:, 1, n])) for n in (0, 1))
-        below, levels = own[self._levels], self._levels
+        below = own[self._levels]
+        levels = self._levels
         earlier_below = below + (self._settled < levels) - (self.last < levels)
         upward = earlier_below - higher[levels]
         sums = np.concatenate([self._moments, below, upward, np.diff(own[self._bins])])
@@ -92,12 +94,15 @@ def _count(
     moments: Floats,
 ) -> tuple[int, int]:
     powers = np.empty(_CHUNK, np.float32)
-    bits, previous = powers.view(np.uint32), np.uint64(last)
+    bits = powers.view(np.uint32)
+    previous = np.uint64(last)
     total = squares = splat(0.0)
     done = 0
     while done < samples.size // 2:
-        size, usable = min(_CHUNK, samples.size // 2 - done), True
-        chunk_total, chunk_squares = total, squares
+        size = min(_CHUNK, samples.size // 2 - done)
+        usable = True
+        chunk_total = total
+        chunk_squares = squares
         for n in range(0, size, LANES):
             real, imaginary = load_complex(samples, done + n, size - n)
             prefetch(samples, 2 * (done + n) + _AHEAD)
@@ -106,7 +111,8 @@ def _count(
             store(powers, n, LANES, power)
             usable &= all_below(power, LARGEST_POWER)
             wide = convert(power, np.float64)
-            chunk_total, chunk_squares = chunk_total + wide, fma(wide, wide, chunk_squares)
+            chunk_total = chunk_total + wide
+            chunk_squares = fma(wide, wide, chunk_squares)
         if not usable:
             break
         for n in range(size):
@@ -119,7 +125,9 @@ def _count(
             counts[np.uint64(4) * cell + copy] += 1
             counts[np.uint64(4) * max(cell, previous) + copy + np.uint64(1)] += 1
             previous = cell
-        total, squares, done = chunk_total, chunk_squares, done + size
+        total = chunk_total
+        squares = chunk_squares
+        done = done + size
     lanes = np.empty((2, LANES))
     store(lanes, 0, LANES, total)
     store(lanes, LANES, LANES, squares)

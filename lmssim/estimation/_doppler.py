@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
+from lmssim.estimation._estimator import Estimator
 from lmssim.estimation._samples import as_finite_gains
-from lmssim.estimation._stream import Estimator
 from lmssim.units import Floats, Gains
 
 _FEW_LAGS = 32
@@ -24,7 +24,8 @@ class PhaseHistogram(Estimator):
         super().__init__(bins, (bins,), batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
-        gains, bins = as_finite_gains(block), self.phase_rad.size
+        gains = as_finite_gains(block)
+        bins = self.phase_rad.size
         for span in self._batches.spans(gains.size):
             places = (np.angle(gains[span]) / (2 * np.pi) + 0.5) * bins
             self._batches.open[1:] += np.bincount(places.astype(np.intp) % bins, minlength=bins)
@@ -61,9 +62,11 @@ class Autocorrelation(Estimator):
     def update(self, block: ArrayLike) -> Self:
         from scipy import fft
 
-        gains, most = as_finite_gains(block), int(self.lags.max(initial=0))
+        gains = as_finite_gains(block)
+        most = int(self.lags.max(initial=0))
         for span in self._batches.spans(gains.size, longest=max(1 << 15, 4 * most)):
-            new, held = gains[span], self._history.size
+            new = gains[span]
+            held = self._history.size
             both = np.concatenate([np.zeros(most - held, np.complex64), self._history, new])
             if self.lags.size <= _FEW_LAGS:
                 starts = most - self.lags
@@ -107,10 +110,8 @@ class DopplerSpectrum(Estimator):
     def __init__(
         self, sample_rate_hz: float, size: int = 1024, *, batch_samples: int | None = None
     ) -> None:
-        self._rate_hz, size = (
-            _checks.sample_rate(sample_rate_hz),
-            _checks.whole("size", size, 8, 1 << 16),
-        )
+        self._rate_hz = _checks.sample_rate(sample_rate_hz)
+        size = _checks.whole("size", size, 8, 1 << 16)
         self.frequencies_hz: Floats = np.fft.fftshift(np.fft.fftfreq(size, 1 / self._rate_hz))
         self._window = (np.sin(np.pi * np.arange(size) / size) ** 2).astype(np.float32)
         self._rest: Gains = np.empty(0, np.complex64)
@@ -119,7 +120,8 @@ class DopplerSpectrum(Estimator):
     def update(self, block: ArrayLike) -> Self:
         from scipy import fft
 
-        gains, size = as_finite_gains(block), self._window.size
+        gains = as_finite_gains(block)
+        size = self._window.size
         for span in self._batches.spans(gains.size):
             both: Any = np.concatenate([self._rest, gains[span]])
             whole, self._rest = np.split(both, [both.size - both.size % size])

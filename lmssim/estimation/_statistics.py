@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from lmssim import _checks
 from lmssim.errors import InputError
 from lmssim.estimation._counters import BIN_EDGES, BINS, MOST_PENDING, Counters
+from lmssim.estimation._estimator import Estimator
 from lmssim.estimation._samples import as_gains, unusable
-from lmssim.estimation._stream import Estimator
 from lmssim.units import Floats, power
 
 MAX_LEVELS = 10_000
@@ -49,12 +49,21 @@ class Statistics(Estimator):
         if self.levels_db.size > MAX_LEVELS:
             raise InputError(f"levels_db has more than the limit of {MAX_LEVELS} levels.")
         self._limits, order = np.unique(power(self.levels_db).astype("f4"), return_inverse=True)
-        self._below, self._upward = 3 + order, 3 + self._limits.size + order
+        self._below = 3 + order
+        self._upward = 3 + self._limits.size + order
         self._counters = Counters(self._limits)
         super().__init__(
             2 + 2 * self._limits.size + BINS, (self.sample_rate_hz, *self.levels_db), batch_samples
         )
         self._first = np.empty(0, np.complex64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_counters": self._counters.last}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._counters = Counters(self._limits)
+        self._counters.follow(state["_counters"])
 
     def _settle(self) -> None:
         if self._counters.pending:
@@ -74,7 +83,7 @@ class Statistics(Estimator):
                 self._settle()
         return self
 
-    def merge(self, later: "Statistics") -> Self:
+    def merge(self, later: Self) -> Self:
         """Take in the counts of the samples that directly follow these, and return self."""
         self._check_alike(later)
         if later._first.size == 0:
@@ -87,26 +96,6 @@ class Statistics(Estimator):
         self._batches.extend(later._batches)
         self._counters.follow(later._counters.last)
         self._first = self._first if self._first.size else later._first
-        return self
-
-    def _saved(self) -> dict[str, Any]:
-        """The counts as plain lists, for a record of finished work."""
-        self._settle()
-        sums = [
-            (np.flatnonzero(row).tolist(), row[row != 0].tolist()) for row in self._batches.rows()
-        ]
-        return {
-            "sums": sums,
-            "first": self._first.view(np.float32).tolist(),
-            "last": self._counters.last,
-        }
-
-    def _restore(self, saved: dict[str, Any]) -> Self:
-        for places, values in saved["sums"]:
-            self._batches.close()
-            self._batches.open[places] = values
-        self._first = np.array(saved["first"], np.float32).view(np.complex64)
-        self._counters.follow(int(saved["last"]))
         return self
 
     def _cdf(self, sums: Floats) -> Floats:
@@ -136,19 +125,22 @@ class Statistics(Estimator):
         return np.diff(np.interp(envelopes**2, _EDGES, self._shares(sums))) / np.diff(envelopes)
 
     def _quantile_db(self, sums: Floats, probability: ArrayLike) -> Floats:
-        wanted, shares = _checks.share("probability", probability), self._shares(sums)
+        wanted = _checks.share("probability", probability)
+        shares = self._shares(sums)
         upper = np.clip(np.searchsorted(shares, wanted), 1, BINS)
         within = (wanted - shares[upper - 1]) / (shares[upper] - shares[upper - 1])
         found = _EDGES[upper - 1] + within * (_EDGES[upper] - _EDGES[upper - 1])
         # Cantelli's bounds matter only where the level varies by less than a bin.
-        mean, odds = sums[1] / sums[0], np.sqrt(wanted / (1 - wanted))
+        mean = sums[1] / sums[0]
+        odds = np.sqrt(wanted / (1 - wanted))
         spread = np.sqrt(np.maximum(sums[2] / sums[0] - mean**2, 0))
         found = np.clip(found * (upper > 1), mean - spread / odds, mean + spread * odds)
         return 10 * np.log10(found)
 
     def _ergodic_capacity(self, sums: Floats, snr_db: ArrayLike) -> Floats:
         used = np.flatnonzero(sums[-BINS:])
-        counts, centres = sums[-BINS:][used], _CENTRES[used]
+        counts = sums[-BINS:][used]
+        centres = _CENTRES[used]
         # Scaling to the true mean power removes the error of taking each bin at its centre.
         powers = centres * sums[1] / (counts @ centres)
         return np.log2(1 + power(_checks.snr(snr_db))[..., None] * powers) @ counts / sums[0]
@@ -201,3 +193,27 @@ class Statistics(Estimator):
     def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
         """The rate in bit/s/Hz that all but the share `outage` of the samples support."""
         return self._value(self._outage_capacity, snr_db, outage)
+
+
+class StoredStatistics(Statistics):
+    """Counts that can be put away, and taken up again by another process."""
+
+    def saved(self) -> dict[str, Any]:
+        """The counts as plain lists, for a record of finished work."""
+        self._settle()
+        sums = [
+            (np.flatnonzero(row).tolist(), row[row != 0].tolist()) for row in self._batches.rows()
+        ]
+        return {
+            "sums": sums,
+            "first": self._first.view(np.float32).tolist(),
+            "last": self._counters.last,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> Self:
+        for places, values in saved["sums"]:
+            self._batches.close()
+            self._batches.open[places] = values
+        self._first = np.array(saved["first"], np.float32).view(np.complex64)
+        self._counters.follow(int(saved["last"]))
+        return self

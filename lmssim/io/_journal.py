@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lmssim.errors import InputError
-from lmssim.io._outputs import claim
+from lmssim.io._atomic_write import prediction
 
 _SYNC_S = 1.0
 
@@ -16,12 +16,14 @@ class Journal:
     """Its first line identifies the campaign. A line that a kill cut short is dropped."""
 
     def __init__(self, path: Path, identity: str, force: bool) -> None:
-        self.path, self._offsets, self._synced = path, dict[str, int](), time.monotonic()
+        self.path = path
+        self._offsets = dict[str, int]()
+        self._synced = time.monotonic()
         self._file = os.fdopen(
             os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+b"
         )
         try:
-            if not claim(self._file):
+            if not prediction(self._file):
                 raise InputError(f"{path} is in use by another sweep. Wait for it.")
             self._recover(f"lmssim sweep {identity}\n".encode(), force)
         except BaseException:
@@ -29,7 +31,8 @@ class Journal:
             raise
 
     def _recover(self, heading: bytes, force: bool) -> None:
-        found, end = self._file.readline(len(heading)), len(heading)
+        found = self._file.readline(len(heading))
+        end = len(heading)
         if not heading.startswith(found) and not force:
             raise InputError(
                 f"{self.path} is an unfinished sweep with other settings. Finish it, "

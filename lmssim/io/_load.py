@@ -9,7 +9,7 @@ from lmssim.errors import ScenarioError
 from lmssim.io._overrides import override, plain
 from lmssim.io._scenario_files import locate, parse, read_text
 from lmssim.io._trace import Trace, is_hdf5
-from lmssim.presets._resolve import resolve
+from lmssim.planning._resolve import resolve
 from lmssim.scenario._scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -20,7 +20,7 @@ def _with_files(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     for name in ("route", "satellite"):
         section = table.get(name)
         if isinstance(section, dict) and "file" in section:
-            from lmssim.io._tables import motion_keys
+            from lmssim.io.recordings._formats import motion_keys
 
             section.pop("headings_deg" if "times_s" in section else "", None)
             section |= motion_keys(folder / Path(str(section.pop("file"))).expanduser(), name)

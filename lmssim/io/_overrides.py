@@ -9,11 +9,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from lmssim.errors import ScenarioError
-from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds
-from lmssim.scenario._context import Model
+from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds, known_keys
+from lmssim.scenario._model import Model
 from lmssim.scenario._motion import Satellite
+from lmssim.scenario._scattering import Scattering, scattering_keys
 
-MAX_DEPTH, MAX_VALUES = 24, 500_000
+MAX_DEPTH = 24
+MAX_VALUES = 500_000
 
 # Setting a key removes those that say the same thing in another way.
 _RIVALS = [
@@ -76,10 +78,14 @@ def parse_setting(setting: str) -> tuple[str, str]:
 
 
 def _change_kind(table: dict[str, Any], kind: Any) -> None:
-    """Keep only the keys that the new kind of model has."""
-    model = (kinds(Model) | kinds(Satellite)).get(fold_word(str(kind)))
-    if model and table.get("kind") != fold_word(str(kind)):
-        for key in set(table) - set(model._known_keys()):
+    """Keep only the keys that the new kind of model, pass or spectrum has."""
+    kind = fold_word(str(kind))
+    family = (kinds(Model) | kinds(Satellite)).get(kind)
+    known = known_keys(family) if family else None
+    if scattering_keys(str(table.get("kind"))) and set(table) <= set(known_keys(Scattering)):
+        known = scattering_keys(kind)
+    if known and table.get("kind") != kind:
+        for key in set(table) - set(known):
             del table[key]
 
 
@@ -127,7 +133,8 @@ def override(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             raise ScenarioError(f"{key:.60} is above the limit of {MAX_DEPTH} levels of nesting.")
         if steps[0] == "route" and steps[1:]:
             _assign(table, {"route": {}})
-        place, value = _descend(table, key, steps), plain({"value": overrides[key]})["value"]
+        place = _descend(table, key, steps)
+        value = plain({"value": overrides[key]})["value"]
         if isinstance(place, list):
             place[_index(key, place, steps[-1])] = value
             continue

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from lmssim.errors import LmssimWarning, ScenarioError, _suggest
-from lmssim.io._text import LEGACY, encoding_of
+from lmssim.io._encoding import LEGACY, encoding_of
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 

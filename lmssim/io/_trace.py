@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from lmssim import _checks
+from lmssim import _checks, presets  # noqa: F401 (a stored scenario may name any kind)
 from lmssim.errors import InputError, TraceError
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
@@ -76,7 +76,8 @@ class Trace:
             raise TraceError(f"{path} is not a whole lmssim trace: {error}") from None
 
     def _read_header(self) -> None:
-        file, attributes = self._file, self._file.attrs
+        file = self._file
+        attributes = self._file.attrs
         self.format_version = int(attributes["format_version"])
         if self.format_version > FORMAT_VERSION:
             raise TraceError(

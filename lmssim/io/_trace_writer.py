@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim.errors import TraceError
-from lmssim.io._outputs import claim, partial_of
+from lmssim.io._atomic_write import partial_of, prediction
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._trace import FORMAT_VERSION, Trace
 from lmssim.scenario._scenario import Scenario
@@ -99,14 +99,16 @@ class TraceWriter:
     """Holds OUT.partial, and keeps other runs away from it."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self.partial = path, partial_of(path)
+        self._path = path
+        self.partial = partial_of(path)
         flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
         self._handle = os.fdopen(os.open(self.partial, flags, 0o666), "r+b", buffering=0)
         self._offsets: dict[str, int] = {}
         self.written = 0
-        self._saved_at, self._waiter = time.monotonic(), ThreadPoolExecutor(1)
+        self._saved_at = time.monotonic()
+        self._waiter = ThreadPoolExecutor(1)
         self._syncing: Future[int] | None = None
-        if not claim(self._handle):
+        if not prediction(self._handle):
             self._handle.close()
             raise TraceError(
                 f"{self.partial} is in use by another program. Wait for it, or close it."
@@ -159,7 +161,8 @@ class TraceWriter:
         return written
 
     def _record(self, written: int) -> None:
-        self._syncing, self._saved_at = None, time.monotonic()
+        self._syncing = None
+        self._saved_at = time.monotonic()
         self._put(self._offsets["samples_written"], np.array([written], "<i8"))
 
     def finish(self, sync: bool) -> None:

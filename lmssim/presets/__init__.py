@@ -1,1 +1,10 @@
-"""Published tables, and how a row of one becomes a plain model."""
+"""Each published model's class, beside its table. Importing this makes their kinds known."""
+
+from lmssim.presets import (  # noqa: F401
+    _building,
+    _by_elevation,
+    _echoes,
+    _p681,
+    _state_models,
+    _tdl_profiles,
+)

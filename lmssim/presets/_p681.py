@@ -2,20 +2,101 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
 
 from lmssim import _checks
 from lmssim.errors import ScenarioError
-from lmssim.presets._expand import expand
 from lmssim.presets._tables import table
-from lmssim.scenario._context import Context
-from lmssim.scenario._form import Line
-from lmssim.scenario._lengths import LognormalLength
-from lmssim.scenario._redrawn import ItuP681, Milojevic, P681Parameters, P681State, RedrawnState
+from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._form import Taps
+from lmssim.scenario._model import Context, FollowsElevation
+from lmssim.scenario._redrawn_loo import Milojevic, Offset, RedrawnState, Slope
+from lmssim.scenario._state_durations import LognormalLength
+from lmssim.scenario._values import LengthM, LevelDb, Probability, SpreadDb, number, one_of
 
 # Each band in GHz, and the measured frequencies that serve it.
 _BANDS = {(1.5, 3): (2.2,), (3, 5): (3.8,), (10, 20): (11.7, 20)}
 _GOOD_QUANTILES = (0.05, 0.95)
+
+
+P681_ENVIRONMENTS = (
+    *("urban", "suburban", "village", "rural-wooded", "residential"),
+    *("rural", "highway", "railway"),
+)
+
+
+class P681State(Description):
+    """One state of a P.681 parameter set, under the Recommendation's own symbols."""
+
+    mu: Annotated[float, number(-13, 20)]
+    sigma: Annotated[float, number(1e-3, 5)]
+    min_m: Annotated[float, number(0, 1e6)]
+    ma_mean_db: LevelDb
+    ma_std_db: SpreadDb
+    h1: Slope
+    h2_db: Offset
+    g1: Slope
+    g2_db: Annotated[float, number(-30, 30)]
+
+
+class P681Parameters(Description):
+    """A whole parameter set of ITU-R P.681 section 6."""
+
+    good: P681State
+    bad: P681State
+    correlation_m: LengthM
+    f1_m_per_db: Annotated[float, number(-1e3, 1e3)]
+    f2_m: Annotated[float, number(-1e3, 1e6)]
+    bad_p_min: Probability = 0.1
+    bad_p_max: Probability = 0.9
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.bad_p_min >= self.bad_p_max:
+            raise KeyProblem("bad_p_min", "must be below bad_p_max.")
+        return self
+
+
+class ItuP681(FollowsElevation):
+    """The two-state model of ITU-R P.681-11 section 6: a published set, or your own."""
+
+    kind: Literal["itu-p681"] = "itu-p681"
+    environment: Annotated[str, one_of(*P681_ENVIRONMENTS)] | None = None
+    parameters: P681Parameters | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.environment is None and self.parameters is None:
+            raise KeyProblem("environment", f"is missing. Choose {', '.join(P681_ENVIRONMENTS)}.")
+        if self.environment is not None and self.parameters is not None:
+            raise KeyProblem("environment", "and parameters set the same thing. Keep one of them.")
+        return self
+
+    def _reduce(self, context: Context) -> Taps:
+        parameters = self.parameters
+        notes = list[str]()
+        if parameters is None:
+            carrier_hz = context.scenario.carrier_hz
+            elevation_deg, held = context.elevation_within(20, 90, "P.681's")
+            notes += held
+            row = _choose_row(self.environment or "", carrier_hz, elevation_deg)
+            parameters = _parameters(row)
+            notes.append(
+                f"ITU-R P.681 parameter set: {row['ghz']:g} GHz, {row['environment']}, "
+                f"{row['elevation_deg']:g} degrees"
+            )
+        plain = Milojevic(
+            ramp_m=parameters.f2_m,
+            ramp_m_per_db=parameters.f1_m_per_db,
+            states=(
+                _state("good", parameters.good, _GOOD_QUANTILES),
+                _state("bad", parameters.bad, (parameters.bad_p_min, parameters.bad_p_max)),
+            ),
+        )
+        line = replace(context, correlation=("exponential", parameters.correlation_m)).reduce(plain)
+        return replace(line, notes=tuple(notes))
 
 
 def _choose_row(environment: str, carrier_hz: float, elevation_deg: float) -> dict[str, Any]:
@@ -68,28 +149,3 @@ def _state(name: str, state: P681State, quantiles: tuple[float, float]) -> Redra
         diffuse_db=state.h2_db,
         diffuse_slope=state.h1,
     )
-
-
-@expand.register
-def _(model: ItuP681, context: Context) -> Line:
-    parameters, notes = model.parameters, list[str]()
-    if parameters is None:
-        carrier_hz = context.scenario.carrier_hz
-        elevation_deg, held = context.elevation_within(20, 90, "P.681's")
-        notes += held
-        row = _choose_row(model.environment or "", carrier_hz, elevation_deg)
-        parameters = _parameters(row)
-        notes.append(
-            f"ITU-R P.681 parameter set: {row['ghz']:g} GHz, {row['environment']}, "
-            f"{row['elevation_deg']:g} degrees"
-        )
-    plain = Milojevic(
-        ramp_m=parameters.f2_m,
-        ramp_m_per_db=parameters.f1_m_per_db,
-        states=(
-            _state("good", parameters.good, _GOOD_QUANTILES),
-            _state("bad", parameters.bad, (parameters.bad_p_min, parameters.bad_p_max)),
-        ),
-    )
-    line = replace(context, correlation=("exponential", parameters.correlation_m)).reduce(plain)
-    return replace(line, notes=tuple(notes))

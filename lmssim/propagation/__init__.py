@@ -3,6 +3,7 @@
 Outside its range of validity a formula raises an error, unless given `extrapolate=True`.
 """
 
+from lmssim._publishing import publish
 from lmssim.propagation._blockage import (
     blockage_percent,
     canyon_mask_deg,
@@ -50,3 +51,6 @@ __all__ = [
     "vegetation_depth_m",
     "with_foliage_db",
 ]
+
+
+publish(__name__, globals(), __all__)

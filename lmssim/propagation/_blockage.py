@@ -10,7 +10,8 @@ from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
 # Beta in percent and gamma, for 55-75 % and 75-90 % of optical shadowing.
 NON_FADE_LAWS = {"moderate": (20.54, 0.58), "extreme": (11.71, 0.8371)}
-FADE_MEDIAN_M, FADE_SIGMA = 0.22, 1.215
+FADE_MEDIAN_M = 0.22
+FADE_SIGMA = 1.215
 
 
 def fade_length_percent(length_m: ArrayLike, *, extrapolate: bool = False) -> Floats:

@@ -48,7 +48,8 @@ def med_db(
     """The modified exponential decay through `depth_m` of vegetation (eq. 4, Table 1)."""
     _choose("variant", variant, MED_VARIANTS)
     valid = Validity("MED", extrapolate)
-    mhz, depth = 1000 * valid.ghz(carrier_hz, 0.2, 95), _checks.numbers("depth_m", depth_m, 0, 1e6)
+    mhz = 1000 * valid.ghz(carrier_hz, 0.2, 95)
+    depth = _checks.numbers("depth_m", depth_m, 0, 1e6)
     valid.require(depth <= 400, "depth_m", depth, "0 to 400")
     if variant == "ccir":
         return 0.2 * mhz**0.3 * depth**0.6

@@ -67,7 +67,8 @@ def ers_db(
     array([25.9 ,  8.18])
     """
     valid = Validity("ERS", extrapolate)
-    ghz, share = valid.ghz(carrier_hz, 0.8, 20), valid("percent", percent, 1, 80)
+    ghz = valid.ghz(carrier_hz, 0.8, 20)
+    share = valid("percent", percent, 1, 80)
     degrees = valid("elevation_deg", elevation_deg, 7, 90)
     tabled = (np.minimum(abs(ghz - 1.6), abs(ghz - 2.6)) <= 0.1 + 1e-9) & (share <= 30)
     allowed = "7 to 60, and up to 90 only at 1.5-1.7 or 2.5-2.7 GHz and 1 to 30 percent"
@@ -90,7 +91,8 @@ def mers_db(
 ) -> Floats:
     """The modified ERS, for L band (eq. 12, 15, 16). It does not depend on the frequency."""
     valid = Validity("MERS", extrapolate)
-    ghz, theta = valid.ghz(carrier_hz, 1, 2), valid("elevation_deg", elevation_deg, 20, 80)
+    ghz = valid.ghz(carrier_hz, 1, 2)
+    theta = valid("elevation_deg", elevation_deg, 20, 80)
     a = 1.117e-4 * theta**2 - 0.0701 * theta + 6.1304
     b = 0.0032 * theta**2 - 0.6612 * theta + 37.8581
     return b - a * np.log(valid("percent", percent, 1, 30)) + 0 * ghz
@@ -105,7 +107,8 @@ def cefm_db(
 ) -> Floats:
     """The combined empirical fading model: A ln P + B, since its A is negative (eq. 17, 18)."""
     valid = Validity("CEFM", extrapolate)
-    ghz, theta = valid.ghz(carrier_hz, 1.3, 2.45), valid("elevation_deg", elevation_deg, 20, 80)
+    ghz = valid.ghz(carrier_hz, 1.3, 2.45)
+    theta = valid("elevation_deg", elevation_deg, 20, 80)
     a = 0.002 * theta**2 - 0.15 * theta - 0.7 - 0.2 * ghz
     return a * np.log(valid("percent", percent, 1, 30)) + 27.2 + 1.5 * ghz - 0.33 * theta
 
@@ -130,7 +133,8 @@ def ccir_db(
             f'environment "{environment}" is not known. {_suggest(environment, _CCIR)}'
         )
     valid = Validity("the CCIR model", extrapolate)
-    ghz, theta = valid.ghz(carrier_hz, 0.8, 2), valid("elevation_deg", elevation_deg, 19, 43)
+    ghz = valid.ghz(carrier_hz, 0.8, 2)
+    theta = valid("elevation_deg", elevation_deg, 19, 43)
     quantile = -ndtri(np.minimum(valid("percent", percent, 1, 50), 99.999) / 100)
     printed = -ndtri(_CCIR_K[0] / 100)
     k = quantile + np.interp(quantile, printed, _CCIR_K[1] - printed)
@@ -155,10 +159,8 @@ def mountain_multipath_db(
 ) -> Floats:
     """A clear path in mountains: percent = a fade^-b, at 30 or 45 degrees (P.681-11, 5.1)."""
     valid = Validity("the mountain multipath model", extrapolate)
-    l_band, degrees = (
-        _measured_band(valid, carrier_hz),
-        valid("elevation_deg", elevation_deg, 0, 90),
-    )
+    l_band = _measured_band(valid, carrier_hz)
+    degrees = valid("elevation_deg", elevation_deg, 0, 90)
     valid.require(np.isin(degrees, (30, 45)), "elevation_deg", degrees, "30 or 45")
     rows = np.array(list(_MOUNTAINS.values()))[l_band.astype(int) + 2 * (degrees > 37.5)]
     return (rows[..., 0] / valid("percent", percent, 1, 10)) ** (1 / rows[..., 1])

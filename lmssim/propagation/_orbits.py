@@ -64,7 +64,8 @@ def tle_track(line1: str, line2: str, start_utc: str, place: tuple[float, float,
         raise ScenarioError(
             'A TLE needs Skyfield. Install it with the orbit extra: pip install ".[orbit]".'
         ) from None
-    scale, start = load.timescale(builtin=True), datetime.fromisoformat(start_utc)
+    scale = load.timescale(builtin=True)
+    start = datetime.fromisoformat(start_utc)
     try:
         sight = EarthSatellite(line1, line2, ts=scale) - wgs84.latlon(*place)
     except (ValueError, OverflowError) as error:

@@ -55,10 +55,15 @@ _Ray = tuple[str, Any, Any, Any]
 
 def _reflected(street: Street, theta: Floats) -> Iterator[_Ray]:
     _, top, _, x, h, soft, ground, wall = street
-    low, high, back = math.atan2(top - h, x), math.atan2(top + h, x), np.pi - theta
-    facing, corner = theta > np.pi / 2, math.atan2(h, x)
-    via_ground, via_wall = 2 * h * np.sin(theta), 2 * x * np.abs(np.cos(theta))
-    on_ground, on_wall = reflection(theta, ground, soft), reflection(theta - np.pi / 2, wall, soft)
+    low = math.atan2(top - h, x)
+    high = math.atan2(top + h, x)
+    back = np.pi - theta
+    facing = theta > np.pi / 2
+    corner = math.atan2(h, x)
+    via_ground = 2 * h * np.sin(theta)
+    via_wall = 2 * x * np.abs(np.cos(theta))
+    on_ground = reflection(theta, ground, soft)
+    on_wall = reflection(theta - np.pi / 2, wall, soft)
     yield "direct", theta >= low - GRAZE, 0.0, 1.0
     yield "ground", theta >= high - GRAZE, via_ground, on_ground
     yield "wall", facing & (back <= low + GRAZE), via_wall, on_wall
@@ -69,7 +74,8 @@ def _reflected(street: Street, theta: Floats) -> Iterator[_Ray]:
 
 def _diffracted(street: Street, theta: Floats) -> Iterator[_Ray]:
     carrier_hz, top, width, x, h, soft, ground, wall = street
-    k, facing = math.tau * carrier_hz / SPEED_OF_LIGHT_MPS, theta > np.pi / 2
+    k = math.tau * carrier_hz / SPEED_OF_LIGHT_MPS
+    facing = theta > np.pi / 2
 
     def edge(out_rad: Any, in_rad: Any, length_m: float) -> Complexes:
         return wedge_diffraction(out_rad, in_rad, 1.5, k, length_m, wall, soft)
@@ -79,7 +85,8 @@ def _diffracted(street: Street, theta: Floats) -> Iterator[_Ray]:
 
     on_ground = reflection(theta, ground, soft)
     for suffix, drop in (("", top - h), ("-ground", top + h)):
-        s, dip = math.hypot(x, drop), math.atan2(drop, x)
+        s = math.hypot(x, drop)
+        dip = math.atan2(drop, x)
         last = (reflection(dip, ground, soft) if suffix else 1) / math.sqrt(s)
         # A wave that grazes the roof already holds its own reflection, hence the half.
         over = last * edge(np.pi + dip, 0.0, width * s / (width + s)) / (2 * math.sqrt(width))
@@ -106,6 +113,12 @@ class Rays:
     present: NDArray[np.bool_]
     delays_s: Floats
     gains: Complexes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"street": tuple(self.street)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, street=Street(*state["street"]))
 
     @property
     def shadow_boundary_deg(self) -> float:

@@ -21,7 +21,8 @@ class OutOfRange(InputError):
 
 class Validity:
     def __init__(self, model: str, extrapolate: bool) -> None:
-        self._model, self._extrapolate = model, extrapolate
+        self._model = model
+        self._extrapolate = extrapolate
 
     def __call__(self, name: str, values: ArrayLike, low: float, high: float) -> Floats:
         array = _checks.numbers(

@@ -1,5 +1,6 @@
 """Plots and the HTML report. Each plot takes matplotlib axes or makes some, and returns them."""
 
+from lmssim._publishing import publish
 from lmssim.report._geometry import plot_margins, plot_pass, plot_ray_sweep, plot_rays, plot_route
 from lmssim.report._page import write_report
 from lmssim.report._plots import (
@@ -31,3 +32,6 @@ __all__ = [
     "plot_state_shares",
     "write_report",
 ]
+
+
+publish(__name__, globals(), __all__)

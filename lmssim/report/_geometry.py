@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from lmssim.core._channel import Channel
 from lmssim.io._load import ScenarioSource
 from lmssim.propagation._rays import Rays, trace_rays
 from lmssim.propagation._validity import OutOfRange
 from lmssim.report._style import THEORY, colour, prepared
 from lmssim.units import Floats
-from lmssim.workflows._channel import Channel
-from lmssim.workflows._propagation import MARGINS, margins
+from lmssim.workflows._margins import MARGINS, margins
 
 
 def _two_scales(axes: Any, times_s: Floats, left: Floats, right: Floats, right_label: str) -> Any:
@@ -46,7 +46,8 @@ def plot_route(scenario: ScenarioSource, axes: Any = None) -> Any:
 def _corners(rays: Rays, name: str) -> list[complex]:
     """A ray's path, traced back from the mobile."""
     _, top, width, x, h, *_ = rays.street
-    theta, steps = math.radians(float(rays.elevation_deg)), name.split("-")
+    theta = math.radians(float(rays.elevation_deg))
+    steps = name.split("-")
     edges = [complex(x, top), complex(x + width, top)][: steps.count("edge")]
     back = complex(math.cos(theta), math.sin(theta))
     path = [complex(0, h)]
@@ -58,7 +59,8 @@ def _corners(rays: Rays, name: str) -> list[complex]:
         back.real * (-1) ** steps.count("wall"), back.imag * (-1) ** steps.count("ground")
     )
     for step in reversed([step for step in steps if step != "direct"]):
-        here, ground = path[-1], step == "ground"
+        here = path[-1]
+        ground = step == "ground"
         distance = (
             here.imag / max(-back.imag, 1e-3) if ground else (x - here.real) / max(back.real, 1e-3)
         )
@@ -75,7 +77,8 @@ def plot_rays(rays: Rays, axes: Any = None) -> Any:
     axes.axhline(0, color=THEORY, lw=1)
     strongest_db = rays.levels_db.max()
     for rank, n in enumerate(np.argsort(-rays.levels_db)[: rays.present.sum()]):
-        path, level_db = np.array(_corners(rays, rays.names[n])), rays.levels_db[n]
+        path = np.array(_corners(rays, rays.names[n]))
+        level_db = rays.levels_db[n]
         style = {"color": colour(rank), "ls": "--" if "edge" in rays.names[n] else "-"}
         thickness = max(2.2 + (level_db - strongest_db) / 25, 0.4)
         axes.plot(

@@ -10,15 +10,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lmssim import __version__
-from lmssim.io._outputs import check_output, replacing
+from lmssim._version import __version__
+from lmssim.core._channel import Channel
+from lmssim.fitting._fit import Fit
+from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._scenario_files import to_toml
 from lmssim.report import _geometry, _plots
 from lmssim.report._style import figure
 from lmssim.units import Gains, States
-from lmssim.workflows._channel import Channel
-from lmssim.workflows._fitting._fit import Fit
-from lmssim.workflows._verify import Verification
+from lmssim.verification._verify import Verification
 
 _STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; max-width: 72em; margin: auto; padding: 1em}
@@ -39,7 +39,8 @@ Plot = Callable[[Any], Any]
 
 
 def _image(plot: Plot, width: float = 4.6, height: float = 3.4) -> str:
-    made, picture = figure([plot], width, height), io.BytesIO()
+    made = figure([plot], width, height)
+    picture = io.BytesIO()
     made.savefig(picture, format="png", metadata={"Software": None})
     data = base64.b64encode(picture.getvalue()).decode()
     return f'<img alt="{escape(made.axes[0].get_title())}" src="data:image/png;base64,{data}">'
@@ -60,10 +61,12 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]], marked: bool 
 
 
 def _panels(result: Verification) -> Iterator[Plot]:
-    theory, found = result._evidence.theory, result._evidence.found
-    source, plan = found.request.source, theory._plan
+    theory = result.evidence.theory
+    found = result.evidence.found
+    source = found.request.source
+    plan = theory.plan
     plots = [_plots.plot_cdf, _plots.plot_lcr, _plots.plot_afd, _plots.plot_capacity]
-    if found.spectrum.samples >= 32 * 512 and plan.max_doppler_hz and not plan.branches:
+    if found.spectrum.samples >= 32 * 512 and plan.max_doppler_hz and not theory.bundle.combining:
         plots.append(_plots.plot_spectrum)
     if len(theory.state_names) == len(source.state_names) > 1:
         plots += [
@@ -82,11 +85,9 @@ def _panels(result: Verification) -> Iterator[Plot]:
 def _envelopes(result: Verification, fit: Fit | None) -> str:
     if fit is None:
         return _image(partial(_plots.plot_envelope, result), 11, 3.2)
-    channel, gains, rate_hz = (
-        Channel(result.scenario),
-        result._excerpt[0],
-        result.scenario.sample_rate_hz,
-    )
+    channel = Channel(result.scenario)
+    gains = result.evidence.excerpt[0]
+    rate_hz = result.scenario.sample_rate_hz
     low_db, high_db = _plots.draw_envelope(
         figure([id]).axes[0], gains, None, (), rate_hz, ""
     ).get_ylim()

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.estimation._batches import Estimate
+from lmssim.estimation._batch_means import Estimate
 from lmssim.report._style import MOST_IN_LEGEND, THEORY, colour, plain, prepared
 from lmssim.units import Floats, Gains, States, level_db
-from lmssim.workflows._verify import Verification
+from lmssim.verification._verify import Verification
 
 _MOST_POINTS = 6000
 
@@ -53,11 +53,9 @@ def draw_envelope(
 
 def plot_envelope(result: Verification, axes: Any = None) -> Any:
     """The start of the samples, coloured by state."""
-    names, rate_hz = (
-        result._evidence.found.request.source.state_names,
-        result.scenario.sample_rate_hz,
-    )
-    return draw_envelope(axes, *result._excerpt, names, rate_hz, "Envelope")
+    names = result.evidence.found.request.source.state_names
+    rate_hz = result.scenario.sample_rate_hz
+    return draw_envelope(axes, *result.evidence.excerpt, names, rate_hz, "Envelope")
 
 
 def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, log: bool = True) -> Any:
@@ -85,11 +83,9 @@ def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, log: bool = 
 
 
 def _over_levels(result: Verification, axes: Any, name: str) -> Any:
-    evidence = result._evidence
-    levels_db, found = (
-        evidence.found.envelope.levels_db,
-        evidence.estimate(evidence.found.envelope, name),
-    )
+    evidence = result.evidence
+    levels_db = evidence.found.envelope.levels_db
+    found = evidence.estimate(evidence.found.envelope, name)
     return _against(axes, levels_db, getattr(evidence.theory, name)(levels_db), found)
 
 
@@ -107,14 +103,14 @@ def plot_afd(result: Verification, axes: Any = None) -> Any:
 
 def plot_spectrum(result: Verification, axes: Any = None) -> Any:
     """Without the satellite's Doppler. Theory is the scatter, with each wave as a line."""
-    evidence = result._evidence
+    evidence = result.evidence
     axes = prepared(axes, "Doppler spectrum", "frequency, Hz", "power per Hz")
-    estimator, spectrum = evidence.found.spectrum, evidence.theory._spectrum
-    hz, step_hz = (
-        estimator.frequencies_hz,
-        estimator.frequencies_hz[1] - estimator.frequencies_hz[0],
-    )
-    rate_hz, top_hz = step_hz * hz.size, evidence.theory._plan.max_doppler_hz
+    estimator = evidence.found.spectrum
+    spectrum = evidence.theory.spectrum
+    hz = estimator.frequencies_hz
+    step_hz = estimator.frequencies_hz[1] - estimator.frequencies_hz[0]
+    rate_hz = step_hz * hz.size
+    top_hz = evidence.theory.plan.max_doppler_hz
     folds = min(int(top_hz / rate_hz + 0.5), 8)
     edges = (
         np.append(hz, hz[-1] + step_hz)
@@ -140,7 +136,8 @@ def plot_spectrum(result: Verification, axes: Any = None) -> Any:
 
 
 def plot_capacity(result: Verification, axes: Any = None) -> Any:
-    evidence, snr_db = result._evidence, np.arange(-5.0, 31, 5)
+    evidence = result.evidence
+    snr_db = np.arange(-5.0, 31, 5)
     axes = prepared(axes, "Capacity", "SNR, dB", "bit/s/Hz")
     for n, (name, label) in enumerate((("ergodic", "ergodic"), ("outage", "1 % outage"))):
         value, error = evidence.estimate(
@@ -158,10 +155,8 @@ def plot_capacity(result: Verification, axes: Any = None) -> Any:
 
 def _states(result: Verification) -> list[tuple[int, int, str]]:
     """Each state's index in the theory and in the samples, and its label."""
-    names, given = (
-        result._evidence.theory.state_names,
-        result._evidence.found.request.source.state_names,
-    )
+    names = result.evidence.theory.state_names
+    given = result.evidence.found.request.source.state_names
     same = set(names) == set(given)
     return [
         (n, given.index(name) if same else n, plain(name))
@@ -170,11 +165,10 @@ def _states(result: Verification) -> list[tuple[int, int, str]]:
 
 
 def plot_state_shares(result: Verification, axes: Any = None) -> Any:
-    evidence, axes = result._evidence, prepared(axes, "State shares", "", "share")
-    (value, error), shares = (
-        evidence.estimate(evidence.found.states, "shares"),
-        evidence.theory.state_shares,
-    )
+    evidence = result.evidence
+    axes = prepared(axes, "State shares", "", "share")
+    (value, error) = evidence.estimate(evidence.found.states, "shares")
+    shares = evidence.theory.states.shares
     states, own, labels = map(list, zip(*_states(result), strict=True))
     axes.bar(
         states,
@@ -191,28 +185,28 @@ def plot_state_shares(result: Verification, axes: Any = None) -> Any:
 
 
 def plot_state_lengths(result: Verification, axes: Any = None) -> Any:
-    evidence, axes = (
-        result._evidence,
-        prepared(axes, "Lengths of stays", "length, m", "share no longer"),
-    )
+    evidence = result.evidence
+    axes = prepared(axes, "Lengths of stays", "length, m", "share no longer")
     theory = evidence.theory
     for state, own, label in _states(result):
-        lengths_m = theory.mean_state_lengths_m[state] * np.geomspace(0.03, 10, 121)
+        lengths_m = theory.states.mean_lengths_m[state] * np.geomspace(0.03, 10, 121)
         found = evidence.found.states.length_cdf(own, lengths_m[::6])
         axes.semilogx(lengths_m[::6], found, "o", color=colour(own), ms=3.5, label=label)
-        axes.semilogx(lengths_m, theory.state_length_cdf(state, lengths_m), color=colour(own), lw=1)
+        axes.semilogx(
+            lengths_m, theory.states.length_cdf(state, lengths_m), color=colour(own), lw=1
+        )
     axes.legend()
     return axes
 
 
 def plot_delay_profile(result: Verification, axes: Any = None) -> Any:
-    evidence, axes = (
-        result._evidence,
-        prepared(axes, "Power delay profile", "delay, ns", "power, dB"),
-    )
-    profile, delays_s = evidence.theory.delay_profile, evidence.found.request.source.delays_s
+    evidence = result.evidence
+    axes = prepared(axes, "Power delay profile", "delay, ns", "power, dB")
+    profile = evidence.delay_profile
+    delays_s = evidence.found.request.source.delays_s
     value, error = evidence.estimate(evidence.found.taps, "powers")
-    value, floor_db = np.maximum(value, 1e-30), max(profile.powers_db.min(), -100) - 8
+    value = np.maximum(value, 1e-30)
+    floor_db = max(profile.powers_db.min(), -100) - 8
     axes.vlines(1e9 * profile.delays_s, floor_db, profile.powers_db, THEORY, lw=1.1, label="theory")
     times_ns = 1e9 * (profile.delays_s if delays_s is None else delays_s)
     axes.errorbar(

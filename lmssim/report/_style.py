@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from lmssim.errors import InputError
-from lmssim.io._outputs import check_output, replacing
+from lmssim.io._atomic_write import check_output, replacing
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6d31", "#777777")

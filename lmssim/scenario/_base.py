@@ -9,6 +9,7 @@ from lmssim.errors import ScenarioError, _suggest
 
 MAX_PROBLEMS_SHOWN = 5
 TOP_LEVEL_KEYS: set[str] = set()
+_KNOWN_KEYS: dict[type, list[str]] = {}
 
 
 class KeyProblem(ValueError):
@@ -30,7 +31,8 @@ def _shown(value: object) -> str:
 
 
 def _sentence(problem: Mapping[str, Any]) -> str:
-    key, value = _dotted(problem["loc"]), problem["input"]
+    key = _dotted(problem["loc"])
+    value = problem["input"]
     context = problem.get("ctx", {})
     cause = context.get("error")
     if isinstance(cause, KeyProblem):
@@ -81,6 +83,10 @@ class Description(BaseModel, metaclass=_Explaining):
     _other_keys: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        _KNOWN_KEYS[cls] = cls._known_keys()
+
+    @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
         return keys
 
@@ -111,6 +117,11 @@ class Description(BaseModel, metaclass=_Explaining):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """As pydantic's method, but the changes are validated."""
         return self.replace(**(update or {}))
+
+
+def known_keys(table: type[Description]) -> list[str]:
+    """A table's own keys, and those that can stand in for them."""
+    return _KNOWN_KEYS[table]
 
 
 def fold_keys(table: Mapping[Any, Any]) -> dict[str, Any]:

@@ -4,12 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._motion import AboveHorizonDeg
-from lmssim.scenario._surroundings import Antenna
 from lmssim.scenario._values import AngleDeg, number, one_of
 
-MAX_ANTENNAS, MAX_SATELLITES = 8, 4
+MAX_ANTENNAS = 8
+MAX_SATELLITES = 4
 
 OffsetM = Annotated[float, number(-20, 20)]
 Correlation = Annotated[float, number(-1, 1)]
@@ -49,7 +50,8 @@ class Diversity(Description):
 
     @classmethod
     def _translate(cls, keys: dict[str, object]) -> dict[str, object]:
-        given, satellites = keys.get("state_correlation"), keys.get("satellites")
+        given = keys.get("state_correlation")
+        satellites = keys.get("satellites")
         if given is not None and not isinstance(satellites, list | tuple):
             raise KeyProblem("state_correlation", "has no effect without satellites. Remove it.")
         if isinstance(satellites, list | tuple) and not isinstance(given, list | tuple | None):
@@ -61,7 +63,8 @@ class Diversity(Description):
     def _check(self) -> Self:
         if (self.antennas is None) == (self.satellites is None):
             raise ValueError("give either antennas or satellites.")
-        rows, size = self.state_correlation, len(self.satellites or ())
+        rows = self.state_correlation
+        size = len(self.satellites or ())
         if rows is not None and (
             [len(row) for row in rows] != [size] * size
             or rows != tuple(zip(*rows, strict=True))

@@ -11,8 +11,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from lmssim.scenario._base import KeyProblem
-from lmssim.scenario._context import Context, Model
-from lmssim.scenario._form import Chi, Elliptical, Fading, Line, Path, Shadow, Source, Student
+from lmssim.scenario._form import Chi, Elliptical, Fading, Path, Shadow, Source, Student, Taps
+from lmssim.scenario._model import Context, Model
 from lmssim.scenario._values import LevelDb, SpreadDb, exclude, number, take, whole
 from lmssim.units import NEPERS_PER_DB
 
@@ -43,8 +43,8 @@ class Envelope(Model):
     @abstractmethod
     def _paths(self, context: Context) -> list[Path]: ...
 
-    def _reduce(self, context: Context) -> Line:
-        return Line((Fading(tuple(self._paths(context))),))
+    def _reduce(self, context: Context) -> Taps:
+        return Taps((Fading(tuple(self._paths(context))),))
 
     @classmethod
     def _known_keys(cls) -> list[str]:
@@ -154,6 +154,7 @@ class _Ellipse(Envelope):
         in_phase = context.gaussian()
         if ratio == 1 and self.q == 1:
             return in_phase
+        context.require_symmetry("Hoyt")
         quadrature = in_phase if ratio == 1 else context.gaussian(1, ratio)
         return Elliptical(in_phase, quadrature, self.q, context.wave.phase_rad)
 
@@ -252,14 +253,16 @@ class ShadowedRice(Envelope):
         return super()._translate(keys)
 
     def _paths(self, context: Context) -> list[Path]:
-        shadow = Shadow(context.slow(), nakagami_m=self.m)
+        shadow = Shadow(context.shadowing_process(), nakagami_m=self.m)
         return [context.direct(self.direct_db, shadow), context.diffuse(self.diffuse_db)]
 
 
 def _nakagami_scatter(context: Context, m: float) -> Source:
     if m == 1:
         return context.gaussian()
-    squares, weight = min(math.floor(2 * m), MAX_SQUARES), 0.0
+    context.require_symmetry("Nakagami")
+    squares = min(math.floor(2 * m), MAX_SQUARES)
+    weight = 0.0
     if squares < 2 * m and squares in _LAST_WEIGHTS:
         weight = math.exp(np.interp(2 * m - squares, _FRACTIONS, np.log(_LAST_WEIGHTS[squares])))
     elif squares < 2 * m < MAX_SQUARES:
@@ -303,5 +306,6 @@ class PocaLognormal(Envelope):
     shadow_std_db: SpreadDb = 0.0
 
     def _paths(self, context: Context) -> list[Path]:
+        context.require_symmetry("Student")
         source = Student(context.gaussian(), self.paths)
         return [context.diffuse(self.diffuse_db, context.shadow(self.shadow_std_db), source)]

@@ -8,12 +8,10 @@ random process: two paths with equal shadowing streams fade together.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
+from lmssim.scenario._spectrum import Spectrum
+from lmssim.scenario._state_durations import Length
 from lmssim.units import NEPERS_PER_DB
-
-if TYPE_CHECKING:
-    from lmssim.scenario._lengths import Length
 
 
 @dataclass(frozen=True)
@@ -27,13 +25,14 @@ class Wave:
 
 @dataclass(frozen=True)
 class Gaussian:
-    """A circular Gaussian process of unit power with the scenario's Doppler spectrum."""
+    """A circular Gaussian process of unit power. `link`, `tap` and `slot` name its randomness."""
 
+    link: int
     tap: int
     slot: int
+    spectrum: Spectrum
+    # Its own maximum Doppler frequency over the scenario's.
     doppler_ratio: float = 1.0
-    # Only Doppler shifts above -cut times the maximum are kept.
-    cut: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,8 @@ class Elliptical:
 class Chi:
     """Nakagami scatter of unit power, with the phase of the first process.
 
-    Its power is a sum of squared real Gaussians, the last of which may be weighted down, mapped
-    by rank onto the gamma distribution. Where 2 m is whole the map does nothing.
+    Its power is a sum of squared real Gaussians, the last of which may be weighted down, taken
+    by an inverse CDF to the gamma distribution. Where 2 m is whole the map does nothing.
     """
 
     parts: tuple[Gaussian, ...]
@@ -72,7 +71,7 @@ class Chi:
 
 @dataclass(frozen=True)
 class Student:
-    """Scatter of unit power whose two components are mapped by rank onto Student's t."""
+    """Scatter of unit power whose two components are taken by an inverse CDF to Student's t."""
 
     part: Gaussian
     degrees: int
@@ -96,7 +95,7 @@ def gaussians(source: Source) -> tuple[Gaussian, ...]:
 
 
 @dataclass(frozen=True)
-class Slow:
+class ShadowingProcess:
     """A real Gaussian process of unit variance along the route."""
 
     stream: str
@@ -108,7 +107,7 @@ class Slow:
 class Shadow:
     """A slow factor: lognormal with median 1 or, given `nakagami_m`, Nakagami of unit power."""
 
-    process: Slow
+    process: ShadowingProcess
     std_db: float = 0.0
     nakagami_m: float | None = None
 
@@ -137,8 +136,8 @@ class Chain:
 
     stream: str
     jumps: tuple[tuple[float, ...], ...]
-    lengths: tuple["Length", ...]
-    # A blend is centred on the change of state and reaches at most the middle of either visit.
+    lengths: tuple[Length, ...]
+    # A blend is centred on the change of state and reaches at most the middle of either sojourn.
     blend_m: float = 0.0
 
 
@@ -151,8 +150,8 @@ class Switching:
 
 
 @dataclass(frozen=True)
-class VisitLaw:
-    """How the Loo parameters of a state are drawn at each visit, all in dB.
+class SojournLaw:
+    """How the Loo parameters of a state are drawn at each sojourn, all in dB.
 
     The direct level M is normal, cut to lie between two of its quantiles. The spread and the
     diffuse power are straight lines in M, each plus its own normal error.
@@ -161,26 +160,26 @@ class VisitLaw:
     direct_mean_db: float
     direct_std_db: float
     quantiles: tuple[float, float]
-    spread_line: tuple[float, float]
+    shadow_std_line: tuple[float, float]
     diffuse_line: tuple[float, float]
-    spread_std_db: float = 0.0
-    diffuse_std_db: float = 0.0
+    shadow_std_jitter_db: float = 0.0
+    diffuse_jitter_db: float = 0.0
 
 
 @dataclass(frozen=True)
 class Redrawn:
-    """Loo fading whose parameters are drawn at each visit to a state, as in ITU-R P.681.
+    """Loo fading whose parameters are drawn at each sojourn to a state, as in ITU-R P.681.
 
-    Between two visits lies an extra ramp of `ramp_line[0] |change of M| + ramp_line[1]` metres,
+    Between two sojourns lies an extra ramp of `ramp_line[0] |change of M| + ramp_line[1]` metres,
     along which the parameters move linearly in dB.
     """
 
     chain: Chain
-    laws: tuple[VisitLaw, ...]
+    laws: tuple[SojournLaw, ...]
     ramp_line: tuple[float, float]
     wave: Wave
     scatter: Gaussian
-    shadowing: Slow
+    shadowing: ShadowingProcess
     diffuse_offset_db: float = 0.0
 
 
@@ -200,7 +199,7 @@ def paths(form: Form) -> Iterator[Path]:
 
 
 @dataclass(frozen=True)
-class Line:
+class Taps:
     """A model's forms, one for each delay. A flat model has one form and no delays."""
 
     forms: tuple[Form, ...]
@@ -209,11 +208,16 @@ class Line:
     labelled: Switching | Redrawn | None = None
     state_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
-    # What only the outermost model can set: a gain and a Doppler shift on all taps, and a spectrum.
+    # What only the outermost model can set: a gain and a Doppler shift on all taps.
     gain_db: float = 0.0
     shift_hz: float = 0.0
-    rounded: bool = False
     # Where `labelled` is the joint chain of several satellites: this one's state in each of its
     # states, and the chain that this one follows when seen alone.
     labels: tuple[int, ...] | None = None
     alone: Switching | None = None
+
+
+def scatter_processes(taps: Taps) -> list[Gaussian]:
+    """Every Gaussian process of any tap and state, once."""
+    every = (g for form in taps.forms for path in paths(form) for g in gaussians(path.source))
+    return list(dict.fromkeys(every))

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmssim.scenario._form import Line
-from lmssim.scenario._surroundings import Antenna, Scattering
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._form import Taps
 from lmssim.units import Floats
+
+MAX_SAMPLES = 2**52
 
 
 class Curve(NamedTuple):
@@ -24,34 +26,40 @@ class Curve(NamedTuple):
 
     def at(self, times_s: Floats, derivative: int = 0) -> Floats:
         piece = np.maximum(self.knots_s.searchsorted(times_s, "right") - 1, 0)
-        t, total = times_s - self.knots_s[piece], np.zeros(np.shape(times_s))
+        t = times_s - self.knots_s[piece]
+        total = np.zeros(np.shape(times_s))
         for n in range(3, derivative - 1, -1):
             total = total * t + math.perm(n, derivative) * self.coefficients[piece, n]
         return total
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Geometry:
     """Whatever changes with time itself. None stands for no change."""
 
     # Where the pass or the route ends, and which it is.
     end_s: float = math.inf
     ending: str = ""
     position_m: Curve | None = None
-    # The direct wave's own phase, and the phase and gain that the space part gives to all paths.
+    # The direct wave's own phase, and the phase and gain that the satellite gives to all paths.
     direct_cycles: Curve | None = None
     shift_cycles: Curve | None = None
     gain: Curve | None = None
     # Above its smallest value.
     delay_s: Curve | None = None
     # Named columns at any times, and the unit vector to the satellite: forward, left and up.
-    geometry: Callable[[Floats], dict[str, Floats]] | None = None
+    columns: Callable[[Floats], dict[str, Floats]] | None = None
     direction: Callable[[Floats], Floats] | None = None
 
 
 @dataclass(frozen=True)
-class Sky:
-    """The weather's factor: |N(mean, variance)| times a phasor of normal phase."""
+class Impairment:
+    """A slow factor on every tap, which runs on time and not on distance."""
+
+
+@dataclass(frozen=True)
+class WeatherFactor(Impairment):
+    """Loo's weather: |N(mean, variance)| times a phasor of normal phase."""
 
     envelope_mean: float
     envelope_variance: float
@@ -61,7 +69,7 @@ class Sky:
 
 
 @dataclass(frozen=True)
-class Mount:
+class AntennaElement:
     """One of several antennas that see the same waves."""
 
     # Forward, to the left and up, from the vehicle's reference point.
@@ -72,29 +80,54 @@ class Mount:
 
 
 @dataclass(frozen=True)
-class Plan:
-    line: Line
+class LinkPlan:
+    """The channel from one satellite to one antenna."""
+
+    taps: Taps
     wavelength_m: float
     sample_rate_hz: float
     # The highest, where it changes.
     speed_mps: float
     # The direct wave's Doppler over the maximum Doppler.
     direct_doppler_ratio: float
-    scattering: Scattering
-    antenna: Antenna | None
     sinusoids: int
-    sky: Sky | None
+    impairments: tuple[Impairment, ...] = ()
     notes: tuple[str, ...] = ()
-    course: Course = Course()
-    # Where the model follows a pass: when each line takes over. The first is `line`.
-    stages: tuple[tuple[float, Line], ...] = ()
-    mount: Mount | None = None
+    geometry: Geometry = Geometry()
+    # Where the model follows a pass: when each set of taps takes over. The first is `taps`.
+    elevation_steps: tuple[tuple[float, Taps], ...] = ()
+    element: AntennaElement | None = None
     # What the antenna's place adds to the phase of the direct wave, at the start.
     direct_offset_cycles: float = 0.0
-    # With diversity, the gain is that of the combined branches, and `line` is the first one's.
-    branches: tuple["Plan", ...] = ()
-    combining: str | None = None
 
     @property
     def max_doppler_hz(self) -> float:
         return self.speed_mps / self.wavelength_m
+
+    @property
+    def tap_shape(self) -> tuple[int, ...]:
+        """The axes of a gain after that of the samples."""
+        return () if self.taps.delays_s is None else (len(self.taps.delays_s),)
+
+    @property
+    def sample_limit(self) -> int:
+        """How many samples lie within the pass and the route."""
+        return int(min(self.geometry.end_s * self.sample_rate_hz + 1, MAX_SAMPLES))
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The links of a scenario, and how they make its one channel."""
+
+    links: tuple[LinkPlan, ...]
+    # The rule of [diversity]. Without one there is a single link.
+    combining: str | None = None
+
+    @property
+    def first(self) -> LinkPlan:
+        """The link whose states, delays and geometry the channel reports."""
+        return self.links[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for link in self.links for note in link.notes))

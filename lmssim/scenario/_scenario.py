@@ -5,22 +5,19 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lmssim.errors import ScenarioError
-from lmssim.scenario import (  # noqa: F401 (they add the kinds)
-    _by_elevation,
-    _named_states,
-    _redrawn,
-    _wideband,
-)
+from lmssim.scenario import _envelopes, _markov, _redrawn_loo, _tdl  # noqa: F401 (they add kinds)
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._atmosphere import Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
-from lmssim.scenario._context import AnyModel
 from lmssim.scenario._diversity import Diversity
+from lmssim.scenario._model import AnyModel, PastTheZenith
 from lmssim.scenario._motion import AnySatellite, Route
-from lmssim.scenario._surroundings import Antenna, Scattering, Shadowing, arrivals
+from lmssim.scenario._plan import MAX_SAMPLES
+from lmssim.scenario._scattering import Scattering, spectrum_of
+from lmssim.scenario._shadowing import Shadowing
+from lmssim.scenario._spectrum_directions import AllAzimuths
 from lmssim.scenario._values import AngleDeg, CarrierHz, Seed, SpeedMps, exclude, number, whole
-from lmssim.scenario._weather import Weather
 from lmssim.units import SPEED_OF_LIGHT_MPS
-
-MAX_SAMPLES = 2**52
 
 
 class Scenario(Description):
@@ -57,7 +54,7 @@ class Scenario(Description):
     def _check(self) -> Self:
         if self.speed_mps is None and self.max_doppler_hz is None and self.route is None:
             raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz, or a [route].")
-        if self.elevation_deg > 90 and not isinstance(self.model, _wideband.Building):
+        if self.elevation_deg > 90 and not isinstance(self.model, PastTheZenith):
             raise KeyProblem("elevation_deg", f"= {self.elevation_deg:g} is above the zenith, 90.")
         if self.sinusoids % 2 == 0:
             raise KeyProblem(
@@ -79,22 +76,20 @@ class Scenario(Description):
     def _check_diversity(self, diversity: Diversity) -> None:
         if diversity.satellites and self.satellite:
             raise KeyProblem("diversity.satellites", "are fixed. Remove them, or [satellite].")
-        if diversity.antennas and self.scattering.kind == "rounded":
+        if diversity.antennas and not isinstance(spectrum_of(self.scattering), AllAzimuths):
             raise KeyProblem(
-                "diversity.antennas", 'need directions, which "rounded" does not have.'
+                "diversity.antennas",
+                f'need waves from all azimuths, which scattering "{self.scattering.kind}" does '
+                'not have. Use "clarke", "aulin" or "parsons".',
             )
         for index, branch in enumerate(diversity.antennas or ()):
             self._check_antenna(branch.pattern, f"diversity.antennas[{index}].pattern")
 
     def _check_antenna(self, antenna: Antenna | None, key: str) -> None:
-        if antenna is not None and self.scattering.kind == "rounded":
-            raise KeyProblem(key, 'has no effect with scattering "rounded". Remove it.')
-        if arrivals(self.scattering, antenna)[1].sum() < 1e-12:
-            raise KeyProblem(
-                key,
-                "sees no scatterer: its pattern is zero wherever waves arrive. Widen it, or raise "
-                'scattering.max_elevation_deg (kind "aulin" or "parsons").',
-            )
+        try:
+            spectrum_of(self.scattering, antenna)
+        except ValueError as error:
+            raise KeyProblem(key, str(error)) from None
 
     @property
     def wavelength_m(self) -> float:

@@ -4,6 +4,7 @@ The whole model is evaluated only at every few samples, as its bandwidth allows,
 in between. Next to a step or a corner, where that would ring, every sample is evaluated.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,12 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim._jit.vectors import LANES
 from lmssim.synthesis._clock import Clock
-from lmssim.synthesis._course import SpacePart
-from lmssim.synthesis._points import Points
-from lmssim.synthesis._recent import Recent
+from lmssim.synthesis._impairments import SlowFactor
+from lmssim.synthesis._sample_grid import SampleGrid
+from lmssim.synthesis._satellite_doppler import SatelliteDoppler
 from lmssim.synthesis._sources import Signal
+from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.synthesis._upsampling import BEFORE, POINTS, choose
-from lmssim.synthesis._weather import Weather
 from lmssim.units import Gains, Integers
 
 # Points that are rendered at once: few enough for the temporaries to stay in the cache.
@@ -42,34 +43,42 @@ _TOO_BROKEN = _Tile(np.empty(0, np.complex64), np.empty(0, np.int64), np.empty(0
 
 class Sampler:
     def __init__(
-        self, signal: Signal, weather: Weather | None, space: SpacePart, clock: Clock
+        self,
+        signal: Signal,
+        impairments: Sequence[SlowFactor],
+        satellite: SatelliteDoppler,
+        clock: Clock,
     ) -> None:
-        self._signal, self._weather, self._space, self._clock = signal, weather, space, clock
+        self._signal = signal
+        self._impairments = impairments
+        self._satellite = satellite
+        self._clock = clock
         band_hz = signal.band * clock.top_speed_mps if clock.top_speed_mps else 0.0
-        band_hz += space.band_hz + (weather.band_hz if weather else 0)
+        band_hz += satellite.band_hz + sum(factor.band_hz for factor in impairments)
         self.stride, self._upsample = choose(band_hz / clock.sample_rate_hz)
         self._tile_size = min(_MOST_IN_TILE, BLOCK * self.stride)
         # What is to be turned must still be in the cache.
-        self._longest = 2 * BLOCK if space.turns else self._tile_size
-        self._tiles: Recent[_Tile] = Recent()
+        self._longest = 2 * BLOCK if satellite.turns else self._tile_size
+        self._tiles: ThreadCache[_Tile] = ThreadCache()
 
-    def render(self, points: Points, out: Gains | None = None) -> Gains:
+    def render(self, grid: SampleGrid, out: Gains | None = None) -> Gains:
         """Without the satellite's Doppler, which may be far above the channel's bandwidth."""
-        out = np.empty(points.count, np.complex64) if out is None else out
-        self._signal.render(points, out)
-        if self._weather:
-            self._weather.apply(points, out)
-        self._space.attenuate(points, out)
+        out = np.empty(grid.count, np.complex64) if out is None else out
+        self._signal.render(grid, out)
+        for factor in self._impairments:
+            factor.apply(grid, out)
+        self._satellite.attenuate(grid, out)
         return out
 
     def _tile(self, index: int) -> _Tile:
-        stride, intervals = self.stride, self._tile_size // self.stride
+        stride = self.stride
+        intervals = self._tile_size // self.stride
         # The filter reads whole vectors, so the coarse gains run on a little.
-        points = self._clock.even(index * intervals - BEFORE, intervals + POINTS + LANES, stride)
-        breaks = self._signal.breaks(points)
+        grid = self._clock.even(index * intervals - BEFORE, intervals + POINTS + LANES, stride)
+        breaks = self._signal.breaks(grid)
         if not breaks:
-            return _Tile(self.render(points), _TOO_BROKEN.broken, _TOO_BROKEN.exact)
-        marks = np.zeros(points.count + POINTS, bool)
+            return _Tile(self.render(grid), _TOO_BROKEN.broken, _TOO_BROKEN.exact)
+        marks = np.zeros(grid.count + POINTS, bool)
         marks[np.concatenate(breaks)[:, None] + np.arange(1, POINTS)] = True
         broken = np.flatnonzero(marks[POINTS : POINTS + intervals])
         if broken.size > intervals // 4:
@@ -78,7 +87,7 @@ class Sampler:
         exact = (
             self.render(self._clock.at_samples(samples * 1.0)) if broken.size else _TOO_BROKEN.exact
         )
-        return _Tile(self.render(points), broken, exact)
+        return _Tile(self.render(grid), broken, exact)
 
     def fill(self, start: int, out: Gains) -> None:
         """Write the gains from sample `start` on into a contiguous array."""
@@ -93,7 +102,7 @@ class Sampler:
             else:
                 part = part[:BLOCK]
                 self.render(self._clock.even(start + done, part.size), part)
-            self._space.turn(start + done, part)
+            self._satellite.turn(start + done, part)
             done += part.size
 
 

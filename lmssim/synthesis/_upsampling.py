@@ -16,10 +16,13 @@ from lmssim._jit.functions import alternating
 from lmssim._jit.vectors import LANES, fma, load, permute, store
 from lmssim.units import Gains, Singles
 
-POINTS, BEFORE = 6, 2
+POINTS = 6
+BEFORE = 2
 # The highest frequency, in cycles per coarse point, at which each is still good to -100 dB.
-_CUBIC_BAND, _FILTER_BAND = 0.02, 0.09
-_CUBIC_STRIDES, _FILTER_STRIDES = (4096, 2048, 1024, 512, 256, 128), (256, 128, 64, 32, 16, 8, 4, 2)
+_CUBIC_BAND = 0.02
+_FILTER_BAND = 0.09
+_CUBIC_STRIDES = (4096, 2048, 1024, 512, 256, 128)
+_FILTER_STRIDES = (256, 128, 64, 32, 16, 8, 4, 2)
 
 _SAMPLES = LANES // 2
 _COUNT_UP = np.repeat(np.arange(_SAMPLES, dtype=np.float32), 2)
@@ -58,12 +61,16 @@ def _filter_tables(stride: int) -> tuple[Singles, NDArray[np.int32]]:
 def _filter(
     stride: int, weights: Singles, starts: Any, coarse: Gains, first: int, out: Singles
 ) -> None:
-    floats, picks = coarse.view(np.float32), load(starts, 0, LANES)
-    shift, phases = int(np.log2(stride)), weights.shape[0] - 1
-    spare, skipped = np.empty(2 * LANES, np.float32), first % _SAMPLES
+    floats = coarse.view(np.float32)
+    picks = load(starts, 0, LANES)
+    shift = int(np.log2(stride))
+    phases = weights.shape[0] - 1
+    spare = np.empty(2 * LANES, np.float32)
+    skipped = first % _SAMPLES
     for at in range(-2 * skipped, out.size, LANES):
         sample = first + (at >> 1)
-        k, row = 2 * (sample >> shift), (sample // _SAMPLES & phases) * POINTS
+        k = 2 * (sample >> shift)
+        row = (sample // _SAMPLES & phases) * POINTS
         total = load(weights, row * LANES, LANES) * permute(load(floats, k, LANES), picks)
         for point in range(1, POINTS):
             values = permute(load(floats, k + 2 * point, LANES), picks)
@@ -77,16 +84,17 @@ def _filter(
 
 @kernel
 def _cubic(stride: int, coarse: Gains, first: int, out: Singles) -> None:
-    stop, step = first + out.size // 2, np.float32(1 / stride)
+    stop = first + out.size // 2
+    step = np.float32(1 / stride)
     for k in range(first // stride, (stop - 1) // stride + 1):
-        low, high = max(first, k * stride), min(stop, (k + 1) * stride)
-        at, size = 2 * (low - first), 2 * (high - low)
+        low = max(first, k * stride)
+        high = min(stop, (k + 1) * stride)
+        at = 2 * (low - first)
+        size = 2 * (high - low)
         here = alternating(coarse[k + BEFORE])
         before = alternating(coarse[k + BEFORE - 1]) - here
-        after, beyond = (
-            alternating(coarse[k + BEFORE + 1]) - here,
-            alternating(coarse[k + BEFORE + 2]) - here,
-        )
+        after = alternating(coarse[k + BEFORE + 1]) - here
+        beyond = alternating(coarse[k + BEFORE + 2]) - here
         square = (before + after) * 0.5
         cube = fma(square, -2.0, fma(after, -2.0, beyond)) * (1 / 6)
         line = after - square - cube

@@ -1,4 +1,4 @@
-"""A piece whose sources are waves and Gaussian scatter: a 2-D Gaussian, given its variables."""
+"""A component whose sources are waves and Gaussian scatter: a 2-D Gaussian, given its variables."""
 
 import cmath
 import math
@@ -10,24 +10,26 @@ import numpy as np
 from scipy.special import ndtr
 
 from lmssim.scenario._form import Elliptical, Gaussian, Wave
-from lmssim.scenario._plan import Plan
-from lmssim.theory import _circle
-from lmssim.theory._pieces import AHEAD, Piece, Values, Variable
+from lmssim.scenario._plan import LinkPlan
+from lmssim.theory import _rice_formula
+from lmssim.theory._doppler_spectrum import slope_moments
+from lmssim.theory._mixture_components import Component
 from lmssim.theory._quadrature import Averaged, rank
-from lmssim.theory._spectra import slope_moments
+from lmssim.theory._variables import AHEAD, Values, Variable
 from lmssim.units import Floats
 
 # Scatter this far below the waves stands in for none, and moves no statistic measurably.
 _FLOOR = 1e-5
-_NUDGE, _NUDGE_M = 1e-6, 1e-9
+_NUDGE = 1e-6
+_NUDGE_M = 1e-9
 
 
-def wave_ratio(wave: Wave, plan: Plan) -> float:
+def wave_ratio(wave: Wave, plan: LinkPlan) -> float:
     ratio = plan.direct_doppler_ratio if wave.doppler_ratio is None else wave.doppler_ratio
     return ratio if plan.speed_mps else 0.0
 
 
-def wave_phase(wave: Wave, plan: Plan) -> float:
+def wave_phase(wave: Wave, plan: LinkPlan) -> float:
     return wave.phase_rad + math.tau * plan.direct_offset_cycles * (wave.doppler_ratio is None)
 
 
@@ -54,27 +56,35 @@ class _Moments(NamedTuple):
     spin: Any
 
 
-class GaussianPiece(Averaged):
+class GaussianComponent(Averaged):
     """`factors` multiply the columns. With `absolute`, the phase of the sum matters too."""
 
     def __init__(
-        self, piece: Piece, plan: Plan, factors: Sequence[complex], share: float, seed: int,
+        self,
+        component: Component,
+        plan: LinkPlan,
+        factors: Sequence[complex],
+        share: float,
+        seed: int,
         scatter_scale: float = 1.0, absolute: bool = False,
     ) -> None:  # fmt: skip
-        self._plan, self._factors, self._scatter_scale = plan, factors, scatter_scale
-        sources = [term.source for term in piece.terms]
+        self._plan = plan
+        self._factors = factors
+        self._scatter_scale = scatter_scale
+        sources = [term.source for term in component.terms]
         ratios = sorted({wave_ratio(s, plan) for s in sources if isinstance(s, Wave)}, key=abs)
         elliptical = any(isinstance(source, Elliptical) for source in sources)
         self.scatters = not all(isinstance(source, Wave) for source in sources)
         self.circular = not elliptical and 0 not in ratios
         turning = [r for r in ratios if r] if elliptical or absolute else ratios[1:]
-        super().__init__(piece.having(*(Variable(r, "angle") for r in turning)), share, seed)
+        super().__init__(component.having(*(Variable(r, "angle") for r in turning)), share, seed)
 
     def _moments(self, values: Values) -> _Moments:
         mean = turning = power = pseudo = slope_power = slope_pseudo = spin = np.zeros(())
         parts: dict[Gaussian, list[Any]] = defaultdict(lambda: [0.0, 0.0])
-        for term in self.piece.terms:
-            weight, source = term.weight(values) * self._factors[term.column], term.source
+        for term in self.component.terms:
+            weight = term.weight(values) * self._factors[term.column]
+            source = term.source
             if isinstance(source, Wave):
                 ratio = wave_ratio(source, self._plan)
                 wave = weight * np.exp(
@@ -88,9 +98,12 @@ class GaussianPiece(Averaged):
                 parts[process][part] = parts[process][part] + weight * factor * self._scatter_scale
         for process, (real, imaginary) in parts.items():
             first, second = slope_moments(process, self._plan)
-            own, square = (abs(real) ** 2 + abs(imaginary) ** 2) / 2, (real**2 + imaginary**2) / 2
-            power, pseudo = power + own, pseudo + square
-            slope_power, slope_pseudo = slope_power + second * own, slope_pseudo + second * square
+            own = (abs(real) ** 2 + abs(imaginary) ** 2) / 2
+            square = (real**2 + imaginary**2) / 2
+            power = power + own
+            pseudo = pseudo + square
+            slope_power = slope_power + second * own
+            slope_pseudo = slope_pseudo + second * square
             spin = spin + first * np.imag(np.conj(real) * imaginary)
         return _Moments(mean, turning, power, pseudo, slope_power, slope_pseudo, spin)
 
@@ -116,30 +129,40 @@ class GaussianPiece(Averaged):
     def _slope(self, values: Values, now: _Moments) -> dict[int, Any]:
         """The coefficients of the slope on the circle, by their columns."""
 
-        def change(name: Any, nudge: float, pace: float) -> tuple[Any, Any]:
+        def change(name: Any, nudge: float, slope_std: float) -> tuple[Any, Any]:
             later = self._moments({**values, name: values[name] + nudge})
-            growth = (later.power - now.power) / (2 * now.power + 1e-300) * pace / nudge
-            return (later.mean - now.mean) * pace / nudge - growth * now.mean, growth
+            growth = (later.power - now.power) / (2 * now.power + 1e-300) * slope_std / nudge
+            return (later.mean - now.mean) * slope_std / nudge - growth * now.mean, growth
 
         # Scatter with a lopsided spectrum turns as a whole, which the envelope does not feel.
         spin = now.spin / (now.power + 1e-300)
-        a, b = (now.slope_power - spin * now.spin) / 2, now.slope_pseudo / 2
-        c, d, u, v = 0j, 0.0, now.turning - 1j * spin * now.mean, 0.0
-        for variable in (variable for variable in self.piece.variables if variable.pace):
-            shift, growth = change(variable.name, _NUDGE, variable.pace)
-            a, b = a + abs(shift) ** 2 / 2, b + shift**2 / 2
-            c, d = c + growth * shift, d + growth**2
-        if self.piece.drifts:
+        a = (now.slope_power - spin * now.spin) / 2
+        b = now.slope_pseudo / 2
+        c = 0j
+        d = 0.0
+        u = now.turning - 1j * spin * now.mean
+        v = 0.0
+        for variable in (variable for variable in self.component.variables if variable.slope_std):
+            shift, growth = change(variable.name, _NUDGE, variable.slope_std)
+            a = a + abs(shift) ** 2 / 2
+            b = b + shift**2 / 2
+            c = c + growth * shift
+            d = d + growth**2
+        if self.component.drifts:
             shift, v = change(AHEAD, _NUDGE_M, self._plan.speed_mps)
             u = u + shift
         frame = self._frame(now)
-        turned = {_circle.B: b * frame**2, _circle.C: c * frame, _circle.U: u * frame}
-        return {_circle.A: a, _circle.D: d, _circle.V: v, **turned}
+        turned = {
+            _rice_formula.B: b * frame**2,
+            _rice_formula.C: c * frame,
+            _rice_formula.U: u * frame,
+        }
+        return {_rice_formula.A: a, _rice_formula.D: d, _rice_formula.V: v, **turned}
 
     @property
     def constant(self) -> float | None:
         """The envelope, if it never changes."""
-        if self.scatters or self.piece.variables:
+        if self.scatters or self.component.variables:
             return None
         return float(abs(self._moments(self.smooth_nodes()[0]).mean))
 
@@ -150,14 +173,16 @@ class GaussianPiece(Averaged):
             return out
         now = self._moments(values)
         major, minor = self._axes(now)
-        columns = {_circle.WEIGHT: weights, _circle.MEAN: now.mean * self._frame(now)}
-        columns |= {_circle.MAJOR: major, _circle.MINOR: minor}
-        cases = np.zeros((*weights.shape, _circle.COLUMNS))
+        columns = {_rice_formula.WEIGHT: weights, _rice_formula.MEAN: now.mean * self._frame(now)}
+        columns |= {_rice_formula.MAJOR: major, _rice_formula.MINOR: minor}
+        cases = np.zeros((*weights.shape, _rice_formula.COLUMNS))
         for column, array in (columns | (self._slope(values, now) if crossings else {})).items():
             cases[..., column] = np.real(array)
             if np.iscomplexobj(array):
                 cases[..., column + 1] = array.imag
-        _circle.add_curves(cases.reshape(len(cases), -1, _circle.COLUMNS), radii, crossings, out)
+        _rice_formula.add_curves(
+            cases.reshape(len(cases), -1, _rice_formula.COLUMNS), radii, crossings, out
+        )
         return out
 
     def _flat(self) -> list[Floats]:
@@ -172,7 +197,7 @@ class GaussianPiece(Averaged):
         now = self._moments(values)
         return float(np.sum(weights * (abs(now.mean) ** 2 + now.power)))
 
-    def mean_log(self, snr: float) -> float:
+    def ergodic_capacity_nats(self, snr: float) -> float:
         """E ln(1 + snr |h|^2), as the integral of (1 - E exp(-t snr |h|^2)) exp(-t) / t."""
         weights, mean, _, major, minor = self._flat()
         largest = snr * np.max(abs(mean) ** 2 + major**2)
@@ -194,7 +219,8 @@ class GaussianPiece(Averaged):
             wrapped = np.exp(-((offsets / std) ** 2) / 2).sum(axis=-1) / (std * math.sqrt(math.tau))
             return np.sum(weights * wrapped, axis=0)
         blurs = np.linspace(-5, 5, 101) if blur else np.zeros(1)
-        total, centre = np.zeros(phases.shape), mean.real / major + 1j * mean.imag / minor
+        total = np.zeros(phases.shape)
+        centre = mean.real / major + 1j * mean.imag / minor
         for shift in blurs:
             turned = np.exp(1j * (phases - shift * blur)) * frame
             ray = turned.real / major + 1j * turned.imag / minor

@@ -1,4 +1,4 @@
-"""The statistics of a whole route: the pieces, weighted by their shares."""
+"""The statistics of a whole route: the components, weighted by their shares."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,43 +9,46 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from lmssim.scenario._form import Chi, Form, Slow, Student
-from lmssim.scenario._plan import Plan
-from lmssim.theory._gaussian import GaussianPiece
-from lmssim.theory._pieces import Piece, Values, Weight, expand
-from lmssim.theory._ranks import RankPiece
-from lmssim.theory._sampled import Combiner, SampledPiece, draw_columns
+from lmssim.scenario._form import Chi, Form, ShadowingProcess, Student
+from lmssim.scenario._plan import Impairment, LinkPlan
+from lmssim.theory._gaussian import GaussianComponent
+from lmssim.theory._impairments import factor_law
+from lmssim.theory._mixture_components import Component, expand
+from lmssim.theory._monte_carlo import CombiningRule, MonteCarloComponent
+from lmssim.theory._nakagami_student import TransformedComponent
+from lmssim.theory._variables import Values, Weight
 from lmssim.units import Floats, amplitude
 
-LOWEST_DB, HIGHEST_DB = -290.0, 170.0
+LOWEST_DB = -290.0
+HIGHEST_DB = 170.0
 
-Part = GaussianPiece | RankPiece | SampledPiece
+Part = GaussianComponent | TransformedComponent | MonteCarloComponent
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """A share of the time with fixed geometry. Each form has a plan, and a factor on its gain."""
 
     share: float
     forms: Sequence[Form]
-    plans: Sequence[Plan]
+    plans: Sequence[LinkPlan]
     factors: Sequence[complex]
     # How branches are combined. Taps are summed.
     combining: str | None = None
 
 
-def _combined(stretch: Stretch, columns: Any) -> Any:
-    gains = columns * np.array(stretch.factors)[:, None, None]
-    if stretch.combining is None:
+def _combined(segment: Segment, columns: Any) -> Any:
+    gains = columns * np.array(segment.factors)[:, None, None]
+    if segment.combining is None:
         return gains.sum(axis=0)
-    if stretch.combining == "selection":
+    if segment.combining == "selection":
         return np.take_along_axis(gains, np.abs(gains).argmax(axis=0)[None], 0)[0]
     return np.linalg.norm(gains, axis=0)
 
 
 def _widened(factor: Weight, scale: float, values: Values) -> Any:
     slow: Values = {
-        k: scale * v for k, v in values.items() if isinstance(k, Slow) or k == "weather"
+        k: scale * v for k, v in values.items() if isinstance(k, ShadowingProcess | Impairment)
     }
     return factor({**values, **slow})
 
@@ -54,37 +57,40 @@ class Mixture:
     """`scatter_scale` and `slow_scale` multiply the Gaussian processes, to probe their effect."""
 
     def __init__(
-        self, stretches: Sequence[Stretch], scatter_scale: float = 1.0, slow_scale: float = 1.0
+        self, segments: Sequence[Segment], scatter_scale: float = 1.0, shadowing_scale: float = 1.0
     ) -> None:
-        self._stretches, self._scales = stretches, (scatter_scale, slow_scale)
+        self._segments = segments
+        self._scales = (scatter_scale, shadowing_scale)
 
-    def rescaled(self, scatter_scale: float, slow_scale: float) -> "Mixture":
-        return Mixture(self._stretches, scatter_scale, slow_scale)
+    def rescaled(self, scatter_scale: float, shadowing_scale: float) -> "Mixture":
+        return Mixture(self._segments, scatter_scale, shadowing_scale)
 
-    def _part(self, piece: Piece, stretch: Stretch, seed: int, absolute: bool) -> Part:
-        plan, share, (scatter, slow) = stretch.plans[0], stretch.share * piece.share, self._scales
+    def _part(self, component: Component, segment: Segment, seed: int, absolute: bool) -> Part:
+        plan = segment.plans[0]
+        share = segment.share * component.share
+        (scatter, slow) = self._scales
         if slow != 1:
             widened = (
-                replace(t, factors=(partial(_widened, t.weight, slow),)) for t in piece.terms
+                replace(t, factors=(partial(_widened, t.weight, slow),)) for t in component.terms
             )
-            piece = replace(piece, terms=tuple(widened))
-        ranked = any(isinstance(term.source, Chi | Student) for term in piece.terms)
-        alone = len(piece.terms) == 1 and not piece.drifts
-        if piece.step or stretch.combining or (ranked and not alone):
-            combine: Combiner = partial(_combined, stretch)
-            points = stretch.share * 2**15 if piece.step else share * 2**19
-            share *= plan.speed_mps if piece.step else 1
-            return SampledPiece(piece, stretch.plans, combine, share, points, seed)
-        if ranked:
-            factor = abs(stretch.factors[piece.terms[0].column]) * scatter
-            return RankPiece(piece, plan, factor, share, seed)
-        return GaussianPiece(piece, plan, stretch.factors, share, seed, scatter, absolute)
+            component = replace(component, terms=tuple(widened))
+        transformed = any(isinstance(term.source, Chi | Student) for term in component.terms)
+        alone = len(component.terms) == 1 and not component.drifts
+        if component.step or segment.combining or (transformed and not alone):
+            combine: CombiningRule = partial(_combined, segment)
+            points = segment.share * 2**15 if component.step else share * 2**19
+            share *= plan.speed_mps if component.step else 1
+            return MonteCarloComponent(component, segment.plans, combine, share, points, seed)
+        if transformed:
+            factor = abs(segment.factors[component.terms[0].column]) * scatter
+            return TransformedComponent(component, plan, factor, share, seed)
+        return GaussianComponent(component, plan, segment.factors, share, seed, scatter, absolute)
 
     def _make(self, steps: bool, absolute: bool = False) -> Iterator[Part]:
-        for index, stretch in enumerate(self._stretches):
-            for n, piece in enumerate(expand(stretch.forms, stretch.plans[0])):
-                if piece.step == steps:
-                    yield self._part(piece, stretch, 1000 * index + n, absolute)
+        for index, segment in enumerate(self._segments):
+            for n, component in enumerate(expand(segment.forms, segment.plans[0])):
+                if component.step == steps:
+                    yield self._part(component, segment, 1000 * index + n, absolute)
 
     @cached_property
     def _lasting(self) -> list[Part]:
@@ -101,7 +107,8 @@ class Mixture:
 
     def curves(self, radii: Floats, crossings: bool = True, steps: bool = True) -> Floats:
         """The pdf, the CDF and the LCR, along a new first axis. Without `crossings`, the CDF."""
-        flat, total = np.ascontiguousarray(radii.ravel()), np.zeros((3, radii.size))
+        flat = np.ascontiguousarray(radii.ravel())
+        total = np.zeros((3, radii.size))
         for part in self._lasting + (self._steps if crossings and steps else []):
             for at in range(0, flat.size, 512):
                 total[:, at : at + 512] += part.share * part.curves(flat[at : at + 512], crossings)
@@ -109,9 +116,9 @@ class Mixture:
         return total.reshape(3, *radii.shape)
 
     def errors(self, radii: Floats) -> Floats:
-        """The standard errors of the CDF and the LCR that sampled pieces bring, (2, radii)."""
+        """The standard errors of the CDF and the LCR that sampled components bring, (2, radii)."""
         variances = np.zeros((2, radii.size))
-        for part in (part for part in self._lasting if isinstance(part, SampledPiece)):
+        for part in (part for part in self._lasting if isinstance(part, MonteCarloComponent)):
             _, cdf, lcr = part.curves(radii)
             tail = np.maximum(np.minimum(cdf, 1 - cdf) * part.count, 1)
             variances += part.share**2 * np.array([tail / part.count**2, 7 * lcr**2 / tail])
@@ -142,30 +149,19 @@ class Mixture:
         return sum(part.share * part.mean_power() for part in self._lasting)
 
     def ergodic_capacity(self, snr: Floats) -> Floats:
-        logs = [sum(part.share * part.mean_log(x) for part in self._lasting) for x in snr.ravel()]
+        logs = [
+            sum(part.share * part.ergodic_capacity_nats(x) for part in self._lasting)
+            for x in snr.ravel()
+        ]
         return np.reshape(logs, snr.shape) / math.log(2)
 
     def phase_pdf(self, phases: Floats) -> Floats:
-        sky = self._stretches[0].plans[0].sky
-        turn, blur = (sky.phase_mean_rad, math.sqrt(sky.phase_variance_rad2)) if sky else (0, 0)
-        flat, total = phases.ravel() - turn, np.zeros(phases.size)
+        laws = [factor_law(impairment) for impairment in self._segments[0].plans[0].impairments]
+        turn = sum(law.phase_mean_rad for law in laws)
+        blur = math.sqrt(sum(law.phase_variance_rad2 for law in laws))
+        flat = phases.ravel() - turn
+        total = np.zeros(phases.size)
         for part in self._make(steps=False, absolute=True):
             for at in range(0, flat.size, 256):
                 total[at : at + 256] += part.share * part.phase_pdf(flat[at : at + 256], blur)
         return total.reshape(phases.shape)
-
-
-def band_quantiles(stretches: Sequence[Stretch], turns: Any, snr: Floats, share: float) -> Floats:
-    """A quantile of the capacity averaged over frequencies. `turns` is (frequencies, taps)."""
-    rates, weights = list[Floats](), list[Floats]()
-    for stretch in stretches:
-        for piece in (p for p in expand(stretch.forms, stretch.plans[0]) if not p.step):
-            own = stretch.share * piece.share
-            log2_count = int(np.clip(math.log2(own * 2**17), 6, 16))
-            columns, likely, _ = draw_columns(piece, stretch.plans, log2_count, len(rates))
-            gains = columns[:, 0] * np.array(stretch.factors)[:, None]
-            total = sum(np.log2(1 + snr[:, None] * np.abs(turn @ gains) ** 2) for turn in turns)
-            rates.append(np.divide(total, len(turns)))
-            weights.append(own * likely / likely.sum())
-    rows, likely = np.concatenate(rates, axis=1), np.concatenate(weights)
-    return np.quantile(rows, share, axis=1, weights=likely, method="inverted_cdf")

@@ -1,4 +1,4 @@
-"""Averaging over a piece's variables.
+"""Averaging over a component's variables.
 
 The variable that moves the envelope most is the inner one. Where there is little scatter to smooth
 its effect, its nodes gather round the points at which the envelope passes the level. The other
@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lmssim.theory._draws import uniforms
-from lmssim.theory._pieces import AFTER, AHEAD, Piece, Values, Variable
+from lmssim.theory._mixture_components import Component
+from lmssim.theory._sobol import uniforms
+from lmssim.theory._variables import AFTER, AHEAD, Values, Variable
 from lmssim.units import Floats
 
 _WIDEST_STEP = {"normal": 0.6, "uniform": 0.4, "angle": 0.09}
 # A change of ln(envelope) by this much needs a node, however wide the scatter.
 _WIDEST_CHANGE = 0.33
-_MOST_EVEN_NODES, _MOST_AT_ONCE = 130, 1 << 17
+_MOST_EVEN_NODES = 130
+_MOST_AT_ONCE = 1 << 17
 _GAUSS = np.polynomial.legendre.leggauss(6)
 _OFFSETS = np.array([-150, -30, -9, -4.5, -2, 0, 2, 4.5, 9, 30, 150])
 
@@ -32,9 +34,10 @@ def _density(u: Floats) -> Floats:
 class Averaged(ABC):
     """Arrays of values have the axes (level, row of outer values, inner node)."""
 
-    def __init__(self, piece: Piece, share: float, seed: int) -> None:
-        self.piece, self.share = piece, share
-        names = [variable.name for variable in piece.variables]
+    def __init__(self, component: Component, share: float, seed: int) -> None:
+        self.component = component
+        self.share = share
+        names = [variable.name for variable in component.variables]
         probe = dict(
             zip(names, np.random.default_rng(0).normal(size=(len(names), 32)), strict=True)
         )
@@ -43,14 +46,18 @@ class Averaged(ABC):
             name: 100 * np.abs(self._log_scale(probe | {name: probe[name] + 0.01})[0] - size).mean()
             for name in names
         }
-        *outer, self._inner = sorted(piece.variables, key=lambda v: pulls[v.name]) or [Variable("")]
+        *outer, self._inner = sorted(component.variables, key=lambda v: pulls[v.name]) or [
+            Variable("")
+        ]
         self._reach = 5.0 if self._inner.kind != "normal" else 5.6 if len(outer) > 1 else 8.0
         self._rows: dict[Hashable, Floats] = {}
-        self._row_weights, self._shifts = np.ones((1, 1)), np.zeros((1, 1))
+        self._row_weights = np.ones((1, 1))
+        self._shifts = np.zeros((1, 1))
         if len(outer) > 1:
             points = uniforms(int(np.clip(math.log2(2048 * share), 5, 9)), len(outer) + 1, seed)
             self._rows = {v.name: ndtri(points[:, [n]]) for n, v in enumerate(outer[::-1])}
-            self._row_weights, self._shifts = np.ones((len(points), 1)), points[:, -1:] - 0.5
+            self._row_weights = np.ones((len(points), 1))
+            self._shifts = points[:, -1:] - 0.5
         elif outer:
             smoothed = self._inner.kind == "normal"
             change = _WIDEST_CHANGE if smoothed else float(np.median(width))
@@ -75,11 +82,13 @@ class Averaged(ABC):
             nodes = np.linspace(-7.2, 7.2, 2 * count + 1)
             weights = _density(nodes)
         elif variable.kind == "angle":
-            nodes, weights = ndtri((np.arange(64) + 0.5) / 64), np.ones(64)
+            nodes = ndtri((np.arange(64) + 0.5) / 64)
+            weights = np.ones(64)
         else:
             ranks, weights = np.polynomial.legendre.leggauss(int(np.clip(6 / step, 8, 24)))
             nodes = ndtri((ranks + 1) / 2)
-        self._rows, self._row_weights = {variable.name: nodes[:, None]}, weights[:, None]
+        self._rows = {variable.name: nodes[:, None]}
+        self._row_weights = weights[:, None]
 
     def _log_scale(self, values: Values) -> tuple[Floats, Floats]:
         size, width = self._scale({**values, AHEAD: 0.0, AFTER: 0.0})
@@ -94,12 +103,12 @@ class Averaged(ABC):
         values = {**self._rows, self._inner.name: nodes, AHEAD: 0.0, AFTER: 0.0}
         weights = weights * _density(nodes)
         weights = weights / weights.sum(axis=-1, keepdims=True)
-        weights = weights * self._row_weights * self.piece.bias(values)
+        weights = weights * self._row_weights * self.component.bias(values)
         return values, weights / np.maximum(weights.sum(axis=(1, 2), keepdims=True), 1e-300)
 
     def _even(self, step: float, reach: float = 0.0) -> tuple[Values, Floats]:
         step = min(step, _WIDEST_STEP[self._inner.kind])
-        count = math.ceil(max(reach, self._reach) / step) if self.piece.variables else 0
+        count = math.ceil(max(reach, self._reach) / step) if self.component.variables else 0
         nodes = (np.arange(-count, count + 1) + self._shifts)[None] * step
         return self._weighted(nodes, np.ones(1))
 
@@ -120,12 +129,14 @@ class Averaged(ABC):
         first = np.where(passes.any(axis=-1), passes.argmax(axis=-1), nearest)
         last = passes.shape[-1] - 1 - passes[..., ::-1].argmax(axis=-1)
         cells = np.stack([first, last] if passes.sum(axis=-1).max() > 1 else [first], axis=-1)
-        low, high = self._probe[cells], self._probe[cells + 1]
+        low = self._probe[cells]
+        high = self._probe[cells + 1]
         starts_above = np.take_along_axis(above, cells, -1)
         for _ in range(22):
             middle = (low + high) / 2
             same = (self._at(middle)[0] > target) == starts_above
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
+            low = np.where(same, middle, low)
+            high = np.where(same, high, middle)
         size, width = self._at(low)
         reach = width * 1e-7 / (np.abs(self._at(low + 1e-7)[0] - size) + 1e-15)
         edges = (low[..., None] + reach[..., None] * _OFFSETS).reshape(*first.shape, -1)

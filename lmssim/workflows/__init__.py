@@ -1,1 +1,1 @@
-"""The jobs that users come for, put together from the layers below."""
+"""Whole jobs on files: run, sweep, apply, export, stats, margins and rays."""

@@ -5,9 +5,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from typing import Any
 
-from lmssim import __version__
+from lmssim._parallel import pool_for
+from lmssim._version import __version__
 from lmssim.errors import InputError
-from lmssim.workflows._threads import pool_for
+from lmssim.synthesis import GENERATOR_VERSION
 
 Job = tuple[Hashable, tuple[Any, ...]]
 # Each job's key, and its result or its error.
@@ -22,7 +23,8 @@ def _drain(
     most: Callable[[], int],
 ) -> Results:
     """Only a few jobs are in flight at a time, so memory does not grow with their number."""
-    waiting, pending = iter(jobs), dict[Any, Hashable]()
+    waiting = iter(jobs)
+    pending = dict[Any, Hashable]()
     try:
         while True:
             for key, arguments in itertools.islice(waiting, max(most() - len(pending), 0)):
@@ -52,8 +54,6 @@ def locally(work: Callable[..., Any], jobs: Iterable[Job], workers: int) -> Resu
 
 
 def _version() -> str:
-    from lmssim import GENERATOR_VERSION
-
     return f"{__version__}, generator {GENERATOR_VERSION}"
 
 

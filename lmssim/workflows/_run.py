@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lmssim._parallel import Progress, in_order, thread_count, windows
+from lmssim.core._channel import Channel
 from lmssim.errors import LmssimWarning, TraceError
+from lmssim.io._atomic_write import check_output, check_space, partial_of
 from lmssim.io._load import ScenarioSource, load
-from lmssim.io._outputs import check_output, check_space, partial_of
 from lmssim.io._trace import Trace
 from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
-from lmssim.presets._resolve import with_duration
+from lmssim.planning._resolve import with_duration
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.units import Floats
-from lmssim.workflows._channel import Channel
-from lmssim.workflows._threads import Progress, in_order, thread_count, windows
 
 GEOMETRY_POINTS = 2001
 
@@ -86,7 +86,8 @@ def _fill(writer: TraceWriter, channel: Channel, threads: int, progress: Progres
             block |= {name: own} | ({f"branch_{name}": np.stack(parts, axis=1)} if parts else {})
         return block
 
-    total, delays_s = channel.scenario.samples, channel.delays_s
+    total = channel.scenario.samples
+    delays_s = channel.delays_s
     if progress:
         progress(writer.written, total)
     jobs = windows(writer.written, total, 1 if delays_s is None else delays_s.size)
@@ -113,7 +114,8 @@ def run(
     `sync` waits until the last samples are on the disk, so that a power cut cannot touch them.
     """
     loaded = with_duration(load(scenario) if seed is None else load(scenario, seed=seed))
-    total, threads = loaded.samples, thread_count(threads)
+    total = loaded.samples
+    threads = thread_count(threads)
     path = check_output(output, [scenario])
     if not force and is_done(path, loaded):
         message = f"{output} already holds this run, and is kept. --force makes it afresh."

@@ -16,22 +16,22 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._parallel import Progress, cores, windows
+from lmssim.core._channel import Channel
+from lmssim.core._sample_source import opened
 from lmssim.errors import InputError
-from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
+from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics, StoredStatistics
+from lmssim.io._atomic_write import check_output, partial_of, replacing
+from lmssim.io._iq_writers import text_cell
 from lmssim.io._journal import Journal
 from lmssim.io._load import ScenarioSource, load
-from lmssim.io._outputs import check_output, partial_of, replacing
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import to_toml
-from lmssim.io._sinks import text_cell
-from lmssim.presets._resolve import with_duration
+from lmssim.planning._resolve import with_duration
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.workflows import _executors
-from lmssim.workflows._channel import Channel
 from lmssim.workflows._run import is_done, run
-from lmssim.workflows._sources import opened
-from lmssim.workflows._threads import Progress, cores, windows
 
 MAX_JOBS = 1_000_000
 # A longer trace is counted in windows of at most this many samples, each a job of its own.
@@ -78,24 +78,27 @@ def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: st
     if trace and part == 0 and not is_done(Path(trace), scenario):
         run(scenario, trace, threads=1)
     start, stop = (total * n // parts for n in (part, part + 1))
-    counted = Statistics(scenario.sample_rate_hz, wanted.levels_db, batch_samples=-(-total // 32))
+    counted = StoredStatistics(
+        scenario.sample_rate_hz, wanted.levels_db, batch_samples=-(-total // 32)
+    )
     with opened(Channel(scenario)) as source:
         for window in windows(start, stop, 4 * source.taps):
             counted.update(source.of_tap(None)(source.gains(*window)))
-    return wanted.rows(counted) if parts == 1 else counted._saved()
+    return wanted.rows(counted) if parts == 1 else counted.saved()
 
 
 class _Campaign:
     def __init__(
         self, base: Scenario, vary: Mapping[str, Sequence[Any]], seeds: Sequence[int], window: int
     ) -> None:
-        self._base, self.vary, self._seeds, self._window = base, vary, seeds, window
+        self._base = base
+        self.vary = vary
+        self._seeds = seeds
+        self._window = window
         if math.prod(map(len, vary.values())) * len(seeds) > MAX_JOBS:
             raise InputError(f"The sweep has more than the limit of {MAX_JOBS} jobs. Split it.")
-        self.jobs, self.identity = (
-            0,
-            hashlib.sha256(f"{GENERATOR_VERSION} {seeds} {window}".encode()),
-        )
+        self.jobs = 0
+        self.identity = hashlib.sha256(f"{GENERATOR_VERSION} {seeds} {window}".encode())
         for _, scenario in self._points():
             self.jobs += (
                 len(seeds) * -(-scenario.samples // window) if isinstance(scenario, Scenario) else 0
@@ -158,10 +161,10 @@ def _rows(
         rows = journal[keys[0]]
         if parts > 1:
             options: dict[str, Any] = {"batch_samples": -(-scenario.samples // 32)}
-            total = Statistics(scenario.sample_rate_hz, wanted.levels_db, **options)
+            total = StoredStatistics(scenario.sample_rate_hz, wanted.levels_db, **options)
             for key in keys:
                 total.merge(
-                    Statistics(scenario.sample_rate_hz, wanted.levels_db, **options)._restore(
+                    StoredStatistics(scenario.sample_rate_hz, wanted.levels_db, **options).restore(
                         journal[key]
                     )
                 )
@@ -270,7 +273,9 @@ def sweep(
                     jobs,
                     _checks.whole("workers", cores() if workers is None else workers, 1, 1024),
                 )
-            errors, failures, tell = dict[str, str](), list[str](), progress or (lambda *_: None)
+            errors = dict[str, str]()
+            failures = list[str]()
+            tell = progress or (lambda *_: None)
             tell(len(journal), campaign.jobs)
             for key, result in results:
                 if isinstance(result, Exception):

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmssim
-from lmssim.io import _text_tables
+from lmssim.io.recordings import _csv
 from support import RAYLEIGH, channel
 
 H = channel(RAYLEIGH, 10).gains(0, 600)
@@ -77,7 +77,7 @@ def assert_clean(path):
 @pytest.mark.parametrize("name", VARIANTS)
 @pytest.mark.parametrize("chunk", [1 << 22, 1000])
 def test_a_table_as_people_save_it_gives_the_same_numbers(tmp_path, monkeypatch, name, chunk):
-    monkeypatch.setattr(_text_tables, "_CHUNK_BYTES", chunk)
+    monkeypatch.setattr(_csv, "_CHUNK_BYTES", chunk)
     (tmp_path / "log.csv").write_bytes(VARIANTS[name].encode())
     assert_clean(tmp_path / "log.csv")
 

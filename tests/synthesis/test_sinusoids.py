@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import j0
 
-from lmssim.presets._resolve import resolve
-from lmssim.scenario._form import Gaussian
-from lmssim.synthesis import _spectra
-from lmssim.synthesis._points import Axis
-from lmssim.synthesis._sinusoids import Sinusoids
+from lmssim.planning._resolve import resolve
+from lmssim.scenario._form import scatter_processes
+from lmssim.synthesis._doppler_spectrum import scatter_sinusoids
+from lmssim.synthesis._sample_grid import Axis
+from lmssim.synthesis._sum_of_sinusoids import SumOfSinusoids
 from support import RAYLEIGH, WAVELENGTH_M, autocorrelation, channel, count, error_db, tdl
 
 
@@ -21,7 +21,8 @@ def literal(sinusoids, x):
 @pytest.mark.parametrize("per_cycle", [0.3, 7, 25, 100, 1000, 1e5])
 def test_gains_equal_the_literal_sum(per_cycle, start):
     fading = channel("rayleigh", per_cycle)
-    sinusoids = _spectra.scatter(Gaussian(0, 0), resolve(fading.scenario), fading.seed)
+    plan = resolve(fading.scenario).first
+    sinusoids = scatter_sinusoids(scatter_processes(plan.taps)[0], plan, fading.seed)
     picks = np.arange(1500) * (1 + int(per_cycle) // 30)
     expected = literal(sinusoids, (start + picks) * (WAVELENGTH_M / per_cycle))
     # At 3e11 Doppler cycles, float64 resolves a position to only 1e-4 of a cycle.
@@ -32,7 +33,7 @@ def test_gains_equal_the_literal_sum(per_cycle, start):
 @given(st.integers(0, 2**32), st.floats(-3, 3), st.booleans())
 def test_any_sinusoids_at_any_rising_places(seed, log_step, real):
     random = np.random.default_rng(seed)
-    sinusoids = Sinusoids(random.normal(size=21), random.random(21), random.random(21), real)
+    sinusoids = SumOfSinusoids(random.normal(size=21), random.random(21), random.random(21), real)
     x = np.cumsum(random.exponential(10**log_step, 300)) - 5
     expected = literal(sinusoids, x)
     error = sinusoids.render(Axis(x)) - (expected.real if real else expected)

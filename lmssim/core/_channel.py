@@ -1,0 +1,225 @@
+"""A channel as a function of time."""
+
+import itertools
+import math
+import secrets
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim._jit import aligned_empty
+from lmssim.errors import InputError
+from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._resolve import bundle_of
+from lmssim.scenario._plan import MAX_SAMPLES, LinkPlan
+from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis._diversity import generator_of
+from lmssim.units import Floats, Gains, States
+
+_GAIN = np.dtype(np.complex64)
+# A window shorter than the first is cut from a block of as many gains as the second.
+_SHORT = 1 << 12
+_AHEAD = 1 << 16
+
+
+class _Ahead(threading.local):
+    """Each thread's latest block: its start, its stop and its gains."""
+
+    item: tuple[int, int, Gains] = 0, -1, np.empty(0, np.complex64)
+
+
+def past_the_end(plan: LinkPlan, time_s: float) -> InputError:
+    geometry = plan.geometry
+    return InputError(
+        f"{time_s:g} s is past the end of the {geometry.ending}, at {geometry.end_s:g} s "
+        f"({plan.sample_limit} samples). Ask for less, or lengthen it."
+    )
+
+
+class Channel:
+    """A scenario and a seed, which fix the gain at every instant.
+
+    Any window can be computed on its own, in any order and from any thread, with the same bits.
+    `seed` overrides the scenario's. With neither, one is drawn afresh and kept in `seed`.
+    With [diversity] the gains are those after combining, or those of one `branch`.
+
+    >>> channel = Channel("rayleigh", seed=1)
+    >>> bool(np.all(channel.gains(0, 1000)[700:] == channel.gains(700, 1000)))
+    True
+    """
+
+    __slots__ = (
+        "_branch",
+        "_branches",
+        "_bundle",
+        "_generator",
+        "_plan",
+        "_recent",
+        "_scenario",
+        "_stop",
+        "_tap_shape",
+    )
+
+    def __init__(
+        self, scenario: ScenarioSource, seed: int | None = None, branch: int | None = None
+    ) -> None:
+        loaded = load(scenario)
+        if seed is None:
+            seed = secrets.randbits(63) if loaded.seed is None else loaded.seed
+        self._scenario = loaded.replace(seed=seed)
+        self._branch = branch
+        self._bundle = bundle_of(self._scenario, branch)
+        self._plan = self._bundle.first
+        self._generator = generator_of(self._bundle, self.seed)
+        self._branches: tuple[Channel, ...] = ()
+        self._recent = _Ahead()
+        self._stop = self._plan.sample_limit
+        self._tap_shape = self._plan.tap_shape
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._scenario, None, self._branch)
+
+    def __repr__(self) -> str:
+        return f"<Channel {self._scenario.model.model_dump()['kind']}, seed {self.seed}>"
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, with this channel's seed in it."""
+        return self._scenario
+
+    @property
+    def seed(self) -> int:
+        assert self._scenario.seed is not None
+        return self._scenario.seed
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self._scenario.sample_rate_hz
+
+    @property
+    def delays_s(self) -> Floats | None:
+        """The delay of each tap, or None for a model without a delay line."""
+        return np.array(self._plan.taps.delays_s) if self._tap_shape else None
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self._plan.taps.state_names
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which published parameter set is in use, and which settings have no effect."""
+        return self._bundle.notes
+
+    @property
+    def branches(self) -> tuple["Channel", ...]:
+        """The channel of each antenna or satellite of [diversity]."""
+        if self._bundle.combining and not self._branches:
+            count = len(self._bundle.links)
+            self._branches = tuple(Channel(self._scenario, branch=n) for n in range(count))
+        return self._branches
+
+    @property
+    def branch(self) -> int | None:
+        """Which branch of [diversity] this is, or None for the whole channel."""
+        return self._branch
+
+    @property
+    def end_s(self) -> float:
+        """When the pass or the route ends. Without either it is infinite."""
+        return self._plan.geometry.end_s
+
+    def _times(self, times_s: ArrayLike) -> Floats:
+        times = _checks.numbers("times_s", times_s, 0, MAX_SAMPLES / self.sample_rate_hz)
+        if times.max(initial=0) > self.end_s:
+            raise past_the_end(self._plan, times.max())
+        return times
+
+    def geometry(self, times_s: ArrayLike) -> dict[str, Floats]:
+        """The satellite's direction and the mobile's motion at any instants, by name.
+
+        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation.
+        """
+        if self._plan.geometry.columns is None:
+            raise InputError("The geometry is fixed: this scenario has no [satellite] or [route].")
+        return self._plan.geometry.columns(self._times(times_s))
+
+    def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
+        """H(t, f) at offsets from the carrier, of shape (samples, offsets)."""
+        hz = _checks.numbers("offsets_hz", offsets_hz, -1e13, 1e13).ravel()
+        delays_s = np.array(self._plan.taps.delays_s or [0.0])
+        turns = np.exp(-2j * np.pi * delays_s[:, None] * hz).astype(np.complex64)
+        return self.gains(start, stop).reshape(-1, delays_s.size) @ turns
+
+    def _window(self, start: int, stop: int) -> tuple[int, int]:
+        if not (type(start) is type(stop) is int and 0 <= start <= stop <= self._stop):
+            start = _checks.whole("start", start, 0, MAX_SAMPLES)
+            stop = _checks.whole("stop", stop, start, MAX_SAMPLES)
+            if stop > self._stop:
+                raise past_the_end(self._plan, stop / self.sample_rate_hz)
+        return start, stop - start
+
+    def gains(self, start: int, stop: int, out: Gains | None = None) -> Gains:
+        """Samples [start, stop) as complex64, of shape (samples,) or (samples, taps)."""
+        # Short windows are the common case, so theirs is a path of few steps.
+        first, last, block = self._recent.item
+        try:
+            if first <= start <= stop <= last:
+                found = block[start - first : stop - first]
+                if out is None:
+                    return found.copy()
+                if out.dtype is _GAIN and out.shape == found.shape:
+                    out[...] = found
+                    return out
+        except (AttributeError, TypeError, ValueError):
+            pass  # The checks below find the words for it.
+        start, count = self._window(start, stop)
+        shape = (count, *self._tap_shape)
+        if out is None:
+            out = _allocate(shape)
+        elif not (
+            isinstance(out, np.ndarray)
+            and out.shape == shape
+            and out.dtype == np.complex64
+            and out.flags.writeable
+        ):
+            raise InputError(f"out must be a writeable complex64 array of shape {shape}.")
+        if 0 < count < _SHORT:
+            # The samples that follow will probably be wanted next.
+            size = min(max(_AHEAD // math.prod(self._tap_shape), count), self._stop - start)
+            self._recent.item = _Ahead.item
+            if len(block) != size:
+                block = aligned_empty((size, *self._tap_shape), np.complex64)
+            self._generator.gains(start, block)
+            self._recent.item, out[...] = (start, start + size, block), block[:count]
+        else:
+            self._generator.gains(start, out)
+        return out
+
+    def gains_at(self, times_s: ArrayLike) -> Gains:
+        """The gains at any instants, in any order. Taps add a last axis to the times' shape."""
+        times = self._times(times_s)
+        return self._generator.gains_at(times.ravel()).reshape(times.shape + self._tap_shape)
+
+    def states(self, start: int, stop: int) -> States:
+        """The index into `state_names` at each sample. A model without states gives zeros."""
+        return self._generator.states(*self._window(start, stop))
+
+    def blocks(self, size: int = 65536, start: int = 0, stop: int | None = None) -> Iterator[Gains]:
+        """Consecutive windows of `size` samples, up to `stop` or the channel's end."""
+        size = _checks.whole("size", size, 1, MAX_SAMPLES)
+        start, count = self._window(start, self._stop if stop is None else stop)
+        edges = itertools.chain(range(start, start + count, size), [start + count])
+        return itertools.starmap(self.gains, itertools.pairwise(edges))
+
+
+def _allocate(shape: tuple[int, ...]) -> Gains:
+    try:
+        return np.empty(shape, np.complex64)
+    except (MemoryError, ValueError):
+        raise InputError(
+            f"{shape[0]:.3g} samples do not fit in memory. Take them with blocks()."
+        ) from None

@@ -1,0 +1,101 @@
+"""Traces, recordings and channels, all as one sort of source of samples."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lmssim import _checks
+from lmssim.core._channel import Channel
+from lmssim.errors import InputError
+from lmssim.io._scenario_files import scenarios
+from lmssim.io._trace import Trace, is_trace
+from lmssim.io.recordings._recording import Recording
+from lmssim.planning._resolve import with_duration
+from lmssim.scenario._base import fold_word
+from lmssim.scenario._scenario import Scenario
+from lmssim.units import Floats, Gains, States
+
+
+@dataclass(frozen=True)
+class Source:
+    samples: int
+    # None for a recording over distance alone.
+    sample_rate_hz: float | None
+    gains: Callable[[int, int], Gains]
+    states: Callable[[int, int], States] | None = None
+    state_names: tuple[str, ...] = ()
+    delays_s: Floats | None = None
+    scenario: Scenario | None = None
+    recording: Recording | None = None
+
+    @property
+    def has_phase(self) -> bool:
+        return self.recording is None or self.recording.is_complex
+
+    @property
+    def taps(self) -> int:
+        return 1 if self.delays_s is None else self.delays_s.size
+
+    def of_tap(self, tap: int | None) -> Callable[[Gains], Gains]:
+        """What takes a block to its one tap, or to the sum of them."""
+        index = None if tap is None else _checks.whole("tap", tap, 0, self.taps - 1)
+        if self.delays_s is None:
+            return lambda block: block
+        if index is None:
+            return lambda block: block @ np.ones(self.taps, np.complex64)
+        return lambda block: np.ascontiguousarray(block[:, index])
+
+
+def is_scenario(given: Any) -> bool:
+    if not isinstance(given, str | PathLike):
+        return isinstance(given, Scenario | Mapping)
+    path = Path(given).expanduser()
+    if path.suffix.lower() == ".toml":
+        return True
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(1 << 14).replace(b"\0", b"").lower()
+        return (
+            b"carrier_hz" in head
+            and b"[model" in head
+            and not head.startswith((b"\x89hdf", b"matlab", b"{"))
+        )
+    return not path.suffix or fold_word(str(given)) in scenarios()
+
+
+def _source(given: Channel | Trace | Recording) -> Source:
+    if isinstance(given, Recording):
+        return Source(given.samples, given.sample_rate_hz, given.gains, recording=given)
+    scenario = given.scenario if isinstance(given, Trace) else with_duration(given.scenario)
+    samples = given.samples if isinstance(given, Trace) else scenario.samples
+    rest = given.gains, given.states, given.state_names, given.delays_s, scenario
+    return Source(samples, given.sample_rate_hz, *rest)
+
+
+@contextmanager
+def opened(given: Any, **reading: Any) -> Iterator[Source]:
+    """From a path, a name, a scenario or an open object. `reading` is for a recording's file."""
+    reading = {key: value for key, value in reading.items() if value is not None}
+    if isinstance(given, np.ndarray | list):
+        raise InputError("Samples must be in a file: save them with numpy.save, or use Statistics.")
+    scenario = is_scenario(given)
+    named = isinstance(given, str | PathLike) and not scenario
+    if named and not is_trace(Path(given).expanduser()):
+        with Recording(given, **reading) as recording:
+            yield _source(recording)
+        return
+    if reading:
+        option = next(iter(reading)).replace("_", "-")
+        raise InputError(
+            f"--{option} is for the file of a recording. A trace or a scenario needs none."
+        )
+    if named:
+        with Trace(given) as trace:
+            yield _source(trace)
+    else:
+        yield _source(given if isinstance(given, Channel | Trace | Recording) else Channel(given))

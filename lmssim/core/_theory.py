@@ -1,0 +1,232 @@
+"""A scenario's statistics, from formulas."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lmssim import _checks
+from lmssim.errors import InputError, _suggest
+from lmssim.estimation._wideband import carrier_offsets_hz
+from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._resolve import bundle_of
+from lmssim.propagation._profiles import DelayProfile
+from lmssim.scenario._form import scatter_processes
+from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._spectrum_directions import RaisedSpectrum
+from lmssim.theory._bundle_theory import BundleTheory
+from lmssim.units import Floats
+
+
+class DelayBinCurves(NamedTuple):
+    cdf: Floats
+    lcr_hz: Floats
+    afd_s: Floats
+
+
+class Theory:
+    """The statistics of the process that a `Channel` of this scenario simulates.
+
+    Arguments may be numbers or arrays, and results have their shape. For a delay line they speak
+    of the sum of the taps, or of one `tap`. With [diversity] they speak of the combined gain, or of
+    one `branch`. Along a pass or a route they are averages over `duration_s`.
+
+    >>> theory = Theory("rayleigh")
+    >>> float(theory.cdf(0).round(4)), float(theory.lcr_hz(0).round(2))
+    (0.6321, 92.21)
+    """
+
+    def __init__(
+        self, scenario: ScenarioSource, tap: int | None = None, branch: int | None = None
+    ) -> None:
+        self._scenario = load(scenario)
+        self._choice = tap, branch
+        self._offset_hz: float | None = None
+        self._theory = whole_theory(self._scenario, tap, branch)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._scenario, *self._choice), self._offset_hz
+
+    def __setstate__(self, offset_hz: float) -> None:
+        self._offset_hz = offset_hz
+        self._theory = self._theory.at_frequency(offset_hz)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._scenario
+
+    def pdf(self, envelope: ArrayLike) -> Floats:
+        """The density of |h|. Where the envelope rests at one value, the CDF steps instead."""
+        values = _checks.numbers("envelope", envelope, 0, 1e12, "It is an amplitude, not dB.")
+        return self._theory.mixture.curves(np.maximum(values, 1e-60))[0]
+
+    def cdf(self, levels_db: ArrayLike) -> Floats:
+        """The share of the time below each level."""
+        return self._theory.cdf(_checks.levels(levels_db))
+
+    def lcr_hz(self, levels_db: ArrayLike) -> Floats:
+        """Upward crossings per second, with those that changes of state make."""
+        return self._theory.lcr_hz(_checks.levels(levels_db))
+
+    def afd_s(self, levels_db: ArrayLike) -> Floats:
+        """The average fade duration. It is NaN at a level that is never crossed."""
+        return self._theory.afd_s(_checks.levels(levels_db))
+
+    def quantile_db(self, probability: ArrayLike) -> Floats:
+        """The level below which the channel spends this share of the time."""
+        return self._theory.mixture.quantile_db(_checks.share("probability", probability))[()]
+
+    @property
+    def mean_power_db(self) -> float:
+        return 10 * math.log10(max(self._theory.mixture.mean_power, 1e-300))
+
+    def phase_pdf(self, phase_rad: ArrayLike) -> Floats:
+        """The density of the gain's phase, per radian."""
+        phases = _checks.numbers("phase_rad", phase_rad, -1e6, 1e6)
+        if (
+            self._theory.plan.geometry.shift_cycles
+            and self._theory.bundle.combining != "maximum-ratio"
+        ):
+            return np.full(phases.shape, 1 / math.tau)[()]
+        return self._theory.mixture.phase_pdf(phases)[()]
+
+    def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
+        """The mean of log2(1 + SNR |h|^2), in bit/s/Hz."""
+        return self._theory.ergodic_capacity(_checks.snr(snr_db))
+
+    def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
+        """The rate in bit/s/Hz that the channel supports for all but the share `outage`."""
+        return self._theory.outage_capacity(_checks.snr(snr_db), _checks.share("outage", outage))
+
+    def diversity_gain_db(self, outage: ArrayLike = 0.01) -> Floats:
+        """How much less margin the combined branches need than the best one alone."""
+        if not self._theory.bundle.combining:
+            raise InputError("A diversity gain needs [diversity], and all of its branches.")
+        alone = [Theory(self._scenario, branch=n) for n in range(len(self._theory.bundle.links))]
+        return self.quantile_db(outage) - np.max([one.quantile_db(outage) for one in alone], axis=0)
+
+    def _scatter_power(self) -> float:
+        if self._theory.bundle.combining:
+            raise InputError("A combined gain has no Doppler spectrum. Choose a branch.")
+        if not self._theory.spectrum.scatter_power:
+            raise InputError("This model has no scatter, so it has no Doppler spectrum.")
+        return self._theory.spectrum.scatter_power
+
+    def autocorrelation(self, lags_s: ArrayLike) -> NDArray[np.complex128]:
+        """E[g(t + lag) conj g(t)] of the Gaussian scatter g, scaled to 1 at lag 0."""
+        longest_s = 1000 / (self._theory.plan.max_doppler_hz or 1e-9)
+        lags = _checks.numbers("lags_s", lags_s, -longest_s, longest_s)
+        return self._theory.spectrum.scatter_correlation(lags) / self._scatter_power()
+
+    def doppler_spectrum(self, frequencies_hz: ArrayLike) -> Floats:
+        """The Gaussian scatter's power per hertz, scaled to a total of 1.
+
+        In three dimensions each value is the mean over a band of 0.2 % of the maximum Doppler.
+        """
+        hz = _checks.numbers("frequencies_hz", frequencies_hz, -1e12, 1e12)
+        spectra = (process.spectrum for process in scatter_processes(self._theory.plan.taps))
+        raised = any(isinstance(spectrum, RaisedSpectrum) for spectrum in spectra)
+        half_hz = (1e-3 if raised else 1e-6) * (self._theory.plan.max_doppler_hz or 1)
+        low, high = (self._theory.spectrum.scatter_power_below(hz + d) for d in (-half_hz, half_hz))
+        return (high - low) / (2 * half_hz * self._scatter_power())
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self._theory.state_names
+
+    @property
+    def state_shares(self) -> Floats:
+        """The share of the distance in each state. Along a pass, its mean over the time."""
+        return self._theory.states.shares
+
+    @property
+    def state_transitions(self) -> Floats:
+        """Which state follows each: row = from. A state does not follow itself."""
+        return self._theory.states.transitions
+
+    @property
+    def mean_state_lengths_m(self) -> Floats:
+        """The mean length of an unbroken stay in each state."""
+        return self._theory.states.mean_lengths_m
+
+    def state_length_cdf(self, state: int | str, lengths_m: ArrayLike) -> Floats:
+        """The share of the unbroken stays in a state that are no longer than each length."""
+        states = self._theory.states
+        names = self.state_names
+        if isinstance(state, str) and state not in names:
+            raise InputError(f'"{state}" is not a state. {_suggest(state, names)}')
+        index: Any = names.index(state) if isinstance(state, str) else state
+        index = _checks.whole("state", index, 0, len(names) - 1)
+        return states.length_cdf(index, _checks.numbers("lengths_m", lengths_m, 0, 1e15))
+
+    @cached_property
+    def delay_profile(self) -> DelayProfile:
+        """The mean power of each tap, with the delay spread and the coherence bandwidth."""
+        return DelayProfile(self._theory.delays_s, self._theory.tap_powers)
+
+    def at_frequency(self, offset_hz: float) -> "Theory":
+        """The theory of H(t, f) at one offset from the carrier."""
+        other = Theory(self._scenario, *self._choice)
+        other.__setstate__(_checks.number("offset_hz", offset_hz, -1e13, 1e13))
+        return other
+
+    def selective_capacity(
+        self, snr_db: ArrayLike, bandwidth_hz: float, carriers: int = 64
+    ) -> Floats:
+        """The ergodic capacity with equal power on `carriers` frequencies across the band."""
+        offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
+        return self._theory.selective_capacity(_checks.snr(snr_db), offsets_hz)
+
+    def selective_outage_capacity(
+        self, snr_db: ArrayLike, bandwidth_hz: float, outage: float = 0.01, carriers: int = 64
+    ) -> Floats:
+        """The rate that the whole band supports for all but the share `outage` of the time.
+
+        It is a quantile over 2^16 fixed points, so it is good down to an outage of about 0.001.
+        """
+        offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
+        share = _checks.number("outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01.")
+        return self._theory.selective_outage_capacity(_checks.snr(snr_db), offsets_hz, share)
+
+    def over_delay_bins(
+        self,
+        levels_db: ArrayLike,
+        max_delay_s: float | None = None,
+        arrival_rate_hz: float | None = None,
+    ) -> DelayBinCurves:
+        """The CDF, LCR and AFD of Hazra 2014, eq. 6.3 to 6.8, with weights that sum to 1.
+
+        Bin i holds the sum of the first i + 1 taps, and lasts until the next tap or, given
+        `arrival_rate_hz`, one mean gap. The last bin takes what is left of `max_delay_s`.
+        """
+        order = np.argsort(self._theory.delays_s, kind="stable")
+        gaps_s = np.diff(self._theory.delays_s[order])
+        if arrival_rate_hz is not None:
+            gaps_s[:] = 1 / _checks.number("arrival_rate_hz", arrival_rate_hz, 1, 1e15)
+        if max_delay_s is None:
+            max_delay_s = gaps_s.sum() + gaps_s.mean() if gaps_s.any() else 1.0
+        total_s = _checks.number("max_delay_s", max_delay_s, 1e-15, 1)
+        if gaps_s.sum() > total_s * (1 + 1e-12):
+            raise InputError(
+                f"The {order.size} taps take {gaps_s.sum():g} s to arrive, which is more than "
+                f"max_delay_s = {total_s:g}. Raise it, or the arrival rate."
+            )
+        weights = np.append(gaps_s, max(total_s - gaps_s.sum(), 0)) / total_s
+        sums = (1.0 * (np.argsort(order) <= n) for n in range(order.size))
+        curves = [
+            self._theory.weighing(taps.tolist()).curves(_checks.levels(levels_db)) for taps in sums
+        ]
+        _, cdf, lcr_hz = np.average(curves, axis=0, weights=weights)
+        return DelayBinCurves(cdf, lcr_hz, cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan))
+
+
+def whole_theory(
+    scenario: Scenario, tap: int | None = None, branch: int | None = None
+) -> BundleTheory:
+    """The theory of a scenario over its whole duration."""
+    bundle = bundle_of(scenario, branch)
+    end_s = bundle.first.geometry.end_s
+    duration_s = scenario.duration_s or (1 if math.isinf(end_s) else end_s)
+    return BundleTheory.of_tap(bundle, tap, np.array([[0, duration_s]]))

@@ -1,0 +1,73 @@
+"""What the streaming estimators have in common."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from lmssim import _checks
+from lmssim.errors import InputError, _suggest
+from lmssim.estimation._batch_means import Batches, Estimate
+
+
+class Estimator:
+    """Each statistic is a method `_name(sums, ...)` of sums that add up from batch to batch."""
+
+    _statistics: ClassVar[tuple[str, ...]]
+
+    def __init__(self, width: int, settings: tuple[Any, ...], batch_samples: int | None) -> None:
+        length = (
+            256
+            if batch_samples is None
+            else _checks.whole("batch_samples", batch_samples, 1, 2**60)
+        )
+        self._batches = Batches(1 + width, length)
+        self._settings = settings
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values alone, so that a pickle names nothing private."""
+        self._settle()
+        return vars(self) | {"_batches": self._batches.state()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _batches=Batches.restored(*state["_batches"]))
+
+    def _settle(self) -> None:
+        """Move whatever is held elsewhere into the open batch."""
+
+    def _check_alike(self, later: Self) -> None:
+        if type(later) is not type(self) or later._settings != self._settings:
+            raise InputError(
+                "Only statistics of one kind, with the same sample rate and levels, can be merged."
+            )
+
+    def merge(self, later: Self) -> Self:
+        """Take in the counts of the samples that directly follow these, and return self."""
+        self._check_alike(later)
+        self._batches.extend(later._batches)
+        return self
+
+    def _value(self, statistic: Callable[..., Any], *arguments: Any) -> Any:
+        self._settle()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return statistic(self._batches.total(), *arguments)
+
+    def estimate(
+        self, name: str, *arguments: Any, batches: int = 32, trend: bool = False
+    ) -> Estimate:
+        """A statistic by name with its standard error: `estimate("ergodic_capacity", 10)`.
+
+        The error comes from the scatter between `batches` batches of the stream, so it allows
+        for correlated samples as long as each batch spans many fades. With `trend` it comes from
+        the differences between neighbouring batches, and leaves out a slow drift such as a pass.
+        """
+        if name not in self._statistics:
+            raise InputError(f"{name} is not a statistic. {_suggest(name, self._statistics)}")
+        self._settle()
+        statistic = getattr(self, f"_{name}")
+        count = _checks.whole("batches", batches, 2, 32)
+        return self._batches.estimate(lambda sums: statistic(sums, *arguments), count, trend)
+
+    @property
+    def samples(self) -> int:
+        return int(self._batches.total()[0])

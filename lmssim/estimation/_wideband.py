@@ -1,0 +1,96 @@
+"""The statistics of a delay line: the power of each tap, and the capacity across a band."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.errors import InputError
+from lmssim.estimation._estimator import Estimator
+from lmssim.estimation._statistics import Statistics
+from lmssim.units import Floats, Gains, power
+
+
+def carrier_offsets_hz(bandwidth_hz: float, carriers: int) -> Floats:
+    """The frequencies of a DFT of this size, at a sample rate equal to the bandwidth."""
+    bandwidth_hz = _checks.number("bandwidth_hz", bandwidth_hz, 1e-3, 1e12)
+    return np.fft.fftfreq(_checks.whole("carriers", carriers, 1, 4096), 1 / bandwidth_hz).astype(
+        float
+    )
+
+
+def _as_taps(block: ArrayLike, taps: int) -> Gains:
+    gains = np.ascontiguousarray(block, np.complex64)
+    if gains.shape[1:] != (taps,) and not (gains.ndim == taps == 1):
+        raise InputError(f"A block must have the shape (samples, {taps}), not {gains.shape}.")
+    return gains.reshape(-1, taps)
+
+
+class TapPowers(Estimator):
+    """The mean power of each tap. With the delays, they make a `DelayProfile`."""
+
+    _statistics = ("powers",)
+
+    def __init__(self, taps: int, *, batch_samples: int | None = None) -> None:
+        self._taps = _checks.whole("taps", taps, 1, 4096)
+        super().__init__(self._taps, (self._taps,), batch_samples)
+
+    def update(self, block: ArrayLike) -> Self:
+        parts = _as_taps(block, self._taps).view(np.float32)
+        # Short spans keep single precision good enough.
+        for span in self._batches.spans(len(parts), longest=1 << 12):
+            squares = np.einsum("st,st->t", parts[span], parts[span])
+            self._batches.open[1:] += squares[0::2] + squares[1::2]
+        return self
+
+    def _powers(self, sums: Floats) -> Floats:
+        return sums[1:] / sums[0]
+
+    @property
+    def powers(self) -> Floats:
+        return self._value(self._powers)
+
+
+class SelectiveCapacity:
+    """The mean of log2(1 + SNR |H(t, f)|^2) over `carriers` frequencies, at each instant.
+
+    That is the log-det capacity of a circulant channel of that size (Hazra 2014, 7.1).
+    """
+
+    def __init__(
+        self, delays_s: ArrayLike, bandwidth_hz: float, snr_db: float, carriers: int = 64,
+        *, batch_samples: int | None = None,
+    ) -> None:  # fmt: skip
+        delays = _checks.numbers("delays_s", delays_s, 0, 1).ravel()
+        turns = np.exp(-2j * np.pi * delays[:, None] * carrier_offsets_hz(bandwidth_hz, carriers))
+        self._turns = turns.astype(np.complex64)
+        self._snr_db = _checks.number("snr_db", snr_db, -100, 100)
+        # It counts the envelope of the flat channel that has the same capacity.
+        self._flat = Statistics(1, [], batch_samples=batch_samples)
+
+    def update(self, block: ArrayLike) -> Self:
+        gains = _as_taps(block, len(self._turns))
+        snr = float(power(self._snr_db))
+        rows = (1 << 17) // self._turns.shape[1]
+        for at in range(0, len(gains), rows):
+            nats = np.log1p(snr * np.abs(gains[at : at + rows] @ self._turns) ** 2).mean(axis=1)
+            self._flat.update(np.sqrt(np.expm1(nats) / snr))
+        return self
+
+    def merge(self, later: Self) -> Self:
+        if later._snr_db != self._snr_db or not np.array_equal(later._turns, self._turns):
+            raise InputError("Only capacities with the same delays, band and SNR can be merged.")
+        self._flat.merge(later._flat)
+        return self
+
+    def estimate(self, name: str, *arguments: Any, **options: Any) -> Any:
+        """`estimate("ergodic_capacity")` or `estimate("outage_capacity", 0.01)`, with its error."""
+        return self._flat.estimate(name, self._snr_db, *arguments, **options)
+
+    @property
+    def ergodic_capacity(self) -> float:
+        return float(self._flat.ergodic_capacity(self._snr_db))
+
+    def outage_capacity(self, outage: ArrayLike = 0.01) -> Floats:
+        return self._flat.outage_capacity(self._snr_db, outage)

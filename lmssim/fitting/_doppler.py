@@ -1,0 +1,210 @@
+"""Giving a fitted distribution its pace: the Doppler frequency and the shadowing's correlation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lmssim.core._theory import Theory
+from lmssim.estimation._fading_rate import crossings, direct_line
+from lmssim.fitting._envelope import T_95, Marginal, Parameter
+from lmssim.fitting._markov import StateModel
+from lmssim.fitting._series import Series
+from lmssim.io._load import load
+from lmssim.scenario._scenario import Scenario
+from lmssim.units import SPEED_OF_LIGHT_MPS
+
+ASSUMED_CARRIER_HZ = 1.5e9
+ASSUMED_SPEED_MPS = 10.0
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")
+
+
+@dataclass(frozen=True)
+class FadingRate:
+    """What is known of the recording, and what has been found. `rate_hz` is that of the series."""
+
+    rate_hz: float
+    carrier_hz: float | None
+    speed_mps: float | None
+    doppler_hz: float | None = None
+    direct_hz: float = 0.0
+    shape: str | None = None
+    correlation_s: float | None = None
+
+    @property
+    def motion(self) -> tuple[float, float]:
+        """The carrier and the speed. The Doppler frequency ties one to the other."""
+        carrier_hz = self.carrier_hz
+        speed_mps = self.speed_mps
+        if self.doppler_hz and speed_mps and not carrier_hz:
+            carrier_hz = min(max(self.doppler_hz * SPEED_OF_LIGHT_MPS / speed_mps, 1e6), 1e12)
+        carrier_hz = carrier_hz or ASSUMED_CARRIER_HZ
+        if self.doppler_hz and not speed_mps:
+            speed_mps = min(self.doppler_hz * SPEED_OF_LIGHT_MPS / carrier_hz, 1e4)
+        return _rounded(carrier_hz), _rounded(speed_mps or ASSUMED_SPEED_MPS)
+
+    def scenario(self, fitted: Marginal | StateModel) -> Scenario:
+        carrier_hz, speed_mps = self.motion
+        keys: dict[str, Any] = {
+            "carrier_hz": carrier_hz,
+            "speed_mps": speed_mps,
+            "sample_rate_hz": self.rate_hz,
+        }
+        if self.direct_hz and self.doppler_hz:
+            ratio = min(abs(self.direct_hz) / self.doppler_hz, 1)
+            keys["elevation_deg"] = round(math.degrees(math.acos(ratio)), 2)
+            keys["azimuth_deg"] = 0 if self.direct_hz > 0 else 180
+        if self.correlation_s:
+            length_m = max(_rounded(self.correlation_s * speed_mps), 1e-6)
+            keys["shadowing"] = {"kind": self.shape, "correlation_m": length_m}
+        model = (
+            fitted.model(speed_mps / self.rate_hz)
+            if isinstance(fitted, StateModel)
+            else fitted.model
+        )
+        return load(keys | {"model": model})
+
+
+def _shadowed(model: dict[str, Any]) -> bool:
+    return model["kind"] == "shadowed-rice" or any(key.endswith("std_db") for key in model)
+
+
+def _correlation(
+    series: Series, fitted: Marginal | StateModel, smooth: bool
+) -> tuple[str, float, float] | None:
+    size = max(1, round(series.cycle or 0)) if smooth else 1
+    powers = series.powers()
+    level_db = 10 * np.log10(powers[: powers.size // size * size].reshape(-1, size).mean(axis=1))
+    if isinstance(fitted, Marginal):
+        return series.correlation(level_db - level_db.mean(), size)
+    blocks = np.minimum(np.arange(level_db.size) * size // fitted.size, fitted.labels.size - 1)
+    residuals = np.full(level_db.size, np.nan)
+    cores = fitted.cores(size + fitted.blend / 2)[blocks]
+    for state, fit in enumerate(fitted.states):
+        inside = cores & (fitted.labels[blocks] == state)
+        if _shadowed(fit.model) and inside.any():
+            residuals[inside] = level_db[inside] - level_db[inside].mean()
+    return series.correlation(residuals, size)
+
+
+def _solve(excess: Callable[[float], float], guess: float) -> float | None:
+    """Where a monotone function of a positive number is zero, within a factor of 50."""
+    from scipy.optimize import brentq
+
+    ends = math.log(guess / 50), math.log(guess * 50)
+    if excess(math.exp(ends[0])) * excess(math.exp(ends[1])) > 0:
+        return None
+    return math.exp(brentq(lambda x: excess(math.exp(x)), *ends, xtol=1e-4))
+
+
+def _interval(name: str, value: float, error: float) -> Parameter:
+    return Parameter(name, value, value * math.exp(-T_95 * error), value * math.exp(T_95 * error))
+
+
+def fit_fading_rate(
+    series: Series,
+    fitted: Marginal | StateModel,
+    known: FadingRate,
+    has_phase: bool,
+    notes: list[str],
+) -> tuple[FadingRate, list[Parameter]]:
+    """The fastest process is set so that the theory crosses levels as often as the recording."""
+    models = (
+        [fit.model for fit in fitted.states] if isinstance(fitted, StateModel) else [fitted.model]
+    )
+    scatters = any("diffuse_db" in model or "power_db" in model for model in models)
+    shadowed = any(map(_shadowed, models))
+    fading = known
+    found = []
+    edges_db = series.histogram.edges_db
+    levels_db = np.unique(
+        edges_db[np.linspace(0.15 * edges_db.size, 0.85 * edges_db.size, 9).astype(int)]
+    )
+    per_sample, error = crossings(series.level_db, levels_db)
+
+    def excess(trial: FadingRate) -> float:
+        return float(
+            np.log(
+                Theory(trial.scenario(fitted)).lcr_hz(levels_db).sum()
+                / (per_sample * known.rate_hz)
+                + 1e-300
+            )
+        )
+
+    correlation = _correlation(series, fitted, scatters) if shadowed else None
+    if correlation:
+        fading = replace(fading, shape=correlation[0], correlation_s=correlation[1] / known.rate_hz)
+    if scatters and series.cycle:
+        if has_phase and any("direct_db" in model for model in models):
+            line = direct_line(series.gains, series.cycle)
+            fading = replace(
+                fading, direct_hz=line * known.rate_hz * (abs(line) * series.cycle > 0.02)
+            )
+        # For the search, the Doppler frequency must be free to move one of the two.
+        free = replace(fading, carrier_hz=None) if fading.speed_mps else fading
+        hz = _solve(lambda hz: excess(replace(free, doppler_hz=hz)), known.rate_hz / series.cycle)
+        if fading.direct_hz and abs(fading.direct_hz) > 1.05 * (hz or 0):
+            notes.append(
+                "The spectrum is not Clarke's about its direct wave, "
+                "so the Doppler frequency only matches the crossings"
+            )
+            fading, free = (replace(own, direct_hz=0.0) for own in (fading, free))
+            hz = _solve(
+                lambda hz: excess(replace(free, doppler_hz=hz)), known.rate_hz / series.cycle
+            )
+        fading = replace(fading, doppler_hz=hz)
+        found += [_interval("max_doppler_hz", hz, error)] if hz else []
+    elif shadowed and not scatters:
+        # A kinked correlation would add crossings that are shorter than the log can show.
+        shape = correlation[0] if correlation and series.cycle else "gaussian"
+        guess_s = fading.correlation_s or 1 / known.rate_hz
+        length_s = _solve(lambda s: excess(replace(fading, shape=shape, correlation_s=s)), guess_s)
+        correlation = (shape, length_s * known.rate_hz, error) if length_s else correlation
+        fading = replace(fading, shape=shape, correlation_s=length_s) if length_s else fading
+    if correlation:
+        found.append(
+            _interval(
+                "correlation_m", correlation[1] / known.rate_hz * fading.motion[1], correlation[2]
+            )
+        )
+    elif shadowed:
+        notes.append("The data do not determine the shadowing's correlation, so it has the default")
+    notes += _assumptions(fading, scatters, has_phase)
+    return fading, found
+
+
+def _assumptions(fading: FadingRate, scatters: bool, has_phase: bool) -> list[str]:
+    (carrier_hz, speed_mps) = fading.motion
+    notes = []
+    if not fading.doppler_hz:
+        notes.append(
+            "The samples are too far apart to show the fast fading, "
+            "so its Doppler frequency is not determined"
+            if scatters
+            else "The data show shadowing alone, "
+            "so the Doppler frequency and the scatter are not determined"
+        )
+    elif not has_phase:
+        notes.append(
+            "Without phases the direct wave's own Doppler is not determined, and is taken as zero"
+        )
+    if not fading.carrier_hz and not (fading.doppler_hz and fading.speed_mps):
+        notes.append(
+            f"The carrier is not determined, and is taken as {carrier_hz:g} Hz: see --carrier-hz"
+        )
+    if not fading.speed_mps and not fading.doppler_hz:
+        notes.append(
+            f"The speed is not determined, and lengths are for {speed_mps:g} m/s: see --speed-mps"
+        )
+    given_hz = speed_mps * carrier_hz / SPEED_OF_LIGHT_MPS
+    if fading.doppler_hz and abs(given_hz / fading.doppler_hz - 1) > 0.05:
+        notes.append(
+            f"The speed and the carrier give a Doppler frequency of {given_hz:.4g} Hz, "
+            f"and the data {fading.doppler_hz:.4g} Hz"
+        )
+    return notes

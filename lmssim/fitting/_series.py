@@ -1,0 +1,107 @@
+"""The part of a recording that a fit looks at, and what its pace says."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from lmssim._parallel import windows
+from lmssim.core._sample_source import Source
+from lmssim.errors import InputError
+from lmssim.estimation._fading_rate import correlation_length, cycle_samples
+from lmssim.fitting._envelope import Histogram
+from lmssim.scenario._form import ShadowingProcess
+from lmssim.theory._shadowing import shadowing_correlation
+from lmssim.units import Floats, Gains, level_db
+
+MOST_SAMPLES = 1 << 23
+FEWEST_SAMPLES = 200
+_PER_CYCLE = 16
+# A fitted model has a lost signal this far below the floor.
+LOST_BELOW_DB = 20.0
+# Where a lost signal stands among the levels.
+_LOST_DB = -280.0
+_SHAPES: dict[str, Callable[[Floats], Floats]] = {
+    kind: partial(shadowing_correlation, ShadowingProcess("", kind, 1.0), 1.0)
+    for kind in ("gaussian", "butterworth")
+} | {"exponential": lambda x: np.exp(-x)}
+
+
+@dataclass(frozen=True)
+class Series:
+    gains: Gains
+    # Every this many of the recording's samples are kept.
+    stride: int
+    # The rough period of the fast fading in kept samples, if it is resolved.
+    cycle: float | None
+    # The lowest level that the receiver reported.
+    floor_db: float
+
+    @cached_property
+    def level_db(self) -> Floats:
+        return np.maximum(level_db(self.gains), _LOST_DB)
+
+    @cached_property
+    def histogram(self) -> Histogram:
+        return Histogram(self.level_db, self.floor_db, self.across_direct)
+
+    @cached_property
+    def across_direct(self) -> Floats | None:
+        """The part of each gain at right angles to the direct wave, if that keeps its phase."""
+        means = np.array([part.mean(dtype=complex) for part in np.array_split(self.gains, 32)])
+        if not self.gains.imag.any() or abs(means.mean()) < 0.99 * np.abs(means).mean():
+            return None
+        return np.imag(self.gains * np.exp(-1j * np.angle(means.mean())))
+
+    def blocks(self, values: Floats, cycles: float) -> Floats:
+        """Rows of about this many Doppler cycles, or of one sample if those are not resolved."""
+        size = max(1, round(cycles * (self.cycle or 0)))
+        return values[: values.size // size * size].reshape(-1, size)
+
+    def powers(self) -> Floats:
+        return 10 ** (np.maximum(self.level_db, self.floor_db - LOST_BELOW_DB) / 10)
+
+    def correlation(self, residuals: Floats, size: int) -> tuple[str, float, float] | None:
+        """From blocks of `size`: the shape, the length in samples and its relative error."""
+        first_lag = 2 if size > 1 else 1
+        found = correlation_length(residuals, first_lag, _SHAPES)
+        if found is None:
+            return None
+        kind = found[0]
+        shape = {found[0]: _SHAPES[found[0]]}
+        parts = [
+            correlation_length(part, first_lag, shape) for part in np.array_split(residuals, 8)
+        ]
+        logs = [math.log(part[1]) for part in parts if part]
+        error = np.std(logs, ddof=1) / math.sqrt(len(logs)) if len(logs) > 4 else math.nan
+        return kind, found[1] * size, max(float(error), 0.01)
+
+
+def series_of(source: Source, tap: int | None, notes: list[str]) -> Series:
+    flat = source.of_tap(tap)
+    if source.samples < FEWEST_SAMPLES:
+        raise InputError(
+            f"A fit needs at least {FEWEST_SAMPLES} samples, and there are {source.samples}."
+        )
+    head_db = level_db(flat(source.gains(0, min(source.samples, (1 << 22) // source.taps))))
+    cycle = cycle_samples(np.maximum(head_db, max(np.median(head_db) - 30, _LOST_DB)))
+    stride = max(1, int((cycle or 0) / _PER_CYCLE))
+    count = min(source.samples, MOST_SAMPLES * stride)
+    parts = [
+        flat(source.gains(a, b))[-a % stride :: stride].copy()
+        for a, b in windows(0, count, source.taps)
+    ]
+    if count < source.samples:
+        notes.append(f"The fit uses the first {count} of the {source.samples} samples")
+    gains = np.concatenate(parts)
+    sizes = np.abs(gains)
+    if not sizes.any() or np.ptp(sizes) < 1e-5 * sizes.max():
+        raise InputError("The level never changes, so there is no fading to fit. Check --column.")
+    floor_db = float(level_db(sizes[sizes > 0].min()))
+    if (floor_db < -150 and np.median(sizes) < 1e-7) or sizes.max() > 500:
+        raise InputError(
+            "The levels are far from 0 dB, the clear sky. Pass --reference-db auto, or a value."
+        )
+    return Series(gains, stride, cycle and cycle / stride, floor_db)

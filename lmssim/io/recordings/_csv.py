@@ -1,0 +1,226 @@
+"""Reading CSV and other text tables, a few megabytes at a time.
+
+Arrow parses a chunk if it is plain. Any other chunk goes line by line, which also finds the words
+for what is wrong. The wanted columns are kept in temporary files, so memory stays flat.
+"""
+
+import codecs
+import re
+import tempfile
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmssim.errors import InputError
+from lmssim.io._encoding import encoding_of
+from lmssim.io.recordings._columns import Column, Table, stored
+from lmssim.io.recordings._dialect import BLANKS, CLOCK, COMMENT, sniff, split, to_number
+
+_CHUNK_BYTES = 1 << 22
+MAX_LINE_BYTES = 1 << 22
+_AHEAD = 2
+_DAY_S = 86_400
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    """Whole lines in UTF-8, each ending in a line feed."""
+    with path.open("rb") as file:
+        block = file.read(_CHUNK_BYTES)
+        encoding = encoding_of(block[: 1 << 16])
+        rest = b""
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
+        while block:
+            text = rest + (block if encoding == "utf-8" else decoder.decode(block).encode())
+            block = file.read(_CHUNK_BYTES)
+            # A carriage return at the end may be half of a pair.
+            held = len(text) - len(text.rstrip(b"\r")) if block else 0
+            text, rest = text[: len(text) - held], text[len(text) - held :]
+            if b"\r" in text:
+                text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if not block:
+                text = text.rstrip(b"\x1a")
+                text += b"" if text.endswith(b"\n") else b"\n"
+            cut = text.rfind(b"\n") + 1
+            if b"\0" in text or len(text) - cut > MAX_LINE_BYTES:
+                raise InputError(
+                    f"{path} is not a text table with one sample on each line, or is damaged. "
+                    "For raw samples, pass --format complex64 or --format int16."
+                )
+            rest = text[cut:] + rest
+            if cut:
+                yield text[:cut]
+
+
+class _Clock:
+    """Seconds since the first stamp. Where a date is not ISO, midnight is told from the time."""
+
+    def __init__(self) -> None:
+        self.origin: datetime | None = None
+        self._first_s: float | None = None
+        self._latest_s = self._days = 0.0
+
+    def seconds(self, cell: str) -> float:
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(cell)
+            moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+            self.origin = self.origin or moment
+            return (moment - self.origin).total_seconds()
+        if not (found := CLOCK.fullmatch(cell)):
+            raise ValueError(cell)
+        hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
+        now_s = 3600 * hour + 60 * int(found[2]) + float(found[3].replace(",", "."))
+        self._days += now_s < self._latest_s - _DAY_S / 2
+        self._first_s = now_s if self._first_s is None else self._first_s
+        self._latest_s = now_s
+        return round(now_s - self._first_s + self._days * _DAY_S, 9)
+
+
+class _Reader:
+    def __init__(self, path: Path, decimal: str | None) -> None:
+        self._path = path
+        self.dialect = sniff(
+            path, next(_chunks(path), b"")[: 1 << 20].decode(errors="replace"), decimal
+        )
+        self.columns = [
+            Column(*pair) for pair in zip(self.dialect.names, self.dialect.kinds, strict=True)
+        ]
+        self.folder = tempfile.TemporaryDirectory(prefix="lmssim-")
+        self.notes = list[str]()
+        self._clocks = [_Clock() for _ in self.columns]
+
+    def _by_arrow(self, chunk: bytes, wanted: list[int]) -> list[NDArray[Any]]:
+        import pyarrow as pa
+        from pyarrow import csv
+
+        dialect = self.dialect
+        kinds = {self.columns[n].kind for n in wanted}
+        if b"#" in chunk or b"%" in chunk or (b"/" in chunk and b"//" in chunk):
+            chunk = re.sub(rb"(?m)^" + COMMENT.encode() + rb".*\n", b"", chunk)
+        if dialect.separator is None:
+            chunk = (
+                re.sub(rb"[ \t]+", b" ", chunk)
+                .replace(b"\n ", b"\n")
+                .replace(b" \n", b"\n")
+                .lstrip()
+            )
+        if "complex" in kinds or any(
+            self.columns[n].kind == "clock" and not self._clocks[n].origin for n in wanted
+        ):
+            raise ValueError
+        types = {
+            str(n): pa.timestamp("us") if self.columns[n].kind == "clock" else pa.float64()
+            for n in wanted
+        }
+        table = csv.read_csv(
+            pa.BufferReader(chunk),
+            csv.ReadOptions(
+                column_names=[str(n) for n in range(len(self.columns))], use_threads=False
+            ),
+            csv.ParseOptions(delimiter=dialect.separator or " "),
+            csv.ConvertOptions(
+                column_types=types, include_columns=list(types), decimal_point=dialect.decimal
+            ),
+        )
+        # A row of nothing but separators is an empty row, not a lost signal.
+        if all(column.null_count for column in table.columns) and re.search(
+            rb'(?m)^[ \t,;|"]+$', chunk
+        ):
+            return self._by_arrow(re.sub(rb'(?m)^[ \t,;|"]+$', b"", chunk), wanted)
+        arrays = [column.to_numpy() for column in table.columns]
+        for place, n in enumerate(wanted):
+            if origin := self._clocks[n].origin:
+                start = np.datetime64(origin.astimezone(UTC).replace(tzinfo=None))
+                arrays[place] = (arrays[place] - start) / np.timedelta64(1, "s")
+        return arrays
+
+    def _cell(self, cell: str, n: int, line: int) -> complex:
+        column = self.columns[n]
+        try:
+            if cell.lower() in BLANKS:
+                return np.nan
+            if column.kind == "clock":
+                return self._clocks[n].seconds(cell)
+            number = to_number(cell, self.dialect.decimal)
+            if isinstance(number, float) or column.kind == "complex":
+                return number
+        except ValueError:
+            pass
+        mark = re.fullmatch(r"[-+\d.,]+", cell)
+        hint = (
+            "Check the decimal mark: see --decimal."
+            if mark
+            else "Correct it, or leave it blank for a lost signal."
+        )
+        raise InputError(
+            f"{self._path}, line {line}: "
+            f'"{cell:.40}" in column "{column.name}" is not a number. {hint}'
+        )
+
+    def _by_line(self, chunk: bytes, wanted: list[int], first_line: int) -> list[NDArray[Any]]:
+        values: list[list[complex]] = [[] for _ in wanted]
+        comment = re.compile(COMMENT)
+        width = len(self.columns)
+        for number, line in enumerate(chunk.decode(errors="replace").split("\n"), first_line):
+            if not line.strip(' \t,;|"\xa0') or comment.match(line):
+                continue
+            cells = split(line, self.dialect.separator)
+            if len(cells) < width or any(cells[width:]):
+                raise InputError(
+                    f'{self._path}, line {number}: "{line:.60}" has {len(cells)} of {width} cells. '
+                    "The file may be cut short or damaged. Mend the line, or start it with #."
+                )
+            for column, n in zip(values, wanted, strict=True):
+                column.append(self._cell(cells[n], n, number))
+        return [np.array(column) for column in values]
+
+    def _parsing(self, wanted: list[int]) -> Iterator[tuple[bytes, Future[list[NDArray[Any]]]]]:
+        """Each chunk of data, with Arrow at work on the next ones meanwhile."""
+        pending: deque[tuple[bytes, Future[list[NDArray[Any]]]]] = deque()
+        with ThreadPoolExecutor(_AHEAD) as pool:
+            for index, whole in enumerate(_chunks(self._path)):
+                chunk = whole if index else whole.split(b"\n", self.dialect.skipped)[-1]
+                pending.append((chunk, pool.submit(self._by_arrow, chunk, wanted)))
+                # The first chunk sets the origin of date-time stamps, which the others need.
+                if len(pending) > _AHEAD or not index:
+                    yield pending.popleft()
+            yield from pending
+
+    def load(self, columns: Sequence[Column]) -> None:
+        wanted = list(
+            dict.fromkeys(n for c in columns for n, own in enumerate(self.columns) if own is c)
+        )
+        files = [Path(self.folder.name, str(n)) for n in wanted]
+        dtypes = [complex if self.columns[n].kind == "complex" else float for n in wanted]
+        line = self.dialect.skipped + 1
+        rows = 0
+        empty = False
+        for chunk, parsed in self._parsing(wanted):
+            try:
+                arrays = parsed.result()
+            except ValueError:
+                arrays = self._by_line(chunk, wanted, line)
+            for path, array, dtype in zip(files, arrays, dtypes, strict=True):
+                with path.open("ab") as file:
+                    file.write(np.ascontiguousarray(array, dtype).data)
+            empty |= len(self.columns) == 1 and b"\n\n" in chunk.strip()
+            line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
+            rows += len(arrays[0])
+        if empty:
+            self.notes.append(
+                "Empty lines were skipped. If they mark a lost signal, write NaN in them"
+            )
+        for n, path, dtype in zip(wanted, files, dtypes, strict=True):
+            self.columns[n].size = rows
+            self.columns[n].read = stored(path, dtype)
+
+
+def text_table(path: Path, decimal: str | None = None) -> Table:
+    reader = _Reader(path, decimal)
+    return Table(path, reader.columns, None, reader.notes, reader.load, reader.folder.cleanup)

@@ -1,0 +1,196 @@
+"""Telling how a text table is laid out, from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from lmssim.errors import InputError
+from lmssim.io.recordings._columns import MAX_COLUMNS
+
+BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+# A spreadsheet's errors, such as #DIV/0!, are not comments.
+COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA]|[A-Z/0]+[!?])|%|//)"
+CLOCK = re.compile(
+    r"(?:[\d./-]+[T ,_]+)?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
+    r"\s*([AaPp][Mm])?\s*(?:Z|UTC|[+-][\d:]+)?"
+)
+# None is any run of spaces.
+_SEPARATORS = ("\t", ";", ",", "|", None)
+_SAMPLE_LINES = 400
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    if separator is None and ("i" in line or "j" in line):
+        line = re.sub(r"(?<=\d)\s+([+-])\s+(?=-?[\d.]\S*[ij]\b)", r"\1", line)  # As in 1 + 2i.
+    if separator is None and '"' not in line:
+        return line.split()
+    if separator and '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(
+            csv.reader([line.strip(" ")], delimiter=separator or " ", skipinitialspace=True)
+        )
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def to_number(cell: str, decimal: str) -> complex:
+    """A real or complex number, as Python, MATLAB or a spreadsheet writes it."""
+    if "_" in cell or (decimal == "," and "." in cell):
+        raise ValueError(cell)
+    cell = cell.replace(decimal, ".").replace("\u2212", "-")
+    try:
+        return float(cell)
+    except ValueError:
+        if not re.search(r"\d[ij]\)?$", cell):
+            raise
+        return complex(re.sub(r"\s*([+-])\s*", r"\1", cell).replace("+-", "-").replace("i", "j"))
+
+
+def kind_of(cell: str) -> str:
+    if cell.lower() in BLANKS:
+        return "blank"
+    try:
+        number = to_number(cell, "," if "," in cell else ".")
+    except ValueError:
+        return "clock" if CLOCK.fullmatch(cell) else "text"
+    return "real" if isinstance(number, float) else "complex"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None
+    decimal: str
+    names: list[str]
+    kinds: list[str]
+    # How many lines come before the data.
+    skipped: int
+
+
+def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
+    """Each column's kind in the rows of the commonest width, and how well they fit a table."""
+    counted = [[kind_of(cell) for cell in row[:MAX_COLUMNS]] for row in rows]
+    widths = Counter(len(row) for row in counted if set(row) - {"text", "blank"})
+    if not widths:
+        return [], 0
+    width = max(widths, key=lambda n: (widths[n], n))
+    kinds = []
+    fitting = [row for row in counted if len(row) == width and set(row) - {"text"}]
+    for column in zip(*fitting, strict=True):
+        seen = Counter(column)
+        kind = "complex" if seen["complex"] else "clock" if seen["clock"] > seen["real"] else "real"
+        kinds.append("text" if seen["text"] > max(seen[kind] + seen["real"], 2) else kind)
+    usable = sum(kind != "text" for kind in kinds) / width
+    return kinds, widths[width] / len(rows) * (1 + usable)
+
+
+def _names(preamble: list[str], separator: str | None, width: int) -> tuple[list[str], int]:
+    """The header, with the row of units if one follows it, and the index of its last line."""
+    found: list[tuple[int, list[str], bool]] = []
+    for index, line in enumerate(preamble):
+        bare = re.sub(rf"^{COMMENT}+ *", "", line)
+        if separator is None:  # A unit in brackets belongs to the name before it.
+            bare = re.sub(r"\s+(?=[(\[])", "_", bare) if len(bare.split()) > width else bare
+        cells = split(bare, separator) if width > 1 else [bare.strip().strip('"')]
+        kinds = {kind_of(cell) for cell in cells}
+        # A title in a spreadsheet is padded with empty cells.
+        full = sum(map(bool, cells)) >= min(width, 2) or not found
+        if len(cells) == width and "text" in kinds and kinds <= {"text", "blank"} and full:
+            found.append((index, cells, bare == line or not re.match(COMMENT, line)))
+    found = [entry for entry in found if entry[2]] or found
+    if not found:
+        return [str(n + 1) for n in range(width)], len(preamble) - 1
+    index, names, _ = found[-1]
+    units = all(
+        re.fullmatch(r"[(\[]?(|-|[mun]?s|k?m|m/s|km/h|db[\w-]*|deg)[)\]]?", n.lower())
+        for n in names
+    )
+    if units and len(found) > 1:
+        names = [f"{name} {unit}".strip() for name, unit in zip(found[-2][1], names, strict=True)]
+    return names, index
+
+
+def _one_column_with_commas(
+    path: Path, lines: list[str], data: list[str], decimal: str | None
+) -> bool:
+    """ "-3,25" is one number or two. A header with two names, or the option, settles it."""
+    numbers = [line.strip() for line in data if not re.search(r"[A-Za-z]{2}", line)]
+    if decimal == "." or not all(
+        re.fullmatch(r"([+-]?\d+(,\d+([eE][+-]?\d+)?)?)?", n) for n in numbers
+    ):
+        return False
+    headers = [
+        line for line in lines if re.search(r"[A-Za-z]", line) and kind_of(line.strip()) == "text"
+    ]
+    if decimal or any("," not in n for n in numbers) or (headers and "," not in headers[-1]):
+        return True
+    if not headers:
+        raise InputError(
+            f'{path} has rows such as "{numbers[0]}", which may be one number or two. '
+            "Pass --decimal comma or --decimal point."
+        )
+    return False
+
+
+def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
+    lines = head.split("\n", 20 * _SAMPLE_LINES)[:-1]
+    data = [line for line in lines if line.strip(" \t,;|") and not re.match(COMMENT, line)][
+        :_SAMPLE_LINES
+    ]
+    if not data:
+        raise InputError(f"{path} has no rows of data. Check that it was saved whole.")
+    if len(split(data[-1][:1_000_000], ",")) > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has more than {MAX_COLUMNS} columns. Put one sample on each line."
+        )
+    tried = {s: _kinds([split(line, s) for line in data]) for s in _SEPARATORS}
+    best = max(fit for _, fit in tried.values())
+    if not best:
+        raise InputError(f'{path} holds no table of numbers. Its first row is "{data[0]:.60}".')
+    # A title or a footnote costs every separator a little. Among those that fit, more columns win.
+    fitting = [s for s in _SEPARATORS if tried[s][1] >= 0.74 * best]
+    separator = max(fitting, key=lambda s: (sum(k != "text" for k in tried[s][0]), tried[s][1]))
+    for strong in ("\t", ";"):
+        separator = strong if strong in fitting and len(tried[strong][0]) > 1 else separator
+    if (
+        separator == ","
+        and len(tried[","][0]) == 2
+        and _one_column_with_commas(path, lines, data, decimal)
+    ):
+        separator = "\t"
+    kinds = tried[separator][0]
+
+    def is_data(line: str) -> bool:
+        cells = [kind_of(cell) for cell in split(line, separator)]
+        pairs = [cell for cell, kind in zip(cells, kinds, strict=False) if kind != "text"]
+        numeric = len(cells) == len(kinds) and "text" not in pairs and bool(line.strip(" \t,;|"))
+        return numeric and not re.match(COMMENT, line)
+
+    start = next((n for n, line in enumerate(lines) if is_data(line)), len(lines))
+    names, header = _names(lines[:start], separator, len(kinds))
+
+    # A damaged row between the header and the first good one is data, and will be reported.
+    def looks_like_data(line: str) -> bool:
+        cells = [kind_of(cell) for cell in split(line, separator)]
+        numeric = len(cells) == len(kinds) and bool(set(cells) - {"text", "blank"})
+        return numeric or bool(re.match(r"\s*[-+]?\.?\d", line))
+
+    damaged = (
+        n
+        for n in range(header + 1, start)
+        if looks_like_data(lines[n]) and not re.match(COMMENT, lines[n])
+    )
+    rows = [split(line, separator) for line in lines[start:] if not re.match(COMMENT, line)]
+    cells = [
+        cell
+        for row in rows
+        for cell, kind in zip(row, kinds, strict=False)
+        if kind in ("real", "complex")
+    ]
+    commas, points = (sum(mark in cell for cell in cells) for mark in ",.")
+    return Dialect(
+        separator, decimal or ("," if commas > points else "."), names, kinds, next(damaged, start)
+    )

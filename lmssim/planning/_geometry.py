@@ -1,0 +1,191 @@
+"""From a pass and a route to smooth curves over time."""
+
+import cmath
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lmssim.propagation._orbits import Track, circular_track, tle_track, zenith_range_m
+from lmssim.scenario._motion import CircularOrbit, Route, Satellite, TablePass, TleOrbit
+from lmssim.scenario._plan import Curve, Geometry
+from lmssim.scenario._scenario import Scenario
+from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
+
+# The direct wave's phase has a knot for each such turn of the vehicle, within a limit.
+_TURN_DEG = 1.0
+_MOST_KNOTS = 1_000_000
+Position = tuple[float, float, float]
+
+
+def _curve(spline: Any) -> Curve:
+    """A piecewise polynomial, which goes straight on at both ends."""
+    first = spline.x[0]
+    last = spline.x[-1]
+    inner = np.zeros((spline.c.shape[1], 4))
+    inner[:, : len(spline.c)] = spline.c[::-1].T
+    before = [spline(first) - spline(first, 1), spline(first, 1), 0, 0]
+    after = [spline(last), spline(last, 1), 0, 0]
+    return Curve(np.append(first - 1, spline.x), np.vstack([before, inner, after]))
+
+
+@lru_cache(maxsize=8)
+def _track(satellite: Satellite, azimuth_deg: float) -> Track:
+    if isinstance(satellite, CircularOrbit):
+        elevations = satellite.max_elevation_deg, satellite.start_elevation_deg
+        return circular_track(satellite.altitude_m, *elevations, azimuth_deg)
+    if isinstance(satellite, TleOrbit):
+        place = satellite.latitude_deg, satellite.longitude_deg, satellite.height_m
+        return tle_track(satellite.line1, satellite.line2, satellite.start_utc, place)
+    assert isinstance(satellite, TablePass)
+    rows = satellite.times_s, satellite.elevations_deg, satellite.azimuths_deg, satellite.ranges_m
+    times_s, elevation_deg, bearing_deg, range_m = map(np.array, rows)
+    return Track(
+        times_s, elevation_deg, bearing_deg, range_m, zenith_range_m(elevation_deg, range_m)
+    )
+
+
+def _left_in(treatment: str, delay_s: Any, lag_s: float | None) -> Any:
+    """The part of the delay that pre-compensation leaves, as a spline."""
+    from scipy.interpolate import CubicSpline
+
+    if treatment == "residual":
+        return CubicSpline(delay_s.x, lag_s * delay_s(delay_s.x, 1))
+    return delay_s if treatment == "full" else None
+
+
+class _SatelliteTrack:
+    """The satellite's direction, as cos(elevation) exp(j azimuth) and sin(elevation)."""
+
+    def __init__(self, scenario: Scenario, elevation_deg: float, azimuth_deg: float) -> None:
+        self.curves: dict[str, Any] = {}
+        self._elevation = math.radians(elevation_deg)
+        self._azimuth = math.radians(azimuth_deg)
+        self.knots_s: Floats = np.empty(0)
+        if scenario.satellite:
+            self._follow(
+                scenario.satellite, _track(scenario.satellite, azimuth_deg), scenario.carrier_hz
+            )
+
+    def _follow(self, satellite: Satellite, track: Track, carrier_hz: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        t = track.times_s
+        elevation = np.radians(track.elevation_deg)
+        level = np.cos(elevation) * np.exp(1j * np.radians(track.azimuth_deg))
+        # The line of sight's coordinates stay smooth through the zenith, where its angles do not.
+        self._sight = CubicSpline(t, np.array([level, np.sin(elevation)]) * track.range_m, axis=1)
+        self._delay_s = CubicSpline(t, track.range_m / SPEED_OF_LIGHT_MPS)
+        self._carrier_hz = carrier_hz
+        self.knots_s = np.union1d(t, np.linspace(0, t[-1], 257))
+        lag_s = satellite.compensation_lag_s
+        if (turning := _left_in(satellite.doppler, self._delay_s, lag_s)) is not None:
+            self.curves["shift_cycles"] = _curve(
+                CubicSpline(t, carrier_hz * (turning(0) - turning(t)))
+            )
+        if (late := _left_in(satellite.delay, self._delay_s, lag_s)) is not None:
+            turns = late.derivative().roots(extrapolate=False)
+            least = late(np.append(t, turns[np.isfinite(turns)])).min()
+            self.curves["delay_s"] = _curve(CubicSpline(t, late(t) - least))
+        if satellite.free_space_loss:
+            self.curves["gain"] = _curve(CubicSpline(t, track.zenith_range_m / track.range_m))
+
+    def direction(self, times_s: Floats) -> tuple[Any, Any]:
+        if not self.knots_s.size:
+            level = cmath.rect(math.cos(self._elevation), self._azimuth)
+            return level + 0 * times_s, math.sin(self._elevation) + 0 * times_s
+        sight = self._sight(times_s)
+        level, up = sight / np.linalg.norm(sight, axis=0)
+        return level, np.maximum(up.real, 0)
+
+    def columns(self, times_s: Floats) -> dict[str, Floats]:
+        level, up = self.direction(times_s)
+        columns = {
+            "elevation_deg": np.degrees(np.arctan2(up, np.abs(level))),
+            "azimuth_deg": np.degrees(np.angle(level)) % 360,
+        }
+        if self.knots_s.size:
+            columns["range_m"] = self._delay_s(times_s) * SPEED_OF_LIGHT_MPS
+            columns["delay_s"] = self._delay_s(times_s)
+            columns["doppler_hz"] = -self._carrier_hz * self._delay_s(times_s, 1)
+        return columns
+
+
+class _Vehicle:
+    def __init__(self, route: Route | None, speed_mps: float) -> None:
+        from scipy.interpolate import PPoly
+
+        self._times_s = np.array(route.times_s if route else (0.0, 1.0))
+        speeds = np.array(route.speeds_mps if route else (speed_mps, speed_mps))
+        headings = route.headings_deg if route and route.headings_deg else 0 * speeds
+        self._headings_deg = np.unwrap(headings, period=360)
+        slopes = np.diff(speeds) / np.diff(self._times_s)
+        self.position_m = _curve(
+            PPoly(np.array([slopes, speeds[:-1]]), self._times_s).antiderivative()
+        )
+        turns = np.abs(np.diff(self._headings_deg)) / _TURN_DEG
+        counts = np.append(
+            0, np.cumsum(1 + np.floor(turns * min(1, _MOST_KNOTS / (turns.sum() + 1))))
+        )
+        self.knots_s = (
+            np.interp(np.arange(counts[-1] + 1), counts, self._times_s) if route else np.empty(0)
+        )
+
+    def heading_deg(self, times_s: Floats) -> Floats:
+        return np.interp(times_s, self._times_s, self._headings_deg)
+
+
+def _direct_cycles(
+    knots_s: Floats, hz: Callable[[Floats], Floats], offset: Callable[[Floats], Floats]
+) -> Curve:
+    """The integral of the direct wave's Doppler, plus what the antenna's place adds."""
+    from scipy.interpolate import CubicHermiteSpline
+
+    knots_s = knots_s[np.diff(knots_s, prepend=-1) > 1e-7]
+    nodes, shares = np.polynomial.legendre.leggauss(3)
+    steps_s = np.diff(knots_s)
+    gained = hz(knots_s[:-1, None] + steps_s[:, None] * (nodes + 1) / 2) @ shares * steps_s / 2
+    moved = offset(knots_s)
+    cycles = np.append(0, np.cumsum(gained)) + moved
+    slopes = hz(knots_s) + np.gradient(moved, knots_s)
+    return _curve(CubicHermiteSpline(knots_s, cycles, slopes))
+
+
+def follow_geometry(
+    scenario: Scenario, elevation_deg: float, azimuth_deg: float, place_m: Position
+) -> Geometry:
+    """The geometry of one antenna on the vehicle, towards one satellite."""
+    satellite = _SatelliteTrack(scenario, elevation_deg, azimuth_deg)
+    vehicle = _Vehicle(scenario.route, scenario.doppler_hz * scenario.wavelength_m)
+
+    def direction(times_s: Floats) -> Floats:
+        level, up = satellite.direction(times_s)
+        ahead = level * np.exp(-1j * np.radians(vehicle.heading_deg(times_s)))
+        return np.stack([ahead.real, -ahead.imag, up], axis=-1)
+
+    def columns(times_s: Floats) -> dict[str, Floats]:
+        return satellite.columns(times_s) | {
+            "position_m": vehicle.position_m.at(times_s),
+            "speed_mps": np.maximum(vehicle.position_m.at(times_s, 1), 0),
+            "heading_deg": vehicle.heading_deg(times_s) % 360,
+        }
+
+    ends = {"pass": satellite.knots_s, "route": vehicle.knots_s}
+    end_s, ending = min((float(knots[-1]), name) for name, knots in ends.items() if knots.size)
+    direct_cycles = _direct_cycles(
+        np.union1d(satellite.knots_s, vehicle.knots_s).clip(0, end_s),
+        lambda t: vehicle.position_m.at(t, 1) * direction(t)[..., 0] / scenario.wavelength_m,
+        lambda t: direction(t) @ place_m / scenario.wavelength_m,
+    )
+    position_m = vehicle.position_m if scenario.route else None
+    return Geometry(
+        end_s,
+        ending,
+        position_m,
+        direct_cycles,
+        **satellite.curves,
+        columns=columns,
+        direction=direction,
+    )

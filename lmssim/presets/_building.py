@@ -1,0 +1,79 @@
+"""The delay line that the rays round a building make (Jarndal et al. 2012)."""
+
+import cmath
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from lmssim.errors import ScenarioError
+from lmssim.presets._echoes import KFactorDb, rice_tap
+from lmssim.propagation._rays import FLOOR_DB, Street, trace_rays
+from lmssim.scenario._base import KeyProblem
+from lmssim.scenario._envelopes import Rice
+from lmssim.scenario._form import Taps
+from lmssim.scenario._model import Context, PastTheZenith
+from lmssim.scenario._tdl import Tap, Tdl
+from lmssim.scenario._values import number, one_of
+from lmssim.units import SPEED_OF_LIGHT_MPS
+
+
+class Building(PastTheZenith):
+    """Taps from the rays round a building beside the mobile (Jarndal et al. 2012).
+
+    Below 90 degrees the satellite is behind the building, and above 90 on the open side.
+    """
+
+    kind: Literal["building"] = "building"
+    height_m: Annotated[float, number(0.1, 1000)]
+    width_m: Annotated[float, number(0.1, 1e4)]
+    distance_m: Annotated[float, number(0.1, 1e4)]
+    antenna_height_m: Annotated[float, number(0.01, 1000)]
+    polarization: Annotated[str, one_of("vertical", "horizontal")] = "vertical"
+    ground_permittivity: Annotated[float, number(1.01, 100)] = 15.0
+    ground_conductivity_s_per_m: Annotated[float, number(0, 1e12)] = 0.005
+    wall_permittivity: Annotated[float, number(1.01, 100)] = 5.0
+    wall_conductivity_s_per_m: Annotated[float, number(0, 1e12)] = 0.05
+    fading: Annotated[str, one_of("none", "rice", "rayleigh")] = "none"
+    k_factor_db: KFactorDb | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.antenna_height_m >= self.height_m:
+            raise KeyProblem("antenna_height_m", f"must be below height_m = {self.height_m:g}.")
+        if (self.fading == "rice") != (self.k_factor_db is not None):
+            raise KeyProblem(
+                "k_factor_db", 'and fading = "rice" go together. Give both, or neither.'
+            )
+        return self
+
+    def _reduce(self, context: Context) -> Taps:
+        if context.scenario.satellite:
+            raise ScenarioError(
+                "The rays of a building are those of one elevation. Remove [satellite], and sweep "
+                "elevation_deg instead."
+            )
+        rays = trace_rays(street(self, context.scenario.carrier_hz), context.elevation_deg)
+        k = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
+        taps = []
+        for delay_s, gain in zip(*rays.impulse_response(), strict=True):
+            level_db = max(20 * math.log10(abs(gain) + 1e-300), FLOOR_DB)
+            tap = Rice(direct_db=level_db) if self.fading == "none" else rice_tap(level_db, k)
+            taps.append(
+                Tap(delay_s=delay_s, model=tap, direct_phase_deg=math.degrees(cmath.phase(gain)))
+            )
+        return context.reduce(Tdl(taps=tuple(taps)))
+
+
+def street(model: Building, carrier_hz: float) -> Street:
+    loss = 60j * SPEED_OF_LIGHT_MPS / carrier_hz
+    return Street(
+        carrier_hz,
+        model.height_m,
+        model.width_m,
+        model.distance_m,
+        model.antenna_height_m,
+        model.polarization == "horizontal",
+        model.ground_permittivity - loss * model.ground_conductivity_s_per_m,
+        model.wall_permittivity - loss * model.wall_conductivity_s_per_m,
+    )

@@ -1,0 +1,187 @@
+"""Published models whose parameters follow the satellite's elevation."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from lmssim.errors import ScenarioError
+from lmssim.presets._state_models import semi_markov
+from lmssim.presets._tables import table
+from lmssim.propagation._blockage import blockage_percent
+from lmssim.scenario._envelopes import Loo, RiceLognormal, ShadowedRice
+from lmssim.scenario._form import Taps
+from lmssim.scenario._markov import Markov, MarkovState
+from lmssim.scenario._model import AnyModel, Context, FollowsAzimuth, FollowsElevation
+from lmssim.scenario._values import DistanceM, LengthM, number, one_of
+from lmssim.units import NEPERS_PER_DB
+
+FONTAN_ENVIRONMENTS = ("open", "suburban", "intermediate-tree", "heavy-tree", "urban")
+
+
+_FONTAN_STATES = {1: "line-of-sight", 2: "moderate-shadow", 3: "deep-shadow"}
+
+
+# Along a pass each step of the shares starts a chain of its own, so the steps are few.
+_SHARE_STEP = 0.05
+
+
+def _noted(reduced: Taps, *notes: str) -> Taps:
+    return replace(reduced, notes=(*notes, *reduced.notes))
+
+
+def _band_note(context: Context, name: str, low_ghz: float, high_ghz: float) -> list[str]:
+    inside = low_ghz <= context.scenario.carrier_hz / 1e9 <= high_ghz
+    return [] if inside else [f"{name} was measured between {low_ghz:g} and {high_ghz:g} GHz"]
+
+
+def _polynomials(model: str, elevation_deg: float) -> dict[str, float]:
+    return {
+        row["quantity"]: sum(row[f"c{n}"] * elevation_deg**n for n in range(4))
+        for row in table("polynomials")
+        if row["model"] == model
+    }
+
+
+class CorazzaVatalaro(FollowsElevation):
+    """Rice-lognormal fading on a tree-lined rural road at L band, from 20 to 80 degrees."""
+
+    kind: Literal["corazza-vatalaro"] = "corazza-vatalaro"
+
+    def _reduce(self, context: Context) -> Taps:
+        elevation_deg, notes = context.elevation_within(20, 80, "Corazza and Vatalaro's")
+        row = _polynomials("corazza", elevation_deg)
+        diffuse_db = row["mu"] / NEPERS_PER_DB - 10 * math.log10(1 + row["k"])
+        direct_db = diffuse_db + 10 * math.log10(row["k"])
+        plain = RiceLognormal(
+            direct_db=direct_db, diffuse_db=diffuse_db, shadow_std_db=row["sigma_db"]
+        )
+        return _noted(
+            context.reduce(plain), *notes, *_band_note(context, "Corazza and Vatalaro's road", 1, 2)
+        )
+
+
+class Abdi(FollowsElevation):
+    """Shadowed Rice fading from 20 to 80 degrees or, given `case`, fitted to Loo's data."""
+
+    kind: Literal["abdi"] = "abdi"
+    case: Annotated[str, one_of("light", "average", "heavy")] | None = None
+
+    def _reduce(self, context: Context) -> Taps:
+        if self.case:
+            row = next(row for row in table("abdi") if row["shadowing"] == self.case)
+            notes = list[str]()
+        else:
+            elevation_deg, held = context.elevation_within(20, 80, "Abdi's")
+            row = _polynomials("abdi", elevation_deg)
+            notes = list(held)
+        direct_db = 10 * math.log10(row["omega"])
+        diffuse_db = 10 * math.log10(2 * row["b0"])
+        plain = ShadowedRice(direct_db=direct_db, m=row["m"], diffuse_db=diffuse_db)
+        return _noted(context.reduce(plain), *notes)
+
+
+class Fontan(FollowsElevation):
+    """Three Loo states in a Markov chain at S band (Pérez-Fontán et al. 2001).
+
+    `frame_m` and `transition_m` override the table, and are needed where it has none.
+    """
+
+    kind: Literal["fontan"] = "fontan"
+    environment: Annotated[str, one_of(*FONTAN_ENVIRONMENTS)]
+    frame_m: LengthM | None = None
+    transition_m: DistanceM | None = None
+
+    def _reduce(self, context: Context) -> Taps:
+        rows = [row for row in table("fontan") if row["environment"] == self.environment]
+        nearest = min(
+            (row["elevation_deg"] for row in rows), key=lambda e: abs(e - context.elevation_deg)
+        )
+        rows = [row for row in rows if row["elevation_deg"] == nearest]
+        name = f"{self.environment}, {nearest:g} degrees"
+        if rows[0]["frame_m"] is None and self.frame_m is None:
+            raise ScenarioError(
+                f"Fontán's frame lengths are not at hand for {name}. Give model.frame_m. The sets "
+                "at "
+                "40 degrees have 3 to 9 m."
+            )
+        states = tuple(
+            MarkovState(
+                name=_FONTAN_STATES[row["state"]],
+                frame_m=self.frame_m or row["frame_m"],
+                model=Loo(
+                    **{key: row[key] for key in ("direct_db", "shadow_std_db", "diffuse_db")}
+                ),
+            )
+            for row in rows
+        )
+        plain = Markov(
+            transitions=tuple(tuple(row[f"to_{to['state']:.0f}"] for to in rows) for row in rows),
+            transition_m=rows[0]["transition_m"] or 0
+            if self.transition_m is None
+            else self.transition_m,
+            states=states,
+        )
+        inner = replace(context, correlation=("exponential", rows[0]["correlation_m"] or 2.0))
+        notes = f"Fontán parameter set: {name}", *_band_note(context, "Fontán's table", 2, 4)
+        return _noted(inner.reduce(plain), *notes)
+
+
+class _ClearOrBlocked(FollowsElevation):
+    clear: AnyModel
+    blocked: AnyModel
+    stretch_m: Annotated[float, number(1e-3, 1e3)]
+    transition_m: DistanceM = 0.0
+
+    def _two_states(self, context: Context, blocked: float) -> Taps:
+        if context.scenario.satellite:
+            # Even steps of the arcsine are finer near the ends, where the smaller share matters
+            # most.
+            blocked = (
+                math.sin(round(math.asin(math.sqrt(blocked)) / _SHARE_STEP) * _SHARE_STEP) ** 2
+            )
+        blocked = min(max(blocked, 1e-6), 1 - 2e-6)
+        states = {
+            "clear": (self.stretch_m / blocked, self.clear),
+            "blocked": (self.stretch_m / (1 - blocked), self.blocked),
+        }
+        return context.reduce(semi_markov(states, self.transition_m))
+
+
+class NtnLineOfSight(_ClearOrBlocked):
+    """Clear with the probability of 3GPP TR 38.811, drawn afresh every `stretch_m` on average."""
+
+    kind: Literal["ntn-line-of-sight"] = "ntn-line-of-sight"
+    environment: Annotated[str, one_of("dense-urban", "urban", "suburban", "rural")]
+
+    def _reduce(self, context: Context) -> Taps:
+        elevation_deg, notes = context.elevation_within(10, 90, "TR 38.811's")
+        column = self.environment.replace("rural", "suburban")
+        rows = table("ntn_los")
+        clear = np.interp(
+            elevation_deg, [row["elevation_deg"] for row in rows], [row[column] for row in rows]
+        )
+        return _noted(self._two_states(context, 1 - float(clear)), *notes)
+
+
+class RoadsideBuildings(_ClearOrBlocked, FollowsAzimuth):
+    """Blocked with the probability of ITU-R P.681, 4.2, drawn every `stretch_m` on average."""
+
+    kind: Literal["roadside-buildings"] = "roadside-buildings"
+    height_m: Annotated[float, number(0.1, 1000)]
+    distance_m: Annotated[float, number(0.1, 1e4)]
+    antenna_height_m: Annotated[float, number(0, 1000)] = 1.5
+    clearance: Annotated[float, number(0, 1)] = 0.0
+
+    def _reduce(self, context: Context) -> Taps:
+        percent = blockage_percent(
+            context.scenario.carrier_hz,
+            context.elevation_deg,
+            self.height_m,
+            self.distance_m,
+            context.azimuth_deg,
+            self.antenna_height_m,
+            self.clearance,
+        )
+        return self._two_states(context, float(percent) / 100)

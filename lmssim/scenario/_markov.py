@@ -1,0 +1,160 @@
+"""Routes that pass through states, with any model in each."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._form import Chain, Fading, Form, Switching, Taps
+from lmssim.scenario._model import AnyModel, Context, Model
+from lmssim.scenario._state_durations import AnyLength, FixedLength, Frames, Length
+from lmssim.scenario._values import DistanceM, LengthM, Probability
+from lmssim.units import Floats
+
+MAX_STATES = 255
+# Three entries printed to two decimals can be off by this much together.
+ROW_ROUNDING = 0.0151
+
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
+Matrix = Annotated[tuple[tuple[Probability, ...], ...], Field(max_length=MAX_STATES)]
+
+
+def check_transitions(rows: Matrix | None, names: Sequence[str]) -> Floats:
+    """The matrix with each row scaled to sum to 1. Two states alternate if it is left out."""
+    size = len(names)
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise KeyProblem("states", f'has the name "{repeated[0]}" twice. Give each its own.')
+    if rows is None:
+        if size > 2:
+            raise KeyProblem("transitions", f"is missing. {size} states need {size} rows.")
+        return np.eye(size)[::-1]
+    if len(rows) != size or any(len(row) != size for row in rows):
+        raise KeyProblem("transitions", f"must have {size} rows of {size}, one for each state.")
+    matrix = np.array(rows)
+    for name, total in zip(names, matrix.sum(axis=1), strict=True):
+        if abs(total - 1) > ROW_ROUNDING:
+            turned = np.allclose(matrix.sum(axis=0), 1, atol=ROW_ROUNDING)
+            hint = "Its columns do: transpose it." if turned else "A row is the state being left."
+            raise KeyProblem(
+                "transitions", f'has a row for "{name}" that sums to {total:.4g}, not 1. {hint}'
+            )
+    _check_connected(matrix, names)
+    return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def _check_connected(matrix: Floats, names: Sequence[str]) -> None:
+    moves = (matrix > 1e-15) & ~np.eye(len(names), dtype=bool)
+    if len(names) == 1:
+        return
+    for axis, fault in ((1, "left"), (0, "reached")):
+        for index in np.flatnonzero(~moves.any(axis=axis)):
+            raise KeyProblem(
+                "transitions",
+                f'has a state, "{names[int(index)]}", that cannot be {fault}. '
+                "Give it a transition, or remove it.",
+            )
+    reach = np.eye(len(names)) + moves
+    for _ in range(len(names).bit_length()):
+        reach = np.minimum(reach @ reach, 1)
+    for source, target in np.argwhere(reach == 0):
+        raise KeyProblem(
+            "transitions",
+            f'has a state, "{names[target]}", that cannot be reached from "{names[source]}". '
+            "Every state must lead to every other.",
+        )
+
+
+def as_tuples(matrix: Floats) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def switch(chain: Chain, names: Sequence[str], reductions: Sequence[Taps]) -> Taps:
+    """Join the states' lines. A state is silent at the delays that it does not have."""
+    columns: dict[tuple[float, int], list[Form]] = {}
+    for state, reduced in enumerate(reductions):
+        seen: Counter[float] = Counter()
+        for delay_s, form in zip(reduced.delays_s or (0.0,), reduced.forms, strict=True):
+            columns.setdefault((delay_s, seen[delay_s]), [Fading()] * len(reductions))[state] = form
+            seen[delay_s] += 1
+    order = sorted(columns)
+    forms = tuple(Switching(chain, tuple(columns[key])) for key in order)
+    wide = any(reduced.delays_s for reduced in reductions)
+    notes = tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes))
+    delays_s = tuple(delay_s for delay_s, _ in order) if wide else None
+    return Taps(forms, delays_s, forms[0], tuple(names), notes)
+
+
+class MarkovState(Description):
+    """A state that lasts a whole number of frames."""
+
+    name: Name | None = None
+    frame_m: LengthM
+    model: AnyModel
+
+
+class SemiMarkovState(Description):
+    """A state with its own distribution of length."""
+
+    name: Name | None = None
+    length: AnyLength
+    model: AnyModel
+
+
+def state_names(states: Sequence[Any]) -> list[str]:
+    return [state.name or f"state-{index + 1}" for index, state in enumerate(states)]
+
+
+class _StateModel(Model):
+    transitions: Matrix | None = None
+    transition_m: DistanceM = 0.0
+    states: tuple[Any, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_transitions(self.transitions, state_names(self.states))
+        return self
+
+    @abstractmethod
+    def _sojourns(self, matrix: Floats) -> tuple[Floats, list[Length]]:
+        """Where a sojourn to each state leads, and how long it lasts."""
+
+    def _reduce(self, context: Context) -> Taps:
+        names = state_names(self.states)
+        jumps, lengths = self._sojourns(check_transitions(self.transitions, names))
+        chain = Chain(context.chain_stream, as_tuples(jumps), tuple(lengths), self.transition_m)
+        inner = context.within_state()
+        return switch(chain, names, [inner.reduce(state.model) for state in self.states])
+
+
+class Markov(_StateModel):
+    """After each frame the next state is drawn from the present state's row of `transitions`."""
+
+    kind: Literal["markov"] = "markov"
+    transitions: Matrix
+    states: Annotated[tuple[MarkovState, ...], Field(min_length=1, max_length=MAX_STATES)]
+
+    def _sojourns(self, matrix: Floats) -> tuple[Floats, list[Length]]:
+        if len(matrix) == 1:
+            return matrix, [FixedLength(length_m=1e9)]
+        stays = np.diag(matrix)
+        jumps = matrix - np.diag(stays)
+        lengths: list[Length] = [
+            Frames(frame_m=state.frame_m, stay=stay)
+            for state, stay in zip(self.states, stays.tolist(), strict=True)
+        ]
+        return jumps / jumps.sum(axis=1, keepdims=True), lengths
+
+
+class SemiMarkov(_StateModel):
+    """Each sojourn draws its own length, and then the next state from `transitions`."""
+
+    kind: Literal["semi-markov"] = "semi-markov"
+    states: Annotated[tuple[SemiMarkovState, ...], Field(min_length=1, max_length=MAX_STATES)]
+
+    def _sojourns(self, matrix: Floats) -> tuple[Floats, list[Length]]:
+        return matrix, [state.length for state in self.states]

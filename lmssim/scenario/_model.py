@@ -1,0 +1,177 @@
+"""What a model is, and what it needs to know of its surroundings in order to reduce itself."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import Annotated, Any, Protocol
+
+import numpy as np
+from pydantic import SerializeAsAny
+
+from lmssim.errors import ScenarioError
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._base import Description, by_kind
+from lmssim.scenario._diversity import Diversity
+from lmssim.scenario._form import Gaussian, Path, Shadow, ShadowingProcess, Source, Taps, Wave
+from lmssim.scenario._motion import Satellite
+from lmssim.scenario._scattering import Scattering, spectrum_of
+from lmssim.scenario._shadowing import Shadowing, correlation_distance_m
+from lmssim.scenario._spectrum import Spectrum
+from lmssim.scenario._spectrum_directions import AllAzimuths
+
+DEFAULT_CORRELATION = ("gaussian", 2.0)
+
+
+class Model(Description):
+    """The base class of everything that can stand under [model]."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        _reduction.register(cls, cls._reduce)
+
+    def _reduce(self, context: "Context") -> Taps:
+        """The common form, which each kind of model has its own way to."""
+        return _reduction.dispatch(object)(self, context)
+
+
+@singledispatch
+def _reduction(model: Model, context: "Context") -> Taps:
+    raise ScenarioError(f"{type(model).__name__} is not a model. Use one of lmssim's own kinds.")
+
+
+class FollowsElevation(Model):
+    """A model whose parameters are looked up by the satellite's elevation."""
+
+
+class FollowsAzimuth(FollowsElevation):
+    """A model that also depends on the satellite's azimuth from the street."""
+
+
+class PastTheZenith(Model):
+    """A model in one plane, whose elevations run on to 180 degrees."""
+
+
+class Outermost(Model):
+    """A model that sets something for the whole channel, and so cannot be inside another."""
+
+
+AnyModel = Annotated[SerializeAsAny[Model], by_kind(Model)]
+
+
+class Surroundings(Protocol):
+    """What a model may read of its scenario."""
+
+    carrier_hz: float
+    scattering: Scattering
+    antenna: Antenna | None
+    shadowing: Shadowing | None
+    satellite: Satellite | None
+    diversity: Diversity | None
+
+    @property
+    def wavelength_m(self) -> float: ...
+
+    @property
+    def doppler_hz(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Context:
+    """A place in the tree of models. The states of one model share their context's processes."""
+
+    scenario: Surroundings
+    elevation_deg: float
+    azimuth_deg: float
+    wave: Wave
+    scattering: Scattering
+    antenna: Antenna | None
+    # Which satellite's link this is, and which tap of it.
+    link: int = 0
+    tap: int = 0
+    doppler_ratio: float = 1.0
+    shadowing_stream: str = "shadowing"
+    chain_stream: str = "states"
+    # A published model's own (kind, correlation_m), which [shadowing] overrides.
+    correlation: tuple[str, float] = DEFAULT_CORRELATION
+    nested: bool = False
+
+    def reduce(self, model: Model) -> Taps:
+        if self.nested and isinstance(model, Outermost):
+            kind = model.model_dump()["kind"]
+            raise ScenarioError(
+                f'A model of kind "{kind}" cannot be inside a state or a tap. Put it under [model].'
+            )
+        return _reduction(model, self)
+
+    def elevation_within(
+        self, low: float, high: float, whose: str
+    ) -> tuple[float, tuple[str, ...]]:
+        """The elevation to look up, and notes. A pass holds the nearest end of the range."""
+        if low <= self.elevation_deg <= high:
+            return self.elevation_deg, ()
+        if self.scenario.satellite is None:
+            raise ScenarioError(
+                f"elevation_deg = {self.elevation_deg:g} is outside {whose} range of {low:g} to "
+                f"{high:g} degrees."
+            )
+        note = (
+            f"The pass leaves {whose} range of {low:g} to {high:g} degrees: the nearest end holds"
+        )
+        return min(max(self.elevation_deg, low), high), (note,)
+
+    def within_state(self) -> "Context":
+        return replace(self, chain_stream=f"{self.chain_stream}/inner", nested=True)
+
+    @property
+    def spectrum(self) -> Spectrum:
+        try:
+            return spectrum_of(self.scattering, self.antenna)
+        except ValueError as error:
+            raise ScenarioError(f"On tap {self.tap}, the antenna {error}") from None
+
+    @property
+    def diffuse_offset_db(self) -> float:
+        """With `diffuse_loss`, the share of the scatter that the antenna collects."""
+        spectrum = self.spectrum
+        if not (isinstance(spectrum, AllAzimuths) and self.antenna and self.antenna.diffuse_loss):
+            return 0.0
+        return 10 * math.log10(spectrum.arrivals()[1].sum())
+
+    def gaussian(self, slot: int = 0, doppler_ratio: float = 1.0, cut: float = 1.0) -> Gaussian:
+        spectrum = self.spectrum
+        if cut < 1:
+            if spectrum.share_below(np.array(-cut)) > 1 - 1e-6:
+                raise ScenarioError(
+                    f'doppler_cut = {cut:g} leaves nothing of the "{self.scattering.kind}" '
+                    "spectrum. Raise it, or move the spectrum."
+                )
+            spectrum = replace(spectrum, cut=cut)
+        return Gaussian(self.link, self.tap, slot, spectrum, self.doppler_ratio * doppler_ratio)
+
+    def require_symmetry(self, scatter: str) -> None:
+        """Scatter that treats I and Q apart would mirror a lopsided spectrum."""
+        if not self.spectrum.symmetric:
+            raise ScenarioError(
+                f"{scatter} scatter needs a symmetric Doppler spectrum, and this "
+                f'"{self.scattering.kind}" spectrum is lopsided. Centre it on 0 Hz, or use a model '
+                "with circular Gaussian scatter, such as rice or loo."
+            )
+
+    def shadowing_process(self, suffix: str = "") -> ShadowingProcess:
+        kind, correlation_m = self.correlation
+        if given := self.scenario.shadowing:
+            kind = given.kind
+            correlation_m = correlation_distance_m(given, self.scenario.wavelength_m)
+        return ShadowingProcess(self.shadowing_stream + suffix, kind, correlation_m)
+
+    def shadow(self, std_db: float, suffix: str = "") -> Shadow | None:
+        return Shadow(self.shadowing_process(suffix), std_db) if std_db > 0 else None
+
+    def direct(self, level_db: float, shadow: Shadow | None = None) -> Path:
+        return Path(self.wave, level_db, shadow)
+
+    def diffuse(
+        self, level_db: float, shadow: Shadow | None = None, source: Source | None = None
+    ) -> Path:
+        return Path(source or self.gaussian(), level_db + self.diffuse_offset_db, shadow)

@@ -1,0 +1,162 @@
+"""How long a sojourn to a state lasts, in metres travelled."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import SerializeAsAny, model_validator
+
+from lmssim.scenario._base import Description, KeyProblem, by_kind
+from lmssim.scenario._values import DistanceM, LengthM, number
+from lmssim.units import Floats
+
+
+class Length(Description):
+    """The base class of the distributions of length."""
+
+    @abstractmethod
+    def average_m(self) -> float:
+        """The mean length."""
+
+    @abstractmethod
+    def quantile_m(self, share: Floats) -> Floats:
+        """The lengths that these shares of the sojourns do not exceed: the inverse CDF."""
+
+    @abstractmethod
+    def covering_m(self, shares: Floats) -> float:
+        """From two uniform numbers, the length of the sojourn that covers a given point.
+
+        Long sojourns cover more points, so the density is weighted by length.
+        """
+
+
+AnyLength = Annotated[SerializeAsAny[Length], by_kind(Length)]
+
+
+class ExponentialLength(Length):
+    """No memory: the state of a continuous Markov chain."""
+
+    kind: Literal["exponential"] = "exponential"
+    mean_m: LengthM
+
+    def average_m(self) -> float:
+        return self.mean_m
+
+    def quantile_m(self, share: Floats) -> Floats:
+        return -self.mean_m * np.log1p(-share)
+
+    def covering_m(self, shares: Floats) -> float:
+        return float(self.quantile_m(shares).sum())
+
+
+class LognormalLength(Length):
+    """ln L is normal with standard deviation `sigma`, given that L is at least `min_m`."""
+
+    kind: Literal["lognormal"] = "lognormal"
+    median_m: LengthM
+    sigma: Annotated[float, number(1e-3, 5, above="It is in natural-log units, not dB.")]
+    min_m: DistanceM = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self._kept(math.log(self.median_m)) < 1e-9:
+            raise KeyProblem("min_m", "is so far above median_m that no length is left. Lower it.")
+        return self
+
+    def _kept(self, mu: float) -> float:
+        if self.min_m == 0:
+            return 1.0
+        return math.erfc((math.log(self.min_m) - mu) / (self.sigma * math.sqrt(2))) / 2
+
+    def _draw(self, mu: float, share: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return np.exp(mu - self.sigma * ndtri((1 - share) * self._kept(mu)))
+
+    def average_m(self) -> float:
+        mu = math.log(self.median_m)
+        variance = self.sigma**2
+        return math.exp(mu + variance / 2) * self._kept(mu + variance) / self._kept(mu)
+
+    def quantile_m(self, share: Floats) -> Floats:
+        return self._draw(math.log(self.median_m), share)
+
+    def covering_m(self, shares: Floats) -> float:
+        return float(self._draw(math.log(self.median_m) + self.sigma**2, shares)[0])
+
+
+class PowerLawLength(Length):
+    """P(L > d) = (d / min_m)^-exponent, given that L is at most `max_m`."""
+
+    kind: Literal["power-law"] = "power-law"
+    min_m: LengthM
+    exponent: Annotated[float, number(1e-3, 20)]
+    max_m: LengthM
+
+    @classmethod
+    def _translate(cls, keys: dict[str, object]) -> dict[str, object]:
+        if "max_m" not in keys:
+            raise KeyProblem(
+                "max_m",
+                "is missing. A power law needs a longest length, or its mean may be infinite.",
+            )
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_m <= self.min_m:
+            raise KeyProblem("max_m", f"= {self.max_m:g} must be above min_m = {self.min_m:g}.")
+        return self
+
+    def _area(self, exponent: float) -> float:
+        """The integral of x^(-exponent - 1) from 1 to max_m / min_m."""
+        span = math.log(self.max_m / self.min_m)
+        return -math.expm1(-exponent * span) / exponent if exponent else span
+
+    def _draw(self, exponent: float, share: Floats) -> Floats:
+        area = share * self._area(exponent)
+        return self.min_m * np.exp(-np.log1p(-exponent * area) / exponent if exponent else area)
+
+    def average_m(self) -> float:
+        return self.min_m * self._area(self.exponent - 1) / self._area(self.exponent)
+
+    def quantile_m(self, share: Floats) -> Floats:
+        return self._draw(self.exponent, share)
+
+    def covering_m(self, shares: Floats) -> float:
+        return float(self._draw(self.exponent - 1, shares)[0])
+
+
+class FixedLength(Length):
+    """Every sojourn is equally long."""
+
+    kind: Literal["fixed"] = "fixed"
+    length_m: LengthM
+
+    def average_m(self) -> float:
+        return self.length_m
+
+    def quantile_m(self, share: Floats) -> Floats:
+        return np.full_like(share, self.length_m)
+
+    def covering_m(self, shares: Floats) -> float:
+        return self.length_m
+
+
+class Frames(Length):
+    """A run of equal frames in a Markov chain, drawn whole so that short frames cost nothing."""
+
+    frame_m: float
+    stay: float
+
+    def average_m(self) -> float:
+        return self.frame_m / (1 - self.stay)
+
+    def quantile_m(self, share: Floats) -> Floats:
+        if self.stay == 0:
+            return np.full_like(share, self.frame_m)
+        return self.frame_m * (1 + np.floor(np.log1p(-share) / math.log(self.stay)))
+
+    def covering_m(self, shares: Floats) -> float:
+        return float(self.quantile_m(shares).sum()) - self.frame_m

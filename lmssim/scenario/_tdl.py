@@ -1,0 +1,67 @@
+"""Tapped delay lines, with any flat model on each tap."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lmssim.errors import ScenarioError
+from lmssim.scenario._base import Description
+from lmssim.scenario._form import Taps, Wave
+from lmssim.scenario._model import AnyModel, Context, Model
+from lmssim.scenario._scattering import Scattering
+from lmssim.scenario._values import AngleDeg, DelayS, Flag, number
+
+MAX_TAPS = 256
+
+
+class Tap(Description):
+    """One echo. Its scatter is independent of every other tap's, and may have its own spectrum."""
+
+    delay_s: DelayS
+    model: AnyModel
+    doppler_ratio: Annotated[float, number(1e-3, 1)] = 1.0
+    direct_phase_deg: AngleDeg = 0.0
+    direct_doppler_ratio: Annotated[float, number(-1, 1)] | None = None
+    scattering: Scattering | None = None
+
+
+class Tdl(Model):
+    """A tapped delay line. With `shared_shadowing`, all taps follow one shadowing process."""
+
+    kind: Literal["tdl"] = "tdl"
+    shared_shadowing: Flag = False
+    taps: Annotated[tuple[Tap, ...], Field(min_length=1, max_length=MAX_TAPS)]
+
+    def _reduce(self, context: Context) -> Taps:
+        reductions = [self._within(context, n).reduce(tap.model) for n, tap in enumerate(self.taps)]
+        for index, reduced in enumerate(reductions):
+            if reduced.delays_s is not None:
+                raise ScenarioError(
+                    f"taps[{index}] holds a delay line of its own. List all taps in one line."
+                )
+        first = next((reduced for reduced in reductions if reduced.labelled), reductions[0])
+        return Taps(
+            tuple(reduced.forms[0] for reduced in reductions),
+            tuple(tap.delay_s for tap in self.taps),
+            first.labelled,
+            first.state_names,
+            tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes)),
+        )
+
+    def _within(self, context: Context, index: int) -> Context:
+        tap = self.taps[index]
+        # The first tap keeps the streams of a flat model, so adding echoes does not change it.
+        suffix = f"/tap{index}" if index else ""
+        phase_rad = context.wave.phase_rad + math.radians(tap.direct_phase_deg)
+        return replace(
+            context,
+            tap=index,
+            scattering=tap.scattering or context.scattering,
+            nested=True,
+            wave=Wave(phase_rad, tap.direct_doppler_ratio),
+            doppler_ratio=tap.doppler_ratio,
+            shadowing_stream=context.shadowing_stream + ("" if self.shared_shadowing else suffix),
+            chain_stream=context.chain_stream + suffix,
+        )

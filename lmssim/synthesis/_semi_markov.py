@@ -1,0 +1,188 @@
+"""A semi-Markov chain as events along the route, stationary from the first metre.
+
+Sojourns are drawn in batches, each from its own random stream. Only the last sojourn of each batch
+is kept, which is enough to draw the next batch again.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmssim._jit import kernel
+from lmssim.errors import InputError
+from lmssim.scenario._chain_statistics import loo_parameters, ramp_m, sojourn_shares
+from lmssim.scenario._form import Chain, Redrawn
+from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis._thread_cache import ThreadCache
+from lmssim.units import Floats, States
+
+BATCH = 4096
+MAX_SOJOURNS = 1e9
+
+
+@dataclass(frozen=True)
+class Sojourn:
+    state: int
+    start_m: float
+    length_m: float
+    parameters: tuple[float, ...]
+
+    @property
+    def middle_m(self) -> float:
+        return self.start_m + self.length_m / 2
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive sojourns. A batch serves from the middle of its first to that of its last."""
+
+    index: int
+    states: States
+    starts_m: Floats
+    lengths_m: Floats
+    # The direct level, its standard deviation and the diffuse power of each sojourn, where they are
+    # redrawn.
+    parameters: Floats
+
+    def sojourn(self, n: int) -> Sojourn:
+        start_m = float(self.starts_m[n])
+        length_m = float(self.lengths_m[n])
+        return Sojourn(int(self.states[n]), start_m, length_m, tuple(self.parameters[:, n]))
+
+    @cached_property
+    def changes_m(self) -> Floats:
+        """Where the state changes: the middle of each ramp."""
+        return (self.starts_m[:-1] + self.lengths_m[:-1] + self.starts_m[1:]) / 2
+
+
+@kernel
+def _walk(cumulative: Floats, shares: Floats, states: States, first: int) -> None:
+    for n in range(first, states.size):
+        row = cumulative[states[n - 1]]
+        state = 0
+        while row[state] <= shares[n]:
+            state += 1
+        states[n] = state
+
+
+def _pick(random: np.random.Generator, weights: Floats) -> int:
+    return int(np.searchsorted(np.cumsum(weights), random.random() * weights.sum(), "right"))
+
+
+class SemiMarkovProcess:
+    def __init__(self, chain: Chain, redrawn: Redrawn | None, seed: int) -> None:
+        self._chain = chain
+        self._redrawn = redrawn
+        self._seed = seed
+        self._jumps = np.array(chain.jumps)
+        cumulative = np.cumsum(self._jumps, axis=1)
+        self._cumulative = cumulative / cumulative[:, -1:]
+        self._shares = sojourn_shares(chain)
+        self._mean_lengths_m = np.array([length.average_m() for length in chain.lengths])
+        self._batches: ThreadCache[Batch] = ThreadCache()
+        first, self._second = self._opening()
+        self._firsts = [first]
+
+    def _groups(self, states: States) -> Iterator[tuple[int, NDArray[np.intp]]]:
+        order = np.argsort(states, kind="stable")
+        stops = np.cumsum(np.bincount(states)).tolist()
+        for state, (start, stop) in enumerate(zip([0, *stops], stops, strict=False)):
+            if stop > start:
+                yield state, order[start:stop]
+
+    def _draw(self, random: np.random.Generator, states: States) -> tuple[Floats, Floats]:
+        lengths_m = random.random(states.size)
+        parameters = random.random((3 if self._redrawn else 0, states.size))
+        for state, where in self._groups(states):
+            lengths_m[where] = self._chain.lengths[state].quantile_m(lengths_m[where])
+            if self._redrawn:
+                law = self._redrawn.laws[state]
+                parameters[:, where] = loo_parameters(law, parameters[:, where])
+        return lengths_m, parameters
+
+    def _ramps_m(self, before: Floats, after: Floats) -> Floats:
+        if self._redrawn is None:
+            return np.zeros(before.shape[1])
+        return ramp_m(self._redrawn, after[0] - before[0])
+
+    def _opening(self) -> tuple[Sojourn, Sojourn]:
+        """Two sojourns such that position 0 lies in the second, or in the ramp that leads to it."""
+        random = stream(self._seed, f"{self._chain.stream}/opening")
+        size = len(self._jumps)
+        flows = self._shares[:, None] * self._jumps
+        # A ramp's length depends on both its ends, so a long one is picked from many candidates.
+        drawn = random.choice(size * size, BATCH if self._redrawn else 1, p=flows.ravel())
+        pairs = np.array(np.divmod(drawn, size), np.uint8)
+        (before_m, before), (after_m, after) = (self._draw(random, states) for states in pairs)
+        ramps_m = self._ramps_m(before, after)
+        state = _pick(random, np.append(self._shares * self._mean_lengths_m, ramps_m.mean()))
+        if state == size:
+            n = _pick(random, ramps_m)
+            states = pairs[:, n]
+            lengths_m = np.array([before_m[n], after_m[n]])
+            parameters = np.stack([before[:, n], after[:, n]], axis=1)
+            start_m = random.random() * ramps_m[n]
+        else:
+            states = np.array([_pick(random, flows[:, state]), state], np.uint8)
+            lengths_m, parameters = self._draw(random, states)
+            lengths_m[1] = self._chain.lengths[state].covering_m(random.random(2))
+            start_m = -random.random() * lengths_m[1]
+        lead_m = lengths_m[0] + self._ramps_m(parameters[:, :1], parameters[:, 1:])[0]
+        batch = Batch(0, states, np.array([start_m - lead_m, start_m]), lengths_m, parameters)
+        return batch.sojourn(0), batch.sojourn(1)
+
+    def _make(self, index: int) -> Batch:
+        random = stream(self._seed, f"{self._chain.stream}/{index}")
+        known = [self._firsts[index], *([self._second] if index == 0 else [])]
+        states = np.zeros(BATCH + 1, np.uint8)
+        states[: len(known)] = [sojourn.state for sojourn in known]
+        _walk(self._cumulative, random.random(states.size), states, len(known))
+        lengths_m, parameters = self._draw(random, states)
+        for n, sojourn in enumerate(known):
+            lengths_m[n], parameters[:, n] = sojourn.length_m, sojourn.parameters
+        steps_m = lengths_m[:-1] + self._ramps_m(parameters[:, :-1], parameters[:, 1:])
+        starts_m = known[0].start_m + np.append(0, np.cumsum(steps_m))
+        batch = Batch(index, states, starts_m, lengths_m, parameters)
+        # Assigning to a slice appends at most once, whichever thread comes first.
+        self._firsts[index + 1 : index + 2] = [batch.sojourn(-1)]
+        return batch
+
+    def _at(self, position_m: float) -> Batch:
+        while len(self._firsts) == 1 or self._firsts[-1].middle_m <= position_m:
+            self._batches.get(len(self._firsts) - 1, self._make)
+        index = bisect_right(self._firsts, position_m, key=lambda sojourn: sojourn.middle_m)
+        return self._batches.get(max(index - 1, 0), self._make)
+
+    def _check_reach(self, position_m: float) -> None:
+        mean_m = self._shares @ self._mean_lengths_m
+        if position_m > MAX_SOJOURNS * mean_m:
+            raise InputError(
+                f"{position_m:.3g} m of route hold more than the limit of {MAX_SOJOURNS:.0e} "
+                "visits "
+                f"to states, which last {mean_m:.3g} m on average. Shorten the run, or lengthen "
+                "the states."
+            )
+
+    def serving(self, positions_m: Floats) -> Iterator[tuple[Batch, int, int]]:
+        """Each batch that serves some of the rising positions, with their range."""
+        start = 0
+        last_m = positions_m[-1]
+        if last_m >= self._firsts[-1].middle_m:
+            self._check_reach(last_m)
+        while start < positions_m.size:
+            batch = self._at(positions_m[start])
+            end_m = self._firsts[batch.index + 1].middle_m
+            stop = positions_m.size if last_m < end_m else int(positions_m.searchsorted(end_m))
+            yield batch, start, stop
+            start = stop
+
+    def states(self, positions_m: Floats, out: States) -> None:
+        for batch, start, stop in self.serving(positions_m):
+            here = positions_m[start:stop]
+            first, last = batch.changes_m.searchsorted(here[[0, -1]], "right")
+            edges = [0, *here.searchsorted(batch.changes_m[first:last]), here.size]
+            out[start:stop] = np.repeat(batch.states[first : last + 1], np.diff(edges))

@@ -1,0 +1,109 @@
+"""All the statistics of a bundle of links, for arguments that have been checked."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim.scenario._form import Chi, Gaussian, paths
+from lmssim.scenario._plan import Bundle
+from lmssim.theory._autocorrelation import PowerSpectrum
+from lmssim.theory._capacity import band_quantiles
+from lmssim.theory._fixed_geometry import segments
+from lmssim.theory._mixture import Mixture, Segment
+from lmssim.theory._states import StateTheory
+from lmssim.units import Floats, amplitude, power
+
+
+class BundleTheory:
+    """`factors` weigh the taps, and `spans_s` has the start and end of each time that counts."""
+
+    def __init__(self, bundle: Bundle, factors: Sequence[complex], spans_s: Floats) -> None:
+        self.bundle = bundle
+        self.plan = bundle.first
+        self.factors = factors
+        self.spans_s = spans_s
+        self.delays_s = np.array(self.plan.taps.delays_s or [0.0])
+        self.state_names = self.plan.taps.state_names
+        self._latest: tuple[bytes, Floats] = b"", np.empty(0)
+
+    @classmethod
+    def of_tap(cls, bundle: Bundle, tap: int | None, spans_s: Floats) -> Self:
+        """Of one tap, or of the sum of them."""
+        taps = len(bundle.first.taps.forms)
+        if tap is None:
+            return cls(bundle, [1.0] * taps, spans_s)
+        return cls(bundle, np.eye(taps)[_checks.whole("tap", tap, 0, taps - 1)].tolist(), spans_s)
+
+    def weighing(self, factors: Sequence[complex]) -> "BundleTheory":
+        """The theory of another sum of the taps."""
+        return BundleTheory(self.bundle, factors, self.spans_s)
+
+    def at_frequency(self, offset_hz: float) -> "BundleTheory":
+        return self.weighing(np.exp(-2j * np.pi * offset_hz * self.delays_s).tolist())
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        return segments(self.bundle, self.factors, self.spans_s)
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        return Mixture(self.segments)
+
+    @cached_property
+    def spectrum(self) -> PowerSpectrum:
+        return PowerSpectrum(self.segments)
+
+    @cached_property
+    def states(self) -> StateTheory:
+        return StateTheory(self.segments)
+
+    def curves(self, levels_db: Floats) -> Floats:
+        """The pdf, the CDF and the LCR, along a new first axis."""
+        known, curves = self._latest
+        if known != levels_db.tobytes() or not levels_db.size:
+            curves = self.mixture.curves(amplitude(levels_db.ravel()))
+            self._latest = levels_db.tobytes(), curves
+        return curves.reshape(3, *levels_db.shape).copy()
+
+    def cdf(self, levels_db: Floats) -> Floats:
+        return self.curves(levels_db)[1]
+
+    def lcr_hz(self, levels_db: Floats) -> Floats:
+        return self.curves(levels_db)[2]
+
+    def afd_s(self, levels_db: Floats) -> Floats:
+        _, cdf, lcr_hz = self.curves(levels_db)
+        return cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan)
+
+    def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
+        return self.mixture.ergodic_capacity(power(snr_db))
+
+    def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
+        return np.log2(1 + power(np.asarray(snr_db) + self.mixture.quantile_db(np.asarray(outage))))
+
+    @cached_property
+    def each_tap(self) -> list["BundleTheory"]:
+        return [self.weighing(tap) for tap in np.eye(self.delays_s.size).tolist()]
+
+    @property
+    def tap_powers(self) -> Floats:
+        return np.array([tap.mixture.mean_power for tap in self.each_tap])
+
+    def selective_capacity(self, snr_db: ArrayLike, offsets_hz: Floats) -> Floats:
+        # Only waves on several taps, or elliptical scatter, make one frequency unlike another.
+        taps = [[path.source for path in paths(form)] for form in self.plan.taps.forms]
+        if sum(not all(isinstance(s, Gaussian | Chi) for s in tap) for tap in taps) <= 1:
+            offsets_hz = np.zeros(1)
+        return np.mean([self.at_frequency(hz).ergodic_capacity(snr_db) for hz in offsets_hz], 0)
+
+    def selective_outage_capacity(
+        self, snr_db: ArrayLike, offsets_hz: Floats, outage: float
+    ) -> Floats:
+        snr = power(snr_db)
+        turns = np.exp(-2j * np.pi * offsets_hz[:, None] * self.delays_s)
+        every_tap = self.weighing([1.0] * self.delays_s.size).segments
+        return band_quantiles(every_tap, turns, snr.ravel(), outage).reshape(snr.shape)[()]

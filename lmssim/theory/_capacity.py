@@ -1,0 +1,30 @@
+"""The outage capacity of a delay line across a band."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lmssim.theory._mixture import Segment
+from lmssim.theory._mixture_components import expand
+from lmssim.theory._monte_carlo import draw_columns
+from lmssim.units import Floats
+
+
+def band_quantiles(segments: Sequence[Segment], turns: Any, snr: Floats, share: float) -> Floats:
+    """A quantile of the capacity averaged over frequencies. `turns` is (frequencies, taps)."""
+    rates = list[Floats]()
+    weights = list[Floats]()
+    for segment in segments:
+        for component in (p for p in expand(segment.forms, segment.plans[0]) if not p.step):
+            own = segment.share * component.share
+            log2_count = int(np.clip(math.log2(own * 2**17), 6, 16))
+            columns, likely, _ = draw_columns(component, segment.plans, log2_count, len(rates))
+            gains = columns[:, 0] * np.array(segment.factors)[:, None]
+            total = sum(np.log2(1 + snr[:, None] * np.abs(turn @ gains) ** 2) for turn in turns)
+            rates.append(np.divide(total, len(turns)))
+            weights.append(own * likely / likely.sum())
+    rows = np.concatenate(rates, axis=1)
+    likely = np.concatenate(weights)
+    return np.quantile(rows, share, axis=1, weights=likely, method="inverted_cdf")

@@ -1,0 +1,244 @@
+"""The route as a mixture of components: a state, a blend of two, a ramp, or a step between two.
+
+Within a component the gain is a sum of sources, whose weights depend on a few variables. Every
+variable is a standard normal number, which a weight maps onto the distribution that it needs.
+"""
+
+import math
+import operator
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import gammainccinv, gammaincinv, ndtr
+
+from lmssim.scenario._chain_statistics import loo_parameters, ramp_m
+from lmssim.scenario._form import Fading, Form, Path, Redrawn, Source, Switching
+from lmssim.scenario._plan import LinkPlan
+from lmssim.theory import _atmosphere  # noqa: F401 (it registers an impairment)
+from lmssim.theory._impairments import factor_law
+from lmssim.theory._semi_markov import law_of
+from lmssim.theory._shadowing import shadowing_slope_std
+from lmssim.theory._sobol import thin
+from lmssim.theory._variables import AFTER, AHEAD, Values, Variable, Weight
+from lmssim.units import NEPERS_PER_DB, Floats
+
+_MOST_COMPONENTS = 400
+_MOST_PAIRS = 48
+
+
+@dataclass(frozen=True)
+class Term:
+    """A source, or a form that is yet to be expanded, times the product of some weights."""
+
+    column: int
+    source: Source | Form
+    factors: tuple[Weight, ...] = ()
+
+    def weight(self, values: Values) -> Any:
+        return math.prod((factor(values) for factor in self.factors), start=1.0)
+
+
+@dataclass(frozen=True)
+class Component:
+    # Of the route or, for a step, per metre.
+    share: float
+    terms: tuple[Term, ...]
+    variables: tuple[Variable, ...] = ()
+    # How much likelier than by their own distribution some values of the variables are.
+    biases: tuple[Weight, ...] = ()
+    step: bool = False
+    drifts: bool = False
+
+    def having(self, *variables: Variable) -> "Component":
+        return replace(self, variables=tuple(dict.fromkeys((*self.variables, *variables))))
+
+    def bias(self, values: Values) -> Any:
+        return math.prod((bias(values) for bias in self.biases), start=1.0)
+
+
+def _pairs(weights: Floats) -> Iterator[tuple[int, int, float]]:
+    for index, weight in zip(*thin(weights.ravel(), _MOST_PAIRS), strict=True):
+        yield *divmod(int(index), len(weights)), float(weight)
+
+
+def _own_part(name: Hashable, reach_m: float, values: Values) -> Any:
+    return (1 + ndtr(values[name]) + values[AHEAD] / reach_m) / 2
+
+
+def _after(values: Values) -> Any:
+    return values[AFTER]
+
+
+def _switched(component: Component, form: Switching) -> Iterator[Component]:
+    law = law_of(form)
+    chain = form.chain
+
+    def variant(share: float, *parts: tuple[int, tuple[Weight, ...]], **changes: Any) -> Component:
+        terms: list[Term] = []
+        for term in component.terms:
+            if isinstance(term.source, Switching) and term.source.chain == chain:
+                states = term.source.states
+                terms += [Term(term.column, states[n], term.factors + more) for n, more in parts]
+            else:
+                terms.append(term)
+        return replace(component, share=component.share * share, terms=tuple(terms), **changes)
+
+    def between(share: float, own: int, other: int, part: Weight, **changes: Any) -> Component:
+        return variant(share, (own, (part,)), (other, (lambda v: 1 - part(v),)), **changes)
+
+    flows = law.flows + law.flows.T
+    np.fill_diagonal(flows, 0)
+    reaches_m, classes = law.reaches_m
+    blended = flows[:, :, None] * (reaches_m * classes)[:, None]
+    for state, share in enumerate(law.shares - blended.sum(axis=(1, 2))):
+        yield variant(max(share, 0), (state, ()))
+    place = Variable((chain.stream, "blend"), "uniform")
+    for index, share in zip(*thin(blended.ravel(), _MOST_PAIRS), strict=True):
+        own, other, kind = map(int, np.unravel_index(index, blended.shape))
+        part = partial(_own_part, place.name, reaches_m[own, kind])
+        yield between(share, own, other, part, drifts=True).having(place)
+    if chain.blend_m == 0 and not component.step:
+        for own, other, rate in _pairs(np.triu(flows)):
+            yield between(rate, own, other, _after, step=True)
+
+
+def _redrawn(component: Component, form: Redrawn, plan: LinkPlan) -> Iterator[Component]:
+    law = law_of(form)
+    shadowing = _shadowing_variable(form.shadowing, plan)
+
+    def sojourn(state: int, side: int) -> tuple[list[Variable], Weight]:
+        own = form.laws[state]
+        names = [(form.chain.stream, state, side, n) for n in range(3)]
+        stds = own.direct_std_db, own.shadow_std_jitter_db, own.diffuse_jitter_db
+        kinds = "normal" if own.quantiles == (0, 1) else "uniform", "normal", "normal"
+
+        latest: list[Any] = [(None,) * 3, None]
+
+        def parameters(values: Values) -> Floats:
+            # Both paths, and every nudge of another variable, ask for the same arrays again.
+            given = tuple(values.get(name, 0.0) for name in names)
+            (known, found) = latest
+            if not all(map(operator.is_, given, known)):
+                shares = np.broadcast_arrays(*map(ndtr, given))
+                found = loo_parameters(own, np.clip(shares, 1e-16, 1 - 1e-15))
+                latest[:] = given, found
+            return found
+
+        return [Variable(names[n], kinds[n]) for n in range(3) if stds[n]], parameters
+
+    def variant(share: float, parameters: Weight, **changes: Any) -> Component:
+        def direct(values: Values) -> Any:
+            level, std, _ = parameters(values)
+            return np.exp(NEPERS_PER_DB * (level + std * values[shadowing.name]))
+
+        def diffuse(values: Values) -> Any:
+            return np.exp(NEPERS_PER_DB * (parameters(values)[2] + form.diffuse_offset_db))
+
+        terms = [term for term in component.terms if term.source != form]
+        for term in (term for term in component.terms if term.source == form):
+            terms.append(Term(term.column, form.wave, (*term.factors, direct)))
+            terms.append(Term(term.column, form.scatter, (*term.factors, diffuse)))
+        made = replace(component, share=component.share * share, terms=tuple(terms), **changes)
+        return made.having(shadowing)
+
+    def joined(first: int, second: int, flow: float) -> Iterator[Component]:
+        (these, before) = sojourn(first, 0)
+        (those, after) = sojourn(second, 1)
+        place = Variable((form.chain.stream, "ramp"), "uniform")
+
+        def length_m(values: Values) -> Floats:
+            return ramp_m(form, after(values)[0] - before(values)[0])
+
+        def at(part: Any, values: Values) -> list[Floats]:
+            return [a + (b - a) * part for a, b in zip(before(values), after(values), strict=True)]
+
+        def along(values: Values) -> list[Floats]:
+            ahead = values[AHEAD] / np.maximum(length_m(values), 1e-7)
+            return at(ndtr(values[place.name]) + ahead, values)
+
+        share = flow * law.ramps_m[first, second]
+        biases = component.biases
+        ramp = variant(share, along, biases=(*biases, length_m), drifts=True)
+        yield ramp.having(*these, *those, place)
+        if law.steps[first, second]:
+            abrupt = (*biases, lambda values: length_m(values) == 0)
+            step = variant(flow, lambda v: at(v[AFTER], v), biases=abrupt, step=True)
+            yield from () if component.step else (step.having(*these, *those),)
+
+    for state, share in enumerate(law.rates * law.sojourn_lengths_m):
+        variables, parameters = sojourn(state, 0)
+        yield variant(share, parameters).having(*variables)
+    for pair in _pairs(np.triu(law.flows) + np.tril(law.flows, -1).T):
+        yield from joined(*pair)
+
+
+def _shadowing_variable(process: Any, plan: LinkPlan) -> Variable:
+    return Variable(
+        process, slope_std=shadowing_slope_std(process, plan.wavelength_m) * plan.speed_mps
+    )
+
+
+def _path_weight(path: Path, values: Values) -> Any:
+    shadow = path.shadow
+    if shadow is None:
+        return path.amplitude
+    u = values[shadow.process]
+    m = shadow.nakagami_m
+    if m is None:
+        return path.amplitude * np.exp(NEPERS_PER_DB * shadow.std_db * u)
+    power = np.where(u < 0, gammaincinv(m, ndtr(u)), gammainccinv(m, ndtr(-u))) / m
+    return path.amplitude * np.sqrt(power)
+
+
+def _finished(component: Component, plan: LinkPlan) -> Component:
+    """With each sum of paths written out, and the impairments on top."""
+    terms: list[Term] = []
+    for term in component.terms:
+        if not isinstance(term.source, Fading):
+            terms.append(term)
+            continue
+        for path in term.source.paths:
+            factors: tuple[Weight, ...] = (*term.factors, partial(_path_weight, path))
+            terms.append(Term(term.column, path.source, factors))
+            component = (
+                component.having(_shadowing_variable(path.shadow.process, plan))
+                if path.shadow
+                else component
+            )
+    for law in map(factor_law, plan.impairments):
+        component = component.having(*law.variables)
+        terms = [replace(term, factors=(*term.factors, law.envelope)) for term in terms]
+    return replace(component, terms=tuple(terms))
+
+
+def _thinned(components: Sequence[Component]) -> list[Component]:
+    kept = []
+    for step in (False, True):
+        weights = np.array([component.share * (component.step == step) for component in components])
+        indices, shares = thin(weights, _MOST_PAIRS if step else _MOST_COMPONENTS)
+        kept += [replace(components[n], share=s) for n, s in zip(indices, shares, strict=True)]
+    return kept
+
+
+def expand(forms: Sequence[Form], plan: LinkPlan) -> list[Component]:
+    """The components of several forms at once. Those with one chain change state together."""
+    components = [Component(1.0, tuple(Term(column, form) for column, form in enumerate(forms)))]
+    while True:
+        expanded: list[Component] = []
+        for component in components:
+            sources = (term.source for term in component.terms)
+            match next((s for s in sources if isinstance(s, Switching | Redrawn)), None):
+                case Switching() as form:
+                    expanded += _switched(component, form)
+                case Redrawn() as redrawn:
+                    expanded += _redrawn(component, redrawn, plan)
+                case _:
+                    expanded.append(component)
+        if len(expanded) == len(components) and all(
+            a is b for a, b in zip(expanded, components, strict=True)
+        ):
+            return [_finished(component, plan) for component in components]
+        components = _thinned(expanded)

@@ -1,0 +1,180 @@
+"""Components that are not Gaussian given a few variables, by an average over fixed points.
+
+These are sums that hold Nakagami or Student scatter, steps between states, and combined branches.
+Each point is an independent draw of every variable and source with its slope, not a trace.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lmssim.scenario._form import Chi, Elliptical, Gaussian, Student, Wave
+from lmssim.scenario._plan import LinkPlan
+from lmssim.scenario._spectrum_directions import AllAzimuths
+from lmssim.theory._antenna_correlation import joint_root
+from lmssim.theory._gaussian import real_parts, wave_phase, wave_ratio
+from lmssim.theory._mixture_components import Component
+from lmssim.theory._nakagami_student import chi_table, student_scale
+from lmssim.theory._sobol import uniforms
+from lmssim.theory._variables import AFTER, AHEAD
+from lmssim.units import Floats
+
+# From the gains of the columns, (columns, instants, points), to one gain.
+CombiningRule = Callable[[Any], Any]
+
+_EVEN_DIMENSIONS = 16
+# The slope at a level is the mean over this share of the nearer tail, on either side of it.
+_WINDOW = 0.12
+
+
+def _before_antenna(process: Gaussian) -> Gaussian:
+    assert isinstance(process.spectrum, AllAzimuths)
+    return replace(process, spectrum=replace(process.spectrum, antenna=None))
+
+
+class _Draws:
+    """Everything at two instants a moment apart, (2, points). `plans` has one for each column."""
+
+    def __init__(
+        self, component: Component, plans: Sequence[LinkPlan], log2_count: int, seed: int
+    ) -> None:
+        self._plans = plans
+        self._count = 1 << log2_count
+        self._random = np.random.default_rng(seed)
+        self._even: Iterator[Floats] = iter(uniforms(log2_count, _EVEN_DIMENSIONS, seed).T)
+        self._made: dict[Hashable, Any] = {}
+        fastest = max(
+            [plans[0].max_doppler_hz, *(variable.slope_std for variable in component.variables)]
+        )
+        self.moment_s = 0.0 if component.step else 1e-8 / (fastest or 1)
+        self._times_s = np.array([[0.0], [self.moment_s]])
+        self.values: dict[Hashable, Any] = {
+            v.name: self._normal()
+            + self._times_s * v.slope_std * self._random.normal(size=self._count)
+            for v in component.variables
+        }
+        self.values |= {AHEAD: self._times_s * plans[0].speed_mps, AFTER: np.array([[0], [1]])}
+
+    def _normal(self) -> Floats:
+        even = next(self._even, None)
+        return self._random.normal(size=self._count) if even is None else special.ndtri(even)
+
+    def _scatter(self, process: Gaussian, column: int) -> Any:
+        elements = list(dict.fromkeys(plan.element for plan in self._plans))
+        # Antennas with different patterns see different spectra, but the same waves.
+        waves = process if len(elements) == 1 else _before_antenna(process)
+        if waves not in self._made:
+            root = joint_root(process, self._plans[0], elements)
+            # The evenly spread dimensions are few, and the values need them more than the slopes.
+            white = [self._normal() + 1j * self._normal() for _ in elements]
+            white += list(self._random.normal(size=(len(elements), 2 * self._count)).view(complex))
+            self._made[waves] = (root @ np.array(white) / math.sqrt(2)).reshape(
+                2, len(elements), -1
+            )
+        value, slope = self._made[waves][:, elements.index(self._plans[column].element)]
+        return value + self._times_s * slope
+
+    def source(self, source: Any, column: int) -> Any:
+        plan = self._plans[column]
+        match source:
+            case Wave():
+                ratio = wave_ratio(source, plan)
+                if ratio not in self._made:
+                    self._made[ratio] = special.ndtr(self._normal()) if ratio else 0.0
+                cycles = self._made[ratio] + ratio * plan.max_doppler_hz * self._times_s
+                return np.exp(1j * (wave_phase(source, plan) + math.tau * cycles))
+            case Gaussian() | Elliptical():
+                return sum(
+                    factor * (np.imag if part else np.real)(self._scatter(process, column))
+                    for process, part, factor in real_parts(source)
+                )
+            case Student(part, degrees):
+                normals = math.sqrt(2) * self._scatter(part, column).view(float)
+                tails = special.stdtrit(degrees, special.ndtr(-np.abs(_GRID)))
+                mapped = np.sinh(np.interp(normals, _GRID, np.arcsinh(-tails * np.sign(_GRID))))
+                return student_scale(degrees) * mapped.view(complex)
+            case Chi(parts, m, squares, weight):
+                gains = [self._scatter(part, column) for part in parts]
+                reals = [x for gain in gains for x in (gain.real, gain.imag)]
+                total = sum(w * x**2 for w, x in zip([1] * squares + [weight], reals, strict=False))
+                log_z = np.interp(np.log(total), *chi_table(m, squares, weight)[:2])
+                return np.exp(log_z) * gains[0] / abs(gains[0])
+
+
+_GRID = np.linspace(-7, 7, 2801)
+
+
+def draw_columns(
+    component: Component, plans: Sequence[LinkPlan], log2_count: int, seed: int
+) -> tuple[Any, Floats, _Draws]:
+    """Each column's gain, (columns, 2, points), and the relative weights of the points."""
+    draws = _Draws(component, plans, log2_count, seed)
+    columns = np.zeros((len(plans), 2, 1 << log2_count), complex)
+    for term in component.terms:
+        columns[term.column] += term.weight(draws.values) * draws.source(term.source, term.column)
+    weights = np.broadcast_to(component.bias(draws.values), columns.shape[1:])[0].astype(float)
+    return columns, weights, draws
+
+
+class MonteCarloComponent:
+    constant = None
+
+    def __init__(
+        self,
+        component: Component,
+        plans: Sequence[LinkPlan],
+        combine: CombiningRule,
+        share: float,
+        points: float,
+        seed: int,
+    ) -> None:
+        self.component = component
+        self.share = share
+        log2_count = int(np.clip(math.log2(points), 11, 18))
+        log2_count = min(log2_count, 21 - len(component.terms).bit_length())
+        columns, weights, draws = draw_columns(component, plans, log2_count, seed)
+        gains = combine(columns)
+        self._ends = np.abs(gains)
+        self._weights = weights / (weights.size if component.step else max(weights.sum(), 1e-300))
+        self._phases = np.angle(gains[0])
+        order = np.argsort(self._ends[0])
+        speeds = np.abs(self._ends[1] - self._ends[0]) / (draws.moment_s or 1)
+        self._sorted = self._ends[0, order]
+        self._below = np.cumsum(self._weights[order])
+        self._moved = np.cumsum((self._weights * speeds)[order])
+        self.count = weights.size
+
+    def curves(self, radii: Floats, crossings: bool = True) -> Floats:
+        """The pdf, the CDF and the LCR. A step has crossings alone: up and down, halved."""
+        if self.component.step:
+            sides = []
+            for ends in np.sort(self._ends, axis=0):
+                order = np.argsort(ends)
+                below = np.append(0, np.cumsum(self._weights[order]))
+                sides.append(below[ends[order].searchsorted(radii * (1 - 1e-7))])
+            return np.array([0 * radii, 0 * radii, np.abs(sides[0] - sides[1]) / 2])
+        cdf = np.interp(radii, self._sorted, self._below, 0, 1)
+        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
+        ranks = np.clip([cdf - half, cdf + half], self._below[0], 1)
+        span, moved = (
+            np.diff(np.interp(ranks, self._below, a), axis=0)[0]
+            for a in (self._sorted, self._moved)
+        )
+        inside = (cdf > 0) & (cdf < 1) & (span > 0)
+        scale = inside / np.where(inside, span, 1)
+        return np.array([(ranks[1] - ranks[0]) * scale, cdf, moved * scale / 2])
+
+    def mean_power(self) -> float:
+        return float(self._weights @ self._ends[0] ** 2)
+
+    def ergodic_capacity_nats(self, snr: float) -> float:
+        return float(self._weights @ np.log1p(snr * self._ends[0] ** 2))
+
+    def phase_pdf(self, phases: Floats, blur: float) -> Floats:
+        blurred = self._phases + blur * np.random.default_rng(0).normal(size=self.count)
+        counts, edges = np.histogram(blurred % math.tau, 90, (0, math.tau), weights=self._weights)
+        return np.interp(phases, edges[1:] - edges[1] / 2, counts / edges[1], period=math.tau)

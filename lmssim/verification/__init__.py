@@ -1,0 +1,1 @@
+"""Testing samples against the theory of a scenario."""

@@ -1,0 +1,57 @@
+"""How long a channel remembers, and so how long a run must be for its errors to be known."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lmssim.scenario.plan import LinkPlan
+from lmssim.theory._autocorrelation import scales_m
+from lmssim.theory._bundle_theory import BundleTheory
+from lmssim.theory._fixed_geometry import instants
+from lmssim.theory._impairments import factor_law
+from lmssim.units import Integers
+
+# A verdict needs this many Doppler cycles, shadowing correlation distances and memories of state.
+_NEEDED = np.array([2000, 400, 40])
+# Samples are about independent when they are this many of each apart.
+_INDEPENDENT = np.array([2, 3, 1])
+# Below this share of its top speed the mobile counts as standing.
+_STANDING = 0.1
+
+
+class Memory(NamedTuple):
+    # The time between independent samples, and the shortest run that allows a verdict.
+    span_s: float
+    needed_s: float
+
+
+def moving_spans(plan: LinkPlan, samples: int) -> Integers:
+    """The first and last-plus-one sample of each time on the move.
+
+    At a stop the gain is one draw, however long it lasts, so stops would only add noise.
+    """
+    if plan.geometry.position_m is None:
+        return np.array([[0, samples]])
+    edges = np.unique(np.linspace(0, samples, 1 << 16).astype(np.int64))
+    speeds = plan.geometry.position_m.at((edges[1:] + edges[:-1]) / (2 * plan.sample_rate_hz), 1)
+    moving = speeds >= _STANDING * speeds.max()
+    return edges[np.flatnonzero(np.diff(moving, prepend=False, append=False))].reshape(-1, 2)
+
+
+def memory_of(theory: BundleTheory) -> Memory:
+    plan = theory.plan
+    speed_mps = theory.plan.speed_mps
+    scales = sum(
+        segment.share * np.array(scales_m(segment)) for segment in theory.segments
+    ) + np.zeros(3)
+    if plan.geometry.position_m:
+        # Slow going weighs more: it has as many samples, and fewer fades.
+        speeds = plan.geometry.position_m.at(instants(theory.spans_s), 1)
+        speed_mps = speeds.max() / np.mean(1 / np.maximum(speeds / (speeds.max() or 1), _STANDING))
+    if scales.any() and speed_mps <= 0:
+        return Memory(math.inf, math.inf)
+    scales_s = scales / (speed_mps or 1)
+    for impairment in plan.impairments:
+        scales_s[1] = max(scales_s[1], factor_law(impairment).correlation_s)
+    return Memory(float(np.max(scales_s * _INDEPENDENT)), float(np.max(scales_s * _NEEDED)))

@@ -1,0 +1,48 @@
+"""The rays of a scenario's building."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from lmssim.errors import InputError
+from lmssim.io._load import ScenarioSource, load
+from lmssim.presets._building import Building, street
+from lmssim.propagation._rays import GROUPS, Rays, trace_rays
+from lmssim.workflows._stats import profile_keys
+
+
+def rays(scenario: ScenarioSource, elevation_deg: ArrayLike | None = None) -> Rays:
+    """The rays of a `building` scenario, at its own elevation or at any array of them.
+
+    >>> round(rays("building-residential").shadow_boundary_deg, 1)
+    47.7
+    """
+    loaded = load(scenario)
+    if not isinstance(loaded.model, Building):
+        raise InputError(
+            'Rays need a model of kind "building". See `lmssim show building-residential`.'
+        )
+    degrees = loaded.elevation_deg if elevation_deg is None else elevation_deg
+    return trace_rays(street(loaded.model, loaded.carrier_hz), degrees)
+
+
+def rays_summary(found: Rays) -> dict[str, Any]:
+    rows = [
+        {
+            "name": name,
+            "group": GROUPS[name],
+            "delay_s": float(found.delays_s[n]),
+            "level_db": float(found.levels_db[n]),
+        }
+        for n, name in enumerate(found.names)
+        if found.present[n]
+    ]
+    figures = profile_keys(found.profile())
+    del figures["delay_s"], figures["tap_power_db"]
+    return {
+        "elevation_deg": float(found.elevation_deg),
+        "shadow_boundary_deg": found.shadow_boundary_deg,
+        "total_db": float(found.total_db),
+        **figures,
+        "rays": sorted(rows, key=lambda row: row["delay_s"]),
+    }

@@ -1,0 +1,157 @@
+"""The tables that `lmssim stats` and `lmssim theory` print."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmssim import _checks
+from lmssim._parallel import windows
+from lmssim.core._sample_source import Source, opened
+from lmssim.core._theory import Theory
+from lmssim.errors import InputError
+from lmssim.estimation._durations import StateStatistics
+from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
+from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
+from lmssim.io._load import ScenarioSource
+from lmssim.planning._resolve import resolve
+from lmssim.propagation._profiles import DelayProfile
+from lmssim.scenario._scenario import Scenario
+from lmssim.units import Floats
+
+# The capacity across a band is taken at this many instants, or at every one if there are fewer.
+_BAND_INSTANTS = 1 << 20
+
+
+def notes(scenario: Scenario) -> tuple[str, ...]:
+    return resolve(scenario).notes
+
+
+def profile_keys(profile: DelayProfile) -> dict[str, Any]:
+    return {
+        "delay_s": profile.delays_s,
+        "tap_power_db": profile.powers_db,
+        "mean_delay_s": profile.mean_delay_s,
+        "rms_delay_spread_s": profile.rms_spread_s,
+        "max_excess_delay_s": profile.max_excess_delay_s(),
+        "coherence_bandwidth_hz": profile.coherence_bandwidth_hz(),
+    }
+
+
+def _capacities(witness: Statistics | Theory, snr_db: Floats, outage: float) -> dict[str, Any]:
+    return {
+        "mean_power_db": witness.mean_power_db,
+        "snr_db": snr_db,
+        "outage": outage,
+        "ergodic_capacity": witness.ergodic_capacity(snr_db),
+        "outage_capacity": witness.outage_capacity(snr_db, outage),
+    }
+
+
+def _recording_keys(source: Source, statistics: Statistics) -> dict[str, Any]:
+    recording = source.recording
+    if recording is None:
+        return {"seed": str(source.scenario and source.scenario.seed)}
+    keys: dict[str, Any] = {
+        "rows": recording.rows,
+        "lost": recording.lost,
+        "notes": recording.notes,
+    }
+    keys |= {"reference_db": recording.reference_db, "floor_db": recording.floor_db}
+    if recording.step_m:
+        speed_mps = recording.step_m * statistics.sample_rate_hz
+        keys |= {"lcr_per_m": statistics.lcr_hz / speed_mps, "afd_m": statistics.afd_s * speed_mps}
+    if not source.sample_rate_hz:
+        keys |= dict.fromkeys(("lcr_hz", "afd_s"), np.full(statistics.levels_db.size, np.nan))
+    return keys
+
+
+def stats(
+    source: Any,
+    levels_db: ArrayLike = DEFAULT_LEVELS_DB,
+    snr_db: ArrayLike = 10,
+    outage: float = 0.01,
+    *,
+    tap: int | None = None,
+    bandwidth_hz: float | None = None,
+    **reading: Any,
+) -> dict[str, Any]:
+    """What `lmssim stats --json` prints, for a trace, a recording or a scenario."""
+    snr = _checks.snr(snr_db).ravel()
+    outage = float(_checks.share("outage", outage))
+    with opened(source, **reading) as samples:
+        statistics = Statistics(samples.sample_rate_hz or 1, levels_db)
+        flat = samples.of_tap(tap)
+        scenario = samples.scenario
+        delays_s = samples.delays_s
+        steady = scenario and not scenario.route
+        step_m = (
+            scenario.doppler_hz * scenario.wavelength_m / scenario.sample_rate_hz if scenario else 0
+        )
+        states = StateStatistics(len(samples.state_names) or 1, step_m or 1)
+        powers = TapPowers(samples.taps)
+        stride = 1 + samples.samples // _BAND_INSTANTS
+        if bandwidth_hz is not None and delays_s is None:
+            raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
+        bands = (
+            [SelectiveCapacity(delays_s, bandwidth_hz, x) for x in snr]
+            if bandwidth_hz and delays_s is not None
+            else []
+        )
+        for start, stop in windows(0, samples.samples, samples.taps):
+            block = samples.gains(start, stop)
+            statistics.update(flat(block))
+            if delays_s is not None:
+                powers.update(block)
+            for band in bands:
+                band.update(block[-start % stride :: stride])
+            if samples.state_names and samples.states:
+                states.update(samples.states(start, stop))
+    keys: dict[str, Any] = {"samples": statistics.samples, "levels_db": statistics.levels_db}
+    for name in ("cdf", "lcr_hz", "afd_s"):
+        keys[name], keys[f"{name}_error"] = statistics.estimate(name)
+    keys |= _capacities(statistics, snr, outage) | {"k_factor_db": statistics.k_factor_db}
+    if samples.state_names:
+        keys |= {"state_names": samples.state_names, "state_shares": states.shares}
+        keys["mean_state_lengths_m"] = states.mean_lengths_m * (1 if steady and step_m else np.nan)
+        keys["state_transitions"] = states.transitions
+    if delays_s is not None:
+        keys |= profile_keys(DelayProfile(delays_s, powers.powers))
+    if bands:
+        keys["selective_capacity"] = [band.ergodic_capacity for band in bands]
+        keys["selective_outage_capacity"] = [float(band.outage_capacity(outage)) for band in bands]
+    return keys | _recording_keys(samples, statistics)
+
+
+def theory_summary(
+    scenario: ScenarioSource,
+    levels_db: ArrayLike = DEFAULT_LEVELS_DB,
+    snr_db: ArrayLike = 10,
+    outage: float = 0.01,
+    *,
+    tap: int | None = None,
+    branch: int | None = None,
+    bandwidth_hz: float | None = None,
+) -> dict[str, Any]:
+    snr = _checks.snr(snr_db).ravel()
+    outage = float(_checks.share("outage", outage))
+    theory = Theory(scenario, tap, branch)
+    levels = _checks.levels(levels_db).ravel()
+    keys: dict[str, Any] = {"levels_db": levels}
+    keys |= {name: getattr(theory, name)(levels) for name in ("cdf", "lcr_hz", "afd_s")}
+    keys |= _capacities(theory, snr, outage)
+    if theory.scenario.diversity and branch is None:
+        keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
+    if theory.state_names:
+        names = "state_names", "state_shares", "mean_state_lengths_m", "state_transitions"
+        keys |= {name: getattr(theory, name) for name in names}
+    if resolve(theory.scenario).first.taps.delays_s is not None:
+        keys |= profile_keys(theory.delay_profile)
+    elif bandwidth_hz is not None:
+        raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
+    if bandwidth_hz is not None:
+        keys["selective_capacity"] = theory.selective_capacity(snr, bandwidth_hz)
+        keys["selective_outage_capacity"] = theory.selective_outage_capacity(
+            snr, bandwidth_hz, outage
+        )
+    return keys
