@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmssim.scenario.plan import LinkPlan
+from lmssim.scenario._plan import LinkPlan
 from lmssim.theory._autocorrelation import scales_m
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._fixed_geometry import instants

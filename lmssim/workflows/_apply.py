@@ -116,7 +116,7 @@ def apply(
             raise InputError("The output and the gains need a file each.")
         write = opened(output, ())
         write_gains = (
-            opened(gains, np.asarray(channel.delays_s).shape, output) if gains is not None else None
+            opened(gains, channel.gains(0, 0).shape[1:], output) if gains is not None else None
         )
 
         def put(block: Gains) -> None:
