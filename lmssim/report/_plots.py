@@ -6,6 +6,7 @@ import numpy as np
 
 from lmssim.estimation._batch_means import Estimate
 from lmssim.report._style import MOST_IN_LEGEND, THEORY, colour, plain, prepared
+from lmssim.scenario._plan import highest_doppler_hz
 from lmssim.units import Floats, Gains, States, level_db
 from lmssim.verification._verify import Verification
 
@@ -110,7 +111,7 @@ def plot_spectrum(result: Verification, axes: Any = None) -> Any:
     hz = estimator.frequencies_hz
     step_hz = estimator.frequencies_hz[1] - estimator.frequencies_hz[0]
     rate_hz = step_hz * hz.size
-    top_hz = evidence.theory.plan.max_doppler_hz
+    top_hz = highest_doppler_hz(evidence.theory.plan)
     folds = min(int(top_hz / rate_hz + 0.5), 8)
     edges = (
         np.append(hz, hz[-1] + step_hz)

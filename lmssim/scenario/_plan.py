@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmssim.scenario._antenna import Antenna
-from lmssim.scenario._form import Taps
+from lmssim.scenario._form import Taps, scatter_processes
 from lmssim.units import Floats
 
 MAX_SAMPLES = 2**52
@@ -131,3 +131,9 @@ class Bundle:
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(note for link in self.links for note in link.notes))
+
+
+def highest_doppler_hz(plan: LinkPlan) -> float:
+    """The maximum Doppler frequency or, where a spectrum reaches beyond it, 99.9 % of that."""
+    ratios = [g.doppler_ratio * g.spectrum.reach for g in scatter_processes(plan.taps)]
+    return plan.max_doppler_hz * max([1.0, *ratios])

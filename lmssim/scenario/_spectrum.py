@@ -63,6 +63,13 @@ class Spectrum(ABC):
         shifts, powers = self.lines(24)
         return float(powers @ shifts) * (not self.symmetric), float(powers @ shifts**2)
 
+    @cached_property
+    def reach(self) -> float:
+        """The size of shift that holds 99.9 % of the power."""
+        sizes = np.linspace(0, np.abs(self.kept).max(), 257)
+        inside = self.share_below(sizes) - self.share_below(-sizes)
+        return float(sizes[np.argmax(inside >= 0.999)])
+
     @property
     def doppler_spread(self) -> float:
         """The standard deviation of the shift."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from lmssim.estimation._durations import StateStatistics
 from lmssim.estimation._statistics import Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.scenario._form import paths
-from lmssim.scenario._plan import LinkPlan
+from lmssim.scenario._plan import LinkPlan, highest_doppler_hz
 from lmssim.synthesis._satellite_doppler import follow
 from lmssim.units import Floats, Gains, Integers
 
@@ -60,9 +61,13 @@ class Request:
     def step_m(self) -> float:
         return self.plan.speed_mps / self.plan.sample_rate_hz or 1
 
+    @cached_property
+    def _highest_hz(self) -> float:
+        return highest_doppler_hz(self.plan)
+
     @property
     def stride(self) -> int:
-        cycle = self.plan.sample_rate_hz / (self.plan.max_doppler_hz or self.plan.sample_rate_hz)
+        cycle = self.plan.sample_rate_hz / (self._highest_hz or self.plan.sample_rate_hz)
         return max(1, int(cycle / _PER_CYCLE))
 
     @property
