@@ -2,9 +2,14 @@
 
 import re
 import tomllib
+from itertools import chain
 from pathlib import Path
 
 EXTRAS = ("orbit", "cluster")
+
+
+def name_of(requirement: str) -> str:
+    return re.split(r"[^\w.-]", requirement)[0]
 
 
 def pinned(requirement: str) -> str:
@@ -20,6 +25,10 @@ def main() -> None:
     requirements = list(project["dependencies"])
     for extra in EXTRAS:
         requirements += project["optional-dependencies"][extra]
+    bounds = {name_of(requirement): requirement for requirement in requirements}
+    for requirement in chain(requirements, *project["optional-dependencies"].values()):
+        if (bound := bounds.get(name_of(requirement), requirement)) != requirement:
+            raise SystemExit(f"pyproject.toml has both {bound!r} and {requirement!r}. Keep one.")
     for requirement in requirements:
         print(pinned(requirement))
 

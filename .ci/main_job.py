@@ -2,7 +2,8 @@
 
 import io
 import re
-from contextlib import redirect_stdout
+import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 from lmssim import cli
@@ -33,12 +34,17 @@ SWEEP = "sweep p681-urban --vary elevation_deg=30,45 --set duration_s=2 --quiet"
 def lmssim(command: str, status: int = 0) -> str:
     """What the command prints. All run in this process, which saves the time of the imports."""
     print(f"lmssim {command}", flush=True)
-    with redirect_stdout(io.StringIO()) as printed:
+    found: int | str = 0
+    # Like the real one it takes bytes too, which `show` writes.
+    printed = io.TextIOWrapper(io.BytesIO(), encoding="utf-8")
+    with redirect_stdout(printed):
         try:
             cli.main(command.split())
         except SystemExit as stop:
-            assert (stop.code or 0) == status, f"The status is {stop.code}, not {status}."
-    return printed.getvalue()
+            found = stop.code or 0
+    assert found == status, f"The status is {found}, not {status}."
+    printed.seek(0)
+    return printed.read()
 
 
 def show_help() -> None:
@@ -47,7 +53,10 @@ def show_help() -> None:
     assert "run" in commands
     for command in commands:
         assert "Usage:" in lmssim(f"{command} --help")
-    lmssim("run", status=2)
+    # Some pairs of Typer and Click pass None for a missing argument, which has the same status.
+    with redirect_stderr(io.StringIO()) as complaint:
+        lmssim("run", status=2)
+    assert "Missing argument" in complaint.getvalue(), complaint.getvalue()
 
 
 def run_with_a_report() -> None:
@@ -68,7 +77,7 @@ def export_read_and_fit() -> None:
         assert "CDF" in lmssim(f"stats drive.{suffix}")
     lmssim("fit drive.csv --model loo --carrier-hz 870e6 -o road.toml")
     assert "loo" in lmssim("show road.toml")
-    lmssim("apply p681-urban drive.cf32 received.npy --snr-db 10 --quiet")
+    lmssim("apply p681-urban drive.cf32 received.npy --snr-db 10")
 
 
 def sweep_here_and_on_a_cluster() -> None:
@@ -88,6 +97,7 @@ def sweep_here_and_on_a_cluster() -> None:
 
 
 if __name__ == "__main__":
+    assert Path(cli.__file__).is_relative_to(sys.prefix), f"{cli.__file__} is not installed."
     show_help()
     run_with_a_report()
     follow_a_tle()
