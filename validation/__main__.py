@@ -6,7 +6,17 @@ import re
 from pathlib import Path
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
-SECTIONS = ("speed", "scaling", "models", "verdicts", "fits", "thesis", "jarndal", "interop")
+SECTIONS = (
+    "speed",
+    "scaling",
+    "models",
+    "verdicts",
+    "faults",
+    "fits",
+    "thesis",
+    "jarndal",
+    "interop",
+)
 HEADING = """# Validation
 
 `python -m validation` writes this page, in about half an hour on two cores. Name sections, as in

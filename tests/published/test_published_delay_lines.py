@@ -234,3 +234,20 @@ def test_reflections_beside_a_building(polarization):
         expected = (a_sine - root) / (a_sine + root) * np.exp(-2j * np.pi * excess_m / wavelength_m)
         at_delay = np.abs(made.delays_s * paper.LIGHT_MPS - excess_m) < 1e-6
         assert_allclose(made.gains_at(0)[at_delay].sum(), expected, 1e-4)
+
+
+@pytest.mark.parametrize(("polarization", "sign"), [("horizontal", -1), ("vertical", 1)])
+def test_the_roof_diffracts_as_a_right_angled_wedge(polarization, sign):
+    """Keller's coefficient for a conductor, to which UTD tends away from the shadow boundary."""
+    k, n = 2 * np.pi * 2.5e9 / paper.LIGHT_MPS, 3 / 2
+    # Both angles are from the roof, which is 11 m above the antenna and 10 m beside it.
+    incoming, outgoing = np.radians(15), np.pi + np.arctan2(11, 10)
+    slant_m = np.hypot(11, 10)
+    angles = np.array([outgoing - incoming, outgoing + incoming])
+    incident, reflected = 1 / (np.cos(np.pi / n) - np.cos(angles / n))
+    scale = np.exp(-1j * np.pi / 4) * np.sin(np.pi / n) / (n * np.sqrt(2 * np.pi * k * slant_m))
+    excess_m = slant_m - 10 * np.cos(incoming) - 11 * np.sin(incoming)
+    expected = scale * (incident + sign * reflected) * np.exp(-1j * k * excess_m)
+    made = lmssim.Channel(street(15, polarization=polarization, wall_conductivity_s_per_m=1e12))
+    at_delay = np.abs(made.delays_s * paper.LIGHT_MPS - excess_m) < 1e-6
+    assert_allclose(made.gains_at(0)[at_delay].sum(), expected, 2e-2)

@@ -239,6 +239,13 @@ def test_weather_samples(kind):
     assert_mean((np.angle(h) - phase_mean) ** 2, phase_variance)
 
 
+def test_weather_with_a_moment_of_its_own():
+    """It replaces the table's mean, and leaves the table's variance."""
+    theory = lmssim.Theory(scenario("rice", weather={"kind": "cumulus", "envelope_mean": 0.8}))
+    r = np.array([0.7, 0.8, 0.85])
+    assert_allclose(theory.pdf(r), paper.gaussian(r, 0.8, 0.00272), 1e-3)
+
+
 def test_weather_multiplies_the_mobile_envelope():
     def density(r):
         def given_weather(w):

@@ -126,6 +126,28 @@ def test_table_pass():
     assert_allclose(np.abs(made.gains_at(0)), (radius_m - EARTH_RADIUS_M) / 900e3, 1e-5)
 
 
+def test_tle_of_a_geostationary_satellite():
+    """Over 20 degrees east, since Greenwich's sidereal angle at J2000 is 280.4606 degrees."""
+    lines = {
+        "line1": "1 99999U 00001A   00001.50000000  .00000000  00000-0  00000-0 0    1",
+        "line2": "2 99999   0.0000   0.0000 0000000   0.0000 300.4606  1.00273791    1",
+    }
+    for key, line in lines.items():
+        checksum = sum(int(digit) for digit in line if digit.isdigit()) + line.count("-")
+        lines[key] += str(checksum % 10)
+    place = {"latitude_deg": 48, "longitude_deg": 11, "start_utc": "2000-01-01T12:00:00Z"}
+    seen = channel("rice", satellite={"kind": "tle", **lines, **place}).geometry([0, 3600])
+    radius_m = np.cbrt(EARTH_GM_M3_PER_S2 * (86_164.1 / (2 * np.pi)) ** 2)
+    east_m = radius_m * sin(20 - 11)
+    north_m = -radius_m * cos(20 - 11) * sin(48)
+    up_m = radius_m * cos(20 - 11) * cos(48) - EARTH_RADIUS_M
+    # The tolerances allow for the Earth's flattening.
+    elevation_deg = np.degrees(np.arctan2(up_m, np.hypot(east_m, north_m)))
+    assert_allclose(seen["elevation_deg"], elevation_deg, atol=0.1)
+    assert_allclose(seen["azimuth_deg"], np.degrees(np.arctan2(east_m, north_m)), atol=0.1)
+    assert_allclose(seen["range_m"], np.linalg.norm([east_m, north_m, up_m]), atol=30e3)
+
+
 def test_route():
     """Headings and the azimuth are compass bearings, and the turn passes through north."""
     made = drive("rice", [0, 10], [10, 20], [330, 50], elevation_deg=30, azimuth_deg=80)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from published.closed_forms import assert_mean
+from published.closed_forms import assert_mean, gaussian
 from scipy import special
 
 import lmssim
@@ -87,6 +87,50 @@ def test_rounded():
     shape = (1 - 1.72 * SHIFTS**2 + 0.785 * SHIFTS**4) / (area * MAX_DOPPLER_HZ)
     assert_allclose(lmssim.Theory(described).doppler_spectrum(MAX_DOPPLER_HZ * SHIFTS), shape, 1e-5)
     assert_gamma(described, 2 * (1 / 3 - 1.72 / 5 + 0.785 / 7) / area)
+
+
+def assert_spectrum(scattering, density, mean, mean_square):
+    """Of x = f / f_m: its density at SHIFTS in theory, and its two moments in the samples."""
+    described = scenario("rayleigh", scattering=scattering)
+    spectrum = lmssim.Theory(described).doppler_spectrum(MAX_DOPPLER_HZ * SHIFTS)
+    assert_allclose(spectrum * MAX_DOPPLER_HZ, density, 1e-4, 1e-9)
+    channel, step_s = lmssim.Channel(described), 2e-5
+    gains = channel.gains_at(TIMES_S)
+    slopes = (channel.gains_at(TIMES_S + step_s) - gains) / (2 * np.pi * MAX_DOPPLER_HZ * step_s)
+    assert_mean((slopes * gains.conj()).imag, mean)
+    assert_mean(np.abs(slopes) ** 2, mean_square)
+
+
+def test_flat():
+    assert_spectrum({"kind": "flat"}, 1 / 2, 0, 1 / 3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "mean", "variance"),
+    [({}, 0, 1 / 2), ({"mean_ratio": 0.2, "std_ratio": 0.3}, 0.2, 0.3**2)],
+)
+def test_gaussian(keys, mean, variance):
+    """By default it has the Doppler spread of Clarke's spectrum."""
+    density = gaussian(SHIFTS, mean, variance)
+    assert_spectrum({"kind": "gaussian", **keys}, density, mean, mean**2 + variance)
+
+
+@pytest.mark.parametrize(("kappa", "mean_deg"), [(0, 0), (3, 40), (1.5, 150)])
+def test_von_mises(kappa, mean_deg):
+    """Azimuths of density exp(kappa cos(a - mean)) / (2 pi I0(kappa)). Both +-acos x give x."""
+    mean, azimuths = np.radians(mean_deg), np.arccos(SHIFTS)
+    both = np.exp(kappa * np.cos(azimuths - mean)) + np.exp(kappa * np.cos(azimuths + mean))
+    density = both / (2 * np.pi * special.i0(kappa) * np.sin(azimuths))
+    first, second = special.iv([1, 2], kappa) / special.i0(kappa) * np.cos([mean, 2 * mean])
+    scattering = {"kind": "von-mises", "concentration": kappa, "mean_azimuth_deg": mean_deg}
+    assert_spectrum(scattering, density, first, (1 + second) / 2)
+
+
+@pytest.mark.parametrize("rows", [{"densities": [1, 10]}, {"densities_db": [-3, 7]}], ids=str)
+def test_table_holds_power_densities(rows):
+    """A straight line that rises tenfold from -f_m to f_m."""
+    scattering = {"kind": "table", "doppler_ratios": [-1, 1], **rows}
+    assert_spectrum(scattering, (11 + 9 * SHIFTS) / 22, 3 / 11, 1 / 3)
 
 
 def test_patzold():

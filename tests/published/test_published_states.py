@@ -205,14 +205,29 @@ def test_roadside_buildings(elevation_deg, azimuth_deg, clearance):
     assert_allclose(theory.state_shares, [1 - blocked, blocked], 1e-9)
 
 
+def sampled_lengths_m(model):
+    """The lengths of the whole sojourns in each of two states."""
+    states = lmssim.Channel(scenario(model, per_cycle=10)).states(0, 1_000_000)
+    starts = np.flatnonzero(np.diff(states)) + 1
+    lengths_m, of_state = np.diff(starts) * WAVELENGTH_M / 10, states[starts[:-1]]
+    return lengths_m[of_state == 0], lengths_m[of_state == 1]
+
+
+def test_sampled_runs_of_frames():
+    """A run has n frames with the probability (1 - P_ii) P_ii^(n - 1)."""
+    states = [{"frame_m": 1, "model": RAYLEIGH}, {"frame_m": 2, "model": RAYLEIGH}]
+    model = {"kind": "markov", "transitions": [[0.7, 0.3], [0.5, 0.5]], "states": states}
+    n = np.array([1, 2, 4])
+    for lengths_m, frame_m, stay in zip(sampled_lengths_m(model), [1, 2], [0.7, 0.5], strict=True):
+        assert_mean(np.round(lengths_m / frame_m)[:, None] == n, (1 - stay) * stay ** (n - 1))
+        assert_mean(lengths_m, frame_m / (1 - stay))
+
+
 def test_sampled_state_lengths():
     """Lengths are metres travelled, whatever the speed."""
     lognormal = {"kind": "lognormal", "median_m": 5, "sigma": 0.8}
-    channel = lmssim.Channel(scenario(route((lognormal, RAYLEIGH), (3, RAYLEIGH)), per_cycle=10))
-    states = channel.states(0, 1_000_000)
-    starts = np.flatnonzero(np.diff(states)) + 1
-    lengths_m, of_state = np.diff(starts) * WAVELENGTH_M / 10, states[starts[:-1]]
-    logarithms = np.log(lengths_m[of_state == 0] / 5)
+    lognormal_m, exponential_m = sampled_lengths_m(route((lognormal, RAYLEIGH), (3, RAYLEIGH)))
+    logarithms = np.log(lognormal_m / 5)
     assert_mean(logarithms, 0)
     assert_mean(logarithms**2, 0.8**2)
-    assert_mean(lengths_m[of_state == 1], 3)
+    assert_mean(exponential_m, 3)
