@@ -105,7 +105,9 @@ def plot_afd(result: Verification, axes: Any = None) -> Any:
 def plot_spectrum(result: Verification, axes: Any = None) -> Any:
     """Without the satellite's Doppler. Theory is the scatter, with each wave as a line."""
     evidence = result.evidence
-    axes = prepared(axes, "Doppler spectrum", "frequency, Hz", "power per Hz")
+    axes = prepared(
+        axes, "Doppler spectrum", "shift from the satellite's own Doppler, Hz", "power per Hz"
+    )
     estimator = evidence.found.spectrum
     spectrum = evidence.theory.spectrum
     hz = estimator.frequencies_hz

@@ -94,6 +94,11 @@ class Description(BaseModel, metaclass=_Explaining):
     def _known_keys(cls) -> list[str]:
         return [*cls.model_fields, *cls._other_keys]
 
+    @classmethod
+    def _keys_for(cls, kind: object) -> list[str]:
+        """The keys worth suggesting in a table of this kind."""
+        return cls._known_keys()
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, table: Any) -> Any:
@@ -107,7 +112,8 @@ class Description(BaseModel, metaclass=_Explaining):
             if key in TOP_LEVEL_KEYS:
                 raise KeyProblem(key, "belongs at the top of the file, above the first [table].")
             owner = f' for kind "{keys["kind"]}"' if "kind" in keys and "kind" in known else ""
-            raise KeyProblem(key, f"is not a known key{owner}. {_suggest(key, known)}")
+            advice = _suggest(key, cls._keys_for(keys.get("kind")))
+            raise KeyProblem(key, f"is not a known key{owner}. {advice}")
         return cls._translate({key: value for key, value in keys.items() if value is not None})
 
     def replace(self, **changes: Any) -> Self:

@@ -138,15 +138,18 @@ class Context:
             return 0.0
         return 10 * math.log10(spectrum.arrivals()[1].sum())
 
-    def gaussian(self, slot: int = 0, doppler_ratio: float = 1.0, cut: float = 1.0) -> Gaussian:
+    def gaussian(
+        self, slot: int = 0, doppler_ratio: float = 1.0, cut: float = math.inf
+    ) -> Gaussian:
         spectrum = self.spectrum
-        if cut < 1:
+        if cut < max(1, -spectrum.support[0]):
             if spectrum.share_below(np.array(-cut)) > 1 - 1e-6:
                 raise ScenarioError(
                     f'doppler_cut = {cut:g} leaves nothing of the "{self.scattering.kind}" '
                     "spectrum. Raise it, or move the spectrum."
                 )
-            spectrum = replace(spectrum, cut=cut)
+            # A spectrum takes 1 itself for no cut at all.
+            spectrum = replace(spectrum, cut=min(cut, 1 - 1e-12))
         return Gaussian(self.link, self.tap, slot, spectrum, self.doppler_ratio * doppler_ratio)
 
     def require_symmetry(self, scatter: str) -> None:

@@ -4,9 +4,8 @@ import math
 from dataclasses import fields, replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from lmssim.scenario._antenna import Antenna
@@ -25,7 +24,7 @@ from lmssim.scenario._spectrum_shapes import (
     TableSpectrum,
     VonMisesSpectrum,
 )
-from lmssim.scenario._values import AngleDeg, exclude, number, one_of, take
+from lmssim.scenario._values import AngleDeg, exclude, number, one_of
 
 # Each class takes the keys of its own fields' names.
 _SPECTRA: dict[str, type[Spectrum]] = {
@@ -53,7 +52,7 @@ class Scattering(Description):
     """The Doppler spectrum S(f) of the scattered waves, with x = f / f_m.
 
     Args:
-        kind: "clarke" is Jakes's 1 / sqrt(1 - x^2), of level waves from all azimuths (Clarke
+        kind: "clarke" or "jakes" is 1 / sqrt(1 - x^2), of level waves from all azimuths (Clarke
             1968). "aulin" (1979) and "parsons" (and Turkmani 1991) spread them in elevation.
             "rounded" is the SUI channels'. The others are "flat", "gaussian", "von-mises" and
             "table".
@@ -66,7 +65,8 @@ class Scattering(Description):
         mean_azimuth_deg: For "von-mises", that mean from the direction of travel, by default 0.
         doppler_ratios: For "table", rising values of x.
         densities: For "table", the power density at each, on any linear scale. It runs straight
-            between rows, and is zero outside them. `densities_db` can stand in.
+            between rows, and is zero outside them.
+        densities_db: In place of `densities`, the density in dB. It runs straight in dB.
 
     >>> Scattering(kind="von-mises", concentration=3).mean_azimuth_deg
     0.0
@@ -80,18 +80,17 @@ class Scattering(Description):
     mean_azimuth_deg: AngleDeg | None = None
     doppler_ratios: Annotated[tuple[_Ratio, ...], _Rows] | None = None
     densities: Annotated[tuple[_Density, ...], _Rows] | None = None
+    densities_db: Annotated[tuple[Annotated[float, number(-400, 400)], ...], _Rows] | None = None
 
-    _other_keys: ClassVar = ("densities_db",)
+    @classmethod
+    def _keys_for(cls, kind: object) -> list[str]:
+        return scattering_keys(str(kind)) or cls._known_keys()
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
         exclude(keys, "densities_db", "densities")
-        if "densities_db" in keys:
-            rows = keys.pop("densities_db")
-            if not isinstance(rows, list | tuple | np.ndarray):
-                raise KeyProblem("densities_db", "must be a list, in square brackets.")
-            levels_db = [take({"densities_db": row}, "densities_db", -400, 400) for row in rows]
-            keys["densities"] = [10 ** (level_db / 10) for level_db in levels_db]
+        if keys.get("kind") == "jakes":
+            keys["kind"] = "clarke"
         kind = keys.get("kind")
         own = _keys_of(kind) if isinstance(kind, str) and kind in _SPECTRA else []
         return {key: value for key, value in _DEFAULTS.items() if key in own} | keys
@@ -99,20 +98,24 @@ class Scattering(Description):
     @model_validator(mode="after")
     def _check(self) -> Self:
         own = _keys_of(self.kind)
+        optional = {"densities_db", "densities" if self.densities_db else ""}
         for key, value in self:
-            if key in own and value is None:
+            if key in own and value is None and key not in optional:
                 raise KeyProblem(key, f'is missing. Kind "{self.kind}" needs it.')
             if key not in (*own, "kind") and value is not None:
                 users = " or ".join(f'"{kind}"' for kind in _SPECTRA if key in _keys_of(kind))
                 raise KeyProblem(
                     key, f'has no effect with kind "{self.kind}". Use {users}, or remove it.'
                 )
-        if self.doppler_ratios and self.densities:
-            if len(self.densities) != len(self.doppler_ratios):
-                raise KeyProblem("densities", "needs one value for each of doppler_ratios.")
-            if any(high - low < 1e-9 for low, high in pairwise(self.doppler_ratios)):
-                raise KeyProblem("doppler_ratios", "must rise from each value to the next.")
-            if not any(self.densities):
+        if self.doppler_ratios:
+            key = "densities" if self.densities else "densities_db"
+            if len(getattr(self, key)) != len(self.doppler_ratios):
+                raise KeyProblem(key, "needs one value for each of doppler_ratios.")
+            if any(high - low < 1e-12 for low, high in pairwise(self.doppler_ratios)):
+                raise KeyProblem(
+                    "doppler_ratios", "must rise from each value to the next, by 1e-12 or more."
+                )
+            if self.densities and not any(self.densities):
                 raise KeyProblem("densities", "are all zero. Give the spectrum some power.")
         return self
 
@@ -135,6 +138,6 @@ def spectrum_of(scattering: Scattering, antenna: Antenna | None = None) -> Spect
     if spectrum.arrivals()[1].sum() < 1e-12:
         raise ValueError(
             "sees no scatterer: its pattern is zero wherever waves arrive. Widen it, or raise "
-            'scattering.max_elevation_deg (kind "aulin" or "parsons").'
+            'scattering.max_elevation_deg (kind "aulin" or "parsons"). SUI takes no antenna.'
         )
     return spectrum

@@ -54,24 +54,34 @@ class VonMisesSpectrum(Spectrum):
 
 @dataclass(frozen=True)
 class TableSpectrum(Spectrum):
-    """S(f) runs straight from one row to the next, and is zero outside them."""
+    """S(f) runs straight from one row to the next, in power or in dB, and is zero outside them."""
 
     doppler_ratios: tuple[float, ...]
-    densities: tuple[float, ...]
+    densities: tuple[float, ...] | None
+    densities_db: tuple[float, ...] | None
 
     @property
     def support(self) -> tuple[float, float]:
-        used = np.flatnonzero(self.densities)
+        used = np.flatnonzero(self.densities or np.ones(len(self.doppler_ratios)))
         ends = np.take(self.doppler_ratios, [used[0] - 1, used[-1] + 1], mode="clip")
         return float(ends[0]), float(ends[1])
 
+    def _mean_density(self, low: Floats, high: Floats) -> Floats:
+        """Between two shifts that have no row between them."""
+        from scipy.special import exprel
+
+        if self.densities:
+            return np.interp((low + high) / 2, self.doppler_ratios, self.densities)
+        nepers = np.array(self.densities_db) * math.log(10) / 10
+        first, last = np.interp([low, high], self.doppler_ratios, nepers)
+        return np.exp(first) * exprel(last - first)
+
     def distribution(self, shifts: Floats) -> Floats:
         rows = np.array(self.doppler_ratios)
-        densities = np.array(self.densities) / max(self.densities)
-        areas = np.append(0, np.cumsum(np.diff(rows) * (densities[1:] + densities[:-1]) / 2))
+        areas = np.append(0, np.cumsum(np.diff(rows) * self._mean_density(rows[:-1], rows[1:])))
         row = np.maximum(rows.searchsorted(shifts, "right") - 1, 0)
-        mean_density = (densities[row] + np.interp(shifts, rows, densities)) / 2
-        return (areas[row] + (shifts - rows[row]) * mean_density) / areas[-1]
+        beyond = (shifts - rows[row]) * self._mean_density(rows[row], shifts)
+        return (areas[row] + beyond) / areas[-1]
 
 
 # In rising powers of f / f_m.

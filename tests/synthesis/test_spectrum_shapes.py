@@ -93,13 +93,16 @@ def test_sui_in_a_state_keeps_its_rounded_spectrum():
     assert lmssim.verify(both).passed
 
 
-def test_a_table_in_decibels_is_the_same_table():
-    rows = {"kind": "table", "doppler_ratios": [-1, 0, 1]}
-    assert_allclose(
-        channel(RAYLEIGH, scattering=rows | {"densities_db": [-10, 0, -20]}).gains(0, 500),
-        channel(RAYLEIGH, scattering=rows | {"densities": [10, 100, 1]}).gains(0, 500),
-        atol=1e-5,
-    )
+def test_a_table_in_decibels_runs_straight_in_decibels():
+    rows = {"kind": "table", "doppler_ratios": [-1, 0, 1], "densities_db": [-40, 0, -40]}
+    density = lmssim.Theory(scenario(RAYLEIGH, scattering=rows)).doppler_spectrum([0, 50, -75])
+    assert_allclose(10 * np.log10(density / density[0]), [0, -20, -30], atol=1e-3)
+
+
+def test_patzolds_cut_holds_for_a_spectrum_beyond_the_maximum_doppler():
+    model = loo() | {"kind": "patzold", "doppler_cut": 1}
+    theory = lmssim.Theory(scenario(model, scattering={"kind": "gaussian", "mean_ratio": -0.8}))
+    assert list(theory.doppler_spectrum([-101, -99]) > 0) == [False, True]
 
 
 def test_a_new_kind_drops_the_keys_of_the_old(cli):
