@@ -88,11 +88,16 @@ def test_kernels_work_without_a_cache_on_any_processor_and_after_fork(environmen
 
 
 def test_a_second_run_compiles_nothing(tmp_path):
-    code = "from lmssim.cli import main; main(['run', 'p681-urban', '-o', {!r}])"
+    code = (
+        "import lmssim, numba.core.event as event\n"
+        "with event.install_recorder('numba:compile') as compiled:\n"
+        "    lmssim.run('p681-urban', {!r})\n"
+        "    print(len(compiled.buffer))\n"
+        "    import numba; numba.njit(lambda: 0)()\n"
+        "    print(len(compiled.buffer) > 0)"
+    )
     python(code.format(str(tmp_path / "first.h5")))
-    log = python(code.format(str(tmp_path / "second.h5")), NUMBA_DEBUG_CACHE="1")
-    assert "data loaded" in log
-    assert "data saved" not in log
+    assert python(code.format(str(tmp_path / "second.h5"))).split() == ["0", "True"]
 
 
 def test_help_imports_nothing_heavy():
