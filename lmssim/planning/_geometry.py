@@ -100,6 +100,14 @@ class _SatelliteTrack:
         level, up = sight / np.linalg.norm(sight, axis=0)
         return level, np.maximum(up.real, 0)
 
+    def angular_rate(self, times_s: Floats) -> Floats:
+        """How fast the line of sight turns, in radians per second: |r x dr/dt| / |r|^2."""
+        sight, motion = (
+            np.stack([level.real, level.imag, up.real], axis=-1)
+            for level, up in (self._sight(times_s), self._sight(times_s, 1))
+        )
+        return np.linalg.norm(np.cross(sight, motion), axis=-1) / np.sum(sight**2, axis=-1)
+
     def columns(self, times_s: Floats) -> dict[str, Floats]:
         level, up = self.direction(times_s)
         columns = {
@@ -113,18 +121,21 @@ class _SatelliteTrack:
         return columns
 
 
+def _distance_m(times_s: Floats, speeds_mps: Floats) -> Curve:
+    """The integral of a speed that is linear between the times."""
+    from scipy.interpolate import PPoly
+
+    slopes = np.diff(speeds_mps) / np.diff(times_s)
+    return _curve(PPoly(np.array([slopes, speeds_mps[:-1]]), times_s).antiderivative())
+
+
 class _Vehicle:
     def __init__(self, route: Route | None, speed_mps: float) -> None:
-        from scipy.interpolate import PPoly
-
         self._times_s = np.array(route.times_s if route else (0.0, 1.0))
         speeds = np.array(route.speeds_mps if route else (speed_mps, speed_mps))
         headings = route.headings_deg if route and route.headings_deg else 0 * speeds
         self._headings_deg = np.unwrap(headings, period=360)
-        slopes = np.diff(speeds) / np.diff(self._times_s)
-        self.position_m = _curve(
-            PPoly(np.array([slopes, speeds[:-1]]), self._times_s).antiderivative()
-        )
+        self.position_m = _distance_m(self._times_s, speeds)
         turns = np.abs(np.diff(self._headings_deg)) / _TURN_DEG
         counts = np.append(
             0, np.cumsum(1 + np.floor(turns * min(1, _MOST_KNOTS / (turns.sum() + 1))))
@@ -143,7 +154,6 @@ def _direct_cycles(
     """The integral of the direct wave's Doppler, plus what the antenna's place adds."""
     from scipy.interpolate import CubicHermiteSpline
 
-    knots_s = knots_s[np.diff(knots_s, prepend=-1) > 1e-7]
     nodes, shares = np.polynomial.legendre.leggauss(3)
     steps_s = np.diff(knots_s)
     gained = hz(knots_s[:-1, None] + steps_s[:, None] * (nodes + 1) / 2) @ shares * steps_s / 2
@@ -174,12 +184,20 @@ def follow_geometry(
 
     ends = {"pass": satellite.knots_s, "route": vehicle.knots_s}
     end_s, ending = min((float(knots[-1]), name) for name, knots in ends.items() if knots.size)
+    knots_s = np.union1d(satellite.knots_s, vehicle.knots_s).clip(0, end_s)
+    knots_s = knots_s[np.diff(knots_s, prepend=-1) > 1e-7]
     direct_cycles = _direct_cycles(
-        np.union1d(satellite.knots_s, vehicle.knots_s).clip(0, end_s),
+        knots_s,
         lambda t: vehicle.position_m.at(t, 1) * direction(t)[..., 0] / scenario.wavelength_m,
         lambda t: direction(t) @ place_m / scenario.wavelength_m,
     )
     position_m = vehicle.position_m if scenario.route else None
+    top_speed_mps = scenario.doppler_hz * scenario.wavelength_m
+    if scenario.satellite and scenario.satellite.obstacle_distance_m:
+        sweep_mps = satellite.angular_rate(knots_s) * scenario.satellite.obstacle_distance_m
+        speeds_mps = np.hypot(vehicle.position_m.at(knots_s, 1), sweep_mps)
+        position_m = _distance_m(knots_s, speeds_mps)
+        top_speed_mps = float(speeds_mps.max())
     return Geometry(
         end_s,
         ending,
@@ -188,4 +206,5 @@ def follow_geometry(
         **satellite.curves,
         columns=columns,
         direction=direction,
+        top_speed_mps=top_speed_mps,
     )

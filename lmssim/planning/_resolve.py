@@ -118,7 +118,7 @@ def _link(
         notes=(*notes, *_unused(scenario, reduced)),
         wavelength_m=scenario.wavelength_m,
         sample_rate_hz=scenario.sample_rate_hz,
-        speed_mps=scenario.doppler_hz * scenario.wavelength_m,
+        speed_mps=geometry.top_speed_mps or scenario.doppler_hz * scenario.wavelength_m,
         direct_doppler_ratio=towards[0],
         sinusoids=scenario.sinusoids,
         impairments=impairments(scenario),

@@ -46,12 +46,17 @@ class Satellite(Description):
     """The base class of the passes.
 
     A residual is what a pre-compensation leaves if its orbit is `compensation_lag_s` late.
+
+    `obstacle_distance_m` is lmssim's own extension. The satellite's angular rate w sweeps the path
+    across obstacles at that distance d, so fading, shadowing and states advance at the speed
+    sqrt(v^2 + (w d)^2), where v is the vehicle's. The direct wave keeps the Doppler of v alone.
     """
 
     doppler: Treatment = "full"
     delay: Treatment = "full"
     compensation_lag_s: Annotated[float, number(1e-6, 60)] | None = None
     free_space_loss: Flag = False
+    obstacle_distance_m: Annotated[float, number(0.01, 1e4)] | None = None
 
     @model_validator(mode="after")
     def _check_residual(self) -> Self:

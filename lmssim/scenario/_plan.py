@@ -40,6 +40,7 @@ class Geometry:
     # Where the pass or the route ends, and which it is.
     end_s: float = math.inf
     ending: str = ""
+    # The distance that fading follows, with any sweep of the path across obstacles.
     position_m: Curve | None = None
     # The direct wave's own phase, and the phase and gain that the satellite gives to all paths.
     direct_cycles: Curve | None = None
@@ -50,6 +51,7 @@ class Geometry:
     # Named columns at any times, and the unit vector to the satellite: forward, left and up.
     columns: Callable[[Floats], dict[str, Floats]] | None = None
     direction: Callable[[Floats], Floats] | None = None
+    top_speed_mps: float | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,15 @@ class LinkPlan:
     @property
     def max_doppler_hz(self) -> float:
         return self.speed_mps / self.wavelength_m
+
+    def position_m(self, times_s: Floats) -> Floats:
+        """The distance that fading, shadowing and states have advanced at each time."""
+        curve = self.geometry.position_m
+        return curve.at(times_s) if curve else self.speed_mps * times_s
+
+    def fading_speed_mps(self, times_s: Floats) -> Floats:
+        curve = self.geometry.position_m
+        return np.maximum(curve.at(times_s, 1), 0) if curve else self.speed_mps + 0 * times_s
 
     @property
     def tap_shape(self) -> tuple[int, ...]:

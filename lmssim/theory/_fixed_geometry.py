@@ -67,13 +67,15 @@ def segments(bundle: Bundle, factors: Sequence[complex], spans_s: Floats) -> lis
     gains = geometry.gain.at(times_s) if geometry.gain else np.ones(_INSTANTS)
     if geometry.columns is None:
         return [_segment(1.0, plans, factors, float(gains[0]), bundle.combining)]
-    speeds = geometry.columns(times_s)["speed_mps"]
+    speeds = plan.fading_speed_mps(times_s)
     directions = np.array([p.geometry.direction(times_s) for p in plans if p.geometry.direction])
     places = (
         np.array([p.element.position_m if p.element else (0, 0, 0) for p in plans])
         / plan.wavelength_m
     )
-    ratios = directions[..., 0]
+    # The direct wave has the Doppler of the vehicle's own speed alone.
+    own_part = (geometry.columns(times_s)["speed_mps"] + 1e-30) / (speeds + 1e-30)
+    ratios = directions[..., 0] * own_part
     offsets = np.einsum("pti,pi->pt", directions, places)
     reductions = [[reduced for _, reduced in p.elevation_steps] or [p.taps] for p in plans]
     starts = [

@@ -84,7 +84,7 @@ def stats(
         flat = samples.of_tap(tap)
         scenario = samples.scenario
         delays_s = samples.delays_s
-        steady = scenario and not scenario.route
+        steady = scenario and not resolve(scenario).first.geometry.position_m
         step_m = (
             scenario.doppler_hz * scenario.wavelength_m / scenario.sample_rate_hz if scenario else 0
         )
