@@ -180,7 +180,9 @@ class Redrawn:
     wave: Wave
     scatter: Gaussian
     shadowing: ShadowingProcess
+    # What the antenna takes off each part. Neither changes the states or their ramps.
     diffuse_offset_db: float = 0.0
+    direct_offset_db: float = 0.0
 
 
 Form = Fading | Switching | Redrawn

@@ -147,7 +147,8 @@ class Builder:
             return _path_weights.ramped(batch, level_db, np.zeros_like(level_db))
 
         def direct(batch: Batch) -> Floats:
-            return _path_weights.ramped(batch, batch.parameters[0], batch.parameters[1])
+            level_db = batch.parameters[0] + form.direct_offset_db
+            return _path_weights.ramped(batch, level_db, batch.parameters[1])
 
         std_db = max(
             abs(law.shadow_std_line[0] * law.direct_mean_db + law.shadow_std_line[1])

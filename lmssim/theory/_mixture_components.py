@@ -132,6 +132,7 @@ def _redrawn(component: Component, form: Redrawn, plan: LinkPlan) -> Iterator[Co
     def variant(share: float, parameters: Weight, **changes: Any) -> Component:
         def direct(values: Values) -> Any:
             level, std, _ = parameters(values)
+            level = level + form.direct_offset_db
             return np.exp(NEPERS_PER_DB * (level + std * values[shadowing.name]))
 
         def diffuse(values: Values) -> Any:

@@ -1,0 +1,82 @@
+"""`fit`."""
+
+from dataclasses import asdict, astuple
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lmssim.cli._app import (
+    Json,
+    Report,
+    Tap,
+    app,
+    number_list,
+    say,
+)
+from lmssim.cli._printing import print_json, print_table
+from lmssim.cli._reading import Source, reads_recordings
+
+
+@app.command()
+@reads_recordings
+def fit(
+    name: Source,
+    reading: dict[str, Any],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The scenario file to write.")
+    ] = None,
+    model: Annotated[
+        str, typer.Option(metavar="KIND", help="A kind of model, or auto to rank many.")
+    ] = "auto",
+    states: Annotated[int | None, typer.Option(help="How many states.  [default: 3]")] = None,
+    thresholds_db: Annotated[
+        str | None, typer.Option(metavar="DB,...", help="Divide into states at these levels.")
+    ] = None,
+    filter_samples: Annotated[
+        int | None, typer.Option(help="The moving average before the thresholds.")
+    ] = None,
+    carrier_hz: Annotated[float | None, typer.Option(help="The recording's carrier.")] = None,
+    tap: Tap = None,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to a recording, and write a scenario that behaves like it."""
+    from lmssim.fitting import _fit
+    from lmssim.io._atomic_write import check_output
+    from lmssim.verification._verify import verify
+
+    for path, others in ((output, [name]), (report, [name, output])):
+        if path:
+            check_output(path, others)
+    cuts_db = None if thresholds_db is None else number_list("--thresholds-db", thresholds_db)
+    options = {"filter_samples": filter_samples, "carrier_hz": carrier_hz, "tap": tap, **reading}
+    found = _fit.fit(name, model, states=states, thresholds_db=cuts_db, **options)
+    if output:
+        found.save(output)
+    for note in found.notes:
+        say(note)
+    if report:
+        from lmssim.report import write_report
+
+        write_report(
+            verify(name, found.scenario, tap=tap, **reading),
+            report,
+            f"Fit to {Path(name).name}",
+            found,
+        )
+    if as_json:
+        lists = {
+            key: [asdict(item) for item in getattr(found, key)]
+            for key in ("parameters", "candidates")
+        }
+        return print_json(
+            {
+                "scenario": found.scenario.model_dump(exclude_none=True),
+                **lists,
+                "notes": found.notes,
+            }
+        )
+    print_table(["model", "score", "largest CDF error"], map(astuple, found.candidates))
+    print()
+    print_table(["parameter", "value", "95 % from", "to"], map(astuple, found.parameters))

@@ -1,0 +1,89 @@
+"""`verify`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lmssim.cli._app import (
+    FAILED,
+    INCONCLUSIVE,
+    Bandwidth,
+    Json,
+    Quiet,
+    Report,
+    Settings,
+    Tap,
+    Threads,
+    app,
+    overrides,
+    progress_bar,
+    say,
+)
+from lmssim.cli._printing import print_json, print_table
+from lmssim.cli._reading import Source, reads_recordings
+
+
+def _finish(result: Any, as_json: bool) -> None:
+    checks = [
+        {key: value for key, value in asdict(c).items() if key != "distance"} for c in result.checks
+    ]
+    if as_json:
+        names = "verdict", "summary", "samples", "duration_s", "needed_s", "notes"
+        print_json({name: getattr(result, name) for name in names} | {"checks": checks})
+    else:
+        print_table(
+            ["statistic", "at", "theory", "estimate", "from", "to", "result"],
+            [list(c.values()) for c in checks],
+        )
+        print(f"\n{result.summary}")
+    raise typer.Exit({"fail": FAILED, "inconclusive": INCONCLUSIVE}.get(result.verdict, 0))
+
+
+@app.command()
+@reads_recordings
+def verify(
+    name: Source,
+    reading: dict[str, Any],
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="SCENARIO", help="Test against this. --set then changes it."),
+    ] = None,
+    settings: Settings = None,
+    report: Report = None,
+    tap: Tap = None,
+    bandwidth_hz: Bandwidth = None,
+    threads: Threads = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Test samples against theory. The status is 0 for pass, 1 for fail, 3 for inconclusive."""
+    from lmssim.core._sample_source import is_scenario
+    from lmssim.io._atomic_write import check_output
+    from lmssim.io._load import load
+    from lmssim.verification import _verify
+
+    if report:
+        check_output(report, [name, against])
+    simulated = is_scenario(name)
+    claimed = against or (name if settings and not is_scenario(name) else None)
+    source = load(name, **overrides(None if against else settings)) if simulated else name
+    scenario = claimed and load(claimed, **overrides(settings))
+    with progress_bar(quiet or as_json) as progress:
+        options: dict[str, Any] = {
+            "tap": tap,
+            "bandwidth_hz": bandwidth_hz,
+            "threads": threads,
+            "progress": progress,
+        }
+        result = _verify.verify(source, scenario or None, **options, **reading)
+    for note in result.notes:
+        say(note)
+    if report:
+        from lmssim.report import write_report
+
+        write_report(
+            result, report, Path(name).name + (f" against {Path(against).name}" if against else "")
+        )
+    _finish(result, as_json)
