@@ -1,8 +1,8 @@
-"""Traces, recordings and channels, all as one sort of source of samples."""
+"""Traces, recordings, arrays and channels, all as one sort of source of samples."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ from lmssim.core._channel import Channel
 from lmssim.errors import InputError
 from lmssim.io._scenario_files import scenarios
 from lmssim.io._trace import Trace, is_trace
+from lmssim.io.recordings._array import ArrayRecording, is_array
 from lmssim.io.recordings._recording import Recording
-from lmssim.planning._resolve import with_duration
+from lmssim.planning._resolve import resolve, with_duration
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, Gains, States
@@ -30,7 +31,9 @@ class Source:
     states: Callable[[int, int], States] | None = None
     state_names: tuple[str, ...] = ()
     delays_s: Floats | None = None
+    # None for fixed data, an array or a recording, which cannot be made again.
     scenario: Scenario | None = None
+    # An array is a recording too.
     recording: Recording | None = None
 
     @property
@@ -78,11 +81,32 @@ def _source(given: Channel | Trace | Recording) -> Source:
 
 
 @contextmanager
-def opened(given: Any, **reading: Any) -> Iterator[Source]:
-    """From a path, a name, a scenario or an open object. `reading` is for a recording's file."""
+def _opened_array(
+    given: Any, defaults: Scenario | None, reading: dict[str, Any]
+) -> Iterator[Source]:
+    delays_s = None
+    if defaults is not None:
+        delays_s = resolve(defaults).first.taps.delays_s
+        if "step_m" not in reading:
+            reading = {"sample_rate_hz": defaults.sample_rate_hz} | reading
+    with ArrayRecording(given, None if delays_s is None else len(delays_s), **reading) as array:
+        yield replace(
+            _source(array), delays_s=np.array(delays_s, float) if array.has_taps else None
+        )
+
+
+@contextmanager
+def opened(given: Any, *, defaults: Scenario | None = None, **reading: Any) -> Iterator[Source]:
+    """From a path, a name, a scenario, an array or an open object.
+
+    `reading` is for a recording's file or an array. `defaults` gives an array what it cannot say
+    itself: its sample rate, and the delays of its columns. Other sources ignore it.
+    """
     reading = {key: value for key, value in reading.items() if value is not None}
-    if isinstance(given, np.ndarray | list):
-        raise InputError("Samples must be in a file: save them with numpy.save, or use Statistics.")
+    if is_array(given):
+        with _opened_array(given, defaults, reading) as source:
+            yield source
+        return
     scenario = is_scenario(given)
     named = isinstance(given, str | PathLike) and not scenario
     if named and not is_trace(Path(given).expanduser()):

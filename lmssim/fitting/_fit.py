@@ -20,6 +20,7 @@ from lmssim.fitting._envelope import KEYS, Marginal, Parameter, fit_marginal
 from lmssim.fitting._markov import NoSuchStates, StateModel, fit_state_model
 from lmssim.fitting._series import LOST_BELOW_DB, Series, series_of
 from lmssim.io._atomic_write import check_output, replacing
+from lmssim.io.recordings._array import as_arguments, is_array
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 from lmssim.verification._run_length import memory_of
@@ -269,4 +270,6 @@ def fit(
     scenario = scenario.replace(
         sample_rate_hz=rate_hz, duration_s=float(f"{max(duration_s, needed_s):.4g}"), seed=1
     )
+    if is_array(source):
+        notes = [as_arguments(note) for note in notes]
     return Fit(scenario, (*fitted, *timed), tuple(candidates), tuple(notes))

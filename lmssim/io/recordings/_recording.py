@@ -10,7 +10,7 @@ import numpy as np
 
 from lmssim import _checks
 from lmssim.errors import InputError, _suggest
-from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, stored
+from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, Table, stored
 from lmssim.io.recordings._formats import open_table
 from lmssim.io.recordings._resampling import LONGEST_HOLE, Axis, Rows, moving_speed_mps, spans
 from lmssim.io.recordings._selection import UNITS, choose_axis, choose_signal, choose_unit
@@ -58,9 +58,7 @@ class Recording:
         self.path = Path(path).expanduser()
         self.notes = list[str]()
         mark = _choice("--decimal", decimal, ("point", "comma", ".", ","))
-        self._table = open_table(
-            self.path, format, mark and ("," if mark in ("comma", ",") else ".")
-        )
+        self._table = self._open(format, mark and ("," if mark in ("comma", ",") else "."))
         self._time_unit = _choice("--time-unit", time_unit, tuple(TIME_UNITS))
         self._folder = tempfile.TemporaryDirectory(prefix="lmssim-")
         self.sample_rate_hz = (
@@ -90,6 +88,9 @@ class Recording:
             raise
         self.notes = list(dict.fromkeys(self.notes + self._table.notes))
 
+    def _open(self, format: str | None, decimal: str | None) -> Table:
+        return open_table(self.path, format, decimal)
+
     def _convert(self, start: int, stop: int) -> Gains:
         """Rows as gains before the reference is applied, with NaN for a lost signal."""
         values, *rest = (column.read(start, stop) for column in self._values)
@@ -106,7 +107,7 @@ class Recording:
                     f"{self._unit} is. If the values are decibels, pass --unit db."
                 )
             return (np.sqrt(values, dtype=float) if self._unit == "power" else values).astype(
-                np.complex64
+                np.complex64, order="C"
             )
 
     def _survey(self, reference_db: float | str | None) -> None:
