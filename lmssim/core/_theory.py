@@ -1,6 +1,7 @@
 """A scenario's statistics, from formulas."""
 
 import math
+import warnings
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
-from lmssim.errors import InputError, _suggest
+from lmssim.errors import InputError, LmssimWarning, _suggest
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
@@ -17,6 +18,7 @@ from lmssim.scenario._form import scatter_processes
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum_directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
+from lmssim.theory._states import StateTheory
 from lmssim.units import Floats
 
 
@@ -42,9 +44,10 @@ class Theory:
         self, scenario: ScenarioSource, tap: int | None = None, branch: int | None = None
     ) -> None:
         self._scenario = load(scenario)
-        self._choice = tap, branch
-        self._offset_hz: float | None = None
         self._theory = whole_theory(self._scenario, tap, branch)
+        self._tap = None if tap is None else int(tap)
+        self._choice = self._tap, branch
+        self._offset_hz: float | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._scenario, *self._choice), self._offset_hz
@@ -112,6 +115,14 @@ class Theory:
             raise InputError("A combined gain has no Doppler spectrum. Choose a branch.")
         if not self._theory.spectrum.scatter_power:
             raise InputError("This model has no scatter, so it has no Doppler spectrum.")
+        if not self._theory.spectrum.gaussian:
+            warnings.warn(
+                "This is the spectrum of the Gaussian processes behind the Nakagami or Student "
+                "scatter, and not that of the samples. Measure theirs with DopplerSpectrum or "
+                "Autocorrelation.",
+                LmssimWarning,
+                stacklevel=3,
+            )
         return self._theory.spectrum.scatter_power
 
     def autocorrelation(self, lags_s: ArrayLike) -> NDArray[np.complex128]:
@@ -132,28 +143,36 @@ class Theory:
         low, high = (self._theory.spectrum.scatter_power_below(hz + d) for d in (-half_hz, half_hz))
         return (high - low) / (2 * half_hz * self._scatter_power())
 
+    @cached_property
+    def _states(self) -> StateTheory:
+        return self._theory.states_of(self._tap)
+
     @property
     def state_names(self) -> tuple[str, ...]:
-        return self._theory.state_names
+        """The states of the channel or, given a `tap`, those of that tap."""
+        return self._theory.plan.taps.names_of(self._tap)
 
     @property
     def state_shares(self) -> Floats:
         """The share of the distance in each state. Along a pass, its mean over the time."""
-        return self._theory.states.shares
+        return self._states.shares
 
     @property
     def state_transitions(self) -> Floats:
         """Which state follows each: row = from. A state does not follow itself."""
-        return self._theory.states.transitions
+        return self._states.transitions
 
     @property
     def mean_state_lengths_m(self) -> Floats:
         """The mean length of an unbroken stay in each state."""
-        return self._theory.states.mean_lengths_m
+        return self._states.mean_lengths_m
 
     def state_length_cdf(self, state: int | str, lengths_m: ArrayLike) -> Floats:
-        """The share of the unbroken stays in a state that are no longer than each length."""
-        states = self._theory.states
+        """The share of the unbroken stays in a state that are no longer than each length.
+
+        Along a pass it is the mean over the elevation steps, as if no stay reached into the next.
+        """
+        states = self._states
         names = self.state_names
         if isinstance(state, str) and state not in names:
             raise InputError(f'"{state}" is not a state. {_suggest(state, names)}')
@@ -163,13 +182,19 @@ class Theory:
 
     @cached_property
     def delay_profile(self) -> DelayProfile:
-        """The mean power of each tap, with the delay spread and the coherence bandwidth."""
-        return DelayProfile(self._theory.delays_s, self._theory.tap_powers)
+        """The mean power of each tap, with the delay spread and the coherence bandwidth.
+
+        Given a `tap`, it holds that tap alone.
+        """
+        if self._tap is None:
+            return DelayProfile(self._theory.delays_s, self._theory.tap_powers)
+        return DelayProfile([self._theory.delays_s[self._tap]], [self._theory.mixture.mean_power])
 
     def at_frequency(self, offset_hz: float) -> "Theory":
         """The theory of H(t, f) at one offset from the carrier."""
         other = Theory(self._scenario, *self._choice)
-        other.__setstate__(_checks.number("offset_hz", offset_hz, -1e13, 1e13))
+        offset_hz = _checks.number("offset_hz", offset_hz, -1e13, 1e13)
+        other.__setstate__(offset_hz)
         return other
 
     def selective_capacity(
@@ -201,6 +226,8 @@ class Theory:
         Bin i holds the sum of the first i + 1 taps, and lasts until the next tap or, given
         `arrival_rate_hz`, one mean gap. The last bin takes what is left of `max_delay_s`.
         """
+        if self._tap is not None and self._theory.delays_s.size > 1:
+            raise InputError("over_delay_bins sums the taps of the whole line. Leave out tap.")
         order = np.argsort(self._theory.delays_s, kind="stable")
         gaps_s = np.diff(self._theory.delays_s[order])
         if arrival_rate_hz is not None:
@@ -214,7 +241,8 @@ class Theory:
                 f"max_delay_s = {total_s:g}. Raise it, or the arrival rate."
             )
         weights = np.append(gaps_s, max(total_s - gaps_s.sum(), 0)) / total_s
-        sums = (1.0 * (np.argsort(order) <= n) for n in range(order.size))
+        factors = np.array(self._theory.factors)
+        sums = (factors * (np.argsort(order) <= n) for n in range(order.size))
         curves = [
             self._theory.weighing(taps.tolist()).curves(_checks.levels(levels_db)) for taps in sums
         ]

@@ -1,8 +1,11 @@
 """What follows from a chain's description: its shares, and one sojourn's parameters."""
 
+import math
+from collections.abc import Hashable
+
 import numpy as np
 
-from lmssim.scenario._form import Chain, Redrawn, SojournLaw
+from lmssim.scenario._form import Chain, Redrawn, SojournLaw, Switching
 from lmssim.units import Floats
 
 
@@ -27,6 +30,20 @@ def loo_parameters(law: SojournLaw, shares: Floats) -> Floats:
         diffuse = diffuse + law.diffuse_jitter_db * ndtri(shares[2])
     # Some published lines cross zero inside the allowed range.
     return np.array([direct, np.abs(shadow_std), diffuse])
+
+
+def direct_rank(law: SojournLaw, direct_db: float) -> float | None:
+    """The share of the sojourns with a lower direct level, or None if all have the same."""
+    if not law.direct_std_db:
+        return None
+    low, high = law.quantiles
+    below = math.erfc((law.direct_mean_db - direct_db) / (law.direct_std_db * math.sqrt(2))) / 2
+    return min(max((below - low) / (high - low), 1e-9), 1 - 1e-9)
+
+
+def chain_key(form: Switching | Redrawn) -> Hashable:
+    """All that decides the sequence of states. Forms with equal keys share one sequence."""
+    return form.chain if isinstance(form, Switching) else (form.chain, form.laws, form.ramp_line)
 
 
 def ramp_m(form: Redrawn, change_db: Floats) -> Floats:

@@ -6,6 +6,7 @@ factor with median 0 dB and spread `shadow_std_db`.
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -17,6 +18,10 @@ from lmssim.scenario._values import LevelDb, SpreadDb, exclude, number, take, wh
 from lmssim.units import NEPERS_PER_DB
 
 MAX_SQUARES = 64
+# Nakagami's phase looks this far ahead and behind, over the Doppler spread: with Clarke's spectrum
+# a quarter of a wavelength, where a search found the least power beyond 1.1 f_m.
+_LEAD = math.sqrt(0.5) / 4
+_GOLDEN = (math.sqrt(5) - 1) / 2
 # By the whole part of 2 m and then its fraction: the weight of one more square that brings the LCR
 # nearest to the classical formula between the 1 % and 99 % levels, found by search.
 _FRACTIONS = (0.0, 0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
@@ -270,11 +275,22 @@ def _nakagami_scatter(context: Context, m: float) -> Source:
         root = math.sqrt(2 * m * squares * (squares + 1 - 2 * m))
         weight = (squares - root) / (2 * m - 1)
     parts = (squares + (weight > 0) + 1) // 2
-    return Chi(tuple(context.gaussian(slot) for slot in range(parts)), m, squares, weight)
+    source = Chi(tuple(context.gaussian(slot) for slot in range(parts)), m, squares, weight)
+    if m < 1:
+        return source
+    # Rice fading has Nakagami's crossing rate when its wave lies one Doppler spread off centre.
+    spread = context.spectrum.doppler_spread * context.doppler_ratio
+    # Taps turn in opposite senses and at slightly different rates, so their phases stay unrelated.
+    number = context.tap + context.link
+    turn_ratio = (-1) ** number * spread * (1 + 0.2 * (number // 2 * _GOLDEN % 1))
+    return replace(source, turn_ratio=turn_ratio, lead=_LEAD / spread)
 
 
 class Nakagami(Envelope):
-    """Z: a Nakagami-m envelope of mean power `power_db`, with uniform phase."""
+    """Z: a Nakagami-m envelope of mean power `power_db`, with uniform phase.
+
+    Above m = 1 the phase turns steadily at 0.707 f_m, and strays less from that as m grows.
+    """
 
     kind: Literal["nakagami"] = "nakagami"
     m: NakagamiM

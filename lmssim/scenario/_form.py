@@ -53,16 +53,23 @@ class Elliptical:
 
 @dataclass(frozen=True)
 class Chi:
-    """Nakagami scatter of unit power, with the phase of the first process.
+    """Nakagami scatter of unit power.
 
     Its power is a sum of squared real Gaussians, the last of which may be weighted down, taken
     by an inverse CDF to the gamma distribution. Where 2 m is whole the map does nothing.
+
+    Up to m = 1 the phase is that of the first process. Above, it is that of a dominant wave:
+    2 pi turn_ratio x + sign(turn_ratio) (r(x + lead) - r(x - lead)) / 2, where r is the envelope,
+    and x and `lead` are in wavelengths. The second term is close to the Hilbert transform of the
+    envelope, so it folds the envelope's sidebands to the side that lies within the Doppler band.
     """
 
     parts: tuple[Gaussian, ...]
     m: float
     whole_squares: int
     last_weight: float
+    turn_ratio: float = 0.0
+    lead: float = 0.0
 
     @property
     def exact(self) -> bool:
@@ -147,6 +154,8 @@ class Switching:
 
     chain: Chain
     states: tuple["Form", ...]
+    # On a tap of a delay line: E[h_i conj h_k] of each two states, summed over all the taps.
+    cross_powers: tuple[tuple[float, ...], ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -200,6 +209,17 @@ def paths(form: Form) -> Iterator[Path]:
             yield from (Path(form.wave, 0, Shadow(form.shadowing)), Path(form.scatter, 0))
 
 
+def state_forms(
+    form: Form, place: tuple[int, ...] = ()
+) -> Iterator[tuple[tuple[int, ...], Switching | Redrawn]]:
+    """Every form with states, after the states that lead down to it."""
+    if not isinstance(form, Fading):
+        yield place, form
+    if isinstance(form, Switching):
+        for index, state in enumerate(form.states):
+            yield from state_forms(state, (*place, index))
+
+
 @dataclass(frozen=True)
 class Taps:
     """A model's forms, one for each delay. A flat model has one form and no delays."""
@@ -217,6 +237,20 @@ class Taps:
     # states, and the chain that this one follows when seen alone.
     labels: tuple[int, ...] | None = None
     alone: Switching | None = None
+    # Where the taps have models of their own: the names of each tap's states.
+    tap_state_names: tuple[tuple[str, ...], ...] = ()
+
+    def names_of(self, tap: int | None) -> tuple[str, ...]:
+        """The states of one tap or, given None, those that the channel reports."""
+        own = tap is not None and self.tap_state_names
+        return self.tap_state_names[tap or 0] if own else self.state_names
+
+    def chain_of(self, tap: int | None) -> Switching | Redrawn | None:
+        """The form whose states those are."""
+        if tap is None or not self.tap_state_names:
+            return self.alone or self.labelled
+        form = self.forms[tap]
+        return None if isinstance(form, Fading) else form
 
 
 def scatter_processes(taps: Taps) -> list[Gaussian]:

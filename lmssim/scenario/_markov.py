@@ -1,5 +1,6 @@
 """Routes that pass through states, with any model in each."""
 
+import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._cross_fades import as_one_line
 from lmssim.scenario._form import Chain, Fading, Form, Switching, Taps
 from lmssim.scenario._model import AnyModel, Context, Model
 from lmssim.scenario._state_durations import AnyLength, FixedLength, Frames, Length
@@ -73,7 +75,16 @@ def as_tuples(matrix: Floats) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, matrix.tolist()))
 
 
-def switch(chain: Chain, names: Sequence[str], reductions: Sequence[Taps]) -> Taps:
+def _fixed_direct_ratio(context: Context) -> float | None:
+    if context.scenario.satellite:
+        return None
+    angles = map(math.radians, (context.elevation_deg, context.azimuth_deg))
+    return round(math.prod(map(math.cos, angles)), 12)
+
+
+def switch(
+    chain: Chain, names: Sequence[str], reductions: Sequence[Taps], context: Context
+) -> Taps:
     """Join the states' lines. A state is silent at the delays that it does not have."""
     columns: dict[tuple[float, int], list[Form]] = {}
     for state, reduced in enumerate(reductions):
@@ -84,6 +95,8 @@ def switch(chain: Chain, names: Sequence[str], reductions: Sequence[Taps]) -> Ta
     order = sorted(columns)
     forms = tuple(Switching(chain, tuple(columns[key])) for key in order)
     wide = any(reduced.delays_s for reduced in reductions)
+    if wide and chain.blend_m:
+        forms = as_one_line(forms, _fixed_direct_ratio(context))
     notes = tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes))
     delays_s = tuple(delay_s for delay_s, _ in order) if wide else None
     return Taps(forms, delays_s, forms[0], tuple(names), notes)
@@ -128,7 +141,7 @@ class _StateModel(Model):
         jumps, lengths = self._sojourns(check_transitions(self.transitions, names))
         chain = Chain(context.chain_stream, as_tuples(jumps), tuple(lengths), self.transition_m)
         inner = context.within_state()
-        return switch(chain, names, [inner.reduce(state.model) for state in self.states])
+        return switch(chain, names, [inner.reduce(state.model) for state in self.states], context)
 
 
 class Markov(_StateModel):

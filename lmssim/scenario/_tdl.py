@@ -48,6 +48,7 @@ class Tdl(Model):
             first.labelled,
             first.state_names,
             tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes)),
+            tap_state_names=tuple(reduced.state_names for reduced in reductions),
         )
 
     def _within(self, context: Context, index: int) -> Context:

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lmssim.scenario._chain_statistics import chain_key
+from lmssim.scenario._cross_fades import lifts
 from lmssim.scenario._form import (
     Chi,
     Elliptical,
@@ -20,14 +22,17 @@ from lmssim.scenario._form import (
     Source,
     Student,
     Switching,
+    Taps,
     Wave,
+    state_forms,
 )
 from lmssim.scenario._plan import LinkPlan
 from lmssim.synthesis import _path_weights
 from lmssim.synthesis._doppler_spectrum import scatter_sinusoids
 from lmssim.synthesis._nakagami_student import NakagamiScatter, NakagamiShadowing, StudentScatter
 from lmssim.synthesis._path_sum import PathSum, Term
-from lmssim.synthesis._semi_markov import Batch, SemiMarkovProcess
+from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis._semi_markov import Batch, Handover, SemiMarkovProcess
 from lmssim.synthesis._shadowing import shadowing_sinusoids
 from lmssim.synthesis._sources import (
     EllipticalScatter,
@@ -56,20 +61,41 @@ class Builder:
         self._plan = plan
         self._seed = seed
         self._made: dict[Hashable, Any] = {}
+        # The latest elevation step, and its state processes by their chain and by their place.
+        self._step = 0
+        self._processes: dict[Hashable, SemiMarkovProcess] = {}
+        self._placed: dict[tuple[int, ...], SemiMarkovProcess] = {}
 
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
 
+    def enter_step(self, taps: Taps, step: int, position_m: float) -> None:
+        """Make the state processes of the next elevation step, which begins at this position."""
+        before = self._processes
+        placed = self._placed
+        self._processes = {}
+        self._placed = {}
+        self._step = step
+        for tap, outermost in enumerate(taps.forms):
+            for place, form in state_forms(outermost, (tap,)):
+                key = chain_key(form)
+                if key not in self._processes:
+                    previous = placed.get(place)
+                    handover = previous and Handover(previous, step, position_m)
+                    redrawn = form if isinstance(form, Redrawn) else None
+                    self._processes[key] = before.get(key) or SemiMarkovProcess(
+                        form.chain, redrawn, self._seed, handover
+                    )
+                self._placed[place] = self._processes[key]
+
     def sojourns(self, form: Switching | Redrawn) -> SemiMarkovProcess:
-        redrawn = form if isinstance(form, Redrawn) else None
-        return self._once(
-            (form.chain, redrawn), lambda: SemiMarkovProcess(form.chain, redrawn, self._seed)
-        )
+        return self._processes[chain_key(form)]
 
     def signal(self, description: Form | Source) -> Signal:
-        return self._once(description, lambda: self._signal(description))
+        step = self._step if isinstance(description, Switching | Redrawn) else None
+        return self._once((description, step), lambda: self._signal(description))
 
     def _signal(self, description: Form | Source) -> Signal:
         plan = self._plan
@@ -85,7 +111,9 @@ class Builder:
             case Elliptical(first, second):
                 return EllipticalScatter(description, self.signal(first), self.signal(second))
             case Chi(parts):
-                return NakagamiScatter(description, [self.signal(part) for part in parts])
+                start = stream(self._seed, f"nakagami/{parts[0].link}/{parts[0].tap}").random()
+                signals = [self.signal(part) for part in parts]
+                return NakagamiScatter(description, signals, plan.wavelength_m, start)
             case Student(part, degrees):
                 return StudentScatter(degrees, self.signal(part))
             case Fading((Path(source, 0, None),)):
@@ -135,7 +163,7 @@ class Builder:
         for state, source, shadowing, *weight in uses:
             key = source, shadowing or shadowed.get(source)
             tables.setdefault(key, np.zeros((2, len(form.states))))[:, state] = weight
-        weights = partial(_path_weights.switched, blend_m=form.chain.blend_m)
+        weights = partial(_path_weights.switched, blend_m=form.chain.blend_m, lifts=lifts(form))
         return [
             Term(*key, stds.max(), partial(weights, amplitudes=amplitudes, stds=stds))
             for key, (amplitudes, stds) in tables.items()

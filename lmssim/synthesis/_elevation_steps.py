@@ -1,22 +1,46 @@
 """One model after another along a pass, cross-faded so that neither level nor phase jumps."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from lmssim.scenario._chain_statistics import chain_key
+from lmssim.scenario._form import Taps, state_forms
+from lmssim.scenario._plan import LinkPlan
+from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._sources import Signal, rendered
 from lmssim.units import Gains, Integers
 
 # A cross-fade reaches this far into a step on either side, and at most a twentieth of it.
 _REACH_S = 0.25
+# Where the states' chain changes, it reaches one wavelength, and its instant is drawn within this
+# time, so that no instant is special to every seed.
+_JITTER_S = 2.0
+
+
+def _chains(taps: Taps) -> set[Hashable]:
+    return {chain_key(form) for tap in taps.forms for _, form in state_forms(tap)}
 
 
 class Schedule:
-    def __init__(self, starts_s: Sequence[float]) -> None:
-        self._changes_s = np.array(starts_s[1:])
-        gaps_s = np.diff([*starts_s, np.inf])
+    """When each elevation step takes over."""
+
+    def __init__(self, plan: LinkPlan, seed: int) -> None:
+        starts_s = np.array([start_s for start_s, _ in plan.elevation_steps] or [0.0])
+        chains = [_chains(taps) for _, taps in plan.elevation_steps]
+        renewed = np.array([old != new for old, new in itertools.pairwise(chains)], bool)
+        if renewed.any():
+            gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
+            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, _JITTER_S)
+            starts_s[1:] += renewed * room_s * stream(seed, "steps").uniform(-1, 1, renewed.size)
+        self.starts_m: list[float] = plan.position_m(starts_s).tolist()
+        self._changes_s = starts_s[1:]
+        gaps_s = np.diff(starts_s, append=np.inf)
         reaches_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 20, _REACH_S)
+        wavelength_s = plan.wavelength_m / (plan.fading_speed_mps(self._changes_s) + 1e-30)
+        reaches_s = np.where(renewed, np.minimum(reaches_s, wavelength_s), reaches_s)
         self.opens_s = self._changes_s - reaches_s
         self.closes_s = self._changes_s + reaches_s
 

@@ -23,18 +23,16 @@ class Generator:
         impairments = [slow_factor(impairment, plan, seed) for impairment in plan.impairments]
         self.clock = Clock(plan)
         self._satellite = SatelliteDoppler(plan)
-        self._schedule = Schedule([start_s for start_s, _ in plan.elevation_steps])
+        self._schedule = Schedule(plan, seed)
+        signals = []
+        self._sojourns = []
+        for step, reduced in enumerate(reductions):
+            builder.enter_step(reduced, step, self._schedule.starts_m[step])
+            signals.append([builder.signal(form) for form in reduced.forms])
+            self._sojourns += [builder.sojourns(reduced.labelled)] if reduced.labelled else []
         self.taps = [
-            Sampler(
-                self._schedule.join([*map(builder.signal, forms)]),
-                impairments,
-                self._satellite,
-                self.clock,
-            )
-            for forms in zip(*(reduced.forms for reduced in reductions), strict=True)
-        ]
-        self._sojourns = [
-            builder.sojourns(reduced.labelled) for reduced in reductions if reduced.labelled
+            Sampler(self._schedule.join(steps), impairments, self._satellite, self.clock)
+            for steps in zip(*signals, strict=True)
         ]
         self._labels = np.array(plan.taps.labels, np.uint8) if plan.taps.labels else None
 

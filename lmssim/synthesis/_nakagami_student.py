@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lmssim._jit import inline, kernel
-from lmssim._jit.functions import exp, load_complex, log, pick, store_complex
+from lmssim._jit.functions import exp, load_complex, log, phasor, pick, store_complex
 from lmssim._jit.vectors import LANES, clip, convert, fma, load, store
 from lmssim.scenario._form import Chi
-from lmssim.synthesis._sample_grid import SampleGrid
+from lmssim.synthesis._sample_grid import Axis, SampleGrid
 from lmssim.synthesis._sources import ShadowingSignal, Signal, rendered
 from lmssim.units import Floats, Gains, Singles
 
@@ -72,21 +72,57 @@ def _nakagami_curve(m: float, squares: int, weight: float) -> InverseCdf:
 
 
 class NakagamiScatter(Signal):
-    # The phase is that of the first part, and turns abruptly where that part passes near zero.
+    # The envelope has a corner wherever it passes near zero.
     band = math.inf
 
-    def __init__(self, shape: Chi, parts: Sequence[Signal]) -> None:
+    def __init__(
+        self, shape: Chi, parts: Sequence[Signal], wavelength_m: float, start_cycles: float
+    ) -> None:
         self._parts = parts
         self._weights = [*[1.0] * shape.whole_squares, shape.last_weight, 0.0]
         self._inverse_cdf = _nakagami_curve(shape.m, shape.whole_squares, shape.last_weight)
+        self._cycles_per_m = shape.turn_ratio / wavelength_m
+        self._lead_m = math.copysign(shape.lead * wavelength_m, shape.turn_ratio)
+        self._start_cycles = start_cycles
+
+    def _sum_of_squares(self, grid: SampleGrid, first: Gains) -> Singles:
+        """The first process is left in `first`."""
+        total = np.zeros(grid.count, np.float32)
+        self._parts[0].render(grid, first)
+        for n, part in enumerate(self._parts):
+            values = rendered(part, grid) if n else first
+            _add_squares(values.view(np.float32), *self._weights[2 * n : 2 * n + 2], total)
+        return total
 
     def render(self, grid: SampleGrid, out: Gains) -> None:
-        self._parts[0].render(grid, out)
-        total = np.zeros(grid.count, np.float32)
-        for n, part in enumerate(self._parts):
-            values = rendered(part, grid) if n else out
-            _add_squares(values.view(np.float32), *self._weights[2 * n : 2 * n + 2], total)
-        _set_envelope(self._inverse_cdf, total, out.view(np.float32))
+        floats = out.view(np.float32)
+        here = self._sum_of_squares(grid, out)
+        if not self._cycles_per_m:
+            _set_envelope(self._inverse_cdf, here, floats)
+            return
+        x = grid.position_m.values
+        ahead = self._sum_of_squares(SampleGrid(Axis(x + self._lead_m)), out)
+        behind = self._sum_of_squares(SampleGrid(Axis(x - self._lead_m)), out)
+        cycles = x * self._cycles_per_m + self._start_cycles
+        _turn_calmly(self._inverse_cdf, here, ahead, behind, cycles, floats)
+
+
+@inline
+def _envelope(curve: Any, total: Singles, index: int, count: int) -> Any:
+    return exp(_follow(curve, log(load(total, index, count) + 1e-30)))
+
+
+@kernel
+def _turn_calmly(
+    curve: Any, here: Singles, ahead: Singles, behind: Singles, cycles: Floats, out: Singles
+) -> None:
+    for index in range(0, here.size, LANES):
+        count = here.size - index
+        rise = _envelope(curve, ahead, index, count) - _envelope(curve, behind, index, count)
+        stray = convert(rise * (0.5 / math.tau), np.float64)
+        cosine, sine = phasor(load(cycles, index, count) + stray)
+        envelope = _envelope(curve, here, index, count)
+        store_complex(out, index, count, cosine * envelope, sine * envelope)
 
 
 @kernel

@@ -47,10 +47,12 @@ def steady(amplitude: float, std: float) -> Floats:
     return np.array([[-np.inf, np.inf, 0, amplitude, 0, 0, 0, std, 0]])
 
 
-def switched(batch: Batch, blend_m: float, amplitudes: Floats, stds: Floats) -> Floats:
+def switched(
+    batch: Batch, blend_m: float, lifts: Floats | None, amplitudes: Floats, stds: Floats
+) -> Floats:
     """One amplitude and standard deviation per state.
 
-    In a blend both states count, half each at the change.
+    In a blend both states count, half each at the change. `lifts` keep its power up.
     """
     own = amplitudes[batch.states]
     std = stds[batch.states]
@@ -58,20 +60,31 @@ def switched(batch: Batch, blend_m: float, amplitudes: Floats, stds: Floats) -> 
     if blend_m == 0:
         edges_m = np.append(batch.starts_m, end_m)
         return _open_ended(_between_edges(edges_m, (own, own), (0, 0), (std, std)))
-    reach_m = np.minimum(blend_m, batch.lengths_m) / 2
-    insets_m = np.stack([0 * reach_m, reach_m, batch.lengths_m - reach_m], axis=1)
+    # A sojourn has some segments on the way in, one in the middle, and as many on the way out.
+    side = 1 if lifts is None else lifts.shape[-1] - 1
+    inwards = np.linspace(0, 1, side + 1)
+    reach_m = np.minimum(blend_m, batch.lengths_m)[:, None] / 2
+    insets_m = np.hstack([reach_m * inwards, batch.lengths_m[:, None] - reach_m * inwards[:0:-1]])
     edges_m = np.append(batch.starts_m[:, None] + insets_m, end_m)
+    own_part = (1 + np.append(inwards, inwards[::-1])) / 2
+    level: Ends = 0, 0
+    if lifts is not None:
+        before, after = (lifts[batch.states, np.roll(batch.states, n)] for n in (1, -1))
+        lift = np.hstack([before, after[:, ::-1]])
+        level = lift[:, :-1].ravel(), lift[:, 1:].ravel()
 
-    def layer(values: Floats, stds: Floats, first: Any, last: Any) -> Floats:
-        ends = (values * first).ravel(), (values * last).ravel()
-        return _between_edges(edges_m, ends, (0, 0), (stds.ravel(), stds.ravel()))
+    def layer(values: Floats, stds: Floats, part: Floats) -> Floats:
+        ends = (values * part[:-1]).ravel(), (values * part[1:]).ravel()
+        return _between_edges(edges_m, ends, level, (stds.ravel(), stds.ravel()))
 
     def neighbours(values: Floats) -> Floats:
-        return np.stack([np.roll(values, 1), values, np.roll(values, -1)], axis=1)
+        three = np.stack([np.roll(values, 1), values, np.roll(values, -1)], axis=1)
+        return np.repeat(three, (side, 1, side), axis=1)
 
-    main = layer(own[:, None], np.repeat(std, 3), (0.5, 1, 1), (1, 1, 0.5))
-    other = layer(neighbours(own), neighbours(std), (0.5, 0, 0), (0, 0, 0.5))
-    other[1::3, STOP] = other[1::3, START]
+    main = layer(own[:, None], np.repeat(std, 2 * side + 1), own_part)
+    other = layer(neighbours(own), neighbours(std), 1 - own_part)
+    middles = other[side :: 2 * side + 1]
+    middles[:, STOP] = middles[:, START]
     return _open_ended(np.stack([main, other], axis=1).reshape(-1, _COLUMNS))
 
 

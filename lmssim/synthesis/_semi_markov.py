@@ -2,25 +2,32 @@
 
 Sojourns are drawn in batches, each from its own random stream. Only the last sojourn of each batch
 is kept, which is enough to draw the next batch again.
+
+Along a pass each elevation step has a process of its own, which takes over the state of the last.
+It changes that state only as often as the new shares demand (a maximal coupling), and draws what is
+left of the sojourn by the new lengths. So every step is stationary from its first metre too.
 """
 
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lmssim._jit import kernel
 from lmssim.errors import InputError
-from lmssim.scenario._chain_statistics import loo_parameters, ramp_m, sojourn_shares
+from lmssim.scenario._chain_statistics import direct_rank, loo_parameters, ramp_m, sojourn_shares
 from lmssim.scenario._form import Chain, Redrawn
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.units import Floats, States
 
 BATCH = 4096
+# An elevation step seldom lasts for many sojourns.
+_STEP_BATCH = 256
 MAX_SOJOURNS = 1e9
 
 
@@ -73,19 +80,50 @@ def _pick(random: np.random.Generator, weights: Floats) -> int:
     return int(np.searchsorted(np.cumsum(weights), random.random() * weights.sum(), "right"))
 
 
+class Handover(NamedTuple):
+    """Where a process takes over from that of the elevation step before."""
+
+    previous: "SemiMarkovProcess"
+    step: int
+    position_m: float
+
+
+class Opening(NamedTuple):
+    """Two sojourns such that the start lies in the second, or in the ramp that leads to it."""
+
+    first: Sojourn
+    second: Sojourn
+    # The share of the route in each state.
+    shares: Floats
+
+
+def _coupled(random: np.random.Generator, state: int, old: Floats, new: Floats) -> int:
+    """A state drawn by the new shares, which is the old one as often as that is possible."""
+    if old.size != new.size:
+        return _pick(random, new)
+    if random.random() * old[state] <= new[state]:
+        return state
+    return _pick(random, np.maximum(new - old, 0))
+
+
 class SemiMarkovProcess:
-    def __init__(self, chain: Chain, redrawn: Redrawn | None, seed: int) -> None:
+    def __init__(
+        self, chain: Chain, redrawn: Redrawn | None, seed: int, handover: Handover | None = None
+    ) -> None:
+        self.handover = handover
+        self.opening: Opening | None = None
         self._chain = chain
         self._redrawn = redrawn
         self._seed = seed
+        self._stream = f"{chain.stream}/step{handover.step}" if handover else chain.stream
+        self._size = _STEP_BATCH if handover else BATCH
         self._jumps = np.array(chain.jumps)
         cumulative = np.cumsum(self._jumps, axis=1)
         self._cumulative = cumulative / cumulative[:, -1:]
         self._shares = sojourn_shares(chain)
         self._mean_lengths_m = np.array([length.average_m() for length in chain.lengths])
         self._batches: ThreadCache[Batch] = ThreadCache()
-        first, self._second = self._opening()
-        self._firsts = [first]
+        self._firsts: list[Sojourn] = []
 
     def _groups(self, states: States) -> Iterator[tuple[int, NDArray[np.intp]]]:
         order = np.argsort(states, kind="stable")
@@ -109,9 +147,37 @@ class SemiMarkovProcess:
             return np.zeros(before.shape[1])
         return ramp_m(self._redrawn, after[0] - before[0])
 
-    def _opening(self) -> tuple[Sojourn, Sojourn]:
-        """Two sojourns such that position 0 lies in the second, or in the ramp that leads to it."""
-        random = stream(self._seed, f"{self._chain.stream}/opening")
+    def open(self) -> None:
+        """Draw the opening. The process before must have drawn its own."""
+        opening = self._opening()
+        self._firsts[:1] = [opening.first]
+        self.opening = opening
+
+    def _open_in_turn(self) -> None:
+        waiting = [self]
+        while (handover := waiting[-1].handover) and handover.previous.opening is None:
+            waiting.append(handover.previous)
+        for process in reversed(waiting):
+            process.open()
+
+    def carried(self, position_m: float) -> tuple[int, float | None]:
+        """The state at a position, and the rank of its direct level where that is redrawn."""
+        self._check_reach(position_m)
+        batch = self._at(position_m)
+        sojourn = batch.sojourn(int(batch.changes_m.searchsorted(position_m, "right")))
+        law = self._redrawn.laws[sojourn.state] if self._redrawn else None
+        return sojourn.state, direct_rank(law, sojourn.parameters[0]) if law else None
+
+    def _inherited(self, random: np.random.Generator, shares: Floats) -> tuple[int, float | None]:
+        assert self.handover
+        previous = self.handover.previous
+        assert previous.opening
+        old, rank = previous.carried(self.handover.position_m)
+        new = _coupled(random, old, previous.opening.shares, shares)
+        return new, rank if new == old else None
+
+    def _opening(self) -> Opening:
+        random = stream(self._seed, f"{self._stream}/opening")
         size = len(self._jumps)
         flows = self._shares[:, None] * self._jumps
         # A ramp's length depends on both its ends, so a long one is picked from many candidates.
@@ -119,26 +185,43 @@ class SemiMarkovProcess:
         pairs = np.array(np.divmod(drawn, size), np.uint8)
         (before_m, before), (after_m, after) = (self._draw(random, states) for states in pairs)
         ramps_m = self._ramps_m(before, after)
-        state = _pick(random, np.append(self._shares * self._mean_lengths_m, ramps_m.mean()))
+        in_sojourns = self._shares * self._mean_lengths_m
+        in_ramps = np.bincount(pairs.ravel(), np.tile(ramps_m, 2), size) / pairs.size
+        shares = (in_sojourns + in_ramps) / (in_sojourns + in_ramps).sum()
+        # The states that the start may lie in. Half of a ramp counts for each of its ends.
+        allowed = np.ones(size, bool)
+        rank = None
+        if self.handover:
+            wanted, rank = self._inherited(random, shares)
+            allowed = np.arange(size) == wanted
+        allowed_m = ramps_m * allowed[pairs].mean(axis=0)
+        state = _pick(random, np.append(in_sojourns * allowed, allowed_m.mean()))
         if state == size:
-            n = _pick(random, ramps_m)
+            n = _pick(random, allowed_m)
             states = pairs[:, n]
             lengths_m = np.array([before_m[n], after_m[n]])
             parameters = np.stack([before[:, n], after[:, n]], axis=1)
-            start_m = random.random() * ramps_m[n]
+            nearest = 0.0 if allowed[states[1]] else 0.5
+            farthest = 1.0 if allowed[states[0]] else 0.5
+            start_m = random.uniform(nearest, farthest) * ramps_m[n]
         else:
             states = np.array([_pick(random, flows[:, state]), state], np.uint8)
             lengths_m, parameters = self._draw(random, states)
             lengths_m[1] = self._chain.lengths[state].covering_m(random.random(2))
             start_m = -random.random() * lengths_m[1]
+            if self._redrawn and rank is not None:
+                ranks = np.append(rank, random.random(2))
+                parameters[:, 1] = loo_parameters(self._redrawn.laws[state], ranks)
+        start_m += self.handover.position_m if self.handover else 0.0
         lead_m = lengths_m[0] + self._ramps_m(parameters[:, :1], parameters[:, 1:])[0]
         batch = Batch(0, states, np.array([start_m - lead_m, start_m]), lengths_m, parameters)
-        return batch.sojourn(0), batch.sojourn(1)
+        return Opening(batch.sojourn(0), batch.sojourn(1), shares)
 
     def _make(self, index: int) -> Batch:
-        random = stream(self._seed, f"{self._chain.stream}/{index}")
-        known = [self._firsts[index], *([self._second] if index == 0 else [])]
-        states = np.zeros(BATCH + 1, np.uint8)
+        assert self.opening
+        random = stream(self._seed, f"{self._stream}/{index}")
+        known = [self._firsts[index], *([self.opening.second] if index == 0 else [])]
+        states = np.zeros(self._size + 1, np.uint8)
         states[: len(known)] = [sojourn.state for sojourn in known]
         _walk(self._cumulative, random.random(states.size), states, len(known))
         lengths_m, parameters = self._draw(random, states)
@@ -162,13 +245,15 @@ class SemiMarkovProcess:
         if position_m > MAX_SOJOURNS * mean_m:
             raise InputError(
                 f"{position_m:.3g} m of route hold more than the limit of {MAX_SOJOURNS:.0e} "
-                "visits "
-                f"to states, which last {mean_m:.3g} m on average. Shorten the run, or lengthen "
+                "sojourns "
+                f"in states, which last {mean_m:.3g} m on average. Shorten the run, or lengthen "
                 "the states."
             )
 
     def serving(self, positions_m: Floats) -> Iterator[tuple[Batch, int, int]]:
         """Each batch that serves some of the rising positions, with their range."""
+        if self.opening is None:
+            self._open_in_turn()
         start = 0
         last_m = positions_m[-1]
         if last_m >= self._firsts[-1].middle_m:

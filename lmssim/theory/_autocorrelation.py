@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim.scenario._form import (
+    Chi,
     Elliptical,
     Fading,
     Form,
     Gaussian,
     Redrawn,
+    Student,
     Switching,
     Wave,
     gaussians,
@@ -44,6 +46,9 @@ class PowerSpectrum:
     def __init__(self, segments: Sequence[Segment]) -> None:
         self._scatter: list[tuple[Gaussian, LinkPlan, float]] = []
         self.lines: dict[float, float] = defaultdict(float)
+        sources = (path.source for s in segments for form in s.forms for path in paths(form))
+        # Otherwise an inverse CDF gives the samples another spectrum than their processes have.
+        self.gaussian = not any(isinstance(source, Chi | Student) for source in sources)
         for segment in segments:
             plan = segment.plans[0]
             powers = defaultdict[Gaussian, float](float)
@@ -147,6 +152,9 @@ def scales_m(segment: Segment) -> tuple[float, float, float]:
     # Waves of different Doppler beat with each other, and with elliptical scatter.
     lines = {wave_ratio(path.source, plan) for path in every if isinstance(path.source, Wave)}
     lines |= {0.0 for path in every if isinstance(path.source, Elliptical)}
+    lines |= {
+        p.source.turn_ratio for p in every if isinstance(p.source, Chi) and p.source.turn_ratio
+    }
     ratios += np.diff(sorted(lines)).tolist()
     return (
         plan.wavelength_m / min(ratios) if ratios else 0.0,

@@ -43,7 +43,8 @@ class BundleTheory:
         return BundleTheory(self.bundle, factors, self.spans_s)
 
     def at_frequency(self, offset_hz: float) -> "BundleTheory":
-        return self.weighing(np.exp(-2j * np.pi * offset_hz * self.delays_s).tolist())
+        turns = np.exp(-2j * np.pi * offset_hz * self.delays_s)
+        return self.weighing((turns * self.factors).tolist())
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -59,7 +60,10 @@ class BundleTheory:
 
     @cached_property
     def states(self) -> StateTheory:
-        return StateTheory(self.segments)
+        return self.states_of(None)
+
+    def states_of(self, tap: int | None) -> StateTheory:
+        return StateTheory(self.segments, self.plan, self.spans_s, tap)
 
     def curves(self, levels_db: Floats) -> Floats:
         """The pdf, the CDF and the LCR, along a new first axis."""
@@ -95,15 +99,20 @@ class BundleTheory:
 
     def selective_capacity(self, snr_db: ArrayLike, offsets_hz: Floats) -> Floats:
         # Only waves on several taps, or elliptical scatter, make one frequency unlike another.
-        taps = [[path.source for path in paths(form)] for form in self.plan.taps.forms]
+        used = [
+            form for form, factor in zip(self.plan.taps.forms, self.factors, strict=True) if factor
+        ]
+        taps = [[path.source for path in paths(form)] for form in used]
         if sum(not all(isinstance(s, Gaussian | Chi) for s in tap) for tap in taps) <= 1:
-            offsets_hz = np.zeros(1)
+            return self.ergodic_capacity(snr_db)
         return np.mean([self.at_frequency(hz).ergodic_capacity(snr_db) for hz in offsets_hz], 0)
 
     def selective_outage_capacity(
         self, snr_db: ArrayLike, offsets_hz: Floats, outage: float
     ) -> Floats:
+        delays_s = self.delays_s[np.flatnonzero(self.factors)]
+        if delays_s.size == 1:
+            return self.outage_capacity(snr_db, outage)
         snr = power(snr_db)
-        turns = np.exp(-2j * np.pi * offsets_hz[:, None] * self.delays_s)
-        every_tap = self.weighing([1.0] * self.delays_s.size).segments
-        return band_quantiles(every_tap, turns, snr.ravel(), outage).reshape(snr.shape)[()]
+        turns = np.exp(-2j * np.pi * offsets_hz[:, None] * delays_s)
+        return band_quantiles(self.segments, turns, snr.ravel(), outage).reshape(snr.shape)[()]

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr
 
 from lmssim.scenario._chain_statistics import loo_parameters, ramp_m
+from lmssim.scenario._cross_fades import PARTS, lifts
 from lmssim.scenario._form import Fading, Form, Path, Redrawn, Source, Switching
 from lmssim.scenario._plan import LinkPlan
 from lmssim.theory import _atmosphere  # noqa: F401 (it registers an impairment)
@@ -68,6 +69,10 @@ def _own_part(name: Hashable, reach_m: float, values: Values) -> Any:
     return (1 + ndtr(values[name]) + values[AHEAD] / reach_m) / 2
 
 
+def _lift(part: Weight, logs: Floats, values: Values) -> Any:
+    return np.exp(np.interp(part(values), PARTS, logs))
+
+
 def _after(values: Values) -> Any:
     return values[AFTER]
 
@@ -75,6 +80,7 @@ def _after(values: Values) -> Any:
 def _switched(component: Component, form: Switching) -> Iterator[Component]:
     law = law_of(form)
     chain = form.chain
+    lifted = lifts(form)
 
     def variant(share: float, *parts: tuple[int, tuple[Weight, ...]], **changes: Any) -> Component:
         terms: list[Term] = []
@@ -86,8 +92,12 @@ def _switched(component: Component, form: Switching) -> Iterator[Component]:
                 terms.append(term)
         return replace(component, share=component.share * share, terms=tuple(terms), **changes)
 
-    def between(share: float, own: int, other: int, part: Weight, **changes: Any) -> Component:
-        return variant(share, (own, (part,)), (other, (lambda v: 1 - part(v),)), **changes)
+    def between(
+        share: float, own: int, other: int, part: Weight, *both: Weight, **changes: Any
+    ) -> Component:
+        return variant(
+            share, (own, (part, *both)), (other, (lambda v: 1 - part(v), *both)), **changes
+        )
 
     flows = law.flows + law.flows.T
     np.fill_diagonal(flows, 0)
@@ -99,7 +109,8 @@ def _switched(component: Component, form: Switching) -> Iterator[Component]:
     for index, share in zip(*thin(blended.ravel(), _MOST_PAIRS), strict=True):
         own, other, kind = map(int, np.unravel_index(index, blended.shape))
         part = partial(_own_part, place.name, reaches_m[own, kind])
-        yield between(share, own, other, part, drifts=True).having(place)
+        lift = () if lifted is None else (partial(_lift, part, lifted[own, other]),)
+        yield between(share, own, other, part, *lift, drifts=True).having(place)
     if chain.blend_m == 0 and not component.step:
         for own, other, rate in _pairs(np.triu(flows)):
             yield between(rate, own, other, _after, step=True)

@@ -18,7 +18,11 @@ from lmssim.scenario._spectrum_directions import AllAzimuths
 from lmssim.theory._antenna_correlation import joint_root
 from lmssim.theory._gaussian import real_parts, wave_phase, wave_ratio
 from lmssim.theory._mixture_components import Component
-from lmssim.theory._nakagami_student import chi_table, student_scale
+from lmssim.theory._nakagami_student import (
+    nakagami_envelope,
+    nakagami_stray,
+    student_scatter,
+)
 from lmssim.theory._sobol import uniforms
 from lmssim.theory._variables import AFTER, AHEAD
 from lmssim.units import Floats
@@ -93,19 +97,25 @@ class _Draws:
                     for process, part, factor in real_parts(source)
                 )
             case Student(part, degrees):
-                normals = math.sqrt(2) * self._scatter(part, column).view(float)
-                tails = special.stdtrit(degrees, special.ndtr(-np.abs(_GRID)))
-                mapped = np.sinh(np.interp(normals, _GRID, np.arcsinh(-tails * np.sign(_GRID))))
-                return student_scale(degrees) * mapped.view(complex)
-            case Chi(parts, m, squares, weight):
+                return student_scatter(degrees, self._scatter(part, column))
+            case Chi(parts):
                 gains = [self._scatter(part, column) for part in parts]
-                reals = [x for gain in gains for x in (gain.real, gain.imag)]
-                total = sum(w * x**2 for w, x in zip([1] * squares + [weight], reals, strict=False))
-                log_z = np.interp(np.log(total), *chi_table(m, squares, weight)[:2])
-                return np.exp(log_z) * gains[0] / abs(gains[0])
+                envelope = nakagami_envelope(source, gains)
+                if not source.turn_ratio:
+                    return envelope * gains[0] / abs(gains[0])
+                return envelope * np.exp(1j * math.tau * self._calm_cycles(source, envelope[0]))
 
-
-_GRID = np.linspace(-7, 7, 2801)
+    def _calm_cycles(self, source: Chi, envelope: Floats) -> Floats:
+        key = source.turn_ratio, source.parts[0].link, source.parts[0].tap
+        if key not in self._made:
+            self._made[key] = (
+                self._random.random(self._count),
+                self._random.normal(size=self._count),
+            )
+        start, normal = self._made[key]
+        along, across = nakagami_stray(source)
+        stray = along * (envelope - envelope.mean()) + across * envelope.std() * normal
+        return start + (source.turn_ratio + stray) * self._plans[0].max_doppler_hz * self._times_s
 
 
 def draw_columns(

@@ -1,7 +1,7 @@
 """Nakagami and Student scatter, as they are made: Gaussian processes, through an inverse CDF."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -166,3 +166,38 @@ class TransformedComponent(Averaged):
         waves = np.cos(orders[:, None] * angles) @ density / density.sum()
         waves *= np.exp(-((orders * blur) ** 2) / 2)
         return (1 + 2 * np.cos(phases[..., None] * orders) @ waves) / math.tau
+
+
+def nakagami_envelope(source: Chi, gains: Sequence[Any]) -> Floats:
+    """From the values of the source's Gaussian processes."""
+    reals = [x for gain in gains for x in (gain.real, gain.imag)]
+    weights = [1.0] * source.whole_squares + [source.last_weight]
+    total = sum(w * x**2 for w, x in zip(weights, reals, strict=False))
+    log_sum, log_envelope, _ = chi_table(source.m, source.whole_squares, source.last_weight)
+    return np.exp(np.interp(np.log(total + 1e-37), log_sum, log_envelope))
+
+
+def nakagami_stray(source: Chi) -> tuple[float, float]:
+    """How fast the phase strays from its steady turn, in cycles per wavelength.
+
+    That is the first number times the envelope's departure from its mean, plus a remainder whose
+    deviation is the second times the envelope's. The envelope beats at the differences of shifts.
+    """
+    process = source.parts[0]
+    edges = np.linspace(*process.spectrum.kept, 129)
+    powers = np.diff(process.spectrum.share_below(edges))
+    beats = process.doppler_ratio * np.subtract.outer(edges[1:], edges[1:])
+    rates = -np.sign(source.turn_ratio) * beats * np.sin(math.tau * beats * source.lead)
+    mean = powers @ rates @ powers
+    return float(mean), float(np.sqrt(powers @ (rates - mean) ** 2 @ powers))
+
+
+_NORMALS = np.linspace(-7, 7, 2801)
+
+
+def student_scatter(degrees: int, gain: Any) -> Any:
+    """From the values of the source's Gaussian process."""
+    tails = special.stdtrit(degrees, special.ndtr(-np.abs(_NORMALS)))
+    table = np.arcsinh(-tails * np.sign(_NORMALS))
+    x, y = (np.sinh(np.interp(math.sqrt(2) * v, _NORMALS, table)) for v in (gain.real, gain.imag))
+    return student_scale(degrees) * (x + 1j * y)
