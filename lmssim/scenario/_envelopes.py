@@ -280,9 +280,9 @@ def _nakagami_scatter(context: Context, m: float) -> Source:
         return source
     # Rice fading has Nakagami's crossing rate when its wave lies one Doppler spread off centre.
     spread = context.spectrum.doppler_spread * context.doppler_ratio
-    # Taps turn in opposite senses and at slightly different rates, so their phases stay unrelated.
+    # Taps turn in opposite senses and at incommensurate rates, so their phases stay unrelated.
     number = context.tap + context.link
-    turn_ratio = (-1) ** number * spread * (1 + 0.2 * (number // 2 * _GOLDEN % 1))
+    turn_ratio = (-1) ** number * spread * (1 + 0.2 * (number**1.5 * _GOLDEN % 1))
     return replace(source, turn_ratio=turn_ratio, lead=_LEAD / spread)
 
 

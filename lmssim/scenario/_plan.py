@@ -1,17 +1,21 @@
 """A scenario with every table looked up and every model reduced to the common form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._caution import Caution, Concern
 from lmssim.scenario._form import Taps, scatter_processes
 from lmssim.units import Floats
 
 MAX_SAMPLES = 2**52
+# An elevation step with a new chain of states begins at random within this time of its instant,
+# and within a third of a step, so that no instant is special to every seed.
+STEP_JITTER_S = 2.0
 
 
 class Curve(NamedTuple):
@@ -25,11 +29,11 @@ class Curve(NamedTuple):
         return cls(np.zeros(1), np.array([[start, slope, 0.0, 0.0]]))
 
     def at(self, times_s: Floats, derivative: int = 0) -> Floats:
-        piece = np.maximum(self.knots_s.searchsorted(times_s, "right") - 1, 0)
+        piece = self.knots_s[1:].searchsorted(times_s, "right") if self.knots_s.size > 1 else 0
         t = times_s - self.knots_s[piece]
         total = np.zeros(np.shape(times_s))
         for n in range(3, derivative - 1, -1):
-            total = total * t + math.perm(n, derivative) * self.coefficients[piece, n]
+            total = total * t + (math.perm(n, derivative) * self.coefficients[:, n])[piece]
         return total
 
 
@@ -141,7 +145,14 @@ class Bundle:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for link in self.links for note in link.notes))
+        """Every note once, as plain text, whether or not it is also a warning."""
+        return tuple(dict.fromkeys(str(note) for link in self.links for note in link.notes))
+
+    def cautions(self, concerns: Iterable[Concern]) -> tuple[str, ...]:
+        """The notes that are warnings for someone with these concerns."""
+        wanted = set(concerns)
+        every = (note for link in self.links for note in link.notes if isinstance(note, Caution))
+        return tuple(dict.fromkeys(str(note) for note in every if note.concern in wanted))
 
 
 def highest_doppler_hz(plan: LinkPlan) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmssim.scenario._chain_statistics import chain_key
 from lmssim.scenario._form import Taps, state_forms
-from lmssim.scenario._plan import LinkPlan
+from lmssim.scenario._plan import STEP_JITTER_S, LinkPlan
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._sources import Signal, rendered
@@ -15,9 +15,7 @@ from lmssim.units import Gains, Integers
 
 # A cross-fade reaches this far into a step on either side, and at most a twentieth of it.
 _REACH_S = 0.25
-# Where the states' chain changes, it reaches one wavelength, and its instant is drawn within this
-# time, so that no instant is special to every seed.
-_JITTER_S = 2.0
+# Where the states' chain changes, it reaches one wavelength.
 
 
 def _chains(taps: Taps) -> set[Hashable]:
@@ -33,7 +31,7 @@ class Schedule:
         renewed = np.array([old != new for old, new in itertools.pairwise(chains)], bool)
         if renewed.any():
             gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
-            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, _JITTER_S)
+            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)
             starts_s[1:] += renewed * room_s * stream(seed, "steps").uniform(-1, 1, renewed.size)
         self.starts_m: list[float] = plan.position_m(starts_s).tolist()
         self._changes_s = starts_s[1:]
