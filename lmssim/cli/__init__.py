@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from lmssim.cli import _analysis, _fit, _propagation, _scenarios, _traces, _verify  # noqa: F401 (they add the commands)
-from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, say
+from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, said, say
 from lmssim.errors import InputError
 
 
@@ -26,6 +26,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with its status."""
     # The work is spread over cores outside the matrix products, which are all small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    said.clear()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -51,7 +51,7 @@ def stats(
 
     options = curve_options(levels, snr_db, outage) | reading
     summary = _stats.stats(_source(name, settings), tap=tap, bandwidth_hz=bandwidth_hz, **options)
-    for note in summary.get("notes", ()):
+    for note in summary["notes"]:
         say(note)
     print_summary(summary, as_json)
 
@@ -69,9 +69,9 @@ def theory(
     as_json: Json = False,
 ) -> None:
     """Print the same statistics of a scenario, from formulas."""
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows._stats import theory_summary
 
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {"tap": tap, "branch": branch}
-    print_summary(
-        theory_summary(scenario_from(name, settings), bandwidth_hz=bandwidth_hz, **options), as_json
-    )
+    scenario = scenario_from(name, settings, OF_THEORY)
+    print_summary(theory_summary(scenario, bandwidth_hz=bandwidth_hz, **options), as_json)

@@ -4,7 +4,7 @@ Commands import what they need when they run, so that `--help` answers at once.
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +14,7 @@ import typer
 from lmssim.errors import InputError
 
 if TYPE_CHECKING:
+    from lmssim.scenario._caution import Concern
     from lmssim.scenario._scenario import Scenario
 
 FAILED = 1
@@ -74,8 +75,15 @@ def _lmssim(
     """Monte Carlo simulator of the land mobile satellite channel."""
 
 
+# What this command has said, since a note can reach it both as a warning and in a result.
+said = set[str]()
+
+
 def say(text: str) -> None:
-    print(text, file=sys.stderr)
+    """Print a line on standard error, unless it has been said, as a note or as a warning."""
+    if (gist := text.removeprefix("warning: ")) not in said:
+        said.add(gist)
+        print(text, file=sys.stderr)
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
@@ -84,14 +92,25 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(text) for key, text in map(parse_setting, settings or ())}
 
 
-def scenario_from(name: str, settings: list[str] | None) -> "Scenario":
-    """Load the scenario, and say which published set it uses."""
+def say_notes(scenario: "Scenario", concerns: "Sequence[Concern] | None" = None) -> None:
+    """Say a scenario's notes. The warnings among them are by default those of a `Channel`."""
+    from lmssim.planning._resolve import resolve
+    from lmssim.planning._warnings import OF_CHANNEL
+
+    bundle = resolve(scenario)
+    cautions = bundle.cautions(concerns or OF_CHANNEL)
+    for note in bundle.notes:
+        say(f"warning: {note}" if note in cautions else note)
+
+
+def scenario_from(
+    name: str, settings: list[str] | None, concerns: "Sequence[Concern] | None" = None
+) -> "Scenario":
+    """Load the scenario, and say its notes and warnings."""
     from lmssim.io._load import load
-    from lmssim.workflows._stats import notes
 
     scenario = load(name, **overrides(settings))
-    for note in notes(scenario):
-        say(note)
+    say_notes(scenario, concerns)
     return scenario
 
 

@@ -24,9 +24,10 @@ def rays(
     name: ScenarioName, settings: Settings = None, plot: Plot = None, as_json: Json = False
 ) -> None:
     """Print the rays round a building. The plot adds a sweep over elevation."""
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _rays
 
-    found = _rays.rays(scenario_from(name, settings))
+    found = _rays.rays(scenario_from(name, settings, OF_THEORY))
     if plot:
         from lmssim.report import _style, plot_ray_sweep, plot_rays
 
@@ -53,10 +54,11 @@ def _compare(
     plot: Path | None,
     extrapolate: bool,
 ) -> dict[str, Any]:
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows._margins import margins, only
 
     place = [f"{key}={given[key]}" for key in ("carrier_hz", "elevation_deg") if key in given]
-    scenario = scenario_from(name, [*(settings or ()), *place]) if name else None
+    scenario = scenario_from(name, [*(settings or ()), *place], OF_THEORY) if name else None
     own = (
         {"carrier_hz": scenario.carrier_hz, "elevation_deg": scenario.elevation_deg}
         if scenario

@@ -19,9 +19,11 @@ from lmssim.cli._app import (
     app,
     curve_options,
     number_list,
+    overrides,
     progress_bar,
     resumable,
     say,
+    say_notes,
     scenario_from,
 )
 from lmssim.cli._printing import print_summary
@@ -54,6 +56,8 @@ def run(
         )
     summary = stats(path)
     say(f"{output}: {summary['samples']} samples, seed {summary['seed']}")
+    for note in summary["notes"]:
+        say(note)
     print_summary(summary, as_json=False)
     if report:
         from lmssim.report import write_report
@@ -73,10 +77,13 @@ def export(
     quiet: Quiet = False,
 ) -> None:
     """Write a trace in the format that the suffix names."""
+    from lmssim.io._trace import Trace
     from lmssim.workflows import _export
 
     with progress_bar(quiet) as progress:
         _export.export(trace, output, progress=progress)
+    with Trace(trace) as source:
+        say_notes(source.scenario)
 
 
 @app.command()
@@ -100,9 +107,14 @@ def apply(
     """Pass a waveform through a channel."""
     from lmssim.core._link import Link
     from lmssim.io._atomic_write import check_output
+    from lmssim.planning._resolve import resolve
+    from lmssim.planning._sampling_notes import flat_band_notes
+    from lmssim.planning._warnings import OF_LINK
     from lmssim.workflows import _apply
 
-    scenario = scenario_from(name, settings)
+    scenario = scenario_from(name, settings, OF_LINK)
+    for note in flat_band_notes(resolve(scenario).first):
+        say(note)
     for path in filter(None, (output, gains)):
         if not _apply.is_stream(path):
             check_output(path, [name])
@@ -157,12 +169,13 @@ def sweep(
 ) -> None:
     """Count statistics over a grid of values and seeds. The status is 1 if any job failed."""
     from lmssim.io._atomic_write import check_output
+    from lmssim.io._load import load
     from lmssim.workflows import _sweep
 
     grid = dict(map(_values, vary or ()))
     if len(grid) < len(vary or ()):
         raise InputError("--vary names one key twice. Give all its values at once, between commas.")
-    scenario = scenario_from(name, settings)
+    scenario = load(name, **overrides(settings))
     check_output(output, [name])
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {
         "traces": traces,
@@ -173,6 +186,8 @@ def sweep(
         found = _sweep.sweep(
             scenario, grid, seeds, output, keep_rows=False, progress=progress, **options
         )
+    for note in found.notes:
+        say(note)
     for failure in found.failures:
         say(f"failed: {failure}")
     raise typer.Exit(FAILED if found.failures else 0)

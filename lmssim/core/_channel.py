@@ -15,6 +15,7 @@ from lmssim._jit import aligned_empty
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
+from lmssim.planning._warnings import OF_CHANNEL, quietly, warn
 from lmssim.scenario._plan import MAX_SAMPLES, LinkPlan
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import generator_of
@@ -79,9 +80,11 @@ class Channel:
         self._recent = _Ahead()
         self._stop = self._plan.sample_limit
         self._tap_shape = self._plan.tap_shape
+        for text in self._bundle.cautions(OF_CHANNEL):
+            warn(text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._scenario, None, self._branch)
+        return quietly, (type(self), self._scenario, None, self._branch)
 
     def __repr__(self) -> str:
         return f"<Channel {self._scenario.model.model_dump()['kind']}, seed {self.seed}>"
@@ -111,7 +114,10 @@ class Channel:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Which published parameter set is in use, and which settings have no effect."""
+        """Which published set is in use, which keys have no effect, and what may be unintended.
+
+        The graver ones are also raised as an `LmssimWarning` when the channel is made.
+        """
         return self._bundle.notes
 
     @property
@@ -119,7 +125,7 @@ class Channel:
         """The channel of each antenna or satellite of [diversity]."""
         if self._bundle.combining and not self._branches:
             count = len(self._bundle.links)
-            self._branches = tuple(Channel(self._scenario, branch=n) for n in range(count))
+            self._branches = tuple(quietly(Channel, self._scenario, None, n) for n in range(count))
         return self._branches
 
     @property

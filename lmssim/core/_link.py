@@ -13,6 +13,8 @@ from lmssim.core._channel import Channel, past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
+from lmssim.planning._warnings import quietly, warn
+from lmssim.scenario._caution import Concern
 from lmssim.synthesis import _tapped_delay_line
 from lmssim.synthesis._diversity import generator_of
 from lmssim.synthesis._random_streams import stream
@@ -60,10 +62,13 @@ class Link:
             )
         self._rows = aligned_empty((self._delays.size, _CHUNK + TILE), np.complex64)
         self.reset()
+        # The channel has warned of everything else.
+        for text in bundle.cautions([Concern.WAVEFORM]):
+            warn(text)
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = self._history, self._held, self._sample, self._noise
-        return type(self), (self._channel, self._snr_db), copy.deepcopy(state)
+        return quietly, (type(self), self._channel, self._snr_db), copy.deepcopy(state)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._history, self._held, self._sample, self._noise = state

@@ -1,7 +1,6 @@
 """From a scenario to its plan."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -13,12 +12,12 @@ from lmssim.planning._elevation_steps import elevation_steps, holds
 from lmssim.planning._geometry import Position, follow_geometry
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
+from lmssim.planning._link_summary import LinkSummary
+from lmssim.planning._notes import notes_of
 from lmssim.scenario._diversity import Diversity
-from lmssim.scenario._form import Taps, Wave, paths, scatter_processes
+from lmssim.scenario._form import Taps, Wave
 from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation
-from lmssim.scenario._motion import CircularOrbit
 from lmssim.scenario._plan import AntennaElement, Bundle, Curve, Geometry, LinkPlan
-from lmssim.scenario._scattering import spectrum_of
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._tdl import MAX_TAPS
 from lmssim.units import amplitude
@@ -29,29 +28,6 @@ _ORIGIN: Position = (0.0, 0.0, 0.0)
 def _cos_deg(angle_deg: float) -> float:
     """Exactly zero at right angles, where the papers assume no Doppler at all."""
     return 0.0 if angle_deg % 180 == 90 else math.cos(math.radians(angle_deg))
-
-
-def _unused(scenario: Scenario, reduced: Taps) -> Iterator[str]:
-    """Tables that describe something which the model does not have."""
-    every = [path for form in reduced.forms for path in paths(form)]
-    if scenario.shadowing and not any(path.shadow for path in every):
-        yield "[shadowing] has no effect: nothing in this model is shadowed"
-    shaped = scenario.antenna or scenario.scattering.kind != "clarke"
-    common = spectrum_of(scenario.scattering, scenario.antenna)
-    spectra = {replace(process.spectrum, cut=1.0) for process in scatter_processes(reduced)}
-    if shaped and not spectra:
-        yield "[scattering] and [antenna] have no effect: this model has no scatter"
-    elif shaped and not scenario.diversity and common not in spectra:
-        yield "[scattering] has no effect: every tap has a spectrum of its own"
-    own_angles = scenario.satellite or (scenario.diversity and scenario.diversity.satellites)
-    if own_angles and scenario.elevation_deg != 45:
-        yield "elevation_deg has no effect: the satellites have their own"
-    if (
-        own_angles
-        and not isinstance(scenario.satellite, CircularOrbit)
-        and scenario.azimuth_deg != 90
-    ):
-        yield "azimuth_deg has no effect: the satellites have their own"
 
 
 def _with_satellite_doppler(geometry: Geometry, reduced: Taps, shift_hz: float) -> Geometry:
@@ -103,19 +79,15 @@ def _link(
     ]
     if scenario.satellite or scenario.route:
         geometry = follow_geometry(scenario, elevation_deg, azimuth_deg, place_m)
-        if holds(scenario.model, FollowsElevation):
+        if holds(scenario.model, FollowsElevation) or (antenna and antenna.direct_loss):
             by_azimuth = holds(scenario.model, FollowsAzimuth)
             steps = elevation_steps(geometry, reduce, by_azimuth)
     reductions = [reduced for _, reduced in steps] or [reduce(elevation_deg, azimuth_deg)]
-    reduced, notes = (
-        reductions[0],
-        dict.fromkeys(note for reduced in reductions for note in reduced.notes),
-    )
+    reduced = reductions[0]
     if len(reduced.forms) > MAX_TAPS:
         raise ScenarioError(f"The model has more than the limit of {MAX_TAPS} different delays.")
-    return LinkPlan(
+    plan = LinkPlan(
         taps=reduced,
-        notes=(*notes, *_unused(scenario, reduced)),
         wavelength_m=scenario.wavelength_m,
         sample_rate_hz=scenario.sample_rate_hz,
         speed_mps=geometry.top_speed_mps or scenario.doppler_hz * scenario.wavelength_m,
@@ -127,6 +99,9 @@ def _link(
         element=element,
         direct_offset_cycles=float(np.dot(towards, place_m)) / scenario.wavelength_m,
     )
+    notes = [note for step in reductions for note in step.notes]
+    notes += notes_of(LinkSummary(scenario, plan, antenna, elevation_deg))
+    return replace(plan, notes=tuple(dict.fromkeys(notes)))
 
 
 def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:

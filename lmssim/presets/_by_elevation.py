@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from lmssim.errors import ScenarioError
+from lmssim.presets._measured import band_notes, elevation_notes
 from lmssim.presets._state_models import semi_markov
 from lmssim.presets._tables import table
 from lmssim.propagation._blockage import blockage_percent
@@ -31,11 +32,6 @@ def _noted(reduced: Taps, *notes: str) -> Taps:
     return replace(reduced, notes=(*notes, *reduced.notes))
 
 
-def _band_note(context: Context, name: str, low_ghz: float, high_ghz: float) -> list[str]:
-    inside = low_ghz <= context.scenario.carrier_hz / 1e9 <= high_ghz
-    return [] if inside else [f"{name} was measured between {low_ghz:g} and {high_ghz:g} GHz"]
-
-
 def _polynomials(model: str, elevation_deg: float) -> dict[str, float]:
     return {
         row["quantity"]: sum(row[f"c{n}"] * elevation_deg**n for n in range(4))
@@ -58,7 +54,7 @@ class CorazzaVatalaro(FollowsElevation):
             direct_db=direct_db, diffuse_db=diffuse_db, shadow_std_db=row["sigma_db"]
         )
         return _noted(
-            context.reduce(plain), *notes, *_band_note(context, "Corazza and Vatalaro's road", 1, 2)
+            context.reduce(plain), *notes, *band_notes(context, "Corazza and Vatalaro's road", 1, 2)
         )
 
 
@@ -124,7 +120,11 @@ class Fontan(FollowsElevation):
             states=states,
         )
         inner = replace(context, correlation=("exponential", rows[0]["correlation_m"] or 2.0))
-        notes = f"Fontán parameter set: {name}", *_band_note(context, "Fontán's table", 2, 4)
+        notes = (
+            f"Fontán parameter set: {name}",
+            *band_notes(context, "Fontán's table", 2, 4),
+            *elevation_notes(context, f"Fontán's nearest {self.environment} set", nearest),
+        )
         return _noted(inner.reduce(plain), *notes)
 
 

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from lmssim import _checks
 from lmssim.errors import ScenarioError
+from lmssim.presets._measured import carrier_notes, elevation_notes
 from lmssim.presets._tables import table
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._form import Taps
@@ -87,6 +88,9 @@ class ItuP681(FollowsElevation):
                 f"ITU-R P.681 parameter set: {row['ghz']:g} GHz, {row['environment']}, "
                 f"{row['elevation_deg']:g} degrees"
             )
+            name = f"P.681's nearest {row['environment']} set"
+            notes += carrier_notes(context, name, row["ghz"])
+            notes += elevation_notes(context, name, row["elevation_deg"])
         plain = Milojevic(
             ramp_m=parameters.f2_m,
             ramp_m_per_db=parameters.f1_m_per_db,

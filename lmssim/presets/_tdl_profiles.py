@@ -5,10 +5,11 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from lmssim.errors import ScenarioError
 from lmssim.presets._echoes import SpanS, delay_line, rice_tap
+from lmssim.presets._measured import elevation_notes
 from lmssim.presets._state_models import semi_markov
 from lmssim.presets._tables import table
 from lmssim.scenario._base import KeyProblem, fold_word
@@ -17,7 +18,21 @@ from lmssim.scenario._form import Taps
 from lmssim.scenario._model import Context, Model
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._tdl import Tap, Tdl
-from lmssim.scenario._values import DistanceM, Flag, LengthM, one_of, whole
+from lmssim.scenario._values import DistanceM, Flag, LengthM, check_number, one_of, whole
+
+# The line of sight's Doppler over the maximum Doppler, in 3GPP TR 38.901, 7.7.2.
+_NTN_DIRECT_DOPPLER_RATIO = 0.7
+_NTN_ELEVATION_DEG = 50
+_NORMALIZE = ". For 0 dB, set normalize = true"
+_NOT_HZ = "It is a ratio to the maximum Doppler frequency, not Hz."
+
+
+def _ratio_or_satellite(value: Any) -> Any:
+    if not isinstance(value, str):
+        return check_number(value, -1, 1, _NOT_HZ, _NOT_HZ)
+    if fold_word(value) != "satellite":
+        raise ValueError('must be a number from -1 to 1, or "satellite".')
+    return "satellite"
 
 
 class Dlr(Model):
@@ -47,10 +62,15 @@ class Dlr(Model):
                 (row["delay_ns"] / 1e9, rice_tap(row["power_db"], row["k"])) for row in rows
             )
 
+        notes = list[str]()
+        for condition in [self.condition] if self.condition else ["los", "nlos"]:
+            rows = _rows("m1225", channel=self.channel, condition=condition)
+            notes += _power_notes(f"M.1225's channel {self.channel.upper()} ({condition})", rows)
         if self.condition:
-            return context.reduce(line(self.condition))
+            return replace(context.reduce(line(self.condition)), notes=tuple(notes))
         states = {name: (getattr(self, f"{name}_m"), line(name)) for name in ("los", "nlos")}
-        return context.reduce(semi_markov(states, self.transition_m or 0))
+        plain = semi_markov(states, self.transition_m or 0)
+        return replace(context.reduce(plain), notes=tuple(notes))
 
 
 class Sui(Model):
@@ -81,17 +101,30 @@ class Sui(Model):
             for row in rows
         )
         note = f"SUI-{self.profile} is published for max_doppler_hz = {top_hz:g}"
-        notes = () if math.isclose(scenario.doppler_hz, top_hz) else (note,)
-        return replace(context.reduce(Tdl(taps=taps)), notes=notes)
+        notes = [] if math.isclose(scenario.doppler_hz, top_hz) else [note]
+        if not self.normalize:
+            notes += _power_notes(f"SUI-{self.profile}", rows, _NORMALIZE)
+        return replace(context.reduce(Tdl(taps=taps)), notes=tuple(notes))
 
 
 class NtnTdl(Model):
-    """3GPP's NTN-TDL-A to D, scaled to `delay_spread_s`, or NTN-TDLA100 and NTN-TDLC5."""
+    """3GPP's NTN-TDL-A to D, scaled to `delay_spread_s`, or NTN-TDLA100 and NTN-TDLC5.
+
+    Args:
+        profile: "A" to "D" (TR 38.811, 6.9.2), or "A100" or "C5" (TS 38.101-5, B.2.1).
+        delay_spread_s: For "A" to "D", the RMS delay spread.
+        normalize: Scale the taps to a total power of 0 dB.
+        direct_doppler_ratio: For "C", "D" and "C5", the Doppler of the line of sight over the
+            maximum Doppler. None is 3GPP's 0.7. "satellite" follows the satellite's direction.
+    """
 
     kind: Literal["ntn-tdl"] = "ntn-tdl"
     profile: Annotated[str, one_of("a", "b", "c", "d", "a100", "c5")]
     delay_spread_s: SpanS | None = None
     normalize: Flag = False
+    direct_doppler_ratio: (
+        Annotated[float | Literal["satellite"], BeforeValidator(_ratio_or_satellite)] | None
+    ) = None
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -105,23 +138,50 @@ class NtnTdl(Model):
             raise KeyProblem("delay_spread_s", "is missing. It scales this profile's delays.")
         if len(self.profile) > 1 and self.delay_spread_s is not None:
             raise KeyProblem("delay_spread_s", "has no effect: this profile has fixed delays.")
+        in_sight = _rows("ntn_tdl", profile=self.profile, component="los")
+        if self.direct_doppler_ratio is not None and not in_sight:
+            raise KeyProblem(
+                "direct_doppler_ratio",
+                "has no effect: this profile has no line of sight. Remove it, or use C, D or C5.",
+            )
         return self
 
     def _reduce(self, context: Context) -> Taps:
         rows = _rows("ntn_tdl", profile=self.profile)
-        taps = list[tuple[float, Model]]()
+        given = self.direct_doppler_ratio
+        ratio = _NTN_DIRECT_DOPPLER_RATIO if given is None else given
+        taps = list[Tap]()
         offset_db = _offset_db(rows, self.normalize)
         for delay, parts in groupby(rows, lambda row: row["delay"]):
             levels_db = {row["component"]: row["power_db"] + offset_db for row in parts}
             diffuse_db = levels_db["rayleigh"]
             direct_db = levels_db.get("los")
-            tap = (
+            model = (
                 Rayleigh(diffuse_db=diffuse_db)
                 if direct_db is None
                 else Rice(direct_db=direct_db, diffuse_db=diffuse_db)
             )
-            taps.append((delay * self.delay_spread_s if self.delay_spread_s else delay / 1e9, tap))
-        return context.reduce(delay_line(taps))
+            taps.append(
+                Tap(
+                    delay_s=delay * self.delay_spread_s if self.delay_spread_s else delay / 1e9,
+                    model=model,
+                    direct_doppler_ratio=None if isinstance(ratio, str) else ratio,
+                )
+            )
+        return replace(context.reduce(Tdl(taps=tuple(taps))), notes=self._notes(context, rows))
+
+    def _notes(self, context: Context, rows: list[dict[str, Any]]) -> tuple[str, ...]:
+        scalable = len(self.profile) == 1
+        name = f"NTN-TDL{'-' * scalable}{self.profile.upper()}"
+        notes = [] if self.normalize else _power_notes(name, rows, _NORMALIZE)
+        if scalable and context.scenario.satellite:
+            notes.append(
+                f"{name} is for an elevation of {_NTN_ELEVATION_DEG} degrees, and is used "
+                "unchanged along the whole pass"
+            )
+        elif scalable:
+            notes += elevation_notes(context, name, _NTN_ELEVATION_DEG)
+        return tuple(notes)
 
 
 def _rows(name: str, **wanted: Any) -> list[dict[str, Any]]:
@@ -129,4 +189,15 @@ def _rows(name: str, **wanted: Any) -> list[dict[str, Any]]:
 
 
 def _offset_db(rows: list[dict[str, Any]], normalize: bool) -> float:
-    return -10 * math.log10(sum(10 ** (row["power_db"] / 10) for row in rows)) if normalize else 0.0
+    return -_total_db(rows) if normalize else 0.0
+
+
+def _total_db(rows: list[dict[str, Any]]) -> float:
+    return 10 * math.log10(sum(10 ** (row["power_db"] / 10) for row in rows))
+
+
+def _power_notes(name: str, rows: list[dict[str, Any]], advice: str = "") -> list[str]:
+    total_db = round(_total_db(rows), 2)
+    return [f"{name} has a total power of {total_db:+.2f} dB, as published{advice}"] * bool(
+        total_db
+    )

@@ -13,7 +13,18 @@ from lmssim.units import Floats
 
 
 class Antenna(Description):
-    """A power pattern in elevation: cos^2 about a peak, or a table in dB."""
+    """A power pattern in elevation: cos^2 about a peak, or a table in dB.
+
+    The pattern shapes the Doppler spectrum of the scatter. It changes levels only where asked.
+
+    Args:
+        peak_deg: The elevation of the cos^2 pattern's peak.
+        half_width_deg: The angle from that peak to the null.
+        elevations_deg: In place of those two, the rising elevations of a table.
+        gains_db: The gain at each. Only their differences count.
+        diffuse_loss: Take off the scatter's power that the pattern misses.
+        direct_loss: Give the direct wave the gain towards the satellite, over the peak's.
+    """
 
     peak_deg: Annotated[float, number(-90, 90)] | None = None
     half_width_deg: Annotated[float, number(0.1, 180)] | None = None
@@ -25,10 +36,11 @@ class Antenna(Description):
     ) = None
     gains_db: tuple[Annotated[float, number(-300, 100)], ...] | None = None
     diffuse_loss: Flag = False
+    direct_loss: Flag = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = {key for key, value in self if value is not None} - {"diffuse_loss"}
+        given = {key for key, value in self if value is not None} - {"diffuse_loss", "direct_loss"}
         if given not in ({"peak_deg", "half_width_deg"}, {"elevations_deg", "gains_db"}):
             raise ValueError("give peak_deg with half_width_deg, or elevations_deg with gains_db.")
         if self.elevations_deg is not None and self.gains_db is not None:
@@ -54,6 +66,12 @@ class Antenna(Description):
         assert self.gains_db is not None
         gain_db = np.interp(elevation_deg, self.elevations_deg, self.gains_db, -np.inf, -np.inf)
         return 10 ** ((gain_db - max(self.gains_db)) / 10)
+
+
+def gain_towards(antenna: Antenna, elevation_deg: ArrayLike) -> Floats:
+    """The power gain towards a satellite, whose elevation may run past the zenith."""
+    elevation_deg = np.asarray(elevation_deg, float)
+    return antenna.power_gain(np.minimum(elevation_deg, 180 - elevation_deg))
 
 
 def corners_deg(antenna: Antenna) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import SerializeAsAny
 
 from lmssim.errors import ScenarioError
-from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._antenna import Antenna, gain_towards
 from lmssim.scenario._base import Description, by_kind
 from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._form import Gaussian, Path, Shadow, ShadowingProcess, Source, Taps, Wave
@@ -20,6 +20,15 @@ from lmssim.scenario._spectrum import Spectrum
 from lmssim.scenario._spectrum_directions import AllAzimuths
 
 DEFAULT_CORRELATION = ("gaussian", 2.0)
+# What is left of a direct wave in an antenna's null, so that its level in dB stays finite.
+_NULL_GAIN = 1e-20
+
+
+def spectrum_seen(scattering: Scattering, antenna: Antenna | None) -> Spectrum:
+    """As `spectrum_of`, but an antenna with `direct_loss` may go with scatter it cannot shape."""
+    if antenna and antenna.direct_loss and not isinstance(spectrum_of(scattering), AllAzimuths):
+        antenna = None
+    return spectrum_of(scattering, antenna)
 
 
 class Model(Description):
@@ -126,7 +135,7 @@ class Context:
     @property
     def spectrum(self) -> Spectrum:
         try:
-            return spectrum_of(self.scattering, self.antenna)
+            return spectrum_seen(self.scattering, self.antenna)
         except ValueError as error:
             raise ScenarioError(f"On tap {self.tap}, the antenna {error}") from None
 
@@ -137,6 +146,14 @@ class Context:
         if not (isinstance(spectrum, AllAzimuths) and self.antenna and self.antenna.diffuse_loss):
             return 0.0
         return 10 * math.log10(spectrum.arrivals()[1].sum())
+
+    @property
+    def direct_offset_db(self) -> float:
+        """With `direct_loss`, the antenna's gain towards the satellite."""
+        if not (self.antenna and self.antenna.direct_loss):
+            return 0.0
+        gain = float(gain_towards(self.antenna, self.elevation_deg))
+        return 10 * math.log10(max(gain, _NULL_GAIN))
 
     def gaussian(
         self, slot: int = 0, doppler_ratio: float = 1.0, cut: float = math.inf
@@ -172,7 +189,7 @@ class Context:
         return Shadow(self.shadowing_process(suffix), std_db) if std_db > 0 else None
 
     def direct(self, level_db: float, shadow: Shadow | None = None) -> Path:
-        return Path(self.wave, level_db, shadow)
+        return Path(self.wave, level_db + self.direct_offset_db, shadow)
 
     def diffuse(
         self, level_db: float, shadow: Shadow | None = None, source: Source | None = None

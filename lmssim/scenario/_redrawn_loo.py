@@ -88,5 +88,6 @@ class Milojevic(Model):
             context.gaussian(),
             context.shadowing_process(),
             context.diffuse_offset_db,
+            direct_offset_db=context.direct_offset_db,
         )
         return Taps((form,), None, form, tuple(names))

@@ -10,7 +10,7 @@ from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._atmosphere import Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
 from lmssim.scenario._diversity import Diversity
-from lmssim.scenario._model import AnyModel, PastTheZenith
+from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
 from lmssim.scenario._plan import MAX_SAMPLES
 from lmssim.scenario._scattering import Scattering, spectrum_of
@@ -87,7 +87,7 @@ class Scenario(Description):
 
     def _check_antenna(self, antenna: Antenna | None, key: str) -> None:
         try:
-            spectrum_of(self.scattering, antenna)
+            spectrum_seen(self.scattering, antenna)
         except ValueError as error:
             raise KeyProblem(key, str(error)) from None
 

@@ -15,6 +15,7 @@ from lmssim.io._iq_writers import COMPLEX64_SUFFIXES, File, check_iq_output, sin
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._trace import Trace
 from lmssim.io.recordings._binary import SIGMF_SUFFIXES
+from lmssim.planning._warnings import OF_CHANNEL, warn_about
 
 _STREAMED = (*COMPLEX64_SUFFIXES, ".npy", *SIGMF_SUFFIXES)
 
@@ -75,6 +76,7 @@ def export(trace: File, output: File, *, progress: Progress | None = None) -> Pa
             raise InputError(
                 "MATLAB cannot load more than 2 GiB from a .mat. Use h5read on the trace itself."
             )
+        warn_about(source.scenario, concerns=OF_CHANNEL)
         progress(0, source.samples)
         check_space(path, size * (5 if suffix == ".csv" else 1))
         more: dict[str, Any] = {"scenario": to_toml(source.scenario), "seed": str(source.seed)}

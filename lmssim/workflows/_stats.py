@@ -7,24 +7,22 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks
 from lmssim._parallel import windows
-from lmssim.core._sample_source import Source, opened
+from lmssim.core._channel import Channel
+from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.core._theory import Theory
 from lmssim.errors import InputError
 from lmssim.estimation._durations import StateStatistics
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.io._load import ScenarioSource
-from lmssim.planning._resolve import resolve
+from lmssim.planning._resolve import bundle_of, resolve
+from lmssim.planning._warnings import OF_CHANNEL, warn, warn_about
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
+from lmssim.workflows._run_notes import crossing_note, short_run_notes, unresolved
 
 # The capacity across a band is taken at this many instants, or at every one if there are fewer.
 _BAND_INSTANTS = 1 << 20
-
-
-def notes(scenario: Scenario) -> tuple[str, ...]:
-    return resolve(scenario).notes
 
 
 def profile_keys(profile: DelayProfile) -> dict[str, Any]:
@@ -52,11 +50,7 @@ def _recording_keys(source: Source, statistics: Statistics) -> dict[str, Any]:
     recording = source.recording
     if recording is None:
         return {"seed": str(source.scenario and source.scenario.seed)}
-    keys: dict[str, Any] = {
-        "rows": recording.rows,
-        "lost": recording.lost,
-        "notes": recording.notes,
-    }
+    keys: dict[str, Any] = {"rows": recording.rows, "lost": recording.lost}
     keys |= {"reference_db": recording.reference_db, "floor_db": recording.floor_db}
     if recording.step_m:
         speed_mps = recording.step_m * statistics.sample_rate_hz
@@ -64,6 +58,23 @@ def _recording_keys(source: Source, statistics: Statistics) -> dict[str, Any]:
     if not source.sample_rate_hz:
         keys |= dict.fromkeys(("lcr_hz", "afd_s"), np.full(statistics.levels_db.size, np.nan))
     return keys
+
+
+def _notes(source: Source, statistics: Statistics) -> list[str]:
+    """Those of the recording or the scenario, and then those of these statistics."""
+    notes = list(source.recording.notes) if source.recording else []
+    if source.scenario:
+        bundle = resolve(source.scenario)
+        notes += [*bundle.notes, *short_run_notes(bundle.first, statistics.samples)]
+    rates = statistics.lcr_hz / statistics.sample_rate_hz
+    coarse = unresolved(statistics.cdf, rates, statistics.samples)
+    if coarse.any():
+        notes.append(crossing_note(statistics.levels_db[coarse].tolist()))
+        # The default levels go deeper than most runs resolve, which alone is no cause for alarm.
+        chosen = not np.array_equal(statistics.levels_db, DEFAULT_LEVELS_DB)
+        if chosen or coarse[rates.argmax()]:
+            warn(notes[-1])
+    return notes
 
 
 def stats(
@@ -83,6 +94,8 @@ def stats(
         statistics = Statistics(samples.sample_rate_hz or 1, levels_db)
         flat = samples.of_tap(tap)
         scenario = samples.scenario
+        if scenario and not (isinstance(source, Channel) or is_scenario(source)):
+            warn_about(scenario, concerns=OF_CHANNEL)  # A trace has no channel to do so.
         delays_s = samples.delays_s
         steady = scenario and not resolve(scenario).first.geometry.position_m
         step_m = (
@@ -120,7 +133,7 @@ def stats(
     if bands:
         keys["selective_capacity"] = [band.ergodic_capacity for band in bands]
         keys["selective_outage_capacity"] = [float(band.outage_capacity(outage)) for band in bands]
-    return keys | _recording_keys(samples, statistics)
+    return keys | _recording_keys(samples, statistics) | {"notes": _notes(samples, statistics)}
 
 
 def theory_summary(
@@ -154,4 +167,4 @@ def theory_summary(
         keys["selective_outage_capacity"] = theory.selective_outage_capacity(
             snr, bandwidth_hz, outage
         )
-    return keys
+    return keys | {"notes": list(bundle_of(theory.scenario, branch).notes)}

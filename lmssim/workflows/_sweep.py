@@ -6,9 +6,10 @@ import itertools
 import json
 import math
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,15 +28,20 @@ from lmssim.io._journal import Journal
 from lmssim.io._load import ScenarioSource, load
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import to_toml
-from lmssim.planning._resolve import with_duration
+from lmssim.planning._resolve import resolve, with_duration
+from lmssim.planning._unused_keys import levels_follow_elevation
+from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.workflows import _executors
 from lmssim.workflows._run import is_done, run
+from lmssim.workflows._run_notes import crossing_note, unresolved
 
 MAX_JOBS = 1_000_000
 # A longer trace is counted in windows of at most this many samples, each a job of its own.
 WINDOW_SAMPLES = 1 << 27
+# Of the warnings, and of the plain notes, this many are spelt out.
+_MOST_NOTES = 10
 COLUMNS = ("seed", "samples", "statistic", "level_db", "snr_db", "value", "standard_error")
 
 
@@ -65,26 +71,87 @@ class _Wanted:
 class Sweep:
     """One row for each point, seed and statistic. `pandas.DataFrame(sweep.rows)` takes them.
 
-    `failures` says which jobs failed and why. Their rows are missing.
+    `failures` says which jobs failed and why. Their rows are missing. `notes` holds the notes and
+    warnings of the points, each once.
     """
 
     rows: list[dict[str, Any]]
     failures: list[str]
+    notes: list[str] = field(default_factory=list)
 
 
 def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: str | None) -> Any:
     """One job: a whole trace's rows, or the counts of one of its windows."""
     total = scenario.samples
-    if trace and part == 0 and not is_done(Path(trace), scenario):
-        run(scenario, trace, threads=1)
+    with muted():  # The sweep has warned of every point before its first job.
+        if trace and part == 0 and not is_done(Path(trace), scenario):
+            run(scenario, trace, threads=1)
+        channel = Channel(scenario)
     start, stop = (total * n // parts for n in (part, part + 1))
     counted = StoredStatistics(
         scenario.sample_rate_hz, wanted.levels_db, batch_samples=-(-total // 32)
     )
-    with opened(Channel(scenario)) as source:
+    with opened(channel) as source:
         for window in windows(start, stop, 4 * source.taps):
             counted.update(source.of_tap(None)(source.gains(*window)))
     return wanted.rows(counted) if parts == 1 else counted.saved()
+
+
+def _named(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in point.items())
+
+
+class _Notes:
+    """The notes of a sweep's points, each with the first point that has it."""
+
+    def __init__(self) -> None:
+        self._points = 0
+        self._first = dict[str, str]()
+        self._counts = Counter[str]()
+        self._cautions = set[str]()
+        self._elevation_is_idle = True
+        self.coarse_levels_db = set[float]()
+
+    def add(self, point: Mapping[str, Any], scenario: Scenario) -> None:
+        bundle = resolve(scenario)
+        self._points += 1
+        self._counts.update(bundle.notes)
+        self._cautions.update(bundle.cautions(OF_CHANNEL))
+        for note in bundle.notes:
+            self._first.setdefault(note, _named(point))
+        varied = "elevation_deg" in (key.strip().lower() for key in point)
+        self._elevation_is_idle &= varied and not levels_follow_elevation(scenario, bundle)
+
+    def _worded(self, notes: list[str], sort: str) -> list[str]:
+        """A note that holds at every point names none."""
+        worded = []
+        for note in notes[:_MOST_NOTES]:
+            count = self._counts[note]
+            others = f" and {count - 1} more" * (count > 1)
+            worded.append(note if count == self._points else f"{self._first[note]}{others}: {note}")
+        left = len(notes) - len(worded)
+        return worded + [f"Other points have {left} more {sort}"] * (left > 0)
+
+    def warnings(self) -> list[str]:
+        idle = (
+            "This model's levels do not follow elevation_deg, so varying it changes at most the "
+            "direct wave's Doppler"
+        )
+        cautions = [note for note in self._first if note in self._cautions]
+        return [idle] * self._elevation_is_idle + self._worded(cautions, "warnings")
+
+    def plain(self) -> list[str]:
+        notes = self._worded([note for note in self._first if note not in self._cautions], "notes")
+        if self.coarse_levels_db:
+            notes.append(crossing_note(self.coarse_levels_db))
+        return notes
+
+
+def _coarse_levels_db(rows: list[list[Any]], scenario: Scenario) -> list[float]:
+    """The levels among one trace's rows whose crossings its sample rate does not resolve."""
+    cdf, lcr_hz = ({row[1]: row[3] for row in rows if row[0] == name} for name in ("cdf", "lcr_hz"))
+    rates = [lcr_hz[level_db] / scenario.sample_rate_hz for level_db in cdf]
+    return list(itertools.compress(cdf, unresolved(list(cdf.values()), rates, scenario.samples)))
 
 
 class _Campaign:
@@ -99,7 +166,10 @@ class _Campaign:
             raise InputError(f"The sweep has more than the limit of {MAX_JOBS} jobs. Split it.")
         self.jobs = 0
         self.identity = hashlib.sha256(f"{GENERATOR_VERSION} {seeds} {window}".encode())
-        for _, scenario in self._points():
+        self.notes = _Notes()
+        for point, scenario in self._points():
+            if isinstance(scenario, Scenario):
+                self.notes.add(point, scenario)
             self.jobs += (
                 len(seeds) * -(-scenario.samples // window) if isinstance(scenario, Scenario) else 0
             )
@@ -154,9 +224,7 @@ def _rows(
             else next((errors[k] for k in keys if k in errors), None)
         )
         if isinstance(scenario, str) or cause:
-            failures.append(
-                f"{', '.join(f'{key}={value}' for key, value in point.items())}: {cause}"
-            )
+            failures.append(f"{_named(point)}: {cause}")
             continue
         rows = journal[keys[0]]
         if parts > 1:
@@ -169,6 +237,7 @@ def _rows(
                     )
                 )
             rows = wanted.rows(total)
+        campaign.notes.coarse_levels_db.update(_coarse_levels_db(rows, scenario))
         for row in rows:
             yield point | dict(zip(COLUMNS[1:], (scenario.samples, *row), strict=True))
 
@@ -252,6 +321,8 @@ def sweep(
         chosen,
         _checks.whole("window_samples", window_samples, 1000, 2**60),
     )
+    for text in campaign.notes.warnings():
+        warn(text)
     folder = None if traces is None else Path(traces).expanduser().absolute()
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
@@ -288,4 +359,4 @@ def sweep(
             kept = [row for row in rows if keep_rows]
         if not errors:
             journal_path.unlink()
-    return Sweep(kept, failures)
+    return Sweep(kept, failures, [*campaign.notes.warnings(), *campaign.notes.plain()])
