@@ -19,6 +19,7 @@ from lmssim.io.recordings._recording import Recording
 from lmssim.planning._resolve import resolve, with_duration
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.units import Floats, Gains, States
 
 
@@ -35,6 +36,7 @@ class Source:
     scenario: Scenario | None = None
     # An array is a recording too.
     recording: Recording | None = None
+    generator_version: int = GENERATOR_VERSION
 
     @property
     def has_phase(self) -> bool:
@@ -77,7 +79,8 @@ def _source(given: Channel | Trace | Recording) -> Source:
     scenario = given.scenario if isinstance(given, Trace) else with_duration(given.scenario)
     samples = given.samples if isinstance(given, Trace) else scenario.samples
     rest = given.gains, given.states, given.state_names, given.delays_s, scenario
-    return Source(samples, given.sample_rate_hz, *rest)
+    version = given.generator_version if isinstance(given, Trace) else GENERATOR_VERSION
+    return Source(samples, given.sample_rate_hz, *rest, generator_version=version)
 
 
 @contextmanager
