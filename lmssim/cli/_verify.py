@@ -30,7 +30,7 @@ def _finish(result: Any, as_json: bool) -> None:
         {key: value for key, value in asdict(c).items() if key != "distance"} for c in result.checks
     ]
     if as_json:
-        names = "verdict", "summary", "samples", "duration_s", "needed_s", "notes"
+        names = "verdict", "summary", "samples", "duration_s", "needed_s", "notes", "resolution"
         print_json({name: getattr(result, name) for name in names} | {"checks": checks})
     else:
         print_table(
@@ -55,6 +55,7 @@ def verify(
     tap: Tap = None,
     bandwidth_hz: Bandwidth = None,
     threads: Threads = None,
+    seeds: Annotated[int, typer.Option(help="Pool this many runs of a scenario.")] = 1,
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
@@ -76,6 +77,7 @@ def verify(
             "bandwidth_hz": bandwidth_hz,
             "threads": threads,
             "progress": progress,
+            "seeds": seeds,
         }
         result = _verify.verify(source, scenario or None, **options, **reading)
     for note in result.notes:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim.units import Floats, Gains
+from lmssim.units import Floats
 
 
 def cycle_samples(level_db: Floats) -> float | None:
@@ -42,17 +42,6 @@ def crossings(level_db: Floats, levels_db: Floats) -> tuple[float, float]:
     return float(rates.mean()), float(
         rates.std(ddof=1) / math.sqrt(rates.size) / (rates.mean() or 1)
     )
-
-
-def direct_line(gains: Gains, cycle: float) -> float:
-    """The strongest spectral line, in cycles per sample."""
-    from scipy.signal import welch
-
-    size = int(min(200 * cycle, gains.size))
-    frequencies, density = welch(
-        gains[: 1 << 22], nperseg=size, detrend=False, return_onesided=False
-    )
-    return float(frequencies[density.argmax()])
 
 
 def correlation_length(

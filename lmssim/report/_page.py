@@ -1,6 +1,7 @@
 """One self-contained HTML page. It has no script, and every text in it is escaped."""
 
 import base64
+import hashlib
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -71,7 +72,7 @@ def _panels(result: Verification) -> Iterator[Plot]:
     if len(theory.state_names) == len(source.state_names) > 1:
         plots += [
             _plots.plot_state_shares,
-            *[_plots.plot_state_lengths] * (not result.scenario.route),
+            *[_plots.plot_state_lengths] * (not plan.geometry.position_m),
         ]
     if source.delays_s is not None:
         plots.append(_plots.plot_delay_profile)
@@ -85,16 +86,18 @@ def _panels(result: Verification) -> Iterator[Plot]:
 def _envelopes(result: Verification, fit: Fit | None) -> str:
     if fit is None:
         return _image(partial(_plots.plot_envelope, result), 11, 3.2)
-    channel = Channel(result.scenario)
     gains = result.evidence.excerpt[0]
+    # With the recording's own seed, the model would look truer than it is.
+    seed = int.from_bytes(hashlib.sha256(gains.tobytes()).digest()[:16], "little")
+    channel = Channel(result.scenario, seed)
     rate_hz = result.scenario.sample_rate_hz
     low_db, high_db = _plots.draw_envelope(
-        figure([id]).axes[0], gains, None, (), rate_hz, ""
+        figure([id]).axes[0], _plots.outline(gains, None, rate_hz), (), ""
     ).get_ylim()
 
     def draw(title: str, gains: Gains, states: States | None, names: tuple[str, ...]) -> str:
         def plot(axes: Any) -> None:
-            _plots.draw_envelope(axes, gains, states, names, rate_hz, title)
+            _plots.draw_envelope(axes, _plots.outline(gains, states, rate_hz), names, title)
             axes.set_ylim(low_db, high_db + 3)
 
         return _image(plot, 11, 2.6)

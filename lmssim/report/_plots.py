@@ -1,6 +1,6 @@
 """A verification's estimates against theory. Bands are two standard errors."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,27 +13,35 @@ from lmssim.verification._verify import Verification
 _MOST_POINTS = 6000
 
 
-def draw_envelope(
-    axes: Any,
-    gains: Gains,
-    states: States | None,
-    names: tuple[str, ...],
-    rate_hz: float,
-    title: str,
-) -> Any:
-    axes = prepared(axes, title, "time, s", "level, dB")
+class Outline(NamedTuple):
+    """The lowest and the highest level of each group of samples, so that no fade is lost."""
+
+    times_s: Floats
+    # (groups, 2)
+    levels_db: Floats
+    states: States
+
+
+def outline(gains: Gains, states: States | None, rate_hz: float) -> Outline:
     size = 1 + gains.size // _MOST_POINTS
     levels_db = level_db(gains[: gains.size // size * size]).reshape(-1, size)
-    known = levels_db[np.isfinite(levels_db)]
-    floor_db, top_db = (
-        (max(known.min(), np.median(known) - 45), known.max()) if known.size else (-1, 0)
+    starts = np.arange(len(levels_db)) * size
+    ends_db = np.stack([levels_db.min(axis=1), levels_db.max(axis=1)], axis=1)
+    return Outline(
+        starts / rate_hz,
+        ends_db,
+        np.zeros(starts.size, np.uint8) if states is None else states[starts],
     )
-    # The lowest and the highest of each group, so that no fade is lost to thinning.
-    drawn = np.maximum(
-        np.stack([levels_db.min(axis=1), levels_db.max(axis=1)], axis=1), floor_db - 5
-    )
-    times_s = np.repeat(np.arange(len(drawn)) * size / rate_hz, 2)
-    own = np.zeros(len(drawn), np.uint8) if states is None else states[: len(drawn) * size : size]
+
+
+def draw_envelope(axes: Any, shape: Outline, names: tuple[str, ...], title: str) -> Any:
+    axes = prepared(axes, title, "time, s", "level, dB")
+    known = shape.levels_db[np.isfinite(shape.levels_db)]
+    floor_db = max(known.min(), np.median(known) - 45) if known.size else -1
+    top_db = known.max() if known.size else 0
+    drawn = np.maximum(shape.levels_db, floor_db - 5)
+    times_s = np.repeat(shape.times_s, 2)
+    own = shape.states
     for state in np.unique(own).tolist():
         shown = np.repeat((own == state) | (np.append(own[0], own[:-1]) == state), 2)
         label = plain(names[state]) if names and state < MOST_IN_LEGEND else None
@@ -53,10 +61,15 @@ def draw_envelope(
 
 
 def plot_envelope(result: Verification, axes: Any = None) -> Any:
-    """The start of the samples, coloured by state."""
-    names = result.evidence.found.request.source.state_names
+    """The start of the samples or, along a pass, all of them, coloured by state."""
+    evidence = result.evidence
     rate_hz = result.scenario.sample_rate_hz
-    return draw_envelope(axes, *result.evidence.excerpt, names, rate_hz, "Envelope")
+    if parts := evidence.records[0].outline:
+        starts, low, high, states = np.hstack(parts)
+        shape = Outline(starts / rate_hz, level_db([low, high]).T, states.astype(np.uint8))
+    else:
+        shape = outline(*evidence.excerpt, rate_hz)
+    return draw_envelope(axes, shape, evidence.found.request.source.state_names, "Envelope")
 
 
 def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, log: bool = True) -> Any:
@@ -103,28 +116,15 @@ def plot_afd(result: Verification, axes: Any = None) -> Any:
 
 
 def plot_spectrum(result: Verification, axes: Any = None) -> Any:
-    """Without the satellite's Doppler. Theory is the scatter, with each wave as a line."""
+    """Without the satellite's Doppler. Theory is the same estimate, from literal runs."""
     evidence = result.evidence
     axes = prepared(
-        axes, "Doppler spectrum", "shift from the satellite's own Doppler, Hz", "power per Hz"
+        axes, "Doppler spectrum", "shift from the satellite's Doppler, Hz", "power per Hz"
     )
     estimator = evidence.found.spectrum
-    spectrum = evidence.theory.spectrum
     hz = estimator.frequencies_hz
-    step_hz = estimator.frequencies_hz[1] - estimator.frequencies_hz[0]
-    rate_hz = step_hz * hz.size
     top_hz = highest_doppler_hz(evidence.theory.plan)
-    folds = min(int(top_hz / rate_hz + 0.5), 8)
-    edges = (
-        np.append(hz, hz[-1] + step_hz)
-        - step_hz / 2
-        + rate_hz * np.arange(-folds, folds + 1)[:, None]
-    )
-    powers = np.diff(spectrum.scatter_power_below(edges)).sum(axis=0)
-    for line_hz, power in spectrum.lines.items():
-        powers[(round(line_hz / step_hz) + hz.size // 2) % hz.size] += power
-    # The Hann window spreads each frequency over three bins.
-    density = (np.roll(powers, 1) + 4 * powers + np.roll(powers, -1)) / (6 * step_hz)
+    density = evidence.expected.literal.spectrum(hz.size)
     value, error = evidence.estimate(estimator, "density")
     shown = np.abs(hz) <= 1.4 * top_hz
     _against(
@@ -133,8 +133,8 @@ def plot_spectrum(result: Verification, axes: Any = None) -> Any:
         np.where(density > 0, density, np.nan)[shown],
         Estimate(value[shown], error[shown]),
     )
-    if np.any(density > 0) and axes.get_yscale() == "log":
-        axes.set_ylim(bottom=np.median(density[density > 0]) / 100)
+    if shown.any() and density.any() and axes.get_yscale() == "log":
+        axes.set_ylim(bottom=np.median(density[shown]) / 100)
     return axes
 
 

@@ -1,6 +1,7 @@
 """The law of Loo's weather factor."""
 
 import math
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -26,3 +27,9 @@ class WeatherLaw:
 
     def envelope(self, values: Values) -> Any:
         return np.abs(self._weather.envelope_mean + self._std * values.get(self._weather, 0.0))
+
+    def literal(self, normal: Callable[[Hashable, float], Any]) -> Any:
+        weather = self._weather
+        envelope = self.envelope({weather: normal((weather, "envelope"), weather.correlation_s)})
+        phase = normal((weather, "phase"), weather.correlation_s) * self.phase_variance_rad2**0.5
+        return envelope * np.exp(1j * (self.phase_mean_rad + phase))

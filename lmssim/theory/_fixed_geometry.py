@@ -58,8 +58,13 @@ def instants(spans_s: Floats) -> Floats:
     return spans_s[span, 1] - (ends_s[span] - elapsed_s)
 
 
-def segments(bundle: Bundle, factors: Sequence[complex], spans_s: Floats) -> list[Segment]:
-    """`factors` weigh the taps, and `spans_s` has the start and end of each time that counts."""
+def segments(
+    bundle: Bundle, factors: Sequence[complex], spans_s: Floats, fine: bool = True
+) -> list[Segment]:
+    """`factors` weigh the taps, and `spans_s` has the start and end of each time that counts.
+
+    Unless `fine`, there is one segment for each set of taps.
+    """
     plans = bundle.links
     plan = bundle.first
     geometry = plan.geometry
@@ -97,7 +102,8 @@ def segments(bundle: Bundle, factors: Sequence[complex], spans_s: Floats) -> lis
         ]
     )
     found = []
-    for group in _split([np.flatnonzero(kinds == kind) for kind in np.unique(kinds)], features):
+    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    for group in _split(groups, features) if fine else groups:
         # Crossings come with distance, so the faster instants count for more in the Doppler.
         mean, square = (np.average(ratios[:, group] ** n, 1, speeds[group] + 1e-30) for n in (1, 2))
         fixed = [

@@ -1,5 +1,6 @@
 """What theory needs of an impairment. Each kind registers its own class."""
 
+from collections.abc import Callable, Hashable
 from functools import singledispatch
 from typing import Any, Protocol
 
@@ -17,6 +18,9 @@ class FactorLaw(Protocol):
     correlation_s: float
 
     def envelope(self, values: Values) -> Any: ...
+
+    def literal(self, normal: Callable[[Hashable, float], Any]) -> Any:
+        """The factor along a run. `normal(name, correlation_s)` is a Gaussian process there."""
 
 
 @singledispatch

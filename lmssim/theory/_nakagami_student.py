@@ -174,7 +174,7 @@ def nakagami_envelope(source: Chi, gains: Sequence[Any]) -> Floats:
     weights = [1.0] * source.whole_squares + [source.last_weight]
     total = sum(w * x**2 for w, x in zip(weights, reals, strict=False))
     log_sum, log_envelope, _ = chi_table(source.m, source.whole_squares, source.last_weight)
-    return np.exp(np.interp(np.log(total + 1e-37), log_sum, log_envelope))
+    return np.exp(_from_table(np.log(total + 1e-37), log_sum, log_envelope))
 
 
 def nakagami_stray(source: Chi) -> tuple[float, float]:
@@ -199,5 +199,24 @@ def student_scatter(degrees: int, gain: Any) -> Any:
     """From the values of the source's Gaussian process."""
     tails = special.stdtrit(degrees, special.ndtr(-np.abs(_NORMALS)))
     table = np.arcsinh(-tails * np.sign(_NORMALS))
-    x, y = (np.sinh(np.interp(math.sqrt(2) * v, _NORMALS, table)) for v in (gain.real, gain.imag))
+    x, y = (np.sinh(_from_table(math.sqrt(2) * v, _NORMALS, table)) for v in (gain.real, gain.imag))
     return student_scale(degrees) * (x + 1j * y)
+
+
+@lru_cache(maxsize=64)
+def _log_shadows(m: float) -> Floats:
+    low = special.gammaincinv(m, special.ndtr(_NORMALS))
+    high = special.gammainccinv(m, special.ndtr(-_NORMALS))
+    return np.log(np.where(_NORMALS < 0, low, high) / m) / 2
+
+
+def nakagami_shadow(m: float, normals: Any) -> Floats:
+    """A Nakagami factor of unit power at the ranks of these normal numbers."""
+    return np.exp(_from_table(normals, _NORMALS, _log_shadows(m)))
+
+
+def _from_table(x: Any, even: Floats, table: Floats) -> Floats:
+    """As `np.interp`, which would search for each x among the evenly spaced points."""
+    place = np.clip((np.asarray(x, float) - even[0]) / (even[1] - even[0]), 0, even.size - 1.000001)
+    below = place.astype(np.intp)
+    return table[below] + np.diff(table)[below] * (place - below)

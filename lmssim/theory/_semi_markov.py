@@ -1,5 +1,6 @@
 """What a chain of states does along the route: shares, rates of change and lengths."""
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -32,12 +33,14 @@ class ChainLaw:
         self.ramps_m = np.zeros_like(self._jumps)
         # Between which states a ramp may have no length at all.
         self.steps = np.zeros(self._jumps.shape, bool)
+        self.shortest_ramp_m = math.inf
         if redrawn:
             draws = uniforms(12 if len(sojourns) < 10 else 8, 2)
             before, after = (self._levels(draws[:, n]) for n in (0, 1))
             for state, one in enumerate(before):
                 ramps_m = ramp_m(redrawn, after - one)
                 self.ramps_m[state], self.steps[state] = ramps_m.mean(1), ramps_m.min(1) == 0
+                self.shortest_ramp_m = min(self.shortest_ramp_m, ramps_m.min())
         flows = sojourns[:, None] * self._jumps
         cycle_m = sojourns @ self.sojourn_lengths_m + np.sum(flows * self.ramps_m)
         # Changes from each state to each other, and sojourns to each state, per metre.

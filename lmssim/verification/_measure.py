@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,45 +12,60 @@ from lmssim._parallel import Progress, in_order, windows
 from lmssim.core._sample_source import Source
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
 from lmssim.estimation._durations import StateStatistics
+from lmssim.estimation._jumps import MARGIN, find_jumps
+from lmssim.estimation._slopes import SlopeCorrelation
 from lmssim.estimation._statistics import Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
-from lmssim.scenario._form import paths
-from lmssim.scenario._plan import LinkPlan, highest_doppler_hz
-from lmssim.synthesis._satellite_doppler import follow
-from lmssim.units import Floats, Gains, Integers
+from lmssim.scenario._form import Student
+from lmssim.scenario._plan import Curve, LinkPlan
+from lmssim.synthesis._satellite_doppler import SatelliteDoppler, follow
+from lmssim.theory._literal_processes import phasors
+from lmssim.units import Floats, Gains, Integers, States
+from lmssim.verification._survey import BATCHES, Survey
 
-BATCHES = 32
 SNR_DB = 10.0
-# The autocorrelation's lags, in Doppler cycles, and how many samples of each cycle it looks at.
-# One more lag is the correlation distance of the shadowing.
+SPECTRUM_SIZE = 512
+# Jumps show only with this many samples to the Doppler cycle.
+FEWEST_FOR_JUMPS = 10
+# The envelope of a pass is drawn from the lowest and the highest level of this many groups.
+OUTLINE_GROUPS = 3000
+# The autocorrelation's lags, in Doppler cycles. One more is the shadowing's correlation distance.
 _LAGS = (0.1, 0.4, 1.0, 2.0)
-_PER_CYCLE = 10
 # The spectrum, the second crossing count and the band's capacity need no more samples than this
-# from each batch.
+# from each batch, and the states' lengths no more changes.
 _SPECTRUM_SAMPLES = 1 << 15
 _COARSE_SAMPLES = 1 << 19
 _BAND_SAMPLES = 1 << 13
+_MOST_EVENTS = 1 << 14
 _HEAVY_SAMPLES = 1 << 26
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A tap, or given None the tested gain, whose fading rate is measured."""
+
+    tap: int | None
+    stride: int
+    wave: Curve | None
 
 
 @dataclass(frozen=True)
 class Request:
     source: Source
-    plan: LinkPlan
-    # The samples that count: rows of first and last-plus-one.
-    spans: Integers
+    survey: Survey
     levels_db: Floats
     tap: int | None
     bandwidth_hz: float | None
+    probes: tuple[Probe, ...]
 
     @property
-    def samples(self) -> int:
-        return int(np.diff(self.spans).sum())
+    def plan(self) -> LinkPlan:
+        return self.survey.plan
 
     def windows(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         """The source's windows that hold these of the samples that count."""
         before = 0
-        for start, stop in self.spans.tolist():
+        for start, stop in self.survey.spans.tolist():
             shift = start - before
             before = before + stop - start
             yield from windows(
@@ -62,23 +77,42 @@ class Request:
         return self.plan.speed_mps / self.plan.sample_rate_hz or 1
 
     @cached_property
-    def _highest_hz(self) -> float:
-        return highest_doppler_hz(self.plan)
-
-    @property
-    def stride(self) -> int:
-        cycle = self.plan.sample_rate_hz / (self._highest_hz or self.plan.sample_rate_hz)
-        return max(1, int(cycle / _PER_CYCLE))
-
-    @property
     def lags(self) -> list[int]:
-        per_cycle = self.plan.sample_rate_hz / self.stride / (self.plan.max_doppler_hz or math.inf)
         plan = self.plan
-        shadows = [path.shadow for form in plan.taps.forms for path in paths(form) if path.shadow]
-        slow = [shadow.process.correlation_m / plan.wavelength_m for shadow in shadows[:1]]
+        per_cycle = plan.sample_rate_hz / self.survey.stride / (plan.max_doppler_hz or math.inf)
+        slow = [self.survey.shadowing_m / plan.wavelength_m] if self.survey.shadowing_m else []
         return sorted(
             {0, *(min(max(1, round(lag * per_cycle)), 1 << 14) for lag in (*_LAGS, *slow))}
         )
+
+    @cached_property
+    def turns_back(self) -> list[SatelliteDoppler]:
+        """What stills the satellite's Doppler and the strongest wave's, at every sample."""
+        curves = self.plan.geometry.shift_cycles, self.survey.wave_curve(self.survey.theory.factors)
+        backwards = (Curve(curve.knots_s, -curve.coefficients) for curve in curves if curve)
+        geometries = (replace(self.plan.geometry, shift_cycles=curve) for curve in backwards)
+        return [SatelliteDoppler(replace(self.plan, geometry=one)) for one in geometries]
+
+
+@dataclass
+class Record:
+    """What is kept of one run, in parts."""
+
+    # At the survey's wanted samples.
+    gains: list[Gains] = field(default_factory=list)
+    states: list[States] = field(default_factory=list)
+    # Of each unbroken span: its first sample, each change, and its end; and the states between.
+    sojourns: list[tuple[Integers, States]] = field(default_factory=list)
+    # The samples of jumps that no stored change of state explains.
+    jumps: list[Integers] = field(default_factory=list)
+    # Of each batch: the correlation of the slopes at each probe.
+    slopes: list[list[Floats]] = field(default_factory=list)
+    # Each group's first sample, its lowest and highest envelope, and its first state.
+    outline: list[Floats] = field(default_factory=list)
+
+    def merge(self, later: "Record") -> None:
+        for part in fields(self):
+            getattr(self, part.name).extend(getattr(later, part.name))
 
 
 class Measurement:
@@ -87,20 +121,21 @@ class Measurement:
     def __init__(self, request: Request, samples: int) -> None:
         source = request.source
         rate_hz = request.plan.sample_rate_hz
+        stride = request.survey.stride
         self.request = request
         whole = {"batch_samples": samples}
-        few = {"batch_samples": samples // request.stride + 1}
+        few = {"batch_samples": samples // stride + 1}
         self.envelope = Statistics(rate_hz, request.levels_db, **whole)
         # The same samples at the full rate and at half of it, to tell how many fades are missed.
-        self.full, self.half = (
-            Statistics(r, request.levels_db, **whole) for r in (rate_hz, rate_hz / 2)
-        )
-        self.correlation = Autocorrelation(rate_hz / request.stride, request.lags, **few)
+        self.full = Statistics(rate_hz, request.levels_db, **whole)
+        self.half = Statistics(rate_hz / 2, request.levels_db, **whole)
+        self.correlation = Autocorrelation(rate_hz / stride, request.lags, **few)
         self.spectrum = DopplerSpectrum(
-            rate_hz / request.stride,
-            512,
+            rate_hz / stride,
+            SPECTRUM_SIZE,
             batch_samples=min(few["batch_samples"], _SPECTRUM_SAMPLES),
         )
+        self.slopes = [SlopeCorrelation(samples // probe.stride + 1) for probe in request.probes]
         self.taps = TapPowers(source.taps, **few)
         self.states = StateStatistics(len(source.state_names) or 1, request.step_m, **whole)
         self.band: SelectiveCapacity | None = None
@@ -109,50 +144,121 @@ class Measurement:
             self.band = SelectiveCapacity(
                 source.delays_s, request.bandwidth_hz, SNR_DB, batch_samples=_BAND_SAMPLES
             )
+        self.record = Record()
+        self._events = 0
 
-    def _count_phase(self, start: int, gains: Gains) -> None:
+    def _thinned(self, start: int, gains: Gains, stride: int, *curves: Curve | None) -> Gains:
+        """Every few of the gains, without the satellite's Doppler and the turn of these curves."""
         plan = self.request.plan
-        stride = self.request.stride
         first = -start % stride
         some = gains[first::stride]
-        if shift := plan.geometry.shift_cycles:
-            cycles = follow(
-                shift, (start + first + stride * np.arange(some.size)) / plan.sample_rate_hz
-            )
-            turns = (math.tau * (np.rint(cycles) - cycles)).astype(np.float32)
-            some = (some * (np.cos(turns) + 1j * np.sin(turns))).astype(np.complex64, copy=False)
-        self.correlation.update(some)
-        self.spectrum.update(some[: max(_SPECTRUM_SAMPLES - self.spectrum.samples, 0)])
+        turning = [curve for curve in (plan.geometry.shift_cycles, *curves) if curve]
+        if not turning:
+            return some
+        times_s = (start + first + stride * np.arange(some.size)) / plan.sample_rate_hz
+        return some * phasors(-np.sum([follow(curve, times_s) for curve in turning], axis=0))
+
+    def _count_fading(self, start: int, block: Gains, gains: Gains) -> None:
+        survey = self.request.survey
+        wants_spectrum = self.spectrum.samples < _SPECTRUM_SAMPLES
+        steady = not (survey.sojourn_m or survey.plan.geometry.columns)
+        if self.request.source.has_phase and (steady or wants_spectrum):
+            some = self._thinned(start, gains, survey.stride)
+            self.correlation.update(some[: some.size * steady])
+            self.spectrum.update(some[: max(_SPECTRUM_SAMPLES - self.spectrum.samples, 0)])
+        for probe, slopes in zip(self.request.probes, self.slopes, strict=True):
+            own = gains if probe.tap is None else block[:, probe.tap]
+            if survey.has_phase:
+                slopes.update(self._thinned(start, own, probe.stride, probe.wave))
+            else:
+                slopes.update(np.abs(own[-start % probe.stride :: probe.stride]))
+
+    def _find_jumps(self, start: int, gains: Gains, changes: Integers) -> None:
+        survey = self.request.survey
+        if survey.per_cycle < FEWEST_FOR_JUMPS or self._events > _MOST_EVENTS * 64:
+            return
+        if not survey.has_phase:
+            gains = np.abs(gains).astype(np.complex64)
+        elif self.request.turns_back:
+            gains = gains.copy()
+            for turn in self.request.turns_back:
+                turn.turn(start, gains)
+        # Student's scatter has steep peaks of its own.
+        peaked = any(isinstance(path.source, Student) for path in survey.paths)
+        jumps = start + find_jumps(np.ascontiguousarray(gains), 5000 if peaked else 50)
+        explained = changes.searchsorted(jumps + 3, "right") > changes.searchsorted(jumps - 3)
+        self.record.jumps.append(jumps[~explained])
+        self._events += self.record.jumps[-1].size
+
+    def _keep(self, start: int, gains: Gains, states: States | None, changes: Integers) -> None:
+        wanted = self.request.survey.wanted
+        stop = start + gains.size
+        here = wanted[slice(*wanted.searchsorted([start, stop]))] - start
+        self.record.gains.append(gains[here])
+        if states is not None:
+            self.record.states.append(states[here])
+        if states is not None and self._events < _MOST_EVENTS:
+            starts = np.append(start, changes[(start < changes) & (changes < stop)])
+            self.record.sojourns.append((np.append(starts, stop), states[starts - start]))
+            self._events += starts.size
+        if self.request.plan.geometry.ending == "pass":
+            size = -(-self.request.source.samples // OUTLINE_GROUPS)
+            firsts = np.unique(np.append(0, np.arange(-start % size, gains.size, size)))
+            envelope = np.abs(gains)
+            low, high = (end.reduceat(envelope, firsts) for end in (np.minimum, np.maximum))
+            own = 0 * firsts if states is None else states[firsts]
+            self.record.outline.append(np.array([start + firsts, low, high, own]))
 
     def count(self, first: int, last: int) -> dict[str, Any]:
         """Returns the estimators by name."""
         source = self.request.source
-        flat = self.request.source.of_tap(self.request.tap)
+        stride = self.request.survey.stride
+        flat = source.of_tap(self.request.tap)
         for start, stop in self.request.windows(first, last):
-            block = source.gains(start, stop)
-            gains = flat(block)
+            # A jump at the edge of a window shows only with the samples beyond it.
+            low = max(start - MARGIN, 0)
+            high = min(stop + MARGIN, source.samples)
+            inner = slice(start - low, stop - low)
+            wide = source.gains(low, high)
+            wide_gains = flat(wide)
+            block = wide[inner]
+            gains = wide_gains[inner]
             self.envelope.update(gains)
-            if self.full.samples < _COARSE_SAMPLES * self.request.stride:
+            if self.full.samples < _COARSE_SAMPLES * stride:
                 self.full.update(gains)
                 self.half.update(gains[start % 2 :: 2])
-            if source.has_phase:
-                self._count_phase(start, gains)
+            self._count_fading(start, block, gains)
             if source.delays_s is not None:
-                self.taps.update(block[-start % self.request.stride :: self.request.stride])
+                self.taps.update(block[-start % stride :: stride])
             if self.band:
                 self.band.update(block[-start % self._band_stride :: self._band_stride])
+            states = None
+            changes = np.empty(0, np.int64)
             if source.state_names and source.states:
-                self.states.update(source.states(start, stop))
+                wide_states = source.states(low, high)
+                changes = low + 1 + np.flatnonzero(wide_states[1:] != wide_states[:-1])
+                states = wide_states[inner]
+                self.states.update(states)
+            self._find_jumps(low, wide_gains, changes)
+            self._keep(start, gains, states, changes)
+        self.record.slopes.append([slopes.correlation for slopes in self.slopes])
+        return self.parts()
+
+    def parts(self) -> dict[str, Any]:
         names = "envelope", "full", "half", "correlation", "spectrum", "taps", "states", "band"
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return {name: getattr(self, name) for name in (*names, "slopes", "record")}
 
     def merge(self, later: dict[str, Any]) -> None:
-        for name, estimator in later.items():
-            getattr(self, name).merge(estimator)
+        for name, part in later.items():
+            if name == "slopes":
+                for own, other in zip(self.slopes, part, strict=True):
+                    own.merge(other)
+            elif part is not None:
+                getattr(self, name).merge(part)
 
 
 def measure(request: Request, threads: int, progress: Progress | None) -> Measurement:
-    total = request.samples
+    total = request.survey.samples
     size = -(-total // BATCHES)
     jobs = [(at, min(at + size, total)) for at in range(0, total, size)]
     whole = Measurement(request, size)

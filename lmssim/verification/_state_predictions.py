@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._durations import duration_edges
-from lmssim.verification._predictions import Evidence
+from lmssim.verification._evidence import Evidence
+from lmssim.verification._expectations import Expectations
+from lmssim.verification._sojourn_test import sojourn_predictions
 from lmssim.verification._t_test import TOO_FEW, UNRESOLVED, Prediction
 
 # Of a large chain, only the states with the most sojourns are tested.
@@ -19,6 +22,17 @@ _MOST_MISSED = 0.05
 
 def _one(found: Estimate, index: int | tuple[int, int]) -> Estimate:
     return Estimate(found.value[index], found.error[index])
+
+
+def _share_error(expected: Expectations, state: int) -> float:
+    """Of ln of the odds, between literal runs. Rare long stays show there, and not in most runs."""
+    if not expected.survey.slow:
+        return 0.0
+    inside = expected.literal.states == state
+    shares = inside.mean(axis=1).clip(1e-4, 1 - 1e-4)
+    own_noise = np.mean(1 / (inside.shape[1] * shares * (1 - shares)))
+    variance = np.var(np.log(shares / (1 - shares)), ddof=1) - 1.5 * own_noise
+    return math.sqrt(max(variance, 0))
 
 
 def _lengths(
@@ -50,6 +64,7 @@ def _lengths(
             "linear",
             spread,
             skip_reason,
+            limits=(0, 1),
         )
 
 
@@ -57,14 +72,9 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
     theory = evidence.theory
     counted = evidence.found.states
     names = theory.state_names
-    given = evidence.found.request.source.state_names
-    if len(names) < 2 or len(given) != len(names) or not theory.plan.speed_mps:
+    order = evidence.state_order
+    if not order or not theory.plan.speed_mps:
         return
-    order = (
-        [given.index(name) for name in names]
-        if set(names) == set(given)
-        else list(range(len(names)))
-    )
     shares = theory.states.shares
     means_m = theory.states.mean_lengths_m
     moves = theory.states.transitions
@@ -74,7 +84,11 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
     tested = sorted(np.argsort(-sojourns, kind="stable")[:_MOST_STATES].tolist())
     # A stay that falls between two samples is lost, and joins its neighbours.
     parts = step_m * (np.arange(8) + 0.5) / 8
-    missed = max(float(theory.states.length_cdf(state, parts).mean()) for state in tested)
+    expected = evidence.expected
+    missed = expected.kept(
+        "missed", lambda: max(float(theory.states.length_cdf(n, parts).mean()) for n in tested)
+    )
+    yield from sojourn_predictions(evidence, missed)
     found = [
         evidence.estimate(counted, name) for name in ("shares", "mean_lengths_m", "transitions")
     ]
@@ -85,17 +99,25 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
         skip_reason = TOO_FEW if sojourns[state] < _FEWEST_SOJOURNS else None
         least = 1 / math.sqrt(sojourns[state] + 1e-9)
         room = min(share, 1 - share) * evidence.slack
+        between_runs = expected.kept(("share", state), partial(_share_error, expected, state))
+        between_runs /= math.sqrt(evidence.seeds)
+        counted_share = _one(found[0], own)
+        if evidence.drifts and between_runs:
+            # Between the batches of a pass lies its trend.
+            counted_share = Estimate(counted_share.value, 0 * counted_share.error)
+            between_runs *= 1.1
         yield Prediction(
             "share",
             name,
             share,
-            _one(found[0], own),
+            counted_share,
             (share - room, share + room),
             "odds",
-            least,
+            max(least, between_runs),
             skip_reason,
         )
-        if evidence.drifts:
+        # Stays that are cut off at every step or seed are left to the log-rank test.
+        if evidence.drifts or evidence.seeds > 1:
             continue
         longest_m = means_m[state] * (1.004 + 3 * missed) if missed <= _MOST_MISSED else math.inf
         skip_reason = skip_reason or (UNRESOLVED if missed > _MOST_MISSED else None)
@@ -107,7 +129,7 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
             _one(found[1], own),
             limits,
             "log",
-            least,
+            max(least, between_runs),
             skip_reason,
         )
         if skip_reason:
@@ -130,4 +152,5 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
                 "linear",
                 spread,
                 TOO_FEW if rare else None,
+                limits=(0, 1),
             )

@@ -1,6 +1,7 @@
 """Comparing estimates with theory, so that a correct trace fails less than once in a hundred."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +9,11 @@ import numpy as np
 from scipy import special
 
 from lmssim.estimation._batch_means import Estimate
+from lmssim.units import Floats
 
 FALSE_ALARMS = 0.005
+# A check that sets a resolution gets this many times another's share of the false alarms.
+KEY = 6.0
 PASS = "pass"
 FAIL = "fail"
 INCONCLUSIVE = "inconclusive"
@@ -55,38 +59,70 @@ class Prediction:
     least_error: float = 0.0
     # A prediction that cannot be tested says why. An unresolved one fails only outside `allowed`.
     skip_reason: str | None = None
+    # What the estimate would be if the samples had an error of some kind, by that error's size.
+    responses: Mapping[str, Callable[[Floats], Floats]] = field(default_factory=dict)
+    weight: float = 1.0
+    # What the statistic can be at all.
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    # Of the standard error, where that does not come from the batches.
+    degrees: float | None = None
+    # Whether rare events make it, so that it falls below its mean more readily than a normal would.
+    counted: bool = False
+
+    @property
+    def standard_error(self) -> float:
+        """On its own scale."""
+        with np.errstate(all="ignore"):
+            error = np.float64(self.found.error) * _SCALES[self.scale][2](
+                np.float64(self.found.value)
+            )
+        return float(np.fmax(error if np.isfinite(error) else 0, self.least_error))
+
+    def half_width(self, quantile: float) -> float:
+        half = quantile * self.standard_error
+        if self.counted:
+            # The root of a count is nearer to normal than its logarithm.
+            root = quantile * self.least_error / 2
+            half = max(half, -2 * math.log1p(-root) if root < 1 else math.inf)
+        return half + 1e-12
+
+    def beyond(self, values: Any) -> Any:
+        """How far values lie outside what is allowed, on its own scale."""
+        forward = _SCALES[self.scale][0]
+        with np.errstate(all="ignore"):
+            low, high = forward(np.array(self.allowed))
+            return np.fmax(low - forward(values), forward(values) - high)
 
 
 def _test_one(prediction: Prediction, quantile: float) -> Check:
-    forward, back, slope = _SCALES[prediction.scale]
+    forward, back, _ = _SCALES[prediction.scale]
     value = np.float64(prediction.found.value)
-    error = np.float64(prediction.found.error)
+    half = prediction.half_width(quantile)
     with np.errstate(all="ignore"):
-        centre = forward(value)
-        (low, high) = forward(np.array(prediction.allowed))
-        half = quantile * np.fmax(error * slope(value), prediction.least_error) + 1e-12
-        half = half if np.isfinite(half) else quantile * prediction.least_error + 1e-12
         inside = prediction.allowed[0] <= value <= prediction.allowed[1]
-        distance = 0.0 if inside else float(np.fmax(low - centre, centre - high) / half)
-        ends = float(back(centre - half)), float(back(centre + half))
-    if prediction.skip_reason == TOO_FEW or math.isnan(distance):
+        distance = 0.0 if inside else float(prediction.beyond(value) / half)
+        sides = np.array([-half, half]) * (half > 1e-12)
+        ends = np.clip(
+            back(sides if math.isinf(half) else forward(value) + sides), *prediction.limits
+        )
+    if prediction.skip_reason == TOO_FEW or math.isnan(distance) or math.isinf(half):
         status = TOO_FEW
         distance = 0.0
     else:
         status = FAIL if distance > 1 else prediction.skip_reason or PASS
-    return Check(
-        prediction.statistic,
-        prediction.at,
-        float(prediction.theory),
-        float(value),
-        *ends,
-        status,
-        distance,
-    )
+    numbers = prediction.theory, np.clip(value, *prediction.limits), *ends
+    theory, estimate, low, high = map(float, numbers)
+    return Check(prediction.statistic, prediction.at, theory, estimate, low, high, status, distance)
 
 
-def t_test(predictions: list[Prediction], degrees: float) -> tuple[Check, ...]:
+def quantiles(predictions: Sequence[Prediction], degrees: float) -> list[float]:
     """Student's t, with the false alarms shared among the predictions (Bonferroni)."""
-    tested = max(sum(prediction.skip_reason != TOO_FEW for prediction in predictions), 1)
-    quantile = -float(special.stdtrit(degrees, FALSE_ALARMS / (2 * tested)))
-    return tuple(_test_one(prediction, quantile) for prediction in predictions)
+    total = max(sum(p.weight for p in predictions if p.skip_reason != TOO_FEW), KEY)
+    return [
+        -float(special.stdtrit(p.degrees or degrees, FALSE_ALARMS * p.weight / (2 * total)))
+        for p in predictions
+    ]
+
+
+def t_test(predictions: Sequence[Prediction], degrees: float) -> tuple[Check, ...]:
+    return tuple(map(_test_one, predictions, quantiles(predictions, degrees)))

@@ -1,33 +1,55 @@
 """Testing samples against the theory of a scenario."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
+from lmssim import _checks
 from lmssim._parallel import Progress, thread_count
 from lmssim.core._channel import Channel
-from lmssim.core._sample_source import Source, opened
+from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
-from lmssim.planning._resolve import bundle_of, resolve
+from lmssim.planning._elevation_steps import holds
+from lmssim.planning._resolve import resolve
+from lmssim.presets._tdl_profiles import NtnTdl
 from lmssim.propagation._profiles import DelayProfile
+from lmssim.scenario._base import Description
 from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.units import Gains, States
-from lmssim.verification._measure import BATCHES, Measurement, Request, measure
-from lmssim.verification._predictions import (
-    Evidence,
-    choose_levels,
+from lmssim.verification._advice import advice, reach
+from lmssim.verification._continuity import continuity_predictions
+from lmssim.verification._evidence import Evidence
+from lmssim.verification._expectations import Expectations, expectations
+from lmssim.verification._literal_predictions import (
+    choose_probes,
     doppler_predictions,
+    length_predictions,
+    level_predictions,
+)
+from lmssim.verification._measure import Measurement, Request, measure
+from lmssim.verification._predictions import (
+    autocorrelation_predictions,
     envelope_predictions,
     power_predictions,
     tap_predictions,
 )
-from lmssim.verification._run_length import memory_of, moving_spans
+from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES, Resolution
 from lmssim.verification._state_predictions import state_predictions
-from lmssim.verification._t_test import FAIL, INCONCLUSIVE, PASS, UNRESOLVED, Check, t_test
+from lmssim.verification._survey import Survey
+from lmssim.verification._t_test import (
+    FAIL,
+    INCONCLUSIVE,
+    PASS,
+    UNRESOLVED,
+    Check,
+    Prediction,
+    t_test,
+)
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.
 # With fewer, down to the second number, only a gross one does.
@@ -37,9 +59,27 @@ _GROSS = 3.0
 _EXCERPT_SAMPLES = 1 << 19
 
 
+MAX_SEEDS = 1000
+
+
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """`verdict` is "pass", "fail" or "inconclusive". `needed_s` is the shortest run for a pass."""
+    """The result of `verify`.
+
+    Attributes:
+        verdict: "pass", "fail" or "inconclusive".
+        checks: Each statistic beside its theory.
+        scenario: What the samples were tested against.
+        samples: How many there were, from all seeds together.
+        duration_s: How long they last together.
+        needed_s: About how long they must last together for a pass.
+        notes: What the user should know of the scenario and the samples.
+        resolution: The smallest errors that this run would catch nine times in ten, in either
+            direction. "level_db" is an error of the whole gain. "doppler", "shadowing_distance"
+            and "state_lengths" are shares, so 0.5 is a factor of 1.5. A model has the keys that
+            apply to it, and an error that no check would catch is infinite.
+        advice: What would settle an inconclusive verdict.
+    """
 
     verdict: str
     checks: tuple[Check, ...]
@@ -48,6 +88,8 @@ class Verification:
     duration_s: float
     needed_s: float
     notes: tuple[str, ...]
+    resolution: dict[str, float] = field(default_factory=dict)
+    advice: str = ""
     _evidence: Evidence | None = field(repr=False, default=None)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,7 +114,7 @@ class Verification:
 
     @property
     def summary(self) -> str:
-        """The verdict and its reason, in a sentence."""
+        """The verdict and its reason, in a few sentences."""
         statuses = [check.status for check in self.checks]
         tested = statuses.count(PASS) + statuses.count(FAIL)
         if self.verdict == FAIL:
@@ -80,19 +122,20 @@ class Verification:
         if self.verdict == PASS:
             unresolved = statuses.count(UNRESOLVED)
             more = f" {unresolved} more need a higher sample rate." if unresolved else ""
-            return f"pass: all {tested} checks agree with theory.{more}"
-        if math.isinf(self.needed_s):
-            return "inconclusive: the mobile stands still, so no length of run can show the fading."
-        longer = self.needed_s / self.duration_s
-        needed_s = float(f"{1.005 * self.needed_s:.3g}")
-        return f"inconclusive: run {longer:.3g} times as long, with duration_s = {needed_s:g}."
+            return f"pass: all {tested} checks agree with theory.{more} {reach(self.resolution)}"
+        return f"inconclusive: {self.advice}"
 
 
-def _scenario_to_test(source: Source, against: ScenarioSource | None) -> Scenario:
+def _scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
     """The scenario to test against, with the source's own rate and length."""
-    scenario = source.scenario if against is None else load(against)
+    scenario = against or source.scenario
     if scenario is None:
-        raise InputError("A recording has no scenario of its own. Pass --against SCENARIO.")
+        raise InputError(
+            "A recording or an array has no scenario of its own. Give one with --against, or in "
+            "Python with against."
+        )
+    if against is None and source.generator_version == 1:
+        scenario = _as_first_made(scenario)
     rate_hz = source.sample_rate_hz
     if source.recording and source.recording.step_m and scenario.doppler_hz and not scenario.route:
         # Over distance, the recording is replayed at the scenario's speed.
@@ -105,10 +148,26 @@ def _scenario_to_test(source: Source, against: ScenarioSource | None) -> Scenari
     return scenario.replace(sample_rate_hz=rate_hz, duration_s=duration_s)
 
 
+def _as_first_made(description: Any) -> Any:
+    """Generator version 1 let NTN-TDL's line of sight follow the satellite's direction."""
+    if isinstance(description, NtnTdl) and description.profile[0] in "cd":
+        return description.replace(direct_doppler_ratio="satellite")
+    if isinstance(description, Description) and holds(description, NtnTdl):
+        return description.replace(**{key: _as_first_made(value) for key, value in description})
+    return (
+        tuple(map(_as_first_made, description)) if isinstance(description, tuple) else description
+    )
+
+
 def _notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:
     notes = [*(source.recording.notes if source.recording else ()), *theory.bundle.notes]
     if len(theory.state_names) > 1 and len(source.state_names) != len(theory.state_names):
-        notes.append("The samples do not carry this model's states, so those are not checked")
+        notes.append("The samples do not carry the states, so those are checked by the level alone")
+    if source.generator_version != GENERATOR_VERSION:
+        notes.append(
+            f"The trace is from generator version {source.generator_version}, but its cross-fades "
+            "and its states along a pass are tested against today's"
+        )
     if moving < 1:
         notes.append(
             f"Stops and crawls, {100 * (1 - moving):.0f} % of the time, are left out of the checks"
@@ -116,13 +175,12 @@ def _notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:
     return notes
 
 
-def _verdict(checks: tuple[Check, ...], units: float, long_enough: bool) -> str:
+def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:
     worst = max((check.distance for check in checks if check.status == FAIL), default=0)
-    if worst and (
-        long_enough or units >= _ENOUGH_TO_FAIL or (units >= _ENOUGH_FOR_GROSS and worst > _GROSS)
-    ):
-        return FAIL
-    return PASS if long_enough else INCONCLUSIVE
+    gross = units >= _ENOUGH_FOR_GROSS and worst > _GROSS
+    # A jump is a fault however short the run.
+    jumps = any(check.status == FAIL and check.statistic == "jumps" for check in checks)
+    return bool(worst and (long_enough or units >= _ENOUGH_TO_FAIL or gross or jumps))
 
 
 def _excerpt(source: Source, found: Measurement, span_s: float) -> tuple[Gains, States | None]:
@@ -130,6 +188,107 @@ def _excerpt(source: Source, found: Measurement, span_s: float) -> tuple[Gains, 
     count = int(min(max(wanted, 1000), _EXCERPT_SAMPLES // source.taps, source.samples))
     states = source.states(0, count) if source.states and source.state_names else None
     return source.of_tap(found.request.tap)(source.gains(0, count)), states
+
+
+def _request(
+    source: Source, expected: Expectations, tap: int | None, bandwidth_hz: float | None
+) -> Request:
+    theory = expected.theory
+    if source.delays_s is None and bandwidth_hz is not None:
+        raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
+    whole_line = source.delays_s is not None and tap is None
+    if (
+        whole_line
+        and (spread_s := DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s) > 1e-12
+    ):
+        bandwidth_hz = bandwidth_hz or float(f"{1 / spread_s:.1g}")
+    probes = choose_probes(expected, whole_line and 1 < source.taps == theory.delays_s.size)
+    levels_db = np.union1d(expected.tested_db, expected.plotted_db)
+    return Request(source, expected.survey, levels_db, tap, bandwidth_hz, probes)
+
+
+def _gather(
+    request: Request, expected: Expectations, seeds: int, threads: int, progress: Progress | None
+) -> Evidence:
+    """Measure the source and, for more seeds, the channels of those that follow its own."""
+
+    def told(before: int) -> Progress | None:
+        return progress and (lambda done, total: progress(before * total + done, seeds * total))
+
+    found = measure(request, threads, told(0))
+    records = [found.record]
+    for n in range(1, seeds):
+        first = request.source.scenario
+        assert first
+        with opened(Channel(first, seed=((first.seed or 0) + n) % 2**256)) as source:
+            later = measure(replace(request, source=source), threads, told(n))
+        records.append(later.record)
+        found.merge(later.parts() | {"record": None})
+    return Evidence(
+        expected, found, records, _excerpt(request.source, found, expected.memory.span_s)
+    )
+
+
+def _predictions(evidence: Evidence) -> list[Prediction]:
+    recording = evidence.found.request.source.recording
+    lost = recording is not None and recording.lost > 0
+    predictions = [
+        *envelope_predictions(evidence, recording.floor_db if recording and lost else -math.inf),
+        *power_predictions(evidence),
+        *autocorrelation_predictions(evidence),
+    ]
+    # A lost signal is stored at the floor, which would pass for jumps and for deep shadows.
+    if not lost:
+        predictions += doppler_predictions(evidence)
+        predictions += level_predictions(evidence)
+        predictions += length_predictions(evidence)
+        predictions += continuity_predictions(evidence)
+    return [*predictions, *state_predictions(evidence), *tap_predictions(evidence)]
+
+
+def _kinds_of_error(survey: Survey) -> list[str]:
+    moves = survey.plan.speed_mps > 0
+    present = {
+        LEVEL: survey.paths,
+        DOPPLER: survey.scatters,
+        SHADOWING: moves and survey.shadowing_m,
+        STATES: moves and survey.sojourn_m,
+    }
+    return [kind for kind, applies in present.items() if applies]
+
+
+def _judged(evidence: Evidence, scenario: Scenario) -> Verification:
+    source = evidence.found.request.source
+    survey = evidence.expected.survey
+    memory = evidence.expected.memory
+    predictions = _predictions(evidence)
+    checks = t_test(predictions, evidence.degrees)
+    resolution = Resolution(predictions, evidence.degrees)
+    kinds = _kinds_of_error(survey)
+    smallest = {kind: resolution.smallest(kind) for kind in kinds}
+    moving = survey.samples / source.samples
+    samples = evidence.seeds * source.samples
+    duration_s = samples / scenario.sample_rate_hz
+    needed_s = max(memory.needed_s, 2000 / scenario.sample_rate_hz if memory.span_s else 0) / moving
+    long_enough = duration_s >= needed_s * (1 - 1e-9)
+    # In too short a run the errors themselves are unknown, and so is what they would take.
+    shortfall = resolution.shortfall(kinds) if long_enough else {}
+    if shortfall:
+        needed_s = 1.3 * duration_s * max(shortfall.values())
+    words = ""
+    if _fails(checks, min(evidence.units, samples), long_enough):
+        verdict = FAIL
+    elif long_enough and not shortfall:
+        verdict = PASS
+    else:
+        verdict = INCONCLUSIVE
+        words = advice(
+            evidence, needed_s / duration_s, {kind: smallest[kind] for kind in shortfall}
+        )
+    notes = tuple(_notes(source, evidence.theory, moving))
+    return Verification(
+        verdict, checks, scenario, samples, duration_s, needed_s, notes, smallest, words, evidence
+    )
 
 
 def verify(
@@ -140,58 +299,41 @@ def verify(
     bandwidth_hz: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    seeds: int = 1,
     **reading: Any,
 ) -> Verification:
-    """Test a trace, a scenario, a channel or a recording against theory, in flat memory.
+    """Test samples against theory, in flat memory, and say what errors that would have caught.
 
-    The theory is that of the source's own scenario, or of `against`. A delay line's capacity is
-    tested across `bandwidth_hz`, by default one over its RMS delay spread. `reading` takes the
-    options of `Recording`.
+    Args:
+        source: A trace, a scenario, a `Channel`, a recording, or an array of shape (samples,) or
+            (samples, taps). An array has the rate of `against`, unless `sample_rate_hz` is given.
+        against: The scenario whose theory is tested. By default it is the source's own.
+        tap: One tap of a delay line. By default their sum is tested, and their profile.
+        bandwidth_hz: The band of a delay line's capacity, by default 1 / RMS delay spread.
+        threads: How many to use. The result is the same for any number.
+        progress: Is called with the samples done, and their total.
+        seeds: For a scenario, how many runs to pool: that of its seed, and of those that follow.
+        reading: The options of `Recording`.
 
     >>> verify(load("rayleigh", duration_s=60)).verdict
     'pass'
     >>> verify(load("rayleigh", duration_s=60), against="rice").verdict
     'fail'
     """
-    with opened(source, **reading) as samples:
-        scenario = _scenario_to_test(samples, against)
-        own_branch = isinstance(source, Channel) and against is None
-        bundle = bundle_of(scenario, source.branch if own_branch else None)
-        spans = moving_spans(bundle.first, samples.samples)
-        spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
-        theory = BundleTheory.of_tap(bundle, tap, spans_s)
-        duration_s = float(np.diff(spans).sum()) / scenario.sample_rate_hz
-        memory = memory_of(theory)
-        (tested_db, plotted_db) = choose_levels(theory)
-        if samples.recording and samples.recording.lost:
-            tested_db = tested_db[tested_db > samples.recording.floor_db]
-        if samples.delays_s is None and bandwidth_hz is not None:
-            raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
-        if (
-            samples.delays_s is not None
-            and tap is None
-            and (spread_s := DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s) > 1e-12
-        ):
-            bandwidth_hz = bandwidth_hz or float(f"{1 / spread_s:.1g}")
-        request = Request(
-            samples, theory.plan, spans, np.union1d(tested_db, plotted_db), tap, bandwidth_hz
+    seeds = _checks.whole("seeds", seeds, 1, MAX_SEEDS)
+    if seeds > 1 and not is_scenario(source):
+        raise InputError(
+            "Only a scenario can be run with more seeds. These samples are all there is."
         )
-        found = measure(request, thread_count(threads), progress)
-        excerpt = _excerpt(samples, found, memory.span_s)
-    units = duration_s / memory.span_s if memory.span_s else math.inf
-    evidence = Evidence(
-        theory, found, memory, duration_s, int(np.clip(units / 6, 8, BATCHES)), excerpt
-    )
-    predictions = [*envelope_predictions(evidence, tested_db), *power_predictions(evidence)]
-    predictions += [
-        *doppler_predictions(evidence),
-        *state_predictions(evidence),
-        *tap_predictions(evidence),
-    ]
-    checks = t_test(predictions, (evidence.batches - 1) * (2 / 3 if evidence.drifts else 1))
-    needed_s = max(memory.needed_s, 2000 / scenario.sample_rate_hz if memory.span_s else 0)
-    verdict = _verdict(checks, min(units, samples.samples), duration_s >= needed_s * (1 - 1e-9))
-    moving = request.samples / samples.samples
-    notes = tuple(_notes(samples, theory, moving))
-    lengths = samples.samples, samples.samples / scenario.sample_rate_hz, needed_s / moving
-    return Verification(verdict, checks, scenario, *lengths, notes, evidence)
+    claimed = None if against is None else load(against)
+    with opened(source, defaults=claimed, **reading) as samples:
+        scenario = _scenario_to_test(samples, claimed)
+        branch = source.branch if isinstance(source, Channel) and against is None else None
+        if tap is not None:
+            tap = _checks.whole("tap", tap, 0, samples.taps - 1)
+        expected = expectations(
+            scenario.replace(seed=None), tap, branch, samples.samples, samples.has_phase, seeds
+        )
+        request = _request(samples, expected, tap, bandwidth_hz)
+        evidence = _gather(request, expected, seeds, thread_count(threads), progress)
+    return _judged(evidence, scenario)

@@ -1,0 +1,213 @@
+"""The random processes of a model, made the textbook way: long periodic tables, read anywhere.
+
+Gaussian processes are filtered noise, by an inverse FFT. Nothing here is shared with synthesis, so
+statistics of these processes are theory by Monte Carlo, and can be held against a trace.
+"""
+
+import math
+import zlib
+from bisect import bisect_right
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmssim._jit import kernel
+from lmssim.scenario._chain_statistics import loo_parameters, ramp_m, sojourn_shares
+from lmssim.scenario._form import Redrawn, Switching
+from lmssim.scenario._plan import AntennaElement
+from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
+from lmssim.scenario._spectrum import Spectrum
+from lmssim.scenario._spectrum_directions import AllAzimuths
+from lmssim.units import Floats, Gains, Integers
+
+_SCATTER_SIZE = 1 << 20
+_SHADOWING_SIZE = 1 << 19
+# Points of a table in each cycle of its highest frequency.
+_SCATTER_DENSITY = 5
+_SHADOWING_DENSITY = 4
+_MOST_SOJOURNS = 1 << 17
+
+
+def random_for(name: object) -> np.random.Generator:
+    """The same numbers for the same name, so that the theory is the same at every call."""
+    return np.random.default_rng(zlib.crc32(repr(name).encode()))
+
+
+@kernel
+def _read(
+    table: Gains, scale: float, x: Floats, starts: Floats, runs: Integers, out: Gains
+) -> None:
+    """A cubic B-spline over the points. Each run begins at its own share of the table."""
+    mask = table.size - 1
+    for n in range(x.size):
+        place = x[n] * scale + starts[runs[n]] * table.size
+        whole = np.floor(place)
+        index = np.int64(whole)
+        t = place - whole
+        first = (1 - t) ** 3 / 6
+        second = 2 / 3 - t * t * (1 - t / 2)
+        last = t**3 / 6
+        real = imaginary = 0.0
+        for k, weight in enumerate((first, second, 1 - first - second - last, last)):
+            value = table[(index + k - 1) & mask]
+            real += weight * value.real
+            imaginary += weight * value.imag
+        out[n] = complex(real, imaginary)
+
+
+class Table:
+    """A complex process from its spectral lines, with `density` points in each unit of x."""
+
+    def __init__(self, lines: NDArray[np.complex128], density: float, centre: float = 0.0) -> None:
+        from scipy import fft
+
+        used = np.flatnonzero(lines)
+        undimmed = np.zeros(lines.size, np.complex64)
+        # The spline dims the higher frequencies by this much.
+        undimmed[used] = lines[used] / np.sinc(np.fft.fftfreq(lines.size)[used]) ** 4
+        self._values = fft.ifft(undimmed, norm="forward")
+        self._density = density
+        self._centre = centre
+
+    def at(self, x: Floats, starts: Floats, runs: Integers) -> Gains:
+        out = np.empty(x.size, np.complex64)
+        _read(self._values, self._density, x, starts, runs, out)
+        return out * phasors(self._centre * x) if self._centre else out
+
+
+def phasors(cycles: Floats) -> Gains:
+    """exp(2 pi j cycles)."""
+    turns = (math.tau * (cycles - np.rint(cycles))).astype(np.float32)
+    out = np.empty(turns.shape, np.complex64)
+    out.real = np.cos(turns)
+    out.imag = np.sin(turns)
+    return out
+
+
+def _lines(size: int, powers: Floats, random: np.random.Generator) -> NDArray[np.complex128]:
+    """Lines of random phase, centred on frequency zero, in the order of an FFT."""
+    lines = np.zeros(size, complex)
+    bins = np.arange(powers.size) - powers.size // 2
+    lines[bins] = np.sqrt(np.maximum(powers, 0)) * phasors(random.random(powers.size))
+    return lines
+
+
+@lru_cache(maxsize=4)
+def scatter_table(spectrum: Spectrum) -> Table:
+    """Unit power, over wavelengths."""
+    low, high = spectrum.kept
+    known = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 1025)) ** 2
+    edges = np.linspace(low, high, 2 * (_SCATTER_SIZE // _SCATTER_DENSITY) + 2)
+    powers = np.diff(np.interp(edges, known, spectrum.share_below(known)))
+    density = _SCATTER_SIZE * (edges[1] - edges[0])
+    return Table(_lines(_SCATTER_SIZE, powers, random_for(spectrum)), density, (low + high) / 2)
+
+
+def antenna_tables(
+    spectrum: Spectrum,
+    elements: Sequence[AntennaElement],
+    wavelength_m: float,
+    random: np.random.Generator,
+) -> list[Table]:
+    """The same plane waves from random directions, as each antenna sees them."""
+    assert isinstance(spectrum, AllAzimuths)
+    count = 1 << 19
+    nodes_deg, powers = spectrum.arrivals(*elements[0].patterns)
+    elevations_deg = nodes_deg[np.cumsum(powers).searchsorted(random.random(count) * powers.sum())]
+    azimuths = math.tau * (np.arange(count) + 0.5) / count
+    level = np.cos(np.radians(elevations_deg))
+    up = np.sin(np.radians(elevations_deg))
+    directions = np.array([level * np.cos(azimuths), level * np.sin(azimuths), up])
+    bins = np.rint(directions[0] * _SCATTER_SIZE / _SCATTER_DENSITY).astype(int)
+    gains = [e.antenna.power_gain(elevations_deg) if e.antenna else level**0 for e in elements]
+    cycles = random.random(count)
+    tables = []
+    for element, gain in zip(elements, gains, strict=True):
+        weights = gain / (np.mean(gains, axis=0) + 1e-300) * (directions[0] >= -spectrum.cut)
+        waves = np.sqrt(weights) * phasors(cycles + element.position_m @ directions / wavelength_m)
+        lines = np.zeros(_SCATTER_SIZE, complex)
+        np.add.at(lines, bins, waves)
+        tables.append(Table(lines / np.linalg.norm(lines), _SCATTER_DENSITY))
+    return tables
+
+
+@lru_cache(maxsize=8)
+def shadowing_tables(kind: str, top: float) -> list[Table]:
+    """Over correlation distances. The real parts of the tables add up to unit variance.
+
+    An exponential correlation is cut at `top` cycles. Its wide band takes a table of its own.
+    """
+    top = top if kind == "exponential" else {"gaussian": 1.5, "butterworth": 30}[kind]
+    bands = [(0.0, min(top, 1.5)), (1.5, top)][: 1 + (top > 1.5)]
+    random = random_for((kind, top))
+    spectra = []
+    for low, high in bands:
+        frequencies = np.linspace(-high, high, 2 * (_SHADOWING_SIZE // _SHADOWING_DENSITY) + 1)
+        w = math.tau * frequencies
+        if kind == "gaussian":
+            density = np.exp(-(w**2) / 4)
+        else:
+            density = 1 / (1 + (w**2 if kind == "exponential" else (w / BUTTERWORTH_CORNER) ** 6))
+        spectra.append(density * (np.abs(frequencies) >= low) * high)
+    variance = sum(powers.sum() for powers in spectra) / 2
+    return [
+        Table(_lines(_SHADOWING_SIZE, powers / variance, random), _SHADOWING_DENSITY * high)
+        for powers, (_, high) in zip(spectra, bands, strict=True)
+    ]
+
+
+class SojournTable:
+    """One long sequence of sojourns, which starts again at its end."""
+
+    def __init__(
+        self,
+        form: Switching | Redrawn,
+        distance_m: float,
+        scale: float,
+        random: np.random.Generator,
+    ) -> None:
+        """About `distance_m` of them, with all lengths times `scale`."""
+        chain = form.chain
+        shares = sojourn_shares(chain)
+        mean_m = scale * shares @ [length.average_m() for length in chain.lengths]
+        count = int(np.clip(distance_m / mean_m, 4096, _MOST_SOJOURNS))
+        rows = np.cumsum(chain.jumps, axis=1)[:, :-1].tolist()
+        walk = [int(shares.argmax())]
+        for share in random.random(count).tolist():
+            walk.append(bisect_right(rows[walk[-1]], share))
+        self.states = np.array(walk, np.uint8)
+        self.lengths_m = np.empty(count + 1)
+        self.parameters = np.zeros((3, count + 1))
+        for state in np.unique(self.states).tolist():
+            where = np.flatnonzero(self.states == state)
+            # Even ranks in random order keep the rare long sojourns at their due.
+            ranks = random.permuted(
+                np.tile((np.arange(where.size) + 0.5) / where.size, (4, 1)), axis=1
+            )
+            self.lengths_m[where] = scale * chain.lengths[state].quantile_m(ranks[3])
+            if isinstance(form, Redrawn):
+                self.parameters[:, where] = loo_parameters(form.laws[state], ranks[:3])
+        ramps_m = np.zeros(count)
+        if isinstance(form, Redrawn):
+            ramps_m = ramp_m(form, np.diff(self.parameters[0]))
+        self.starts_m = np.append(0, np.cumsum(self.lengths_m[:-1] + ramps_m))
+        self.period_m = float(self.starts_m[-1])
+        self._changes_m = self.starts_m[1:] - ramps_m / 2
+
+    def sojourn_at(self, x_m: Floats) -> Integers:
+        """For places within the period. A ramp counts half for the sojourn at either end."""
+        return self._changes_m.searchsorted(x_m, "right")
+
+    def parameters_at(self, x_m: Floats, sojourn: Integers) -> NDArray[np.float32]:
+        """The direct level, its deviation and the diffuse power, straight in dB along the ramps."""
+        found = self.parameters.astype(np.float32).take(sojourn, axis=1)
+        into_m = x_m - self.starts_m[sojourn]
+        ramps = np.flatnonzero((into_m < 0) | (into_m > self.lengths_m[sojourn]))
+        first = sojourn[ramps] - (into_m[ramps] < 0)
+        opens_m = self.starts_m[first] + self.lengths_m[first]
+        part = (x_m[ramps] - opens_m) / (self.starts_m[first + 1] - opens_m + 1e-30)
+        before = self.parameters[:, first]
+        found[:, ramps] = before + (self.parameters[:, first + 1] - before) * part.clip(0, 1)
+        return found

@@ -1,0 +1,137 @@
+"""All that theory says before a sample is read. It is kept, as it serves every seed."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from lmssim.planning._resolve import bundle_of
+from lmssim.scenario._form import scatter_processes
+from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._spectrum import EqualPowerSpectrum
+from lmssim.theory._bundle_theory import BundleTheory
+from lmssim.theory._fixed_geometry import segments
+from lmssim.theory._mixture import Mixture
+from lmssim.units import Floats, amplitude, level_db
+from lmssim.verification._literal_theory import LiteralTheory
+from lmssim.verification._run_length import memory_of, moving_spans
+from lmssim.verification._survey import Survey
+
+T = TypeVar("T")
+
+PROBABILITIES = (1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99)
+# Literal runs for one seed, and at most for many.
+_RUNS = 40
+_MOST_RUNS = 200
+
+
+class Expectations:
+    def __init__(
+        self,
+        scenario: Scenario,
+        tap: int | None,
+        branch: int | None,
+        samples: int,
+        has_phase: bool,
+        seeds: int,
+    ) -> None:
+        bundle = bundle_of(scenario, branch)
+        spans = moving_spans(bundle.first, samples)
+        spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
+        self.theory = BundleTheory.of_tap(bundle, tap, spans_s)
+        self.memory = memory_of(self.theory)
+        self.survey = Survey(self.theory, spans, has_phase)
+        self.literal = LiteralTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
+        self._kept: dict[Hashable, Any] = {}
+        self.tested_db, self.plotted_db = self._levels()
+
+    def kept(self, name: Hashable, make: Callable[[], T]) -> T:
+        """A result that depends on the theory alone."""
+        if name not in self._kept:
+            self._kept[name] = make()
+        return self._kept[name]
+
+    @cached_property
+    def _quantiles_db(self) -> Floats:
+        quantiles = np.quantile(self.literal.envelopes, [*PROBABILITIES, 0.999, 0.9999])
+        return level_db(quantiles).clip(-150, 150)
+
+    def _levels(self) -> tuple[Floats, Floats]:
+        """Levels to test, near quantiles of the theory, and more between them for the plots."""
+        quantiles = np.delete(self._quantiles_db, -2)
+        digits = 1 if quantiles[5] - quantiles[3] > 3 else 2
+        tested = np.round(quantiles[:-1], digits)
+        # Where the envelope rests at one value, rounding would decide which side it is on.
+        for rest_db in np.clip(level_db(sorted(set(self.theory.mixture.constants))[:8]), -150, 150):
+            near = np.abs(tested - rest_db) < 0.04
+            beside = np.round(rest_db + np.array([-0.05, 0.05]), 2) if near.any() else []
+            tested = np.append(tested[~near], beside)
+        evenly = np.linspace(quantiles[0] - 0.2, quantiles[-1] + 0.2, 24)
+        between = np.interp(np.arange(2, 7, 0.5), np.arange(8), quantiles)
+        return np.unique(tested) + 0.0, np.union1d(evenly, between)
+
+    @cached_property
+    def curves(self) -> Floats:
+        """The pdf, the CDF and the LCR at the tested levels."""
+        return self.theory.mixture.curves(amplitude(self.tested_db))
+
+    @cached_property
+    def thinning(self) -> Floats:
+        """The least and the most that a finite sum of sinusoids adds to the curves, (2, 3, levels).
+
+        To first order, N sinusoids act like a Gaussian process whose power has the variance
+        -1 / (2 N).
+        """
+        theory = self.theory
+        radii = amplitude(self.tested_db)
+        mixture = theory.mixture
+        if theory.plan.geometry.columns:
+            mixture = Mixture(segments(theory.bundle, theory.factors, theory.spans_s, fine=False))
+        curves = mixture.curves(radii, steps=False)
+        spectra = (process.spectrum for process in scatter_processes(theory.plan.taps))
+        equal = all(isinstance(spectrum, EqualPowerSpectrum) for spectrum in spectra)
+        step = 0.1
+        ends = np.zeros((2, *curves.shape))
+        for slow in (False, True) if self.survey.slow or self.survey.shadowing_m else (False,):
+            scales = [(1, s) if slow else (s, 1) for s in np.sqrt([1 - step, 1 + step])]
+            bend = (
+                sum(mixture.rescaled(*pair).curves(radii, steps=False) for pair in scales)
+                - 2 * curves
+            )
+            # Unequal amplitudes make the sinusoids count for fewer.
+            count = theory.plan.sinusoids / (
+                2 if theory.plan.element else 1.3 if slow or not equal else 1
+            )
+            shift = -bend / (4 * count * step**2)
+            ends += np.minimum(shift, 0), np.maximum(shift, 0)
+        return ends
+
+    @cached_property
+    def slow_errors(self) -> Floats:
+        """What slow processes add to the relative errors of the CDF and the LCR, (2, levels)."""
+        spread_db = self._quantiles_db[5] - self._quantiles_db[3]
+        near = amplitude(min(1, spread_db / 8))
+        errors = []
+        for radius, cdf in zip(amplitude(self.tested_db), self.curves[1], strict=True):
+            tail = self.literal.slow_error(lambda r, at=radius, low=cdf < 0.5: (r < at) == low)
+            # Crossings come with the time spent near the level.
+            about = self.literal.slow_error(lambda r, at=radius: (at / near < r) & (r < at * near))
+            errors.append((tail, about))
+        return np.reshape(errors, (-1, 2)).T
+
+    @property
+    def power_spread(self) -> float:
+        """The deviation of the power over its mean, were it lognormal with the same peaks."""
+        return lognormal_spread(self._quantiles_db[4], self._quantiles_db[-2])
+
+
+def lognormal_spread(median_db: float, peak_db: float) -> float:
+    """From the median and the level that is exceeded once in a thousand."""
+    nepers = (peak_db - max(median_db, peak_db - 100)) * math.log(10) / 10 / ndtri(0.999)
+    return math.sqrt(math.expm1(min(nepers, 6) ** 2)) if math.isfinite(nepers) else 0.0
+
+
+expectations = lru_cache(maxsize=4)(Expectations)

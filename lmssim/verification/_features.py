@@ -1,0 +1,64 @@
+"""The statistics that are taken alike from a trace and from the literal runs of its theory."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lmssim.units import Floats, Gains, States
+
+# Of the scatter's level. Its upper tail belongs to the strongest state, whatever that one's share.
+SCATTER_SHARES = (0.9, 0.99)
+MOST_STATES = 12
+# A state needs this many of the pairs for its mean level.
+_FEWEST_IN_STATE = 100
+# (samples averaged, the most dB that a change counts for, lags in those averages).
+_CHANGES = (
+    (1, 3.0, (1, 2, 4, 8, 16)),
+    (1, 8.0, (1, 2, 4, 8, 16)),
+    (4, 1.5, (1, 2, 4, 8)),
+    (4, 5.0, (1, 2, 4, 8)),
+    (16, 8.0, (1, 2, 4, 8)),
+)
+
+
+def _db(power: Any) -> Any:
+    return np.log(power + 1e-20) * (10 / math.log(10))
+
+
+def _power(gains: Gains) -> Any:
+    return gains.real**2 + gains.imag**2
+
+
+def scatter_levels_db(pairs: Gains) -> Floats:
+    """Quantiles of the power of each pair's difference, which has no direct wave in it."""
+    return _db(np.quantile(_power(pairs[1] - pairs[0]), SCATTER_SHARES).astype(float))
+
+
+def phase_steps(pairs: Gains) -> Floats:
+    """The mean cosine and sine of the turn from the first of each pair to the second."""
+    turns = pairs[1] * pairs[0].conj()
+    mean = np.mean(turns / (np.abs(turns) + 1e-30), dtype=complex)
+    return np.array([mean.real, mean.imag])
+
+
+def state_levels_db(gains: Gains, states: States) -> Floats:
+    """The mean level in each of the first states. It is NaN for a state that was seldom met."""
+    counts = np.bincount(states, minlength=MOST_STATES)[:MOST_STATES]
+    sums = np.bincount(states, _db(_power(gains)), MOST_STATES)[:MOST_STATES]
+    return np.where(counts >= _FEWEST_IN_STATE, sums / np.maximum(counts, 1), np.nan)
+
+
+def level_changes_db(stretches: Gains) -> Floats:
+    """How much the level changes over many distances, (stretches, changes).
+
+    Large changes are clipped, so that deep fades and changes of state do not drown the shadowing.
+    """
+    power = _power(stretches)
+    changes = []
+    for averaged, most_db, lags in _CHANGES:
+        level_db = _db(sum(power[:, n::averaged] for n in range(averaged)))
+        for lag in lags:
+            change_db = np.abs(level_db[:, lag:] - level_db[:, :-lag])
+            changes.append(np.minimum(change_db, most_db).mean(axis=1))
+    return np.array(changes, float).T

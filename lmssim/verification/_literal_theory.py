@@ -1,0 +1,236 @@
+"""What literal runs of a scenario say of the surveyed statistics, and of their spread."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmssim.estimation._doppler import DopplerSpectrum
+from lmssim.estimation._slopes import LAGS, first_zero, row_correlations
+from lmssim.theory._literal_runs import Errors, LiteralRuns
+from lmssim.units import Floats, Gains, Integers, States
+from lmssim.verification._features import level_changes_db
+from lmssim.verification._survey import BATCHES, Survey
+
+_ROW = 64
+_LONGEST_LAG = 0.65 * LAGS
+_ROWS = 1 << 13
+# Runs for a statistic's response to an error, and the size of that error.
+_WRONG_RUNS = 8
+_WRONG_DOPPLER = 1.15
+_WRONG_LENGTH = 3.0
+
+
+class FadingRate(NamedTuple):
+    """The first zero of the slopes' correlation, in steps of `stride` samples."""
+
+    stride: int
+    lag: float
+    log_error: float
+    # By what power of the Doppler frequency the lag shrinks.
+    exponent: float
+    # Along a pass or a route: the lag in each batch, or NaN where it is too long to be measured.
+    batch_lags: Floats | None = None
+
+
+class LengthScale(NamedTuple):
+    """Reads the changes of level as ln of the factor by which a length is off."""
+
+    weights: Floats
+    centre: Floats
+    std: float
+    # What it reads where that length is a third, right, and three times as long.
+    readings: Floats
+
+    def factor_log(self, changes_db: Floats) -> float:
+        reading = float((changes_db - self.centre) @ self.weights)
+        return math.log(_WRONG_LENGTH) * reading / abs(self.readings[2 * (reading > 0)])
+
+    @property
+    def log_error(self) -> float:
+        return math.log(_WRONG_LENGTH) * self.std / np.abs(self.readings[[0, 2]]).min()
+
+
+class LiteralTheory:
+    def __init__(self, survey: Survey, runs: int) -> None:
+        self.survey = survey
+        self.runs = runs
+        self._factors = survey.theory.factors
+        duration_s = survey.spans[-1, 1] / survey.plan.sample_rate_hz
+        self._literal = LiteralRuns(survey.theory.bundle, runs, duration_s)
+        self._rates: dict[tuple[complex, ...], FadingRate | None] = {}
+        self._scales: dict[str, LengthScale | None] = {}
+
+    def _gains(self, samples: Integers, runs: Any, errors: Errors | None = None) -> Gains:
+        return self._literal.gains(self.survey.times_s(samples), runs, self._factors, errors)
+
+    def rows(
+        self,
+        count: int,
+        length: int,
+        stride: int,
+        factors: Sequence[complex],
+        errors: Errors | None = None,
+    ) -> tuple[Integers, Gains]:
+        """Short rows from start to end: their samples, and their gains. Both (count, length)."""
+        room = max(self.survey.samples - length * stride, 0)
+        starts = room * (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        # Each run in turn, and within it in order, which is the quickest way through its tables.
+        order = np.argsort(np.arange(count) % self.runs, kind="stable")
+        samples = self.survey.sample_at(starts[order, None] + stride * np.arange(length))
+        parts = np.array_split(np.arange(count), 1 + samples.size // 65536)
+        gains = [
+            self._literal.gains(
+                self.survey.times_s(samples[p]), order[p, None] % self.runs, factors, errors
+            )
+            for p in parts
+        ]
+        back = np.argsort(order)
+        return samples[back], np.concatenate(gains)[back]
+
+    @cached_property
+    def envelopes(self) -> Floats:
+        """Enough envelopes for rough quantiles, with the satellite's gain."""
+        if self.survey.slow:
+            return self.pair_envelopes.ravel()
+        samples, gains = self.rows(
+            2 * _ROWS // self.survey.thinning, 8, 5 * self.survey.stride, self._factors
+        )
+        return (np.abs(gains) * self.survey.satellite_gain(samples)).ravel()
+
+    @cached_property
+    def pairs(self) -> Gains:
+        """In the survey's frame, (runs, 2, pairs)."""
+        samples = self.survey.pairs
+        gains = np.array([self._gains(samples.T, run).T for run in range(self.runs)])
+        return self.survey.stilled(gains, samples, self.survey.wave_curve(self._factors))
+
+    @cached_property
+    def pair_envelopes(self) -> Floats:
+        """Of the first of each pair, with the satellite's gain."""
+        return np.abs(self.pairs[:, 0]) * self.survey.satellite_gain(self.survey.pairs[0])
+
+    @cached_property
+    def states(self) -> States:
+        times_s = self.survey.times_s(self.survey.pairs[0])
+        return np.array([self._literal.states(times_s, np.array(run)) for run in range(self.runs)])
+
+    def slow_error(self, statistic: Callable[[Floats], Any]) -> float:
+        """The relative spread, between runs, that slow processes give a mean over the envelope."""
+        if not self.survey.slow:
+            return 0.0
+        values = statistic(self.pair_envelopes)
+        means = values.mean(axis=1)
+        if not means.any():
+            return 0.0
+        own_noise = values.var(axis=1).mean() / values.shape[1]
+        # So that the noise of the pairs themselves is not taken for a slow process.
+        excess = means.var(ddof=1) - own_noise * (1 + 2 * math.sqrt(2 / self.runs))
+        return math.sqrt(max(excess, 0)) / means.mean()
+
+    def spectrum(self, size: int) -> Floats:
+        """Power per hertz, as `DopplerSpectrum` estimates it from every stride's sample."""
+        survey = self.survey
+        count = (2048 if survey.plan.geometry.columns else 1024) // survey.thinning
+        samples, gains = self.rows(count, size, survey.stride, self._factors)
+        gains *= survey.satellite_gain(samples[:, :1])
+        return (
+            DopplerSpectrum(survey.plan.sample_rate_hz / survey.stride, size)
+            .update(gains.ravel())
+            .density
+        )
+
+    def _correlations(
+        self, count: int, stride: int, factors: Sequence[complex], doppler: float
+    ) -> Floats:
+        samples, gains = self.rows(count, _ROW, stride, factors, Errors(doppler=doppler))
+        return row_correlations(
+            self.survey.stilled(gains, samples, self.survey.wave_curve(factors))
+        )
+
+    def _fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
+        survey = self.survey
+        few = _ROWS // 8 // min(survey.thinning, 2)
+        # A narrow spectrum needs longer steps.
+        for stride in survey.stride * 4 ** np.arange(5):
+            if survey.samples < 8 * _ROW * stride:
+                return None
+            if (
+                first_zero(self._correlations(few // 8, stride, factors, 1).mean(axis=0))
+                < _LONGEST_LAG
+            ):
+                break
+        else:
+            return None
+        drifts = survey.plan.geometry.columns is not None
+
+        def zeros(rows: Floats) -> Floats:
+            parts = np.array_split(rows, BATCHES if drifts else 1)
+            return np.array([first_zero(part.mean(axis=0)) for part in parts])
+
+        count = _ROWS // (survey.thinning if factors is self._factors else 2)
+        rows = self._correlations(count, stride, factors, 1)
+        lags = zeros(rows)
+        usable = lags < _LONGEST_LAG
+        slower, faster = (
+            zeros(self._correlations(few, stride, factors, _WRONG_DOPPLER**n)) for n in (-1, 1)
+        )
+        if usable.sum() < lags.size / 4:
+            return None
+        exponent = np.log(slower / faster)[usable].mean() / (2 * math.log(_WRONG_DOPPLER))
+        if exponent < 0.3:
+            return None
+        if drifts:
+            return FadingRate(int(stride), 0, 0, exponent, np.where(usable, lags, np.nan))
+        sums = np.array([rows[run :: self.runs].sum(axis=0) for run in range(self.runs)])
+        others = np.log([first_zero(sums.sum(axis=0) - one) for one in sums])
+        return FadingRate(int(stride), lags[0], others.std() * self.runs**0.5, exponent)
+
+    def fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
+        """Of a sum of taps, or None where the samples cannot show it."""
+        if tuple(factors) not in self._rates:
+            self._rates[tuple(factors)] = self._fading_rate(factors)
+        return self._rates[tuple(factors)]
+
+    def _changes_db(self, runs: int, errors: Errors) -> Floats:
+        stretches = self.survey.stretches
+        return np.array(
+            [level_changes_db(self._gains(stretches, run, errors)) for run in range(runs)]
+        )
+
+    @cached_property
+    def _right_changes_db(self) -> Floats:
+        return self._changes_db(self.runs, Errors())
+
+    def _length_scale(self, name: str) -> LengthScale | None:
+        """Fisher's discriminant: the mix of changes that the length moves most, for its noise."""
+        right = self._right_changes_db
+        shorter, longer = (
+            np.mean(
+                self._changes_db(_WRONG_RUNS, Errors(**{name: _WRONG_LENGTH**n}))
+                - right[:_WRONG_RUNS],
+                (0, 1),
+            )
+            for n in (-1, 1)
+        )
+        covariance = np.cov((right - right.mean(axis=0)).reshape(-1, right.shape[-1]).T)
+        # The ridge keeps it from leaning on fine differences that a sum of sinusoids would upset.
+        covariance += np.diag(0.01 * np.diag(covariance) + 1e-12)
+        directions = np.linalg.solve(covariance, np.transpose([longer, -shorter]))
+        sizes = np.einsum("ck,kc->k", directions, [longer, -shorter])
+        weights = directions @ (1 / (sizes + 1e-30))
+        readings = np.array([shorter @ weights, 0, longer @ weights])
+        std = float(np.std(right.mean(axis=1) @ weights, ddof=1))
+        if not min(-readings[0], readings[2]) > 1.5 * std:
+            return None
+        return LengthScale(weights, right.mean(axis=(0, 1)), std, readings)
+
+    def length_scale(self, name: str) -> LengthScale | None:
+        """For a field of `Errors`, or None where the level cannot show it."""
+        if name not in self._scales:
+            self._scales[name] = (
+                self._length_scale(name) if len(self.survey.stretches) > 1 else None
+            )
+        return self._scales[name]
