@@ -15,7 +15,7 @@ from lmssim._jit import aligned_empty
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning._warnings import OF_CHANNEL, quietly, warn
+from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._plan import MAX_SAMPLES, LinkPlan
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import generator_of
@@ -84,7 +84,7 @@ class Channel:
             warn(text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return quietly, (type(self), self._scenario, None, self._branch)
+        return type(self), (self._scenario, None, self._branch)
 
     def __repr__(self) -> str:
         return f"<Channel {self._scenario.model.model_dump()['kind']}, seed {self.seed}>"
@@ -125,7 +125,8 @@ class Channel:
         """The channel of each antenna or satellite of [diversity]."""
         if self._bundle.combining and not self._branches:
             count = len(self._bundle.links)
-            self._branches = tuple(quietly(Channel, self._scenario, None, n) for n in range(count))
+            with muted():
+                self._branches = tuple(Channel(self._scenario, branch=n) for n in range(count))
         return self._branches
 
     @property

@@ -13,7 +13,7 @@ from lmssim.core._channel import Channel, past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning._warnings import quietly, warn
+from lmssim.planning._warnings import warn
 from lmssim.scenario._caution import Concern
 from lmssim.synthesis import _tapped_delay_line
 from lmssim.synthesis._diversity import generator_of
@@ -68,7 +68,7 @@ class Link:
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = self._history, self._held, self._sample, self._noise
-        return quietly, (type(self), self._channel, self._snr_db), copy.deepcopy(state)
+        return type(self), (self._channel, self._snr_db), copy.deepcopy(state)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._history, self._held, self._sample, self._noise = state

@@ -43,6 +43,6 @@ def elevation_steps(
     for n in np.flatnonzero(np.diff(angles, prepend=-1).any(axis=0)):
         key = tuple(angles[:, n].tolist())
         reduced = reductions[key] = reductions.get(key) or reduce(*key)
-        if not found or (reduced, reduced.notes) != (found[-1][1], found[-1][1].notes):
+        if not found or reduced != found[-1][1]:
             found.append((float(times_s[n]), reduced))
     return tuple(found)

@@ -54,6 +54,7 @@ def _link(
         (element.antenna, element.position_m) if element else (scenario.antenna, _ORIGIN)
     )
     suffix = f"/satellite{satellite}" if satellite else ""
+    notes = list[str]()
 
     def reduce(elevation_deg: float, azimuth_deg: float) -> Taps:
         context = Context(
@@ -67,7 +68,9 @@ def _link(
             shadowing_stream=f"shadowing{suffix}",
             chain_stream=f"states{suffix}",
         )
-        return context.reduce(scenario.model)
+        taps = context.reduce(scenario.model)
+        notes.extend(taps.notes)
+        return taps
 
     geometry = Geometry()
     steps = tuple[tuple[float, Taps], ...]()
@@ -82,8 +85,7 @@ def _link(
         if holds(scenario.model, FollowsElevation) or (antenna and antenna.direct_loss):
             by_azimuth = holds(scenario.model, FollowsAzimuth)
             steps = elevation_steps(geometry, reduce, by_azimuth)
-    reductions = [reduced for _, reduced in steps] or [reduce(elevation_deg, azimuth_deg)]
-    reduced = reductions[0]
+    reduced = steps[0][1] if steps else reduce(elevation_deg, azimuth_deg)
     if len(reduced.forms) > MAX_TAPS:
         raise ScenarioError(f"The model has more than the limit of {MAX_TAPS} different delays.")
     plan = LinkPlan(
@@ -99,7 +101,6 @@ def _link(
         element=element,
         direct_offset_cycles=float(np.dot(towards, place_m)) / scenario.wavelength_m,
     )
-    notes = [note for step in reductions for note in step.notes]
     notes += notes_of(LinkSummary(scenario, plan, antenna, elevation_deg))
     return replace(plan, notes=tuple(dict.fromkeys(notes)))
 

@@ -2,10 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 from lmssim.errors import LmssimWarning
 from lmssim.planning._resolve import bundle_of
@@ -47,9 +46,3 @@ def muted() -> Iterator[None]:
         yield
     finally:
         _muted.reset(token)
-
-
-def quietly(make: Callable[..., Any], *arguments: Any) -> Any:
-    """`make(*arguments)` without its warnings: a copy does not repeat those of its original."""
-    with muted():
-        return make(*arguments)

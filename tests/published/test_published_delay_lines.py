@@ -1,5 +1,6 @@
 """The delay lines: each tap's delay, power and distribution."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -251,3 +252,64 @@ def test_the_roof_diffracts_as_a_right_angled_wedge(polarization, sign):
     made = lmssim.Channel(street(15, polarization=polarization, wall_conductivity_s_per_m=1e12))
     at_delay = np.abs(made.delays_s * paper.LIGHT_MPS - excess_m) < 1e-6
     assert_allclose(made.gains_at(0)[at_delay].sum(), expected, 2e-2)
+
+
+def line_of_sight_hz(described, start_s=0.0):
+    """The strongest line in the first tap, over one second."""
+    gains = lmssim.Channel(described).gains_at(start_s + np.arange(1000) / 1000)[:, 0]
+    return np.fft.fftfreq(1000, 1e-3)[np.abs(np.fft.fft(gains)).argmax()]
+
+
+# 3GPP TR 38.901, 7.7.2: the line of sight of a TDL is at 0.7 of the maximum Doppler.
+@pytest.mark.parametrize("name", ["ntn-tdl-c", "ntn-tdl-d", "ntn-tdl-c5"])
+@pytest.mark.parametrize(
+    ("ratio", "hz"), [(None, 140), (0, 0), (-0.25, -50), ("Satellite", 100)], ids=str
+)
+def test_ntn_tdl_line_of_sight_doppler(name, ratio, hz):
+    keys = {"max_doppler_hz": 200, "elevation_deg": 60, "azimuth_deg": 0}
+    described = lmssim.load(name, **keys, **{"model.direct_doppler_ratio": ratio})
+    assert line_of_sight_hz(described) == hz
+    # Theory sees the same wave: the crossing rate is that of a satellite in that direction.
+    towards = {"elevation_deg": 0, "azimuth_deg": np.degrees(np.arccos(hz / 200))}
+    steered = lmssim.load(described, **towards, **{"model.direct_doppler_ratio": "satellite"})
+    with warnings.catch_warnings(action="ignore", category=lmssim.LmssimWarning):
+        assert_allclose(lmssim.Theory(described).lcr_hz(-3), lmssim.Theory(steered).lcr_hz(-3))
+
+
+def test_ntn_tdl_line_of_sight_on_a_pass_on_a_route_and_in_a_state():
+    base = lmssim.load("ntn-tdl-c", max_doppler_hz=200, duration_s=None)
+    orbit = {"kind": "circular", "altitude_m": 600e3, "doppler": "none"}
+    assert line_of_sight_hz(lmssim.load(base, satellite=orbit), 100) == 140
+    speeds_mps = base.wavelength_m * np.array([200, 200, 100, 100])
+    route = {"times_s": [0, 2, 3, 9], "speeds_mps": speeds_mps, "headings_deg": [0, 0, 90, 90]}
+    assert [line_of_sight_hz(lmssim.load(base, route=route), t) for t in (0, 5)] == [140, 70]
+    state = {"length": {"kind": "fixed", "length_m": 5}, "model": base.model}
+    assert (
+        line_of_sight_hz(base.replace(model={"kind": "semi-markov", "states": [state] * 2})) == 140
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "ratio", "words"),
+    [
+        ("ntn-tdl-a", 0.7, "no line of sight"),
+        ("ntn-tdl-c", 140, "not Hz"),
+        ("ntn-tdl-c", "sky", "or"),
+    ],
+)
+def test_ntn_tdl_refuses_a_direct_doppler_ratio(name, ratio, words):
+    with pytest.raises(lmssim.ScenarioError, match=f"direct_doppler_ratio .*{words}"):
+        lmssim.load(name, **{"model.direct_doppler_ratio": ratio})
+
+
+@pytest.mark.parametrize("name", ["ntn-tdl-a", "ntn-tdl-b", "ntn-tdl-c5", "sui-3", "dlr-c"])
+def test_a_profile_states_its_total_power(name):
+    described = lmssim.load(name)
+    if name == "dlr-c":
+        described = described.replace(model={"kind": "dlr", "channel": "c", "condition": "nlos"})
+    total_db = 10 * np.log10(power(lmssim.Theory(described).delay_profile.powers_db).sum())
+    (note,) = lmssim.Channel(described).notes
+    assert f"{total_db:+.2f} dB" in note
+    if name != "dlr-c":
+        assert "normalize = true" in note
+        assert lmssim.Channel(lmssim.load(name, **{"model.normalize": True})).notes == ()

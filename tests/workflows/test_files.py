@@ -127,7 +127,7 @@ def test_a_slow_consumer_gets_every_sample_and_nothing_else(command):
 
 
 def test_a_closed_pipe_ends_quietly(command):
-    with piped(command, "--align") as process:
+    with piped(command, "--align", "--set=sample_rate_hz=1e7") as process:
         feed(process, X.tobytes() * 20)
         process.stdout.read(8)
         process.stdout.close()
