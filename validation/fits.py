@@ -1,6 +1,8 @@
 """Round trips through `fit`. Run with a table and its columns to check a recording of your own."""
 
 import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,6 +21,72 @@ TRIPS = {
     "fontan-suburban": "fontan",
     "fontan-intermediate-tree": "fontan",
 }
+# The scenario, the model, the seeds in each column, and whether the phases are kept.
+COVERAGE = (
+    ("rayleigh", "rayleigh", 100, True),
+    ("rice", "rice", 100, True),
+    ("suzuki", "suzuki", 100, True),
+    ("loo-average", "loo", 100, True),
+    ("loo-average", "loo", 50, False),
+    ("lutz-city", "lutz", 6, True),
+)
+PER_CYCLE = 12
+OFFSET = "frequency_offset_hz"
+
+
+def _truth(scenario: lmssim.Scenario) -> dict[str, float]:
+    """The values that `fit` should find, by the names that it gives them."""
+    known = {"max_doppler_hz": scenario.doppler_hz, "correlation_m": 2.0}
+    if scenario.model.kind != "lutz":
+        keys = ("direct_db", "shadow_std_db", "diffuse_db")
+        return known | {key: getattr(scenario.model, key, np.nan) for key in keys}
+    theory = lmssim.Theory(scenario)
+    for n, state in enumerate(theory.state_names):
+        known[f"{state}.share"] = theory.state_shares[n]
+        known[f"{state}.mean_length_m"] = theory.mean_state_lengths_m[n]
+    direct, diffuse, shadowed = _levels_db(scenario)
+    known |= {"good.direct_db": direct[0], "good.diffuse_db": diffuse[0]}
+    return known | {"bad.diffuse_db": shadowed[0], "bad.shadow_std_db": shadowed[1]}
+
+
+def coverage(
+    name: str, kind: str, seeds: Iterable[int], offset: bool, phases: bool = True
+) -> Counter[str]:
+    """For each parameter, with how many of the seeds its interval holds the truth.
+
+    An offset that is missed counts against its interval, and so does one that is invented.
+    """
+    scenario = lmssim.load(name)
+    rate_hz = PER_CYCLE * scenario.doppler_hz
+    scenario = scenario.replace(sample_rate_hz=rate_hz)
+    samples = PER_CYCLE * (15_000 if kind == "lutz" else 3000)
+    held = Counter[str]()
+    for seed in seeds:
+        random = np.random.default_rng(seed)
+        size_hz = np.exp(random.uniform(np.log(0.1 * scenario.doppler_hz), np.log(0.45 * rate_hz)))
+        offset_hz = offset * random.choice([-1, 1]) * size_hz
+        turn = np.exp(2j * np.pi * offset_hz / rate_hz * np.arange(samples))
+        gains = lmssim.Channel(scenario, seed=seed).gains(0, samples) * turn
+        given = gains if phases else np.abs(gains)
+        found = lmssim.fit(given, kind, sample_rate_hz=rate_hz, carrier_hz=scenario.carrier_hz)
+        truth = _truth(scenario) | {OFFSET: offset_hz}
+        holds = {p.name: p.low <= truth[p.name] <= p.high for p in found.parameters}
+        if phases:
+            holds.setdefault(OFFSET, not offset)
+        held.update({key: int(value) for key, value in holds.items()})
+    return held
+
+
+def _coverage_rows() -> Iterator[tuple[object, ...]]:
+    for name, kind, count, phases in COVERAGE:
+        studies = [coverage(name, kind, range(1, count + 1), False, phases)]
+        if phases:
+            studies.append(coverage(name, kind, range(101, count + 101), True))
+        label = name if phases else f"{name}, envelope alone"
+        for key in studies[0]:
+            cells = [f"{held[key]} of {count}" for held in studies] + [""] * (not phases)
+            enough = met(all(held[key] >= 0.88 * count for held in studies))
+            yield label, f"`{key}`", *cells, enough if count >= 50 else "too few to tell"
 
 
 def _levels_db(scenario: lmssim.Scenario) -> np.ndarray:
@@ -56,6 +124,12 @@ def report() -> str:
             ["scenario", "level error dB", "share error", "Doppler error %", "met"],
             (_trip(*trip) for trip in TRIPS.items()),
         ),
+        "### Coverage of the intervals",
+        "How often each 95 % interval holds the truth, where the target is 88 times in 100. Each "
+        f"seed has 3,000 Doppler cycles (15,000 with states) of {PER_CYCLE} samples. Offsets have "
+        "either sign, and run from a tenth of the Doppler frequency to 0.45 of the sample rate. "
+        "Without an offset, its row counts the fits that do not invent one.",
+        table(["scenario", "parameter", "no offset", "with an offset", "met"], _coverage_rows()),
     )
 
 

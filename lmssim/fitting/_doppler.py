@@ -1,23 +1,27 @@
 """Giving a fitted distribution its pace: the Doppler frequency and the shadowing's correlation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lmssim.core._theory import Theory
-from lmssim.estimation._fading_rate import crossings, direct_line
-from lmssim.fitting._envelope import T_95, Marginal, Parameter
+from lmssim.estimation._fading_rate import crossings
+from lmssim.fitting._envelope import Marginal, Parameter
+from lmssim.fitting._intervals import T_95
 from lmssim.fitting._markov import StateModel
+from lmssim.fitting._offset import STILL
 from lmssim.fitting._series import Series
 from lmssim.io._load import load
 from lmssim.scenario._scenario import Scenario
-from lmssim.units import SPEED_OF_LIGHT_MPS
+from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
 ASSUMED_CARRIER_HZ = 1.5e9
 ASSUMED_SPEED_MPS = 10.0
+# Crossings between samples are extrapolated, and are right to about this share of their number.
+_UNSEEN_ERROR = 0.25
 
 
 def _rounded(value: float) -> float:
@@ -106,6 +110,25 @@ def _interval(name: str, value: float, error: float) -> Parameter:
     return Parameter(name, value, value * math.exp(-T_95 * error), value * math.exp(T_95 * error))
 
 
+def _neighbours(fitted: Marginal | StateModel) -> Iterator[Marginal | StateModel]:
+    """The fit with its levels moved by one standard error, along each axis in turn."""
+    if isinstance(fitted, Marginal):
+        yield from (replace(fitted, model=model) for model in fitted.neighbours)
+        return
+    for n, state in enumerate(fitted.states):
+        for model in state.neighbours:
+            states = (*fitted.states[:n], replace(state, model=model), *fitted.states[n + 1 :])
+            yield replace(fitted, states=states)
+
+
+def _crossings(series: Series, levels_db: Floats) -> tuple[float, float]:
+    """Crossings per sample, and their relative error with that of the ones between samples."""
+    per_sample, error = crossings(series.level_db, levels_db)
+    seen = np.abs(np.diff(np.digitize(series.level_db, levels_db))).mean() / 2
+    unseen = 1 - seen / per_sample if per_sample else 0.0
+    return per_sample, math.hypot(error, _UNSEEN_ERROR * unseen)
+
+
 def fit_fading_rate(
     series: Series,
     fitted: Marginal | StateModel,
@@ -125,12 +148,13 @@ def fit_fading_rate(
     levels_db = np.unique(
         edges_db[np.linspace(0.15 * edges_db.size, 0.85 * edges_db.size, 9).astype(int)]
     )
-    per_sample, error = crossings(series.level_db, levels_db)
+    per_sample, error = _crossings(series, levels_db)
+    speed_error = 0.0
 
-    def excess(trial: FadingRate) -> float:
+    def excess(trial: FadingRate, levels: Marginal | StateModel = fitted) -> float:
         return float(
             np.log(
-                Theory(trial.scenario(fitted)).lcr_hz(levels_db).sum()
+                Theory(trial.scenario(levels)).lcr_hz(levels_db).sum()
                 / (per_sample * known.rate_hz)
                 + 1e-300
             )
@@ -140,10 +164,10 @@ def fit_fading_rate(
     if correlation:
         fading = replace(fading, shape=correlation[0], correlation_s=correlation[1] / known.rate_hz)
     if scatters and series.cycle:
-        if has_phase and any("direct_db" in model for model in models):
-            line = direct_line(series.gains, series.cycle)
+        if series.tuning and any("direct_db" in model for model in models):
+            line = series.tuning.line
             fading = replace(
-                fading, direct_hz=line * known.rate_hz * (abs(line) * series.cycle > 0.02)
+                fading, direct_hz=line * known.rate_hz * (abs(line) * series.cycle > STILL)
             )
         # For the search, the Doppler frequency must be free to move one of the two.
         free = replace(fading, carrier_hz=None) if fading.speed_mps else fading
@@ -158,7 +182,12 @@ def fit_fading_rate(
                 lambda hz: excess(replace(free, doppler_hz=hz)), known.rate_hz / series.cycle
             )
         fading = replace(fading, doppler_hz=hz)
-        found += [_interval("max_doppler_hz", hz, error)] if hz else []
+        if hz:
+            # The crossing rate goes with the root of the diffuse power, so its error counts too.
+            solved = replace(free, doppler_hz=hz)
+            error = math.hypot(error, *(excess(solved, other) for other in _neighbours(fitted)))
+            found.append(_interval("max_doppler_hz", hz, error))
+            speed_error = 0.0 if known.speed_mps else error
     elif shadowed and not scatters:
         # A kinked correlation would add crossings that are shorter than the log can show.
         shape = correlation[0] if correlation and series.cycle else "gaussian"
@@ -167,11 +196,8 @@ def fit_fading_rate(
         correlation = (shape, length_s * known.rate_hz, error) if length_s else correlation
         fading = replace(fading, shape=shape, correlation_s=length_s) if length_s else fading
     if correlation:
-        found.append(
-            _interval(
-                "correlation_m", correlation[1] / known.rate_hz * fading.motion[1], correlation[2]
-            )
-        )
+        length_m = correlation[1] / known.rate_hz * fading.motion[1]
+        found.append(_interval("correlation_m", length_m, math.hypot(correlation[2], speed_error)))
     elif shadowed:
         notes.append("The data do not determine the shadowing's correlation, so it has the default")
     notes += _assumptions(fading, scatters, has_phase)

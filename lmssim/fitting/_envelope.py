@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from lmssim.core._theory import whole_theory
+from lmssim.fitting._intervals import T_95, Solution
 from lmssim.io._load import load
 from lmssim.units import Floats, amplitude
 
 BATCHES = 24
-# Student's t at 97.5 %, for that many batches.
-T_95 = 2.069
 # A parameter must buy at least this much deviance per sample: less is of no use to anyone.
 _LEAST_PENALTY = 3e-5
 _BINS = 40
@@ -115,6 +114,8 @@ class Marginal:
     # The deviance plus the penalty, and the largest error of the CDF.
     score: float
     gap: float
+    # The model moved by one standard error, along each of the independent axes of its errors.
+    neighbours: tuple[dict[str, Any], ...] = ()
 
 
 def _range(key: str, kind: str, mean_db: float) -> tuple[float, float]:
@@ -150,22 +151,24 @@ def fit_marginal(histogram: Histogram, kind: str) -> Marginal:
     if kind == "poca-lognormal":
         fits = (_fit(histogram, kind, paths=n) for n in (3, 4, 5, 7, 10, 15, 30, 100))
         return min(fits, key=lambda fit: fit.score)
-    free = _fit(histogram, kind)
     diffuse = histogram.diffuse
     if kind not in ("rice", "loo", "shadowed-rice") or diffuse is None or diffuse.value < -190:
-        return free
+        return _fit(histogram, kind)
+    free = _fit(histogram, kind, profile=False)
     # A phase that wanders would inflate the diffuse power, and then the envelope disagrees.
     held = _fit(histogram, kind, diffuse_db=round(diffuse.value, 3))
     if held.score > free.score + histogram.variance + 1e-3:
-        return replace(free, score=free.score + 1e-3)
+        return replace(_fit(histogram, kind), score=free.score + 1e-3)
+    moved_db = diffuse.value + (diffuse.high - diffuse.value) / T_95
     return replace(
         held,
+        neighbours=(*held.neighbours, held.model | {_F: moved_db}),
         parameters=(*held.parameters, diffuse),
         score=max(held.score + _LEAST_PENALTY, free.score),
     )
 
 
-def _fit(histogram: Histogram, kind: str, **fixed: Any) -> Marginal:
+def _fit(histogram: Histogram, kind: str, profile: bool = True, **fixed: Any) -> Marginal:
     from scipy.optimize import least_squares
 
     keys = tuple(key for key in KEYS[kind] if key not in fixed)
@@ -192,16 +195,17 @@ def _fit(histogram: Histogram, kind: str, **fixed: Any) -> Marginal:
         for start in starts[: 1 + (len(keys) > 2)]
     ]
     best = min(tried, key=lambda found: found.cost)
-    inverse = np.linalg.pinv(best.jac, rcond=1e-9)
-    half = T_95 * np.linalg.norm(histogram.noise @ inverse.T, axis=0)
-    half[np.linalg.norm(best.jac, axis=0) < 1e-6] = np.nan
-    ends = (
-        values(best.x),
-        values(np.maximum(best.x - half, low)),
-        values(np.minimum(best.x + half, high)),
-    )
+    solution = Solution(residuals, best.x, best.jac, histogram.noise, (low, high))
+    if profile and _S in keys and len(keys) > 2:
+        intervals = solution.profiled(keys.index(_S), histogram.spread_db / 3)
+    else:
+        intervals = solution.sandwich()
+    ends = values(best.x), values(intervals.low), values(intervals.high)
     parameters = tuple(Parameter(key, *(end[key] for end in ends)) for key in keys)
+    inverse = np.linalg.pinv(best.jac, rcond=1e-9)
     optimism = np.sum((histogram.noise @ best.jac @ inverse) ** 2)
     model = {"kind": kind, **fixed, **{key: round(value, 3) for key, value in ends[0].items()}}
     score = 2 * best.cost + histogram.weight * optimism + _LEAST_PENALTY * len(keys)
-    return Marginal(model, parameters, float(score), histogram.gap(histogram.cdf_of(model)))
+    neighbours = tuple(model | values(x) for x in intervals.neighbours)
+    gap = histogram.gap(histogram.cdf_of(model))
+    return Marginal(model, parameters, float(score), gap, neighbours)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -87,12 +88,14 @@ class Fit:
         lines += [_comment(f"{note}.") for note in self.notes]
         lines += ["#", "# Fitted values, with 95 % intervals:"]
         for p in self.parameters:
+            # A large offset is known to many digits.
+            digits = 8 if p.name == "frequency_offset_hz" else 4
             ends = (
-                f"{p.low:.4g} to {p.high:.4g}"
+                f"{p.low:.{digits}g} to {p.high:.{digits}g}"
                 if math.isfinite(p.low + p.high)
                 else "not determined"
             )
-            lines.append(f"#   {p.name} = {p.value:.4g} ({ends})")
+            lines.append(f"#   {p.name} = {p.value:.{digits}g} ({ends})")
         table = self.scenario.model_dump(exclude_defaults=True, exclude={"model", "shadowing"})
         model: dict[str, Any] = {"kind": ""} | self.scenario.model.model_dump(exclude_none=True)
         sections = [("", table)]
@@ -163,6 +166,12 @@ def _loose(parameters: Sequence[Parameter]) -> list[str]:
     return [f"The data hardly determine {', '.join(names)}"] if names else []
 
 
+def _own_seed(series: Series, source: Scenario | None) -> int:
+    """A seed drawn from the samples. With theirs, the model would mimic them fade for fade."""
+    seed = 10**9 + zlib.crc32(series.gains[:4096].tobytes()) % 10**9
+    return seed + (source is not None and source.seed == seed)
+
+
 def fit(
     source: Any,
     model: str = "auto",
@@ -177,7 +186,11 @@ def fit(
     """Fit a model of this kind to a recording or a trace, or rank many with "auto".
 
     States are found by a hidden Markov model or, given `thresholds_db`, by cutting a moving average
-    over `filter_samples` at those levels. `reading` takes the options of `Recording`.
+    over `filter_samples` at those levels. `reading` takes the options of `Recording`. An array of
+    complex gains or real envelopes needs `sample_rate_hz`.
+
+    A constant frequency offset is taken out first. It is reported as `frequency_offset_hz`, and
+    the scenario has it as `satellite_doppler_hz`.
     """
     model = fold_word(str(model))
     known = ("auto", *KEYS, *_STATE_MODELS)
@@ -268,8 +281,15 @@ def fit(
             f"try --model auto, or more states"
         )
     scenario = scenario.replace(
-        sample_rate_hz=rate_hz, duration_s=float(f"{max(duration_s, needed_s):.4g}"), seed=1
+        sample_rate_hz=rate_hz,
+        duration_s=float(f"{max(duration_s, needed_s):.4g}"),
+        seed=_own_seed(series, own),
     )
+    if series.tuning:
+        notes += series.tuning.notes(fading.rate_hz)
+        for offset in series.tuning.parameters(fading.rate_hz):
+            timed.append(offset)
+            scenario = scenario.replace(satellite_doppler_hz=float(f"{offset.value:.10g}"))
     if is_array(source):
         notes = [as_arguments(note) for note in notes]
     return Fit(scenario, (*fitted, *timed), tuple(candidates), tuple(notes))

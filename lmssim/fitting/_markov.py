@@ -18,7 +18,8 @@ from lmssim.estimation._state_segmentation import (
     without_briefest,
     without_passages,
 )
-from lmssim.fitting._envelope import T_95, Histogram, Marginal, Parameter, fit_marginal
+from lmssim.fitting._envelope import Histogram, Marginal, Parameter, fit_marginal
+from lmssim.fitting._intervals import T_95
 from lmssim.fitting._series import LOST_BELOW_DB, Series
 from lmssim.units import Floats, States
 

@@ -12,6 +12,7 @@ from lmssim.core._sample_source import Source
 from lmssim.errors import InputError
 from lmssim.estimation._fading_rate import correlation_length, cycle_samples
 from lmssim.fitting._envelope import Histogram
+from lmssim.fitting._offset import Tuning, tuning_of, turned_back
 from lmssim.scenario._form import ShadowingProcess
 from lmssim.theory._shadowing import shadowing_correlation
 from lmssim.units import Floats, Gains, level_db
@@ -38,6 +39,8 @@ class Series:
     cycle: float | None
     # The lowest level that the receiver reported.
     floor_db: float
+    # In cycles per kept sample. None without phases.
+    tuning: Tuning | None
 
     @cached_property
     def level_db(self) -> Floats:
@@ -50,10 +53,13 @@ class Series:
     @cached_property
     def across_direct(self) -> Floats | None:
         """The part of each gain at right angles to the direct wave, if that keeps its phase."""
-        means = np.array([part.mean(dtype=complex) for part in np.array_split(self.gains, 32)])
-        if not self.gains.imag.any() or abs(means.mean()) < 0.99 * np.abs(means).mean():
+        if self.tuning is None:
             return None
-        return np.imag(self.gains * np.exp(-1j * np.angle(means.mean())))
+        still = turned_back(self.gains, self.tuning.offset + self.tuning.line)
+        means = np.array([part.mean(dtype=complex) for part in np.array_split(still, 32)])
+        if abs(means.mean()) < 0.99 * np.abs(means).mean():
+            return None
+        return np.imag(still * np.exp(-1j * np.angle(means.mean())))
 
     def blocks(self, values: Floats, cycles: float) -> Floats:
         """Rows of about this many Doppler cycles, or of one sample if those are not resolved."""
@@ -85,7 +91,8 @@ def series_of(source: Source, tap: int | None, notes: list[str]) -> Series:
         raise InputError(
             f"A fit needs at least {FEWEST_SAMPLES} samples, and there are {source.samples}."
         )
-    head_db = level_db(flat(source.gains(0, min(source.samples, (1 << 22) // source.taps))))
+    head = flat(source.gains(0, min(source.samples, (1 << 22) // source.taps)))
+    head_db = level_db(head)
     cycle = cycle_samples(np.maximum(head_db, max(np.median(head_db) - 30, _LOST_DB)))
     stride = max(1, int((cycle or 0) / _PER_CYCLE))
     count = min(source.samples, MOST_SAMPLES * stride)
@@ -104,4 +111,10 @@ def series_of(source: Source, tap: int | None, notes: list[str]) -> Series:
         raise InputError(
             "The levels are far from 0 dB, the clear sky. Pass --reference-db auto, or a value."
         )
-    return Series(gains, stride, cycle and cycle / stride, floor_db)
+    cycle = cycle and cycle / stride
+    tuning = None
+    if gains.imag.any():
+        # Skipping samples folds a large offset, and the mean turn between neighbours unfolds it.
+        turn = np.angle(np.sum(head[1:] * head[:-1].conj(), dtype=complex)) / math.tau
+        tuning = tuning_of(gains, cycle, float(turn) * stride if stride > 1 else 0.0)
+    return Series(gains, stride, cycle, floor_db, tuning)

@@ -5,6 +5,7 @@ import pytest
 
 import lmssim
 from support import RAYLEIGH, channel, loo, rice, route, scenario
+from validation.fits import OFFSET, coverage
 
 THREE = {
     "kind": "markov",
@@ -109,3 +110,59 @@ def test_a_coarse_log_with_blanks_gives_a_file_that_runs(cli):
 def test_what_cannot_be_fitted_is_refused(model, keys, message):
     with pytest.raises(lmssim.InputError, match=message):
         lmssim.fit(scenario(model, duration_s=5), **keys)
+
+
+def with_offset(model, offset_hz, per_cycle=12, duration_s=60, **keys):
+    """A fit to samples that turn at this rate, the samples, and the fit's parameters by name."""
+    rate_hz = 100 * per_cycle
+    gains = channel(model, per_cycle, **keys).gains(0, duration_s * rate_hz)
+    gains = gains * np.exp(2j * np.pi * offset_hz / rate_hz * np.arange(gains.size))
+    found = lmssim.fit(gains, model["kind"], sample_rate_hz=rate_hz, carrier_hz=1.5e9)
+    return found, gains, {p.name: p for p in found.parameters}
+
+
+@pytest.mark.parametrize("model", [RAYLEIGH, rice(0, -8)], ids=lambda model: model["kind"])
+@pytest.mark.parametrize(("offset_hz", "per_cycle"), [(0.6, 12), (-590, 12), (3456, 100)])
+def test_an_offset_is_found(model, offset_hz, per_cycle):
+    found, _, parameters = with_offset(model, offset_hz, per_cycle)
+    offset = parameters[OFFSET]
+    assert offset.low < offset_hz < offset.high < offset.low + 1
+    assert found.scenario.satellite_doppler_hz == pytest.approx(offset.value)
+    assert found.scenario.doppler_hz == pytest.approx(100, rel=0.03)
+    assert any("frequency offset of" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("offset_hz", [0, 25])
+def test_the_direct_waves_doppler_is_told_from_an_offset(offset_hz):
+    found, _, _ = with_offset(rice(0, -8), offset_hz, elevation_deg=60, azimuth_deg=180)
+    assert (found.scenario.satellite_doppler_hz or 0) == pytest.approx(offset_hz, abs=0.2)
+    assert found.scenario.elevation_deg == pytest.approx(60, abs=2)
+    assert found.scenario.azimuth_deg == 180
+
+
+@pytest.mark.parametrize(
+    "scattering", [{"kind": "gaussian"}, {"kind": "von-mises", "concentration": 3}]
+)
+def test_another_spectrum_is_no_offset(scattering):
+    found, _, parameters = with_offset(RAYLEIGH, 0, scattering=scattering)
+    assert OFFSET not in parameters
+    assert found.scenario.satellite_doppler_hz is None
+
+
+def test_a_recording_with_an_offset_agrees_with_its_fit():
+    found, gains, _ = with_offset(rice(0, -8), 37)
+    assert lmssim.verify(gains, found.scenario, sample_rate_hz=1200).verdict == "pass"
+
+
+@pytest.mark.parametrize("offset", [False, True])
+def test_the_intervals_hold_the_truth(offset):
+    # At 95 %, more than 3 misses in 8 happen 4 times in 10,000.
+    held = coverage("loo-average", "loo", range(1, 9), offset)
+    assert len(held) == 6
+    assert min(held.values()) >= 5
+
+
+def test_the_fitted_scenario_has_a_seed_of_its_own():
+    sources = [scenario(RAYLEIGH, 12, duration_s=5, seed=seed) for seed in (1, 2)]
+    seeds = {lmssim.fit(source, "rayleigh").scenario.seed for source in sources}
+    assert len(seeds - {1, 2}) == 2
