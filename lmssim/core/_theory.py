@@ -13,6 +13,7 @@ from lmssim.errors import InputError, LmssimWarning, _suggest
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
+from lmssim.planning._warnings import muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._form import scatter_processes
 from lmssim.scenario._scenario import Scenario
@@ -48,6 +49,7 @@ class Theory:
         self._tap = None if tap is None else int(tap)
         self._choice = self._tap, branch
         self._offset_hz: float | None = None
+        warn_about(self._scenario, branch)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._scenario, *self._choice), self._offset_hz
@@ -107,7 +109,10 @@ class Theory:
         """How much less margin the combined branches need than the best one alone."""
         if not self._theory.bundle.combining:
             raise InputError("A diversity gain needs [diversity], and all of its branches.")
-        alone = [Theory(self._scenario, branch=n) for n in range(len(self._theory.bundle.links))]
+        with muted():
+            alone = [
+                Theory(self._scenario, branch=n) for n in range(len(self._theory.bundle.links))
+            ]
         return self.quantile_db(outage) - np.max([one.quantile_db(outage) for one in alone], axis=0)
 
     def _scatter_power(self) -> float:
@@ -188,11 +193,13 @@ class Theory:
         """
         if self._tap is None:
             return DelayProfile(self._theory.delays_s, self._theory.tap_powers)
-        return DelayProfile([self._theory.delays_s[self._tap]], [self._theory.mixture.mean_power])
+        power = np.array([self._theory.mixture.mean_power])
+        return DelayProfile(self._theory.delays_s[[self._tap]], power)
 
     def at_frequency(self, offset_hz: float) -> "Theory":
         """The theory of H(t, f) at one offset from the carrier."""
-        other = Theory(self._scenario, *self._choice)
+        with muted():
+            other = Theory(self._scenario, *self._choice)
         offset_hz = _checks.number("offset_hz", offset_hz, -1e13, 1e13)
         other.__setstate__(offset_hz)
         return other

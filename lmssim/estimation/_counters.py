@@ -6,6 +6,7 @@ cell, and of the higher of its cell and its predecessor's. A level is crossed up
 a sample is below it without both being below it.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,15 +38,23 @@ _CHUNK = 128
 _AHEAD = 1024
 
 
+@lru_cache(maxsize=8)
+def _cells(limits: bytes) -> tuple[Singles, Any, Any, NDArray[np.uint16]]:
+    """The cells' edges, the places of the levels and the bins among them, and the table."""
+    powers = np.frombuffer(limits, np.float32)
+    edges = np.union1d(BIN_EDGES, powers)
+    entries, rest = np.divmod(_bits(edges), 1 << _SHIFT)
+    table = np.cumsum(np.bincount(entries + (rest > 0)), dtype=np.uint16) - 1
+    table[entries[rest > 0]] |= _SPLIT
+    return edges, edges.searchsorted(powers), edges.searchsorted(BIN_EDGES), table
+
+
 class Counters:
     """For rising, distinct powers."""
 
     def __init__(self, limits: Singles) -> None:
-        self._edges = edges = np.union1d(BIN_EDGES, limits)
-        self._levels, self._bins = (np.searchsorted(edges, at) for at in (limits, BIN_EDGES))
-        entries, rest = np.divmod(_bits(edges), 1 << _SHIFT)
-        self._table = np.cumsum(np.bincount(entries + (rest > 0)), dtype=np.uint16) - 1
-        self._table[entries[rest > 0]] |= _SPLIT
+        edges, self._levels, self._bins, self._table = _cells(limits.tobytes())
+        self._edges = edges
         # Neighbouring samples count into separate copies, so that neither waits for the other.
         self._counts = np.zeros((edges.size, 2, 2), np.uint32)
         self._moments = np.zeros(2)

@@ -1,6 +1,6 @@
 """The statistics that need the gain's phase: its histogram, autocorrelation and spectrum."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,7 +48,7 @@ class Autocorrelation(Estimator):
     array([1.+0.j, 0.+1.j])
     """
 
-    _statistics = ("real", "imag", "normalized")
+    _statistics: ClassVar[tuple[str, ...]] = ("real", "imag", "normalized")
 
     def __init__(
         self, sample_rate_hz: float, lags: ArrayLike, *, batch_samples: int | None = None

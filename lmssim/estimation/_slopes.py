@@ -3,6 +3,9 @@
 The difference of successive gains removes a direct wave that stands still. Its direction alone is
 kept, which removes the level, and lets a step count no more than any sample. The correlation of
 these directions first crosses zero at a lag that is inverse to the Doppler frequency.
+
+A wave that had to be `turned` back stands still only if its Doppler was right. A second difference
+then keeps what is left of it from hiding the same error in the scatter.
 """
 
 from typing import Any, Self
@@ -17,16 +20,18 @@ LAGS = 11
 _FAINT = 3e-4
 
 
-def slope_directions(gains: Gains) -> Gains:
-    """Along the last axis, which becomes one shorter."""
-    slopes = np.diff(gains)
-    sizes = slopes.real**2 + slopes.imag**2 + (_FAINT * np.abs(gains[..., 1:])) ** 2 + 1e-36
+def slope_directions(gains: Gains, turned: bool) -> Gains:
+    """Along the last axis, which becomes shorter by one or two."""
+    slopes = np.diff(gains, 1 + turned)
+    sizes = (
+        slopes.real**2 + slopes.imag**2 + (_FAINT * np.abs(gains[..., 1 + turned :])) ** 2 + 1e-36
+    )
     return slopes * (1 / np.sqrt(sizes))
 
 
-def row_correlations(rows: Gains) -> Floats:
+def row_correlations(rows: Gains, turned: bool) -> Floats:
     """The correlation of the directions within each row of gains, (rows, LAGS)."""
-    parts = slope_directions(rows).view(np.float32)
+    parts = slope_directions(rows, turned).view(np.float32)
     size = parts.shape[1]
     lagged = (
         np.einsum("rn,rn->r", parts[:, 2 * n :], parts[:, : size - 2 * n]) for n in range(LAGS)
@@ -48,14 +53,15 @@ class SlopeCorrelation(Autocorrelation):
 
     _statistics = ("first_zero",)
 
-    def __init__(self, batch_samples: int) -> None:
+    def __init__(self, turned: bool, batch_samples: int) -> None:
         super().__init__(1, range(LAGS), batch_samples=batch_samples)
+        self._turned = turned
         self._last: Gains = np.empty(0, np.complex64)
 
     def update(self, block: Any) -> Self:
         gains = np.concatenate([self._last, block], dtype=np.complex64)
-        self._last = gains[-1:]
-        return super().update(slope_directions(gains))
+        self._last = gains[-1 - self._turned :]
+        return super().update(slope_directions(gains, self._turned))
 
     @property
     def correlation(self) -> Floats:

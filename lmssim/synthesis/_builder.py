@@ -83,7 +83,7 @@ class Builder:
                 key = chain_key(form)
                 if key not in self._processes:
                     previous = placed.get(place)
-                    handover = previous and Handover(previous, step, position_m)
+                    handover = Handover(previous, position_m) if previous else None
                     redrawn = form if isinstance(form, Redrawn) else None
                     self._processes[key] = before.get(key) or SemiMarkovProcess(
                         form.chain, redrawn, self._seed, handover

@@ -31,8 +31,8 @@ class Schedule:
         renewed = np.array([old != new for old, new in itertools.pairwise(chains)], bool)
         if renewed.any():
             gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
-            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)
-            starts_s[1:] += renewed * room_s * stream(seed, "steps").uniform(-1, 1, renewed.size)
+            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[renewed]
+            starts_s[1:][renewed] += room_s * stream(seed, "steps").uniform(-1, 1, room_s.size)
         self.starts_m: list[float] = plan.position_m(starts_s).tolist()
         self._changes_s = starts_s[1:]
         gaps_s = np.diff(starts_s, append=np.inf)

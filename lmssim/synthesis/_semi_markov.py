@@ -84,7 +84,6 @@ class Handover(NamedTuple):
     """Where a process takes over from that of the elevation step before."""
 
     previous: "SemiMarkovProcess"
-    step: int
     position_m: float
 
 
@@ -115,7 +114,8 @@ class SemiMarkovProcess:
         self._chain = chain
         self._redrawn = redrawn
         self._seed = seed
-        self._stream = f"{chain.stream}/step{handover.step}" if handover else chain.stream
+        self.generation: int = handover.previous.generation + 1 if handover else 0
+        self._stream = f"{chain.stream}/step{self.generation}" if handover else chain.stream
         self._size = _STEP_BATCH if handover else BATCH
         self._jumps = np.array(chain.jumps)
         cumulative = np.cumsum(self._jumps, axis=1)

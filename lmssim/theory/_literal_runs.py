@@ -116,7 +116,8 @@ class LiteralRuns:
         # Near values of the cut share their tables.
         top = 1.2 ** round(math.log(top, 1.2)) if kind == "exponential" else 0
         tables = self._once((kind, top), lambda: shadowing_tables(kind, top))
-        return sum(table.at(x, self._starts(name), runs).real for table in tables)
+        parts = (table.at(x, self._starts(name), runs).real for table in tables)
+        return sum(parts, np.zeros(x.size, np.float32))
 
     def _shadowing(self, process: ShadowingProcess, plan: LinkPlan, points: _Points) -> Singles:
         distance_m = process.correlation_m * points.errors.shadowing_distance
@@ -282,7 +283,9 @@ class LiteralRuns:
             ("kinds", id(plan)),
             lambda: np.array([first.setdefault(taps, n) for n, (_, taps) in enumerate(steps)]),
         )[index]
-        groups = ((n, np.flatnonzero(kinds == n)) for n in np.flatnonzero(np.bincount(kinds)))
+        groups = (
+            (n, np.flatnonzero(kinds == n)) for n in np.flatnonzero(np.bincount(kinds)).tolist()
+        )
         return [(steps[n][1], where, points.some(where)) for n, where in groups]
 
     def _impairments(self, plan: LinkPlan, times_s: Floats, runs: Integers) -> Any:

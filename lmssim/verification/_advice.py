@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES
 
+MAX_SEEDS = 1000
 # Beyond this many times the samples, more of them is no advice.
 _HOPELESS = 1000
 
@@ -45,8 +46,10 @@ def _remedy(evidence: Evidence, times: float) -> str:
         f"Verify the scenario over {seeds} seeds, with --seeds {seeds} (in Python, seeds={seeds})."
     )
     needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
+    if needed_s > plan.geometry.end_s and seeds > MAX_SEEDS:
+        return f"The {plan.geometry.ending} is too short for that, even with many seeds."
     if needed_s > plan.geometry.end_s:
-        return f"The {plan.geometry.ending} ends too soon for that. {pooled}"
+        return f"The {plan.geometry.ending} cannot be made longer. {pooled}"
     return f"Run for longer, with duration_s = {needed_s:g}."
 
 

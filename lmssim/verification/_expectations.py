@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,7 +42,7 @@ class Expectations:
         spans = moving_spans(bundle.first, samples)
         spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
         self.theory = BundleTheory.of_tap(bundle, tap, spans_s)
-        self.memory = memory_of(self.theory)
+        self.memory = memory_of(self.theory, seeds > 1)
         self.survey = Survey(self.theory, spans, has_phase)
         self.literal = LiteralTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
@@ -114,12 +114,19 @@ class Expectations:
         """What slow processes add to the relative errors of the CDF and the LCR, (2, levels)."""
         spread_db = self._quantiles_db[5] - self._quantiles_db[3]
         near = amplitude(min(1, spread_db / 8))
-        errors = []
-        for radius, cdf in zip(amplitude(self.tested_db), self.curves[1], strict=True):
-            tail = self.literal.slow_error(lambda r, at=radius, low=cdf < 0.5: (r < at) == low)
-            # Crossings come with the time spent near the level.
-            about = self.literal.slow_error(lambda r, at=radius: (at / near < r) & (r < at * near))
-            errors.append((tail, about))
+
+        def in_tail(radius: float, lower: bool, envelopes: Floats) -> Any:
+            return (envelopes < radius) == lower
+
+        def about(radius: float, envelopes: Floats) -> Any:
+            """Crossings come with the time spent near the level."""
+            return (radius / near < envelopes) & (envelopes < radius * near)
+
+        error = self.literal.slow_error
+        errors = [
+            (error(partial(in_tail, radius, cdf < 0.5)), error(partial(about, radius)))
+            for radius, cdf in zip(amplitude(self.tested_db), self.curves[1], strict=True)
+        ]
         return np.reshape(errors, (-1, 2)).T
 
     @property

@@ -35,11 +35,12 @@ def scatter_levels_db(pairs: Gains) -> Floats:
     return _db(np.quantile(_power(pairs[1] - pairs[0]), SCATTER_SHARES).astype(float))
 
 
-def phase_steps(pairs: Gains) -> Floats:
-    """The mean cosine and sine of the turn from the first of each pair to the second."""
+def phase_steps(pairs: Gains, sense: Floats) -> Floats:
+    """The mean cosine and sine of the turn within each pair, and the mean sine in some `sense`."""
     turns = pairs[1] * pairs[0].conj()
-    mean = np.mean(turns / (np.abs(turns) + 1e-30), dtype=complex)
-    return np.array([mean.real, mean.imag])
+    turns /= np.abs(turns) + 1e-30
+    mean = np.mean(turns, dtype=complex)
+    return np.array([mean.real, mean.imag, np.mean(turns.imag * sense)])
 
 
 def state_levels_db(gains: Gains, states: States) -> Floats:

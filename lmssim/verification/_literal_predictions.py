@@ -139,12 +139,14 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
     literal = expected.literal.pairs
     room_db = 0.01 + _LEVEL_STRAY_DB / survey.plan.sinusoids * (4 if survey.plan.element else 1)
 
-    def both(feature: Callable[[Gains], Floats]) -> tuple[Floats, Floats]:
-        runs = expected.kept(feature, lambda: np.array([*map(feature, literal)]).T)
+    def both(name: str, feature: Callable[[Gains], Floats]) -> tuple[Floats, Floats]:
+        runs = expected.kept(name, lambda: np.array([*map(feature, literal)]).T)
         return runs, np.array([*map(feature, pairs)]).T
 
     if survey.scatters and survey.plan.speed_mps:
-        for share, runs, found in zip(SCATTER_SHARES, *both(scatter_levels_db), strict=True):
+        for share, runs, found in zip(
+            SCATTER_SHARES, *both("scatter", scatter_levels_db), strict=True
+        ):
             # Where no scatter reaches this share, there is only rounding to compare.
             if runs.min() > 10 * math.log10(np.mean(np.abs(literal[0]) ** 2) + 1e-20) - 70:
                 yield _against_runs(
@@ -159,7 +161,14 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if survey.has_phase and (survey.sojourn_m or evidence.drifts or survey.plan.impairments):
         at = f"{survey.stride / survey.plan.sample_rate_hz:.3g} s"
         room = 0.002 + 1 / survey.plan.sinusoids
-        for part, runs, found in zip(("cosine", "sine"), *both(phase_steps), strict=True):
+        parts = ["cosine", "sine"]
+        sense = np.zeros(survey.pairs.shape[1])
+        if wave and evidence.drifts:
+            # The wave's Doppler changes its sign along a pass, and an error in it would cancel.
+            parts.append("with the wave")
+            sense = np.sign(wave.at(survey.times_s(survey.pairs[0]), 1))
+        steps = both("phase", partial(phase_steps, sense=sense))
+        for part, runs, found in zip(parts, *steps, strict=False):
             yield _against_runs(
                 evidence, f"phase step, {part}", at, runs, found, room, limits=(-1, 1)
             )

@@ -146,15 +146,14 @@ class LiteralTheory:
         self, count: int, stride: int, factors: Sequence[complex], doppler: float
     ) -> Floats:
         samples, gains = self.rows(count, _ROW, stride, factors, Errors(doppler=doppler))
-        return row_correlations(
-            self.survey.stilled(gains, samples, self.survey.wave_curve(factors))
-        )
+        wave = self.survey.wave_curve(factors)
+        return row_correlations(self.survey.stilled(gains, samples, wave), turned=bool(wave))
 
     def _fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
         survey = self.survey
         few = _ROWS // 8 // min(survey.thinning, 2)
         # A narrow spectrum needs longer steps.
-        for stride in survey.stride * 4 ** np.arange(5):
+        for stride in (survey.stride * 4**n for n in range(5)):
             if survey.samples < 8 * _ROW * stride:
                 return None
             if (
@@ -183,10 +182,10 @@ class LiteralTheory:
         if exponent < 0.3:
             return None
         if drifts:
-            return FadingRate(int(stride), 0, 0, exponent, np.where(usable, lags, np.nan))
+            return FadingRate(stride, 0, 0, exponent, np.where(usable, lags, np.nan))
         sums = np.array([rows[run :: self.runs].sum(axis=0) for run in range(self.runs)])
         others = np.log([first_zero(sums.sum(axis=0) - one) for one in sums])
-        return FadingRate(int(stride), lags[0], others.std() * self.runs**0.5, exponent)
+        return FadingRate(stride, lags[0], others.std() * self.runs**0.5, exponent)
 
     def fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
         """Of a sum of taps, or None where the samples cannot show it."""

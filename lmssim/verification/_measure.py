@@ -135,7 +135,10 @@ class Measurement:
             SPECTRUM_SIZE,
             batch_samples=min(few["batch_samples"], _SPECTRUM_SAMPLES),
         )
-        self.slopes = [SlopeCorrelation(samples // probe.stride + 1) for probe in request.probes]
+        self.slopes = [
+            SlopeCorrelation(bool(probe.wave), samples // probe.stride + 1)
+            for probe in request.probes
+        ]
         self.taps = TapPowers(source.taps, **few)
         self.states = StateStatistics(len(source.state_names) or 1, request.step_m, **whole)
         self.band: SelectiveCapacity | None = None

@@ -1,10 +1,12 @@
 """How long a channel remembers, and so how long a run must be for its errors to be known."""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from lmssim.scenario._form import Taps
 from lmssim.scenario._plan import LinkPlan
 from lmssim.theory._autocorrelation import scales_m
 from lmssim.theory._bundle_theory import BundleTheory
@@ -39,12 +41,20 @@ def moving_spans(plan: LinkPlan, samples: int) -> Integers:
     return edges[np.flatnonzero(np.diff(moving, prepend=False, append=False))].reshape(-1, 2)
 
 
-def memory_of(theory: BundleTheory) -> Memory:
+def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
+    """Where runs are `pooled`, or can only be, nothing is remembered beyond a run or its step."""
     plan = theory.plan
     speed_mps = theory.plan.speed_mps
-    scales = sum(
-        segment.share * np.array(scales_m(segment)) for segment in theory.segments
-    ) + np.zeros(3)
+    shares = defaultdict[Taps, float](float)
+    for segment in theory.segments:
+        shares[segment.plans[0].taps] += segment.share
+    bounded = pooled or math.isfinite(plan.geometry.end_s)
+    run_m = np.diff(plan.position_m(theory.spans_s)).sum() if bounded and speed_mps else math.inf
+    scales = np.zeros(3)
+    for segment in theory.segments:
+        cycle_m, shadow_m, states_m = scales_m(segment)
+        states_m = min(states_m, run_m * shares[segment.plans[0].taps])
+        scales += segment.share * np.array([cycle_m, shadow_m, states_m])
     if plan.geometry.position_m:
         # Slow going weighs more: it has as many samples, and fewer fades.
         speeds = plan.geometry.position_m.at(instants(theory.spans_s), 1)

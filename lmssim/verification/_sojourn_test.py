@@ -107,7 +107,7 @@ class _Tally:
         # Longer stays are fewer too.
         self.response[state] += excess @ seen.sum(axis=0) * np.exp(-_WRONG / 2)
 
-    def add_exposure(self, ended: Floats, expected: Floats) -> None:
+    def add_exposure(self, ended: Any, expected: Any) -> None:
         """Stays without memory end at a steady rate, wherever they began."""
         self.ended += ended
         self.expected += expected
@@ -156,7 +156,10 @@ def sojourn_predictions(evidence: Evidence, missed: float) -> Iterator[Predictio
     room = 0.01 + 2 * missed
     names = evidence.theory.state_names
     singly = np.argsort(-tally.stays)[:12].tolist() if evidence.drifts or evidence.seeds > 1 else []
-    for at, states in [("all states", slice(None)), *((names[n], [n]) for n in sorted(singly))]:
+    for at, states in [
+        ("all states", list(range(len(names)))),
+        *((names[n], [n]) for n in sorted(singly)),
+    ]:
         stays = max(tally.stays[states].sum(), 1)
         excess = (tally.ended[states].sum() - tally.expected[states].sum()) / stays
         response = 1 + tally.response[states].sum(axis=0) / stays
@@ -164,7 +167,7 @@ def sojourn_predictions(evidence: Evidence, missed: float) -> Iterator[Predictio
             "stays that end, over those due",
             at,
             1.0,
-            Estimate(1 + excess, math.sqrt(tally.variance[states].sum()) / stays),
+            Estimate(1 + excess, np.sqrt(tally.variance[states].sum()) / stays),
             (1 - room, 1 + room) if missed <= _MOST_MISSED else (-math.inf, math.inf),
             skip_reason=TOO_FEW
             if stays < _FEWEST

@@ -60,7 +60,7 @@ class Prediction:
     # A prediction that cannot be tested says why. An unresolved one fails only outside `allowed`.
     skip_reason: str | None = None
     # What the estimate would be if the samples had an error of some kind, by that error's size.
-    responses: Mapping[str, Callable[[Floats], Floats]] = field(default_factory=dict)
+    responses: Mapping[str, Callable[[Floats], Any]] = field(default_factory=dict)
     weight: float = 1.0
     # What the statistic can be at all.
     limits: tuple[float, float] = (-math.inf, math.inf)

@@ -14,6 +14,7 @@ from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning._resolve import resolve
+from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.presets._tdl_profiles import NtnTdl
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._base import Description
@@ -21,7 +22,7 @@ from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.units import Gains, States
-from lmssim.verification._advice import advice, reach
+from lmssim.verification._advice import MAX_SEEDS, advice, reach
 from lmssim.verification._continuity import continuity_predictions
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
@@ -57,9 +58,6 @@ _ENOUGH_TO_FAIL = 200
 _ENOUGH_FOR_GROSS = 12
 _GROSS = 3.0
 _EXCERPT_SAMPLES = 1 << 19
-
-
-MAX_SEEDS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +218,7 @@ def _gather(
     for n in range(1, seeds):
         first = request.source.scenario
         assert first
-        with opened(Channel(first, seed=((first.seed or 0) + n) % 2**256)) as source:
+        with muted(), opened(Channel(first, seed=((first.seed or 0) + n) % 2**256)) as source:
             later = measure(replace(request, source=source), threads, told(n))
         records.append(later.record)
         found.merge(later.parts() | {"record": None})
@@ -329,6 +327,8 @@ def verify(
     with opened(source, defaults=claimed, **reading) as samples:
         scenario = _scenario_to_test(samples, claimed)
         branch = source.branch if isinstance(source, Channel) and against is None else None
+        if not (is_scenario(source) or isinstance(source, Channel)):
+            warn_about(scenario, concerns=OF_CHANNEL)
         if tap is not None:
             tap = _checks.whole("tap", tap, 0, samples.taps - 1)
         expected = expectations(

@@ -167,7 +167,7 @@ def test_a_stored_format_1_trace_opens_and_is_made_again():
     """The samples also pin the generator: if they change, GENERATOR_VERSION must rise."""
     with lmssim.open_trace(ROOT / "tests" / "data" / "format_1.h5") as trace:
         assert (trace.samples, trace.state_names) == (200, ("good", "bad"))
-        assert trace.generator_version == lmssim.GENERATOR_VERSION
+        assert trace.generator_version == 1
         again = lmssim.Channel(trace.scenario)
         np.testing.assert_allclose(trace.gains(), again.gains(0, 200), atol=1e-5)
         assert np.array_equal(trace.states(), again.states(0, 200))

@@ -1,10 +1,14 @@
 import json
+import re
 
+import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import lmssim
-from support import RAYLEIGH, loo, rice, route, scenario
+from support import RAYLEIGH, loo, rice, route, scenario, tdl
+from validation import verdicts, wrong_traces
 
 
 @pytest.mark.parametrize("name", lmssim.scenarios())
@@ -16,8 +20,7 @@ def test_every_bundled_scenario_passes(name):
 @pytest.mark.parametrize("model", [RAYLEIGH, loo()])
 def test_correct_traces_seldom_fail(model):
     made = scenario(model, 20, duration_s=100)
-    verdicts = [lmssim.verify(made.replace(seed=seed), threads=1).verdict for seed in range(15)]
-    assert verdicts.count("pass") >= 14
+    assert sum(lmssim.verify(made.replace(seed=seed), threads=1).passed for seed in range(15)) >= 14
 
 
 def rice_k(k_db):
@@ -131,6 +134,126 @@ def test_the_command_on_a_trace(cli):
     assert cli("verify", "t.h5", "--set", "max_doppler_hz=20").status == 1
 
 
+@pytest.mark.parametrize("name", verdicts.SCENARIOS)
+def test_each_planted_fault_of_a_bundled_scenario_fails(name):
+    """One seed of the study under validation/."""
+    assert verdicts.verified(name, 1).passed
+    missed = [f for f in verdicts.faults(name) if verdicts.verified(name, 1, f).verdict != "fail"]
+    assert missed == []
+
+
+def test_the_resolution_is_honest():
+    right = lmssim.load("lutz-city", duration_s=300, sample_rate_hz=1000)
+    resolution = lmssim.verify(right).resolution
+    assert set(resolution) == {"level_db", "doppler", "shadowing_distance", "state_lengths"}
+    for kind, size in resolution.items():
+        for part, fewest, most in ((1, 6, 8), (0.2, 0, 2)):
+            errors = [
+                s * part * size if kind == "level_db" else (1 + size) ** (s * part)
+                for s in (1, -1) * 4
+            ]
+            made = (verdicts.MAKERS[kind](right.replace(seed=n), e) for n, e in enumerate(errors))
+            caught = sum(lmssim.verify(one, right, threads=1).verdict == "fail" for one in made)
+            assert fewest <= caught <= most, (kind, part)
+
+
+def test_no_interval_leaves_its_range():
+    for name in ("hase", "loo", "wakana"):
+        for check in lmssim.verify(lmssim.load(name, duration_s=20)).checks:
+            signed = check.statistic.startswith(("autocorrelation", "phase"))
+            share = signed or check.statistic.startswith(("CDF", "share", "transition"))
+            if not check.statistic.endswith("dB"):
+                assert not check.low < -signed, check
+                assert not (share and check.high > 1), check
+
+
+def test_a_single_jump_or_glitch_fails():
+    made = scenario(loo(), 40, duration_s=100)
+    h = lmssim.Channel(made).gains(0, made.samples)
+    assert lmssim.verify(h, made).passed
+    for wrong in (np.roll(h, 123_457), np.where(np.arange(h.size) == 12_345, 0, h)):
+        assert failed(lmssim.verify(wrong, made)) == {"jumps"}
+
+
+def test_jumps_at_the_edges_of_blocks_show_among_those_of_the_states():
+    made = lmssim.load("lutz-city", duration_s=400)
+    result = lmssim.verify(wrong_traces.jumps(made).gains(0, made.samples), made)
+    assert [c.at for c in result.checks if c.status == "fail"] == ["at multiples of 65536 samples"]
+
+
+def test_the_doppler_of_a_weak_tap_and_of_an_envelope_is_tested():
+    model = tdl((0, RAYLEIGH), (1e-6, {"kind": "rayleigh", "diffuse_db": -30}))
+    right = scenario(model, 20, duration_s=200)
+    model["taps"][1]["doppler_ratio"] = 0.93
+    result = lmssim.verify(scenario(model, 20, duration_s=200), right)
+    assert [c.at for c in result.checks if c.status == "fail"] == ["tap 1"]
+    envelope = np.abs(lmssim.Channel("p681-urban").gains(0, 6_000_000))
+    assert lmssim.verify(envelope, "p681-urban").passed
+    assert "maximum Doppler, Hz" in failed(
+        lmssim.verify(envelope, lmssim.load("p681-urban", speed_mps=16))
+    )
+
+
+@pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
+def test_advice_can_be_followed():
+    walk = lmssim.load(
+        "leo-s-band", speed_mps=4, sample_rate_hz=400, model={"environment": "urban"}
+    )
+    short = lmssim.verify(walk)
+    assert short.verdict == "inconclusive"
+    assert "duration_s" not in short.summary
+    seeds = int(re.search(r"seeds=(\d+)", short.summary)[1])
+    pooled = lmssim.verify(walk, seeds=seeds)
+    assert pooled.passed
+    assert pooled.samples == seeds * short.samples
+    assert pooled.resolution["level_db"] < short.resolution["level_db"]
+    recorded = lmssim.verify(lmssim.Channel("loo").gains(0, 50_000), "loo")
+    assert "can show no more" in recorded.summary
+    with pytest.raises(lmssim.InputError, match="Only a scenario"):
+        lmssim.verify(np.ones(9, complex), "loo", seeds=2)
+
+
+@pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
+def test_fading_that_the_samples_cannot_follow_is_no_pass():
+    result = lmssim.verify(lmssim.load("p681-urban", sample_rate_hz=50))
+    assert result.verdict == "inconclusive"
+    assert "sample_rate_hz = 1030" in result.summary
+
+
+def test_rare_fades_of_the_weather_do_not_fail_a_correct_trace():
+    weather = {"kind": "thunder-shower", "correlation_s": 1}
+    made = scenario(rice_k(15), 20, duration_s=450, weather=weather)
+    results = [lmssim.verify(made.replace(seed=seed), threads=1) for seed in range(40)]
+    assert sum(result.passed for result in results) >= 39
+
+
+def test_a_trace_of_generator_1_is_tested_as_it_was_made(tmp_path):
+    made = lmssim.load("ntn-tdl-c", duration_s=30)
+    path = lmssim.run(
+        lmssim.load(made, model={"direct_doppler_ratio": "satellite"}), tmp_path / "t.h5"
+    )
+    with h5py.File(path, "r+") as file:
+        file.attrs["scenario"] = lmssim.to_toml(made)
+    assert lmssim.verify(path).verdict == "fail"
+    with h5py.File(path, "r+") as file:
+        file.attrs["generator_version"] = 1
+    assert lmssim.verify(path).passed
+
+
+def test_the_plots_of_a_pass_cover_it_and_have_no_comb():
+    result = lmssim.verify("leo-s-band")
+    assert (
+        lmssim.report.plot_envelope(result, Figure().gca()).get_xlim()[1] > 0.99 * result.duration_s
+    )
+    samples, theory = (
+        line.get_xydata() for line in lmssim.report.plot_spectrum(result, Figure().gca()).lines
+    )
+    inside = np.abs(theory[:, 0]) < 150
+    assert np.abs(np.diff(10 * np.log10(theory[inside, 1]))).max() < 3
+    gap_db = 10 * np.log10(np.interp(theory[inside, 0], *samples.T) / theory[inside, 1])
+    assert abs(np.median(gap_db)) < 1
+
+
 def test_theory_and_stats_print_the_same_keys(cli):
     cli("run", "dlr-a", "-o", "t.h5")
     options = "--levels=-10,0", "--snr-db", "0,10", "--bandwidth-hz", "5e6", "--json"
@@ -138,6 +261,11 @@ def test_theory_and_stats_print_the_same_keys(cli):
         json.loads(cli(*command, *options).out)
         for command in (("stats", "t.h5"), ("theory", "dlr-a"))
     )
-    for key in expected.keys() - {"state_names", "state_transitions", "coherence_bandwidth_hz"}:
+    for key in expected.keys() - {
+        "notes",
+        "state_names",
+        "state_transitions",
+        "coherence_bandwidth_hz",
+    }:
         assert found[key] == pytest.approx(expected[key], rel=0.25), key
     assert "RMS spread" in cli("theory", "dlr-a").out
