@@ -61,6 +61,11 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
+def can_fork() -> bool:
+    main = threading.current_thread() is threading.main_thread()
+    return sys.platform == "linux" and main and not multiprocessing.current_process().daemon
+
+
 @contextmanager
 def pool_for(
     work: Callable[..., T], workers: int, heavy: bool
@@ -70,13 +75,7 @@ def pool_for(
     Threads wait for each other between kernels, which costs a quarter of a second core. So heavy
     work goes to forked processes where that is safe, and then its results must be picklable.
     """
-    forks = (
-        heavy
-        and workers > 1
-        and sys.platform == "linux"
-        and threading.current_thread() is threading.main_thread()
-    )
-    if not forks or multiprocessing.current_process().daemon:
+    if not (heavy and workers > 1 and can_fork()):
         with ThreadPoolExecutor(workers) as threads:
             yield partial(threads.submit, work)
         return
@@ -104,3 +103,9 @@ def in_order(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def mapped(work: Callable[[Any], T], items: Iterable[Any], threads: int) -> list[T]:
+    """work(item) for each. The first is done alone, so that it can fill what the others share."""
+    jobs = [(item,) for item in items]
+    return [*in_order(work, jobs[:1], 1), *in_order(work, jobs[1:], threads)]

@@ -11,6 +11,7 @@ SECTIONS = (
     "scaling",
     "models",
     "verdicts",
+    "waiting",
     "faults",
     "fits",
     "thesis",

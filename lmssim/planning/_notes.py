@@ -10,7 +10,7 @@ from lmssim.planning._sampling_notes import sampling_notes
 from lmssim.planning._unused_keys import unused_keys
 from lmssim.scenario._antenna import gain_towards
 from lmssim.scenario._caution import Caution
-from lmssim.scenario._form import Elliptical, Fading, Wave
+from lmssim.scenario._form import Chi, Elliptical, Fading, Form, Switching, Wave
 from lmssim.scenario._model import PastTheZenith
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
@@ -88,6 +88,28 @@ def _turning_ellipse(link: LinkSummary) -> Iterator[str]:
             "that, keep the satellite abeam (azimuth_deg = 90), or give a tap direct_doppler_ratio "
             "= 0"
         )
+
+
+def _beating_cross_fade(link: LinkSummary) -> Iterator[str]:
+    def dominant_hz(state: Form) -> Floats | None:
+        """The Doppler of the wave that carries most of a state's power, if one does."""
+        if not (isinstance(state, Fading) and state.paths):
+            return None
+        source = max(state.paths, key=lambda path: path.level_db).source
+        if isinstance(source, Chi) and source.m >= 2:
+            source = Wave(0, source.turn_ratio)
+        return link.doppler_hz(source) if isinstance(source, Wave) else None
+
+    for form in link.forms:
+        if isinstance(form, Switching) and form.chain.blend_m:
+            waves_hz = [hz for hz in map(dominant_hz, form.states) if hz is not None]
+            if waves_hz and np.ptp(np.broadcast_arrays(*waves_hz), axis=0).max() > 1e-6:
+                yield Caution(
+                    "States whose dominant waves differ in Doppler are cross-faded, so the waves "
+                    "beat and make deep fades that neither state has. Nakagami's phase is such a "
+                    "wave. Set transition_m = 0, or give the states one Doppler"
+                )
+                return
 
 
 def _turns_rad(link: LinkSummary) -> Floats:
@@ -174,5 +196,5 @@ def _same_antennas(link: LinkSummary) -> Iterator[str]:
 def notes_of(link: LinkSummary) -> Iterator[str]:
     """Every note on a link, apart from those of its model's own tables."""
     topics = unused_keys, _beam, _weather, _turning_ellipse, _standing_still, _motion, _scales
-    for topic in (*topics, _same_antennas, sampling_notes):
+    for topic in (*topics, _beating_cross_fade, _same_antennas, sampling_notes):
         yield from topic(link)

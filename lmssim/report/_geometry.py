@@ -33,7 +33,9 @@ def plot_pass(scenario: ScenarioSource, axes: Any = None) -> Any:
     times_s, columns = _course(scenario)
     axes = prepared(axes, "Pass", "time, s", "elevation, degrees")
     khz = columns.get("doppler_hz", 0 * times_s) / 1e3
-    return _two_scales(axes, times_s, columns["elevation_deg"], khz, "satellite's Doppler, kHz")
+    return _two_scales(
+        axes, times_s, columns["elevation_deg"], khz, "Doppler before compensation, kHz"
+    )
 
 
 def plot_route(scenario: ScenarioSource, axes: Any = None) -> Any:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmssim.estimation._batch_means import Estimate
-from lmssim.report._style import MOST_IN_LEGEND, THEORY, colour, plain, prepared
+from lmssim.report._style import MOST_IN_LEGEND, THEORY, colour, plain, plain_decades, prepared
 from lmssim.scenario._plan import highest_doppler_hz
-from lmssim.units import Floats, Gains, States, level_db
+from lmssim.units import Floats, Gains, States, level_db, power
 from lmssim.verification._verify import Verification
 
 _MOST_POINTS = 6000
@@ -92,15 +92,25 @@ def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, log: bool = 
     if log and shown.any():
         axes.set_yscale("log")
         axes.set_ylim(value[shown].min() / 3, value[shown].max() * 2)
+        plain_decades(axes.yaxis)
     axes.legend()
     return axes
 
 
 def _over_levels(result: Verification, axes: Any, name: str) -> Any:
     evidence = result.evidence
-    levels_db = evidence.found.envelope.levels_db
+    levels_db, (_, cdf, lcr_hz) = evidence.expected.plotted
+    curves = {
+        "cdf": cdf,
+        "lcr_hz": lcr_hz,
+        "afd_s": cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan),
+    }
     found = evidence.estimate(evidence.found.envelope, name)
-    return _against(axes, levels_db, getattr(evidence.theory, name)(levels_db), found)
+    brief = curves["afd_s"] * evidence.theory.plan.sample_rate_hz < 2.5
+    if name != "cdf" and brief[0]:
+        label = "fades too short for the sample rate"
+        axes.axvspan(levels_db[0], levels_db[brief][-1], color="0.9", lw=0, zorder=0, label=label)
+    return _against(axes, levels_db, curves[name], found)
 
 
 def plot_cdf(result: Verification, axes: Any = None) -> Any:
@@ -142,6 +152,8 @@ def plot_capacity(result: Verification, axes: Any = None) -> Any:
     evidence = result.evidence
     snr_db = np.arange(-5.0, 31, 5)
     axes = prepared(axes, "Capacity", "SNR, dB", "bit/s/Hz")
+    levels_db, (_, cdf, _) = evidence.expected.plotted
+    outage_db = np.interp(np.log(0.01), np.log(cdf + 1e-300), levels_db)
     for n, (name, label) in enumerate((("ergodic", "ergodic"), ("outage", "1 % outage"))):
         value, error = evidence.estimate(
             evidence.found.envelope, f"{name}_capacity", snr_db, *[0.01] * n
@@ -150,7 +162,11 @@ def plot_capacity(result: Verification, axes: Any = None) -> Any:
             snr_db, value - 2 * error, value + 2 * error, color=colour(n), alpha=0.25, lw=0
         )
         axes.plot(snr_db, value, "o", color=colour(n), ms=4, label=label)
-        theory = getattr(evidence.theory, f"{name}_capacity")(snr_db)
+        theory = (
+            np.log2(1 + power(snr_db + outage_db))
+            if n
+            else evidence.theory.ergodic_capacity(snr_db)
+        )
         axes.plot(snr_db, theory, color=THEORY, lw=1.1, label="theory" if n else None)
     axes.legend()
     return axes
@@ -198,6 +214,7 @@ def plot_state_lengths(result: Verification, axes: Any = None) -> Any:
         axes.semilogx(
             lengths_m, theory.states.length_cdf(state, lengths_m), color=colour(own), lw=1
         )
+    plain_decades(axes.xaxis)
     axes.legend()
     return axes
 

@@ -95,10 +95,15 @@ class PowerSpectrum:
         return sum(parts, np.zeros(hz.shape))
 
 
-def steady_correlation(segment: Segment, lags_s: Floats) -> NDArray[np.complex128] | None:
-    """E[h(t + lag) conj h(t)] of waves and Gaussian scatter under lognormal shadowing, or None."""
+def steady_correlation(
+    segment: Segment, lags_s: Floats, doppler: Any = 1.0
+) -> NDArray[np.complex128] | None:
+    """E[h(t + lag) conj h(t)] of waves and Gaussian scatter under lognormal shadowing, or None.
+
+    `doppler` multiplies the scatter's Doppler frequencies, and broadcasts with the lags.
+    """
     plan = segment.plans[0]
-    total = np.zeros(lags_s.shape, complex)
+    total = np.zeros(np.shape(lags_s * doppler), complex)
     if (
         plan.impairments
         or segment.combining
@@ -128,7 +133,8 @@ def steady_correlation(segment: Segment, lags_s: Floats) -> NDArray[np.complex12
                 fast = fast * (ratio == wave_ratio(other.source, plan))
             else:
                 fast = sum(
-                    part * scatter_correlation(g, plan, lags_s) for g, part in _split(source)
+                    part * scatter_correlation(g, plan, lags_s * doppler)
+                    for g, part in _split(source)
                 )
             total += size * np.conj(other_size) * np.exp(exponent) * fast
     return total

@@ -49,6 +49,7 @@ T = TypeVar("T")
 class Errors(NamedTuple):
     """Factors by which the runs are made wrong, to see how much a statistic would show it."""
 
+    # Of the scatter alone, which is the harder case to catch.
     doppler: float = 1.0
     shadowing_distance: float = 1.0
     state_lengths: float = 1.0
@@ -143,7 +144,7 @@ class LiteralRuns:
                 start = cmath.rect(1, phase_rad + math.tau * plan.direct_offset_cycles * placed)
                 if np.abs(curve.coefficients).max() < 1e-12:
                     return start
-                return start * phasors(curve.at(points.times_s) * points.errors.doppler)
+                return start * phasors(curve.at(points.times_s))
             case Gaussian():
                 return scatter(source)
             case Elliptical(first, second, _, phase_rad):

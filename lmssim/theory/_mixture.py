@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from lmssim._parallel import in_order
 from lmssim.scenario._form import Chi, Form, ShadowingProcess, Student
 from lmssim.scenario._plan import Impairment, LinkPlan
 from lmssim.theory._gaussian import GaussianComponent
@@ -105,13 +106,18 @@ class Mixture:
         """The envelopes at which the channel rests for a while."""
         return [part.constant for part in self._lasting if part.constant is not None]
 
-    def curves(self, radii: Floats, crossings: bool = True, steps: bool = True) -> Floats:
+    def curves(
+        self, radii: Floats, crossings: bool = True, steps: bool = True, threads: int = 1
+    ) -> Floats:
         """The pdf, the CDF and the LCR, along a new first axis. Without `crossings`, the CDF."""
         flat = np.ascontiguousarray(radii.ravel())
-        total = np.zeros((3, radii.size))
-        for part in self._lasting + (self._steps if crossings and steps else []):
-            for at in range(0, flat.size, 512):
-                total[:, at : at + 512] += part.share * part.curves(flat[at : at + 512], crossings)
+
+        def weighted(part: Part) -> Floats:
+            found = [part.curves(flat[at : at + 512], crossings) for at in range(0, flat.size, 512)]
+            return part.share * np.hstack([np.empty((3, 0)), *found])
+
+        parts = self._lasting + (self._steps if crossings and steps else [])
+        total = sum(in_order(weighted, zip(parts), threads), np.zeros((3, radii.size)))
         total[1] = np.minimum(total[1], 1)
         return total.reshape(3, *radii.shape)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache, partial
+from operator import methodcaller
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,7 +47,14 @@ class Expectations:
         self.survey = Survey(self.theory, spans, has_phase)
         self.literal = LiteralTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
-        self.tested_db, self.plotted_db = self._levels()
+
+    @property
+    def tested_db(self) -> Floats:
+        return self._levels[0]
+
+    @property
+    def plotted_db(self) -> Floats:
+        return self._levels[1]
 
     def kept(self, name: Hashable, make: Callable[[], T]) -> T:
         """A result that depends on the theory alone."""
@@ -56,9 +64,11 @@ class Expectations:
 
     @cached_property
     def _quantiles_db(self) -> Floats:
-        quantiles = np.quantile(self.literal.envelopes, [*PROBABILITIES, 0.999, 0.9999])
-        return level_db(quantiles).clip(-150, 150)
+        quantiles = np.sort(self.literal.envelopes)
+        places = np.multiply([*PROBABILITIES, 0.999, 0.9999], quantiles.size).astype(int)
+        return level_db(quantiles[places]).clip(-150, 150)
 
+    @cached_property
     def _levels(self) -> tuple[Floats, Floats]:
         """Levels to test, near quantiles of the theory, and more between them for the plots."""
         quantiles = np.delete(self._quantiles_db, -2)
@@ -69,7 +79,7 @@ class Expectations:
             near = np.abs(tested - rest_db) < 0.04
             beside = np.round(rest_db + np.array([-0.05, 0.05]), 2) if near.any() else []
             tested = np.append(tested[~near], beside)
-        evenly = np.linspace(quantiles[0] - 0.2, quantiles[-1] + 0.2, 24)
+        evenly = np.linspace(quantiles[0] - 0.2, quantiles[-1] + 0.2, 18)
         between = np.interp(np.arange(2, 7, 0.5), np.arange(8), quantiles)
         return np.unique(tested) + 0.0, np.union1d(evenly, between)
 
@@ -77,6 +87,14 @@ class Expectations:
     def curves(self) -> Floats:
         """The pdf, the CDF and the LCR at the tested levels."""
         return self.theory.mixture.curves(amplitude(self.tested_db))
+
+    @cached_property
+    def plotted(self) -> tuple[Floats, Floats]:
+        """All levels, and the curves at them."""
+        levels_db = np.union1d(*self._levels)
+        return levels_db, self.theory.mixture.curves(
+            amplitude(levels_db), threads=self.literal.threads
+        )
 
     @cached_property
     def thinning(self) -> Floats:
@@ -90,17 +108,15 @@ class Expectations:
         mixture = theory.mixture
         if theory.plan.geometry.columns:
             mixture = Mixture(segments(theory.bundle, theory.factors, theory.spans_s, fine=False))
-        curves = mixture.curves(radii, steps=False)
+        lasting = methodcaller("curves", radii, steps=False)
+        curves = lasting(mixture)
         spectra = (process.spectrum for process in scatter_processes(theory.plan.taps))
         equal = all(isinstance(spectrum, EqualPowerSpectrum) for spectrum in spectra)
         step = 0.1
         ends = np.zeros((2, *curves.shape))
         for slow in (False, True) if self.survey.slow or self.survey.shadowing_m else (False,):
             scales = [(1, s) if slow else (s, 1) for s in np.sqrt([1 - step, 1 + step])]
-            bend = (
-                sum(mixture.rescaled(*pair).curves(radii, steps=False) for pair in scales)
-                - 2 * curves
-            )
+            bend = sum(lasting(mixture.rescaled(*pair)) for pair in scales) - 2 * curves
             # Unequal amplitudes make the sinusoids count for fewer.
             count = theory.plan.sinusoids / (
                 2 if theory.plan.element else 1.3 if slow or not equal else 1

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lmssim._parallel import mapped
 from lmssim.estimation._doppler import DopplerSpectrum
 from lmssim.estimation._slopes import LAGS, first_zero, row_correlations
 from lmssim.theory._literal_runs import Errors, LiteralRuns
@@ -57,6 +58,7 @@ class LiteralTheory:
     def __init__(self, survey: Survey, runs: int) -> None:
         self.survey = survey
         self.runs = runs
+        self.threads = 1
         self._factors = survey.theory.factors
         duration_s = survey.spans[-1, 1] / survey.plan.sample_rate_hz
         self._literal = LiteralRuns(survey.theory.bundle, runs, duration_s)
@@ -65,6 +67,9 @@ class LiteralTheory:
 
     def _gains(self, samples: Integers, runs: Any, errors: Errors | None = None) -> Gains:
         return self._literal.gains(self.survey.times_s(samples), runs, self._factors, errors)
+
+    def _each_run(self, work: Callable[[int], Any], runs: int | None = None) -> Any:
+        return np.array(mapped(work, range(runs or self.runs), self.threads))
 
     def rows(
         self,
@@ -81,12 +86,11 @@ class LiteralTheory:
         order = np.argsort(np.arange(count) % self.runs, kind="stable")
         samples = self.survey.sample_at(starts[order, None] + stride * np.arange(length))
         parts = np.array_split(np.arange(count), 1 + samples.size // 65536)
-        gains = [
-            self._literal.gains(
-                self.survey.times_s(samples[p]), order[p, None] % self.runs, factors, errors
-            )
-            for p in parts
-        ]
+        times_s = self.survey.times_s(samples)
+        runs = order[:, None] % self.runs
+        gains = mapped(
+            lambda p: self._literal.gains(times_s[p], runs[p], factors, errors), parts, self.threads
+        )
         back = np.argsort(order)
         return samples[back], np.concatenate(gains)[back]
 
@@ -104,28 +108,31 @@ class LiteralTheory:
     def pairs(self) -> Gains:
         """In the survey's frame, (runs, 2, pairs)."""
         samples = self.survey.pairs
-        gains = np.array([self._gains(samples.T, run).T for run in range(self.runs)])
+        gains = self._each_run(lambda run: self._gains(samples.T, run).T)
         return self.survey.stilled(gains, samples, self.survey.wave_curve(self._factors))
 
     @cached_property
     def pair_envelopes(self) -> Floats:
         """Of the first of each pair, with the satellite's gain."""
-        return np.abs(self.pairs[:, 0]) * self.survey.satellite_gain(self.survey.pairs[0])
+        return np.abs(self.pairs[:, 0]) * self.survey.satellite_gain(self.survey.pairs[0]).astype(
+            np.float32
+        )
 
     @cached_property
     def states(self) -> States:
         times_s = self.survey.times_s(self.survey.pairs[0])
-        return np.array([self._literal.states(times_s, np.array(run)) for run in range(self.runs)])
+        return self._each_run(lambda run: self._literal.states(times_s, np.array(run)))
 
     def slow_error(self, statistic: Callable[[Floats], Any]) -> float:
         """The relative spread, between runs, that slow processes give a mean over the envelope."""
         if not self.survey.slow:
             return 0.0
         values = statistic(self.pair_envelopes)
-        means = values.mean(axis=1)
+        means = values.mean(axis=1, dtype=float)
         if not means.any():
             return 0.0
-        own_noise = values.var(axis=1).mean() / values.shape[1]
+        variances = means * (1 - means) if values.dtype == bool else values.var(axis=1)
+        own_noise = variances.mean() / values.shape[1]
         # So that the noise of the pairs themselves is not taken for a slow process.
         excess = means.var(ddof=1) - own_noise * (1 + 2 * math.sqrt(2 / self.runs))
         return math.sqrt(max(excess, 0)) / means.mean()
@@ -176,7 +183,8 @@ class LiteralTheory:
         slower, faster = (
             zeros(self._correlations(few, stride, factors, _WRONG_DOPPLER**n)) for n in (-1, 1)
         )
-        if usable.sum() < lags.size / 4:
+        # Scatter that is lost in the rounding of the direct wave has no direction.
+        if usable.sum() < lags.size / 4 or rows[:, 0].mean() < 0.01:
             return None
         exponent = np.log(slower / faster)[usable].mean() / (2 * math.log(_WRONG_DOPPLER))
         if exponent < 0.3:
@@ -195,8 +203,8 @@ class LiteralTheory:
 
     def _changes_db(self, runs: int, errors: Errors) -> Floats:
         stretches = self.survey.stretches
-        return np.array(
-            [level_changes_db(self._gains(stretches, run, errors)) for run in range(runs)]
+        return self._each_run(
+            lambda run: level_changes_db(self._gains(stretches, run, errors)), runs
         )
 
     @cached_property

@@ -186,8 +186,9 @@ class Measurement:
             gains = gains.copy()
             for turn in self.request.turns_back:
                 turn.turn(start, gains)
-        # Student's scatter has steep peaks of its own.
+        # Student's scatter has steep peaks of its own, and so has the stronger of two branches.
         peaked = any(isinstance(path.source, Student) for path in survey.paths)
+        peaked |= survey.theory.bundle.combining == "selection"
         jumps = start + find_jumps(np.ascontiguousarray(gains), 5000 if peaked else 50)
         explained = changes.searchsorted(jumps + 3, "right") > changes.searchsorted(jumps - 3)
         self.record.jumps.append(jumps[~explained])
@@ -260,6 +261,11 @@ class Measurement:
                 getattr(self, name).merge(part)
 
 
+def forks(request: Request) -> bool:
+    """Whether the work is heavy enough for processes of its own."""
+    return request.survey.samples * request.source.taps > _HEAVY_SAMPLES
+
+
 def measure(request: Request, threads: int, progress: Progress | None) -> Measurement:
     total = request.survey.samples
     size = -(-total // BATCHES)
@@ -267,7 +273,7 @@ def measure(request: Request, threads: int, progress: Progress | None) -> Measur
     whole = Measurement(request, size)
     if progress:
         progress(0, total)
-    heavy = total * request.source.taps > _HEAVY_SAMPLES
+    heavy = forks(request)
     for part in in_order(
         lambda *span: Measurement(request, size).count(*span), jobs, threads, heavy
     ):

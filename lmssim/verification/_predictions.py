@@ -55,9 +55,10 @@ def envelope_predictions(evidence: Evidence, floor_db: float) -> Iterator[Predic
     full = found.full.crossings[where]
     half = found.half.crossings[where]
     # Missed fades go as the square of the sample period, so half the rate misses four times as
-    # many.
+    # many. Under selection a fade ends in a corner, and then they go as the period itself.
+    extra = 1 if theory.bundle.combining == "selection" else 3
     missed = (np.maximum(full - half, 0) + 2 * np.sqrt(np.abs(full - half))) / np.maximum(
-        3 * full, 1
+        extra * full, 1
     )
     per_fade = lcr_hz / found.envelope.sample_rate_hz / np.maximum(tail, 1e-300)
     missed = np.maximum(missed, 0.3 * np.minimum(per_fade, 10) ** 2)
@@ -96,12 +97,18 @@ def envelope_predictions(evidence: Evidence, floor_db: float) -> Iterator[Predic
                 responses={LEVEL: partial(_shifted_cdf, cdf[n], pdf[n] * radii[n] * NEPERS_PER_DB)},
             )
         )
-        if missed[n] > _MOST_MISSED:
+        if rare and 0.3 * per_fade[n] ** 2 > _MOST_MISSED:
+            # More samples at this rate would not help.
+            skip_reason = UNRESOLVED
+            slowest = 1e-300
+            fastest = math.inf
+            high = math.inf
+        elif missed[n] > _MOST_MISSED:
             skip_reason = skip_reason or UNRESOLVED
             slowest = 0
         slowest *= max(1 - 1.5 * missed[n], 0)
         rare_events = partial(rare_events, scale="log", skip_reason=skip_reason)
-        follows_doppler = expected.survey.scatters and not skip_reason
+        follows_doppler = expected.survey.scatters and not (skip_reason or expected.survey.turns)
         rows[1].append(
             rare_events(
                 "LCR, Hz",
@@ -191,11 +198,11 @@ def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if not plan.max_doppler_hz or not estimator.samples > 8 * estimator.lags[-1]:
         return
     power = theory.mixture.mean_power or 1
-    # Each row has the lags that a Doppler error of one size would make of them.
+    # Each row has an error of one size in the scatter's Doppler.
     errors = np.sinh(np.linspace(-4, 4, 41)) * 0.015
     exact = evidence.expected.kept(
         "autocorrelation",
-        lambda: steady_correlation(theory.segments[0], np.outer(np.exp(errors), lags_s)),
+        lambda: steady_correlation(theory.segments[0], lags_s, np.exp(errors)[:, None]),
     )
     if exact is None:
         return

@@ -71,6 +71,14 @@ class Survey:
         curve = wave_cycles(self.plan, max(waves, key=lambda wave: wave[0])[1])
         return curve if np.abs(curve.coefficients).max() > 1e-12 else None
 
+    @cached_property
+    def turns(self) -> bool:
+        """Whether a wave has a Doppler of its own, and so a part in the crossing rates."""
+        curves = (
+            wave_cycles(self.plan, p.source) for p in self.paths if isinstance(p.source, Wave)
+        )
+        return any(np.abs(curve.coefficients).max() > 1e-12 for curve in curves)
+
     def stilled(self, gains: Gains, samples: Integers, wave: Curve | None) -> Gains:
         """Gains without the satellite's Doppler, as the wave sees them, or their envelopes."""
         if not self.has_phase:
@@ -138,4 +146,4 @@ class Survey:
     @cached_property
     def wanted(self) -> Integers:
         """Every sample of the pairs and the stretches, in rising order."""
-        return np.union1d(self.pairs, self.stretches)
+        return np.sort(np.append(self.pairs, self.stretches))

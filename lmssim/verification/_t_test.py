@@ -106,7 +106,7 @@ def _test_one(prediction: Prediction, quantile: float) -> Check:
             back(sides if math.isinf(half) else forward(value) + sides), *prediction.limits
         )
     if prediction.skip_reason == TOO_FEW or math.isnan(distance) or math.isinf(half):
-        status = TOO_FEW
+        status = prediction.skip_reason or TOO_FEW
         distance = 0.0
     else:
         status = FAIL if distance > 1 else prediction.skip_reason or PASS

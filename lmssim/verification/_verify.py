@@ -1,6 +1,7 @@
 """Testing samples against the theory of a scenario."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -32,7 +33,7 @@ from lmssim.verification._literal_predictions import (
     length_predictions,
     level_predictions,
 )
-from lmssim.verification._measure import Measurement, Request, measure
+from lmssim.verification._measure import Measurement, Request, forks, measure
 from lmssim.verification._predictions import (
     autocorrelation_predictions,
     envelope_predictions,
@@ -227,21 +228,29 @@ def _gather(
     )
 
 
-def _predictions(evidence: Evidence) -> list[Prediction]:
+def _floor_db(evidence: Evidence) -> float:
+    """The level at which a recording's lost signal is stored."""
     recording = evidence.found.request.source.recording
-    lost = recording is not None and recording.lost > 0
-    predictions = [
-        *envelope_predictions(evidence, recording.floor_db if recording and lost else -math.inf),
+    return recording.floor_db if recording and recording.lost else -math.inf
+
+
+def _sharp_predictions(evidence: Evidence) -> list[Prediction]:
+    # A lost signal would pass for jumps and for deep shadows.
+    if _floor_db(evidence) > -math.inf:
+        return []
+    makers = doppler_predictions, level_predictions, length_predictions, continuity_predictions
+    return [prediction for make in makers for prediction in make(evidence)]
+
+
+def _predictions(evidence: Evidence, sharp: list[Prediction]) -> list[Prediction]:
+    return [
+        *envelope_predictions(evidence, _floor_db(evidence)),
         *power_predictions(evidence),
         *autocorrelation_predictions(evidence),
+        *sharp,
+        *state_predictions(evidence),
+        *tap_predictions(evidence),
     ]
-    # A lost signal is stored at the floor, which would pass for jumps and for deep shadows.
-    if not lost:
-        predictions += doppler_predictions(evidence)
-        predictions += level_predictions(evidence)
-        predictions += length_predictions(evidence)
-        predictions += continuity_predictions(evidence)
-    return [*predictions, *state_predictions(evidence), *tap_predictions(evidence)]
 
 
 def _kinds_of_error(survey: Survey) -> list[str]:
@@ -255,11 +264,11 @@ def _kinds_of_error(survey: Survey) -> list[str]:
     return [kind for kind, applies in present.items() if applies]
 
 
-def _judged(evidence: Evidence, scenario: Scenario) -> Verification:
+def _judged(evidence: Evidence, sharp: list[Prediction], scenario: Scenario) -> Verification:
     source = evidence.found.request.source
     survey = evidence.expected.survey
     memory = evidence.expected.memory
-    predictions = _predictions(evidence)
+    predictions = _predictions(evidence, sharp)
     checks = t_test(predictions, evidence.degrees)
     resolution = Resolution(predictions, evidence.degrees)
     kinds = _kinds_of_error(survey)
@@ -329,11 +338,22 @@ def verify(
         branch = source.branch if isinstance(source, Channel) and against is None else None
         if not (is_scenario(source) or isinstance(source, Channel)):
             warn_about(scenario, concerns=OF_CHANNEL)
+        if tap and samples.delays_s is None:
+            raise InputError(
+                f"tap = {tap} needs the samples of all taps, of shape (samples, taps), and these "
+                "have one column."
+            )
         if tap is not None:
             tap = _checks.whole("tap", tap, 0, samples.taps - 1)
         expected = expectations(
             scenario.replace(seed=None), tap, branch, samples.samples, samples.has_phase, seeds
         )
+        expected.literal.threads = thread_count(threads)
         request = _request(samples, expected, tap, bandwidth_hz)
-        evidence = _gather(request, expected, seeds, thread_count(threads), progress)
-    return _judged(evidence, scenario)
+        with ThreadPoolExecutor(1) as beside:
+            # The quadrature runs free of the interpreter, so it hides behind the rest.
+            if thread_count(threads) > 1 and not forks(request):
+                beside.submit(lambda: (expected.curves, expected.thinning))
+            evidence = _gather(request, expected, seeds, thread_count(threads), progress)
+            sharp = _sharp_predictions(evidence)
+    return _judged(evidence, sharp, scenario)

@@ -41,6 +41,11 @@ def test_a_cross_fade_without_a_dip_is_a_straight_line():
     assert_allclose(np.abs(slopes), 0.9 / 4 * WAVELENGTH_M / 4, 1e-3)
 
 
+def test_waves_that_beat_in_a_cross_fade_are_warned_of():
+    with pytest.warns(lmssim.LmssimWarning, match="deep fades that neither state has"):
+        channel(route((9, rice(0)), (9, {"kind": "nakagami", "m": 100}), transition_m=4))
+
+
 def nakagami(m):
     return channel({"kind": "nakagami", "m": m}, 50).gains(0, 1 << 19)
 

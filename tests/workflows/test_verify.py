@@ -269,3 +269,23 @@ def test_theory_and_stats_print_the_same_keys(cli):
     }:
         assert found[key] == pytest.approx(expected[key], rel=0.25), key
     assert "RMS spread" in cli("theory", "dlr-a").out
+
+
+def test_the_stronger_of_two_branches_has_corners_but_no_jumps():
+    diversity = {"combining": "selection", "antennas": [{}, {"forward_m": 0.07}]}
+    assert lmssim.verify(scenario(RAYLEIGH, 20, duration_s=1500, diversity=diversity)).passed
+
+
+def test_the_resolution_holds_for_the_scatter_alone_under_a_turning_wave():
+    right = scenario(rice_k(10), 20, duration_s=100, azimuth_deg=30)
+    size = lmssim.verify(right).resolution["doppler"]
+    times_s = np.arange(right.samples) / right.sample_rate_hz
+    wave = np.exp(2j * np.pi * 100 * np.cos(np.pi / 4) * np.cos(np.pi / 6) * times_s)
+    verdicts = []
+    for seed in range(8):
+        hz = 100 * (1 + size) ** (-1) ** seed
+        scatter = lmssim.Channel(scenario(RAYLEIGH, 20, max_doppler_hz=hz), seed).gains(
+            0, wave.size
+        )
+        verdicts.append(lmssim.verify((10**0.5 * wave + scatter) / 11**0.5, right).verdict)
+    assert verdicts.count("fail") >= 6
