@@ -101,6 +101,7 @@ _define_operator(operator.sub, "fsub", "sub")
 _define_operator(operator.mul, "fmul", "mul")
 _define_operator(operator.truediv, "fdiv", "sdiv")
 _define_operator(operator.and_, "", "and_")
+_define_operator(operator.xor, "", "xor")
 _define_operator(operator.lshift, "", "shl")
 _define_operator(operator.rshift, "", "ashr")
 
@@ -120,6 +121,37 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def nearest(_: Any, values: Any) -> Any:
     return _lanewise(_math("rint"), values)
+
+
+@intrinsic
+def sqrt(_: Any, values: Any) -> Any:
+    return _lanewise(_math("sqrt"), values)
+
+
+@intrinsic
+def wide_product(_: Any, values: Any, factor: Any) -> Any:
+    """The high and the low 32 bits of each product. All count as unsigned."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Each 64 bits hold an even and an odd lane, which is what processors multiply.
+        wide = ir.VectorType(ir.IntType(64), LANES // 2)
+        narrow = arguments[0].type
+        both = builder.bitcast(arguments[0], wide)
+        by = builder.bitcast(_as_vector(context, builder, arguments[1], factor, values), wide)
+        low_half = wide([2**32 - 1] * wide.count)
+        halves = builder.and_(both, low_half), builder.lshr(both, wide([32] * wide.count))
+        products = [
+            builder.bitcast(builder.mul(h, builder.and_(by, low_half)), narrow) for h in halves
+        ]
+        parts = [
+            builder.shuffle_vector(
+                *products, _numbers(n // 2 * 2 + LANES * (n % 2) + high for n in range(LANES))
+            )
+            for high in (1, 0)
+        ]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(values, 2)(values, factor), generate
 
 
 @intrinsic
@@ -215,6 +247,10 @@ _ZIPPED = [index // 2 + LANES * (index % 2) for index in range(2 * LANES)]
 zip_low, zip_high = _shuffle(_ZIPPED[:LANES]), _shuffle(_ZIPPED[LANES:])
 evens, odds = _shuffle(range(0, 2 * LANES, 2)), _shuffle(range(1, 2 * LANES, 2))
 backwards = _shuffle(range(LANES)[::-1])
+# Of complex64: each real part twice, each imaginary part twice, and the two parts swapped.
+real_twice = _shuffle([index & ~1 for index in range(LANES)])
+imaginary_twice = _shuffle([index | 1 for index in range(LANES)])
+swapped = _shuffle([index ^ 1 for index in range(LANES)])
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> tuple[Any, Any]:

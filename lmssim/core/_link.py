@@ -1,6 +1,5 @@
 """Passing a waveform through a channel, block after block."""
 
-import copy
 import math
 from typing import Any
 
@@ -13,152 +12,312 @@ from lmssim.core._channel import Channel, past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning._warnings import warn
+from lmssim.planning._warnings import muted, warn
 from lmssim.scenario._caution import Concern
-from lmssim.synthesis import _tapped_delay_line
+from lmssim.scenario._plan import MAX_SAMPLES
 from lmssim.synthesis._diversity import generator_of
-from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis._noise import Noise
 from lmssim.synthesis._satellite_doppler import follow
-from lmssim.synthesis._tapped_delay_line import LAGS, LATENCY, TILE
+from lmssim.synthesis._tapped_delay_line import LAGS, LATENCY, TILE, filters, multiply, pass_through
 from lmssim.units import Gains
 
 MAX_DELAY_SAMPLES = 1 << 26
-# Gains are made for this many samples at a time, whatever the caller's blocks.
-_CHUNK = 1 << 13
+# Gains and noise are made for this many samples at a time, whatever the caller's blocks.
+_CHUNK = 1 << 14
+_GAIN = np.dtype(np.complex64)
+_TILE_MIDDLES = np.arange((TILE - 1) / 2, _CHUNK, TILE)
 
 
 class Link:
-    """y[n + latency] = sum over taps of h_k[n] x(n - delay_k), plus noise if `snr_db` is given.
+    """A waveform's way through a channel, with noise.
 
-    The noise has power 10^(-snr_db / 10), so the SNR is that of a unit-power input under a clear
-    sky. Any split of the input into blocks gives the same bits. A link is for one thread at a time.
+    y[n + latency] = noise + sum over taps k of h_k[n] x(n - delay_k - the pass's delay)
+
+    Gains and noise are functions of the sample's index, so any split of the input into blocks gives
+    the same bits. A link is for one thread at a time.
+
+    Args:
+        channel: A `Channel`, or a scenario. Its sample rate must be the waveform's.
+        snr_db: The SNR under a clear sky, in the whole sample rate. None adds no noise.
+        start_s: The channel's time at the first input sample, to the nearest sample. The output is
+            that of a link which began at 0 and was silent until then.
+        noise_seed: Gives other noise on the same fading. By default it is the channel's seed.
+        input_power_db: The input's mean power, which the SNR refers to. The noise has the power
+            10^((input_power_db - snr_db) / 10).
+        whole_delay: Delay by a pass's whole range over c, and not only by its change.
 
     >>> link = Link(Channel("rayleigh"))
     >>> link.latency, bool(np.allclose(link(np.ones(100)), link.channel.gains(0, 100)))
     (0, True)
     """
 
-    def __init__(self, channel: Channel | ScenarioSource, snr_db: float | None = None) -> None:
+    def __init__(
+        self,
+        channel: Channel | ScenarioSource,
+        snr_db: float | None = None,
+        *,
+        start_s: float = 0.0,
+        noise_seed: int | None = None,
+        input_power_db: float = 0.0,
+        whole_delay: bool = False,
+    ) -> None:
         self._channel = channel = channel if isinstance(channel, Channel) else Channel(channel)
-        self._snr_db = None if snr_db is None else _checks.number("snr_db", snr_db, -200, 200)
+        self._snr_db: float | None = None
+        self.input_power_db = input_power_db
+        self.snr_db = snr_db
         rate_hz = channel.sample_rate_hz
-        delays_s = channel.delays_s
         bundle = bundle_of(channel.scenario, channel.branch)
         self._plan = bundle.first
-        self._generator = generator_of(bundle, channel.seed)
         self._stop = self._plan.sample_limit
-        self._drift = self._plan.geometry.delay_s
-        self._latency = 0 if delays_s is None and self._drift is None else LATENCY
-        # The kernel always waits for its filters. A flat channel takes that back.
-        self._delays = np.zeros(1) if delays_s is None else delays_s * rate_hz
-        self._lead = LATENCY - self._latency
-        drift_s = self._drift.at(np.linspace(0, channel.end_s, 4096)).max() if self._drift else 0
-        self._most_drift = math.ceil(1.01 * drift_s * rate_hz)
-        self._reach = math.ceil(self._delays.max()) + self._most_drift + LAGS + 1
-        if self._reach > MAX_DELAY_SAMPLES:
-            raise InputError(
-                f"The longest delay is {self._reach:.3g} samples, above the limit of "
-                f"{MAX_DELAY_SAMPLES:.3g}. Lower sample_rate_hz, or shorten the delays."
-            )
-        self._rows = aligned_empty((self._delays.size, _CHUNK + TILE), np.complex64)
+        start_s = _checks.number("start_s", start_s, 0, MAX_SAMPLES / rate_hz / 2)
+        if start_s > channel.end_s:
+            raise past_the_end(self._plan, start_s)
+        self._start = round(start_s * rate_hz)
+        seed = (
+            channel.seed
+            if noise_seed is None
+            else _checks.whole("noise_seed", noise_seed, 0, 2**256 - 1)
+        )
+        self._options = {"start_s": start_s, "noise_seed": seed, "whole_delay": whole_delay}
+        self._noise = Noise(seed, f"noise/{channel.branch}")
+        self._generator = generator_of(bundle, channel.seed)
+        self._set_delays(whole_delay)
+        self._rows = aligned_empty((self._delays.size, _CHUNK + 2 * TILE), np.complex64)
+        self._noises = aligned_empty((_CHUNK + 2 * TILE,), np.complex64)
+        self._rows[:] = self._noises[:] = 0
+        self._drifts = np.zeros(_CHUNK // TILE)
         self.reset()
         # The channel has warned of everything else.
         for text in bundle.cautions([Concern.WAVEFORM]):
             warn(text)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        state = self._history, self._held, self._sample, self._noise
-        return type(self), (self._channel, self._snr_db), copy.deepcopy(state)
+    def _least_path_s(self) -> float:
+        """The part of the pass's delay that the plan's own curve leaves out."""
+        satellite = self._channel.scenario.satellite
+        if satellite is None:
+            raise InputError("The whole delay is that of a pass, and there is no [satellite].")
+        times_s = np.linspace(0, self._channel.end_s, 4096 if satellite.delay != "full" else 1)
+        own_s = self._drift.at(times_s) if self._drift and satellite.delay == "full" else 0
+        return float(np.min(self._channel.geometry(times_s)["delay_s"] - own_s))
+
+    def _set_delays(self, whole_delay: bool) -> None:
+        rate_hz = self._plan.sample_rate_hz
+        delays_s = self._channel.delays_s
+        self._drift = self._plan.geometry.delay_s
+        self._least_path = self._least_path_s() * rate_hz if whole_delay else 0.0
+        self._latency = LATENCY if delays_s is not None or self._drift or whole_delay else 0
+        self._delays = np.zeros(1) if delays_s is None else delays_s * rate_hz
+        drift_s = (
+            self._drift.at(np.linspace(0, self._channel.end_s, 4096)).max() if self._drift else 0
+        )
+        self._most_drift = math.ceil(1.01 * drift_s * rate_hz)
+        self._reach = math.ceil(self._delays.max() + self._least_path) + self._most_drift + LAGS + 1
+        if self._reach > MAX_DELAY_SAMPLES:
+            raise InputError(
+                f"The longest delay is {self._reach:.3g} samples, above the limit of "
+                f"{MAX_DELAY_SAMPLES:.3g}. Lower sample_rate_hz, or shorten the delays."
+            )
+        self._filters = filters()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        options = self._options | {"snr_db": self._snr_db, "input_power_db": self._input_power_db}
+        return self._channel, options, self._history.copy(), self._held, self._sample
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._history, self._held, self._sample, self._noise = state
+        channel, options, history, held, sample = state
+        with muted():
+            Link.__init__(self, channel, **options)
+        self._history = history
+        self._held = held
+        self._sample = sample
 
     @property
     def channel(self) -> Channel:
         return self._channel
 
     @property
+    def snr_db(self) -> float | None:
+        """It can be set, and then holds from the next output sample on."""
+        return self._snr_db
+
+    @snr_db.setter
+    def snr_db(self, value: float | None) -> None:
+        self._snr_db = None if value is None else _checks.number("snr_db", value, -200, 200)
+        self._deviation = 0.0
+        if self._snr_db is not None:
+            self._deviation = 10 ** ((self._input_power_db - self._snr_db) / 20)
+
+    @property
+    def input_power_db(self) -> float:
+        """The power that `snr_db` refers to. It can be set too."""
+        return self._input_power_db
+
+    @input_power_db.setter
+    def input_power_db(self, value: float) -> None:
+        self._input_power_db = _checks.number("input_power_db", value, -200, 200)
+        self.snr_db = self._snr_db
+
+    @property
     def latency(self) -> int:
         """In samples: 0 for a flat channel with a fixed delay, and the same for all others."""
         return self._latency
 
+    @property
+    def time_s(self) -> float:
+        """The channel's time at the next input sample."""
+        return self._sample / self._plan.sample_rate_hz
+
+    @property
+    def remaining_samples(self) -> int:
+        """How many more input samples lie within the pass or the route."""
+        return max(self._stop - self._sample, 0)
+
+    def _path_samples(self, outputs: Any) -> Any:
+        """The pass's delay at these rising output samples."""
+        if not self._drift:
+            return self._least_path + 0 * outputs
+        rate_hz = self._plan.sample_rate_hz
+        drifts = follow(self._drift, (outputs - self._latency) / rate_hz) * rate_hz
+        return self._least_path + drifts.clip(0, self._most_drift)
+
+    def _delay_of(self, sample: int, tap_delay: float = 0.0) -> float:
+        """How much later an input sample comes out. The pass moves on while it is under way."""
+        delay = 0.0
+        for _ in range(3):
+            delay = self._latency + tap_delay + self._path_samples(np.array([sample + delay]))[0]
+        return float(delay)
+
+    @property
+    def delay_samples(self) -> float:
+        """How much later the next input sample will come out: the latency plus the pass's delay."""
+        return self._delay_of(self._sample)
+
+    def pending_samples(self, echoes: bool = True) -> int:
+        """How many more samples must come out before the last input sample has arrived.
+
+        Args:
+            echoes: Whether it must have arrived by every tap, or only by the first. Echoes that are
+                within `latency` samples of the first tap count as arriving with it.
+        """
+        first = self._delays.min()
+        late = echoes and self._delays.max() > first + LATENCY
+        return math.ceil(
+            self._delay_of(self._sample - 1, self._delays.max() if late else first) - 1e-6
+        )
+
     def reset(self) -> None:
-        """Go back to sample 0, with an empty delay line and the same noise."""
-        self._history = np.zeros(2 * self._reach + 4 * _CHUNK + 2 * TILE, np.complex64)
+        """Go back to `start_s`, with an empty delay line and the same noise."""
+        size = 2 * self._reach + 2 * _CHUNK + 4 * TILE
+        self._history = np.zeros(size * bool(self._latency), np.complex64)
         self._held = self._reach
-        self._sample = 0
-        self._chunk = -1
-        self._noise = stream(self._channel.seed, f"noise/{self._channel.branch}")
+        self._sample = self._start
+        # The output samples for which gains are at hand, and where those with noise begin.
+        self._chunk_start = self._chunk_stop = self._noise_start = -1
 
-    def _load(self, chunk: int) -> None:
-        """The gains of one chunk of output. Before the first sample they hold its value."""
-        channel = self._channel
-        start = chunk * _CHUNK - self._latency
+    def _load(self) -> None:
+        """The gains of the present chunk of output. Before the first sample they hold its value."""
+        self._chunk_start = self._sample - self._sample % _CHUNK
+        self._chunk_stop = self._chunk_start + _CHUNK
+        start = self._chunk_start - self._latency
         early = max(-start, 0)
-        count = min(_CHUNK, self._stop - start)
-        self._generator.rows(start + early, self._rows[:, early:count])
-        self._rows[:, :early] = self._rows[:, early : early + 1]
-        self._drifts = np.empty(0)
-        self._chunk = chunk
-        if self._drift:
-            times_s = (start + np.arange((TILE - 1) / 2, _CHUNK, TILE)) / channel.sample_rate_hz
-            drifts = follow(self._drift, times_s) * channel.sample_rate_hz
-            self._drifts = drifts.clip(0, self._most_drift)
+        self._generator.rows(start + early, self._rows[:, early:_CHUNK])
+        if early:
+            self._rows[:, :early] = self._rows[:, early : early + 1]
+        if self._drift or self._least_path:
+            self._drifts = self._path_samples(self._chunk_start + _TILE_MIDDLES)
 
-    def _step(self, x: Gains, y: Gains, first: int) -> None:
-        if self._held + x.size + 2 * TILE > self._history.size:
-            self._history[: self._reach] = self._history[self._held - self._reach : self._held]
+    def _step(self, x: Gains, y: Gains) -> None:
+        """Samples within the present chunk."""
+        first = self._sample - self._chunk_start
+        if self._deviation and self._noise_start != self._chunk_start:
+            self._noise.fill(self._chunk_start, self._noises[:_CHUNK])
+            self._noise_start = self._chunk_start
+        self._sample += x.size
+        if not self._latency:
+            multiply(x, self._rows, self._noises, first, self._deviation, y)
+            return
+        history = self._history
+        if self._held + x.size + 4 * TILE > history.size:
+            history[: self._reach] = history[self._held - self._reach : self._held]
             self._held = self._reach
-        self._history[self._held : self._held + x.size] = x
-        _tapped_delay_line.pass_through(
-            self._history.view(np.float32),
-            self._held + self._lead,
-            _tapped_delay_line.filters(),
+        pass_through(
+            x,
+            history,
+            self._held,
+            self._filters,
             self._delays,
-            self._drifts[first // TILE :],
-            first % TILE,
-            self._rows.reshape(-1)[first:].view(np.float32),
-            self._rows.shape[1],
-            y.view(np.float32),
+            self._drifts,
+            self._rows,
+            self._noises,
+            first,
+            self._deviation,
+            y,
         )
         self._held += x.size
-        if self._snr_db is not None:
-            noise = self._noise.standard_normal(2 * y.size, np.float32)
-            noise *= math.sqrt(0.5) * 10 ** (-self._snr_db / 20)
-            y += noise.view(np.complex64)
 
-    def _run(self, block: ArrayLike, with_gains: bool) -> tuple[Gains, Gains]:
+    def _checked(self, block: ArrayLike) -> Gains:
         x = np.asarray(block)
         if x.ndim != 1 or x.dtype.kind not in "iufc":
             raise InputError(
                 f"A block must be numbers of shape (samples,), not {x.dtype} {x.shape}."
             )
-        if (stop := self._sample + x.size - self._latency) > self._stop:
+        if x.size and (stop := self._sample + x.size - self._latency) > self._stop:
             raise past_the_end(self._plan, stop / self._plan.sample_rate_hz)
+        return x
+
+    def _run(self, x: Any, with_gains: bool) -> tuple[Gains, Gains]:
         y = np.empty(x.size, np.complex64)
         gains = np.empty((x.size * with_gains, self._delays.size), np.complex64)
         done = 0
         while done < x.size:
-            chunk, first = divmod(self._sample, _CHUNK)
-            if chunk != self._chunk:
-                self._load(chunk)
-            count = min(x.size - done, _CHUNK - first)
-            self._step(x[done : done + count], y[done : done + count], first)
+            if not self._chunk_start <= self._sample < self._chunk_stop:
+                self._load()
+            first = self._sample - self._chunk_start
+            part = slice(done, min(x.size, done + _CHUNK - first))
+            self._step(np.ascontiguousarray(x[part], _GAIN), y[part])
             if with_gains:
-                gains[done : done + count] = self._rows[:, first : first + count].T
-            done = done + count
-            self._sample = self._sample + count
+                gains[part] = self._rows[:, first : first + part.stop - done].T
+            done = part.stop
         return y, gains.reshape(len(gains), *self._plan.tap_shape)
 
     def __call__(self, block: ArrayLike) -> Gains:
-        """As many samples out as went in."""
-        return self._run(block, with_gains=False)[0]
+        """As many samples out as went in, of shape (samples,)."""
+        # Short blocks are common, so theirs is a path of few steps.
+        if type(block) is np.ndarray and block.dtype is _GAIN and block.strides == (8,):
+            stop = self._sample + block.size
+            if stop <= self._chunk_stop and stop <= self._stop:
+                y = np.empty(block.size, _GAIN)
+                self._step(block, y)
+                return y
+        return self._run(self._checked(block), with_gains=False)[0]
 
     def with_gains(self, block: ArrayLike) -> tuple[Gains, Gains]:
         """The output, and the gains that made each of its samples: perfect channel knowledge."""
-        return self._run(block, with_gains=True)
+        return self._run(self._checked(block), with_gains=True)
 
-    def flush(self, echoes: bool = False) -> Gains:
-        """The `latency` samples that are still in the link and, if asked, the echoes after them."""
-        tail = self._reach - LATENCY if echoes and self._latency else 0
-        return self(np.zeros(self._latency + tail, np.complex64))
+    def run_out(self, count: int) -> tuple[Gains, Gains]:
+        """The output and the gains for `count` samples of silence, even past the end of a pass."""
+        count = _checks.whole("count", count, 0, 2 * MAX_DELAY_SAMPLES)
+        return self._run(np.broadcast_to(np.complex64(0), count), with_gains=True)
+
+    def flush(self, echoes: bool = False, *, whole: bool = False) -> Gains:
+        """The samples that are still in the link, even past the end of a pass or a route.
+
+        Args:
+            echoes: Run on until nothing at all is left, with the skirts of the filters.
+            whole: Run on until the last input sample has arrived, as `apply` does. With neither,
+                the result has `latency` samples, which leaves those of a pass's delay behind.
+        """
+        count = self.pending_samples() if whole else self._latency
+        if echoes and self._latency:
+            count = self._reach
+        elif (
+            not whole
+            and count + 1 < self._delay_of(self._sample)
+            and self._history[: self._held][-self._reach :].any()
+        ):
+            warn(
+                f"The pass delays the signal by {self.delay_samples:.0f} samples, and flush() "
+                f"returns only {count} of them. Call flush(whole=True)"
+            )
+        return self._run(np.broadcast_to(np.complex64(0), count), with_gains=False)[0]

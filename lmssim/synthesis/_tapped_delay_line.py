@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from lmssim._jit import aligned, inline, kernel
-from lmssim._jit.vectors import LANES, evens, fma, load, odds, splat, store, zip_high, zip_low
-from lmssim.units import Floats, Singles
+from lmssim._jit.functions import alternating
+from lmssim._jit.vectors import LANES, fma, imaginary_twice, load, real_twice, splat, store, swapped
+from lmssim.units import Floats, Gains, Singles
 
 LAGS = 16
 LATENCY = LAGS // 2 - 1
@@ -31,70 +32,127 @@ def filters() -> Singles:
 
 
 @inline
-def _add_product(total: Any, low: Any, high: Any, gains: Singles, at: int, count: int) -> Any:
-    first = load(gains, at, count)
-    second = load(gains, at + LANES, count - LANES)
-    x = evens(low, high)
-    y = odds(low, high)
-    a = evens(first, second)
-    b = odds(first, second)
-    return fma(x, a, total[0]) - y * b, fma(x, b, fma(y, a, total[1]))
+def _finished(by_real: Any, by_imaginary: Any, noise: Singles, at: int, deviation: float) -> Any:
+    """x h, from x times each part of h, plus the noise. A deviation of 0 adds nothing at all."""
+    product = fma(swapped(by_imaginary, by_imaginary), alternating(-1 + 1j), by_real)
+    return fma(load(noise, at, LANES), deviation, product) if deviation else product
+
+
+@kernel
+def multiply(
+    x: Gains, gains: Gains, noise: Gains, first: int, deviation: float, out: Gains
+) -> None:
+    """A flat channel. Gains and noise are read from sample `first` on, and for a vector beyond."""
+    inputs = x.view(np.float32)
+    weights = gains.reshape(-1).view(np.float32)
+    noises = noise.view(np.float32)
+    outputs = out.view(np.float32)
+    for at in range(0, inputs.size, LANES):
+        count = inputs.size - at
+        sample = load(inputs, at, count)
+        gain = load(weights, 2 * first + at, LANES)
+        by_real = sample * real_twice(gain, gain)
+        by_imaginary = sample * imaginary_twice(gain, gain)
+        store(
+            outputs, at, count, _finished(by_real, by_imaginary, noises, 2 * first + at, deviation)
+        )
 
 
 @inline
-def _put(out: Singles, at: int, count: int, total: Any) -> None:
-    store(out, at, count, zip_low(total[0], total[1]))
-    store(out, at + LANES, count - LANES, zip_high(total[0], total[1]))
+def _four_more(sums: Any, history: Singles, at: int, weight: Any) -> Any:
+    return (
+        fma(load(history, at, LANES), weight, sums[0]),
+        fma(load(history, at + LANES, LANES), weight, sums[1]),
+        fma(load(history, at + 2 * LANES, LANES), weight, sums[2]),
+        fma(load(history, at + 3 * LANES, LANES), weight, sums[3]),
+    )
+
+
+@inline
+def _weigh(sample: Any, gains: Singles, at: int, totals: Singles, place: int, adds: bool) -> None:
+    gain = load(gains, at + place, LANES)
+    by_real = sample * real_twice(gain, gain)
+    by_imaginary = sample * imaginary_twice(gain, gain)
+    if adds:
+        by_real = by_real + load(totals, place, LANES)
+        by_imaginary = by_imaginary + load(totals, 2 * TILE + place, LANES)
+    store(totals, place, LANES, by_real)
+    store(totals, 2 * TILE + place, LANES, by_imaginary)
+
+
+@inline
+def _weigh_four(
+    sums: Any, gains: Singles, at: int, totals: Singles, place: int, adds: bool
+) -> None:
+    _weigh(sums[0], gains, at, totals, place, adds)
+    _weigh(sums[1], gains, at, totals, place + LANES, adds)
+    _weigh(sums[2], gains, at, totals, place + 2 * LANES, adds)
+    _weigh(sums[3], gains, at, totals, place + 3 * LANES, adds)
+
+
+@inline
+def _delayed_tile(history: Singles, at: int, weights: Singles, fraction: int) -> Any:
+    """Eight vectors, of which a tile may need only four."""
+    zero = splat(np.float32(0))
+    early = late = (zero, zero, zero, zero)
+    if fraction == 0:
+        at -= 2 * LATENCY
+        one = splat(np.float32(1))
+        return _four_more(early, history, at, one), _four_more(late, history, at + 4 * LANES, one)
+    for phase in range(LANES // 2):
+        # Lags that are a whole vector apart read the same vectors.
+        for vectors in range(2 * LAGS // LANES):
+            weight = weights[fraction, phase + vectors * (LANES // 2)]
+            here = at - 2 * phase - vectors * LANES
+            early = _four_more(early, history, here, weight)
+            late = _four_more(late, history, here + 4 * LANES, weight)
+    return early, late
 
 
 @kernel
 def pass_through(
-    history: Singles,
-    newest: int,
+    x: Gains,
+    history: Gains,
+    held: int,
     weights: Singles,
     delays: Floats,
     drifts: Floats,
-    skipped: int,
-    gains: Singles,
-    pitch: int,
-    out: Singles,
+    gains: Gains,
+    noise: Gains,
+    first: int,
+    deviation: float,
+    out: Gains,
 ) -> None:
-    """out[n] = sum over taps of gain[n] history(newest + n - LATENCY - delay - drift).
+    """out[n] = sum over taps of gain[n] x(n - LATENCY - delay - drift), plus noise.
 
-    Complex arrays are viewed as floats. `gains` has a row of `pitch` samples for each tap, and
-    `drifts` has a value for each tile, of which the first began `skipped` samples ago. The history
-    must be readable for a tile beyond its end.
+    x joins the `held` samples of the history. Gains (a row for each tap), noise and drifts (one for
+    each tile) are read from sample `first` on. All must be readable for two tiles beyond their end.
     """
-    zero = splat(np.float32(0))
-    size = out.size // 2
+    inputs = x.view(np.float32)
+    past = history.view(np.float32)
+    rows = gains.reshape(-1).view(np.float32)
+    noises = noise.view(np.float32)
+    outputs = out.view(np.float32)
+    for at in range(0, inputs.size, LANES):
+        store(past, 2 * held + at, inputs.size - at, load(inputs, at, inputs.size - at))
+    memory = np.empty(4 * TILE + 16, np.float32)
+    totals = memory[-np.int64(memory.ctypes.data) % 64 // 4 :]
     start = 0
-    while start < size:
-        tile = (start + skipped) // TILE
-        stop = min(size, (tile + 1) * TILE - skipped, start + 2 * LANES)
-        drift = drifts[tile] if drifts.size else 0.0
-        count = 2 * (stop - start)
-        first = second = (zero, zero)
+    while start < x.size:
+        tile = (first + start) // TILE
+        stop = min(x.size, (tile + 1) * TILE - first)
         for tap in range(delays.size):
-            steps = np.int64((delays[tap] + drift) * _FRACTIONS + 0.5)
-            at = 2 * (newest + start - steps // _FRACTIONS)
-            fraction = steps % _FRACTIONS
-            a = b = c = d = zero
-            for lag in range(LAGS if fraction else 0):
-                weight = weights[fraction, lag]
-                here = at - 2 * lag
-                a = fma(load(history, here, LANES), weight, a)
-                b = fma(load(history, here + LANES, LANES), weight, b)
-                c = fma(load(history, here + 2 * LANES, LANES), weight, c)
-                d = fma(load(history, here + 3 * LANES, LANES), weight, d)
-            if fraction == 0:
-                at -= 2 * LATENCY
-                a = load(history, at, LANES)
-                b = load(history, at + LANES, LANES)
-                c = load(history, at + 2 * LANES, LANES)
-                d = load(history, at + 3 * LANES, LANES)
-            row = 2 * (tap * pitch + start)
-            first = _add_product(first, a, b, gains, row, count)
-            second = _add_product(second, c, d, gains, row + 2 * LANES, count - 2 * LANES)
-        _put(out, 2 * start, count, first)
-        _put(out, 2 * start + 2 * LANES, count - 2 * LANES, second)
+            steps = np.int64((delays[tap] + drifts[tile]) * _FRACTIONS + 0.5)
+            at = 2 * (held + start - steps // _FRACTIONS)
+            early, late = _delayed_tile(past, at, weights, steps % _FRACTIONS)
+            row = 2 * (tap * gains.shape[1] + first + start)
+            _weigh_four(early, rows, row, totals, 0, tap > 0)
+            if 2 * TILE > 4 * LANES:
+                _weigh_four(late, rows, row, totals, 4 * LANES, tap > 0)
+        count = 2 * (stop - start)
+        for at in range(0, count, LANES):
+            by_real = load(totals, at, LANES)
+            by_imaginary = load(totals, 2 * TILE + at, LANES)
+            found = _finished(by_real, by_imaginary, noises, 2 * (first + start) + at, deviation)
+            store(outputs, 2 * start + at, count - at, found)
         start = stop
