@@ -3,6 +3,7 @@
 from lmssim._publishing import publish
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
+from lmssim.core._realizations import realizations
 from lmssim.core._theory import DelayBinCurves, Theory
 from lmssim.errors import InputError, LmssimWarning, ScenarioError, TraceError
 from lmssim.estimation._batch_means import Estimate
@@ -188,6 +189,7 @@ __all__ = [
     "open_trace",
     "p681_parameters",
     "rays",
+    "realizations",
     "run",
     "scenarios",
     "stats",

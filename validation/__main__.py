@@ -8,6 +8,8 @@ from pathlib import Path
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 SECTIONS = (
     "speed",
+    "link",
+    "noise",
     "scaling",
     "models",
     "verdicts",
@@ -17,6 +19,7 @@ SECTIONS = (
     "thesis",
     "jarndal",
     "interop",
+    "live",
 )
 HEADING = """# Validation
 

@@ -40,12 +40,14 @@ def _gnuradio() -> tuple[str, str, str]:
     )
 
 
-def _sionna() -> tuple[str, str, str]:
-    rates = np.array(json.loads(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_link.py")))
+def _sionna(examples: str) -> tuple[str, str, str]:
+    rates = np.array(
+        json.loads(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_link.py", examples))
+    )
     expected, error = (1 - np.sqrt(5 / 6)) / 2, rates.std(ddof=1) / np.sqrt(rates.size)
     result = f"BER {rates.mean():.4f} ± {error:.4f}, and Rayleigh's is {expected:.4f}"
     return (
-        "Sionna, QPSK on OFDM over NTN-TDL-A at 10 dB",
+        f"Sionna, QPSK on OFDM over NTN-TDL-A at 10 dB, {examples} examples",
         result,
         met(abs(rates.mean() - expected) < 3 * error),
     )
@@ -53,5 +55,8 @@ def _sionna() -> tuple[str, str, str]:
 
 def report() -> str:
     return section(
-        "Inside other simulators", table(["link", "result", "met"], [_gnuradio(), _sionna()])
+        "Inside other simulators",
+        table(
+            ["link", "result", "met"], [_gnuradio(), _sionna("consecutive"), _sionna("independent")]
+        ),
     )

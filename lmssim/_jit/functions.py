@@ -34,6 +34,17 @@ _ARTANH = tuple(2 / (2 * n + 1) for n in range(7))[::-1]
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
+def fitted(function: Any, top: float, degree: int) -> tuple[float, ...]:
+    """The polynomial through Chebyshev's nodes from 0 to `top`, highest power first."""
+    series = np.polynomial.Chebyshev.interpolate(function, degree, (0, top))
+    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
+
+
+# sin(pi x) / x and cos(pi x), in x^2.
+_QUICK_SINE = fitted(lambda s: np.pi * np.sinc(np.sqrt(s)), 0.25, 4)
+_QUICK_COSINE = fitted(lambda s: np.cos(np.pi * np.sqrt(s)), 0.25, 4)
+
+
 @inline
 def _horner(c: tuple[float, ...], x: Any) -> Any:
     return fma(fma(fma(fma(fma(fma(x, c[0], c[1]), x, c[2]), x, c[3]), x, c[4]), x, c[5]), x, c[6])
@@ -64,6 +75,18 @@ def phasor(cycles: Any) -> tuple[Any, Any]:
     half_sine = turn * _horner(_SINE, square)
     twice = half_sine + half_sine
     return 1.0 - twice * half_sine, twice * _horner(_COSINE, square)
+
+
+@inline
+def _quartic(c: Any, x: Any) -> Any:
+    return fma(fma(fma(fma(x, c[0], c[1]), x, c[2]), x, c[3]), x, c[4])
+
+
+@inline
+def polar(radius: Any, x: Any, signs: Any) -> tuple[Any, Any]:
+    """radius exp(j pi x) for x within 1/2, negated where the integer `signs` are negative."""
+    radius = reinterpret(reinterpret(radius, np.int32) ^ (signs & -(2**31)), np.float32)
+    return radius * _quartic(_QUICK_COSINE, x * x), radius * x * _quartic(_QUICK_SINE, x * x)
 
 
 @inline

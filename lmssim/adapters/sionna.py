@@ -1,4 +1,4 @@
-"""A Sionna channel model whose batches follow one another in time."""
+"""A Sionna channel model whose examples follow one another in time, or are independent."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from lmssim import _checks
 from lmssim.core._channel import Channel
+from lmssim.core._realizations import realizations
 from lmssim.errors import InputError
-from lmssim.io._load import ScenarioSource
+from lmssim.io._load import ScenarioSource, load
+from lmssim.units import Gains
 
 try:
     import torch
@@ -16,16 +18,46 @@ except ImportError as error:
     raise ImportError("This module needs Sionna 2: pip install sionna-no-rt") from error
 
 
-class LmsChannelModel(ChannelModel):
-    """Each example of a batch begins where the last one ended, and `time_s` is where the next will.
+def _drawn() -> int:
+    from sionna.phy import config
 
-    With [diversity], each branch is one of the receiver's antennas.
+    return int(config.np_rng.integers(2**62))
+
+
+class LmsChannelModel(ChannelModel):
+    """A scenario as a Sionna channel. Each branch of [diversity] is an antenna of the receiver.
+
+    Args:
+        channel: A `Channel` or a scenario. One without a seed takes it from Sionna's.
+        independent: If false, each example of a batch begins where the last one ended, and `time_s`
+            is where the next will. If true, the examples are `lmssim.realizations`, which Sionna's
+            own generator picks afresh at each call, so `config.seed` repeats them.
+        options: Those of Sionna's `ChannelModel`.
     """
 
-    def __init__(self, channel: Channel | ScenarioSource, **options: Any) -> None:
+    def __init__(
+        self, channel: Channel | ScenarioSource, *, independent: bool = False, **options: Any
+    ) -> None:
         super().__init__(**options)
-        self.channel = channel if isinstance(channel, Channel) else Channel(channel)
+        if not isinstance(channel, Channel):
+            scenario = load(channel)
+            channel = Channel(scenario, _drawn() if scenario.seed is None else None)
+        self.channel = channel
+        self.independent = independent
         self.time_s = 0.0
+
+    def _gains(self, batch: int, steps: int, rate_hz: float) -> Gains:
+        """(branches, batch, steps, paths)."""
+        branches = self.channel.branches or (self.channel,)
+        if self.independent:
+            scenario = self.channel.scenario.replace(sample_rate_hz=rate_hz)
+            arguments = scenario, batch, steps, self.channel.seed, _drawn()
+            gains = [realizations(*arguments, branch=branch.branch) for branch in branches]
+        else:
+            times_s = self.time_s + np.arange(batch * steps) / rate_hz
+            gains = [branch.gains_at(times_s) for branch in branches]
+            self.time_s += batch * steps / rate_hz
+        return np.reshape(gains, (len(branches), batch, steps, -1))
 
     def __call__(
         self, batch_size: int, num_time_steps: int, sampling_frequency: float
@@ -36,12 +68,7 @@ class LmsChannelModel(ChannelModel):
         steps = int(num_time_steps)
         if batch < 1 or steps < 1:
             raise InputError("batch_size and num_time_steps must be at least 1.")
-        times_s = self.time_s + np.arange(batch * steps) / rate_hz
-        branches = self.channel.branches or (self.channel,)
-        gains = np.array(
-            [branch.gains_at(times_s).reshape(batch, steps, -1) for branch in branches]
-        )
-        self.time_s += batch * steps / rate_hz
+        gains = self._gains(batch, steps, rate_hz)
         delays_s = np.zeros(1) if self.channel.delays_s is None else self.channel.delays_s
         paths = gains.transpose(1, 0, 3, 2)[:, None, :, None, None]
         return (

@@ -286,7 +286,7 @@ class Link:
         if type(block) is np.ndarray and block.dtype is _GAIN and block.strides == (8,):
             stop = self._sample + block.size
             if stop <= self._chunk_stop and stop <= self._stop:
-                y = np.empty(block.size, _GAIN)
+                y: Any = np.empty(block.size, _GAIN)
                 self._step(block, y)
                 return y
         return self._run(self._checked(block), with_gains=False)[0]

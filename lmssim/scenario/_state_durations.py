@@ -24,8 +24,8 @@ class Length(Description):
         """The lengths that these shares of the sojourns do not exceed: the inverse CDF."""
 
     @abstractmethod
-    def covering_m(self, shares: Floats) -> float:
-        """From two uniform numbers, the length of the sojourn that covers a given point.
+    def covering_m(self, shares: Floats) -> Floats:
+        """From uniform numbers of shape (2, ...), the length of the sojourn that covers a point.
 
         Long sojourns cover more points, so the density is weighted by length.
         """
@@ -46,8 +46,8 @@ class ExponentialLength(Length):
     def quantile_m(self, share: Floats) -> Floats:
         return -self.mean_m * np.log1p(-share)
 
-    def covering_m(self, shares: Floats) -> float:
-        return float(self.quantile_m(shares).sum())
+    def covering_m(self, shares: Floats) -> Floats:
+        return self.quantile_m(shares).sum(axis=0)
 
 
 class LognormalLength(Length):
@@ -82,8 +82,8 @@ class LognormalLength(Length):
     def quantile_m(self, share: Floats) -> Floats:
         return self._draw(math.log(self.median_m), share)
 
-    def covering_m(self, shares: Floats) -> float:
-        return float(self._draw(math.log(self.median_m) + self.sigma**2, shares)[0])
+    def covering_m(self, shares: Floats) -> Floats:
+        return self._draw(math.log(self.median_m) + self.sigma**2, shares[0])
 
 
 class PowerLawLength(Length):
@@ -124,8 +124,8 @@ class PowerLawLength(Length):
     def quantile_m(self, share: Floats) -> Floats:
         return self._draw(self.exponent, share)
 
-    def covering_m(self, shares: Floats) -> float:
-        return float(self._draw(self.exponent - 1, shares)[0])
+    def covering_m(self, shares: Floats) -> Floats:
+        return self._draw(self.exponent - 1, shares[0])
 
 
 class FixedLength(Length):
@@ -140,8 +140,8 @@ class FixedLength(Length):
     def quantile_m(self, share: Floats) -> Floats:
         return np.full_like(share, self.length_m)
 
-    def covering_m(self, shares: Floats) -> float:
-        return self.length_m
+    def covering_m(self, shares: Floats) -> Floats:
+        return self.quantile_m(shares[0])
 
 
 class Frames(Length):
@@ -158,5 +158,5 @@ class Frames(Length):
             return np.full_like(share, self.frame_m)
         return self.frame_m * (1 + np.floor(np.log1p(-share) / math.log(self.stay)))
 
-    def covering_m(self, shares: Floats) -> float:
-        return float(self.quantile_m(shares).sum()) - self.frame_m
+    def covering_m(self, shares: Floats) -> Floats:
+        return self.quantile_m(shares).sum(axis=0) - self.frame_m

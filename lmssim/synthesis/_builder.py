@@ -125,7 +125,7 @@ class Builder:
             case Redrawn():
                 return PathSum(self._ramped(description), self.sojourns(description))
 
-    def _gaussian_shadowing(self, process: ShadowingProcess) -> ShadowingSignal:
+    def gaussian_shadowing(self, process: ShadowingProcess) -> ShadowingSignal:
         return self._once(
             process, lambda: GaussianShadowing(shadowing_sinusoids(process, self._plan, self._seed))
         )
@@ -133,7 +133,7 @@ class Builder:
     def _shadowing(self, shadow: Shadow | None) -> ShadowingSignal | None:
         if shadow is None:
             return None
-        process = self._gaussian_shadowing(shadow.process)
+        process = self.gaussian_shadowing(shadow.process)
         m = shadow.nakagami_m
         if not m:
             return process
@@ -182,7 +182,7 @@ class Builder:
             abs(law.shadow_std_line[0] * law.direct_mean_db + law.shadow_std_line[1])
             for law in form.laws
         )
-        shadowing = self._gaussian_shadowing(form.shadowing)
+        shadowing = self.gaussian_shadowing(form.shadowing)
         return [
             Term(self.signal(form.scatter), None, 0.0, diffuse),
             Term(self.signal(form.wave), shadowing, std_db * NEPERS_PER_DB, direct),

@@ -50,6 +50,13 @@ def _combine(gains: Gains, selects: bool, out: Gains) -> None:
         out[n] = best if selects else np.sqrt(total)
 
 
+def combined(gains: Gains, combining: str) -> Gains:
+    """The one gain of branches that lie along the first axis."""
+    out = np.empty(gains.shape[1:], np.complex64)
+    _combine(gains.reshape(len(gains), -1), combining == "selection", out.reshape(-1))
+    return out
+
+
 def generator_of(bundle: Bundle, seed: int) -> Generator | Combiner:
     """What makes the gains of a whole bundle of links."""
     links = [Generator(plan, seed) for plan in bundle.links]

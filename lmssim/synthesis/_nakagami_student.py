@@ -11,7 +11,7 @@ from lmssim._jit import inline, kernel
 from lmssim._jit.functions import exp, load_complex, log, phasor, pick, store_complex
 from lmssim._jit.vectors import LANES, clip, convert, fma, load, store
 from lmssim.scenario._form import Chi
-from lmssim.synthesis._sample_grid import Axis, SampleGrid
+from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._sources import ShadowingSignal, Signal, rendered
 from lmssim.units import Floats, Gains, Singles
 
@@ -101,8 +101,8 @@ class NakagamiScatter(Signal):
             _set_envelope(self._inverse_cdf, here, floats)
             return
         x = grid.position_m.values
-        ahead = self._sum_of_squares(SampleGrid(Axis(x + self._lead_m)), out)
-        behind = self._sum_of_squares(SampleGrid(Axis(x - self._lead_m)), out)
+        ahead = self._sum_of_squares(SampleGrid(grid.position_m.moved(self._lead_m)), out)
+        behind = self._sum_of_squares(SampleGrid(grid.position_m.moved(-self._lead_m)), out)
         cycles = x * self._cycles_per_m + self._start_cycles
         _turn_calmly(self._inverse_cdf, here, ahead, behind, cycles, floats)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lmssim._jit import inline, kernel
-from lmssim._jit.functions import store_complex
+from lmssim._jit.functions import fitted, polar, store_complex
 from lmssim._jit.vectors import (
     LANES,
     convert,
@@ -34,18 +34,8 @@ _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
 _LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 _PIECE = 1024
-
-
-def _fitted(function: Any, low: float, high: float, degree: int) -> tuple[float, ...]:
-    """The polynomial through Chebyshev's nodes, highest power first."""
-    series = np.polynomial.Chebyshev.interpolate(function, degree, (low, high))
-    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
-
-
-# In x^2: ln((1 + x) / (1 - x)) / x, and the sine over x and the cosine of pi x. All good to 1e-6.
-_ARTANH = _fitted(lambda s: 2 * np.arctanh(np.sqrt(s)) / np.sqrt(s), 0, 0.0295, 2)
-_SINE = _fitted(lambda s: np.pi * np.sinc(np.sqrt(s)), 0, 0.25, 4)
-_COSINE = _fitted(lambda s: np.cos(np.pi * np.sqrt(s)), 0, 0.25, 4)
+# ln((1 + x) / (1 - x)) / x, in x^2.
+_ARTANH = fitted(lambda s: 2 * np.arctanh(np.sqrt(s)) / np.sqrt(s), 0.0295, 2)
 
 
 class Noise:
@@ -75,11 +65,6 @@ def _philox(a: Any, b: Any, c: Any, d: Any, keys: Any) -> Any:
 
 
 @inline
-def _polynomial(c: Any, x: Any) -> Any:
-    return fma(fma(fma(fma(x, c[0], c[1]), x, c[2]), x, c[3]), x, c[4])
-
-
-@inline
 def _box_muller(first: Any, second: Any) -> tuple[Any, Any]:
     coarse = convert(first & 0x7FFFFFFF, np.float32)
     fine = convert(second & 0x1FF, np.float32)
@@ -92,10 +77,7 @@ def _box_muller(first: Any, second: Any) -> tuple[Any, Any]:
     series = fma(fma(square, _ARTANH[0], _ARTANH[1]), square, _ARTANH[2])
     radius = sqrt(fma(convert(octaves, np.float32), -math.log(2), ratio * series))
     # The phase covers half a turn, and the first word's sign chooses the half.
-    radius = reinterpret(reinterpret(radius, np.int32) ^ (first & -(2**31)), np.float32)
-    turn = fma(convert(second >> 9, np.float32), 2.0**-23, 2.0**-24)
-    square = turn * turn
-    return radius * _polynomial(_COSINE, square), radius * turn * _polynomial(_SINE, square)
+    return polar(radius, fma(convert(second >> 9, np.float32), 2.0**-23, 2.0**-24), first)
 
 
 @kernel

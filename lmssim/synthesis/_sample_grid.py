@@ -11,11 +11,15 @@ from lmssim.units import Floats
 
 @dataclass(slots=True)
 class Axis:
-    """Coordinates in rising order. Evenly spaced ones are (first + i) * step."""
+    """Coordinates in rising order. Evenly spaced ones are (first + i) * step.
+
+    `scattered` ones rise only within short runs, which lie far apart and in any order.
+    """
 
     values: Floats
     first: int = 0
     step: float | None = None
+    scattered: bool = False
 
     @classmethod
     def even(cls, first: int, count: int, step: float) -> "Axis":
@@ -23,8 +27,11 @@ class Axis:
         _count_up(first, step, values)
         return cls(values, first, step)
 
+    def moved(self, by: float) -> "Axis":
+        return Axis(self.values + by, scattered=self.scattered)
+
     def part(self, start: int, stop: int) -> "Axis":
-        return Axis(self.values[start:stop], self.first + start, self.step)
+        return Axis(self.values[start:stop], self.first + start, self.step, self.scattered)
 
 
 @kernel

@@ -71,7 +71,7 @@ class SatelliteDoppler:
     def turned(self, times_s: Floats, gains: Gains) -> Gains:
         """Turn the gains at rising times, in place."""
         if self._shift:
-            _turn_each(follow(self._shift, times_s), gains.view(np.float32))
+            turn_each(follow(self._shift, times_s), gains.view(np.float32))
         return gains
 
     def turn(self, start: int, gains: Gains) -> None:
@@ -99,7 +99,7 @@ def _scale(gains: Floats, out: Singles) -> None:
 
 
 @kernel
-def _turn_each(cycles: Floats, out: Singles) -> None:
+def turn_each(cycles: Floats, out: Singles) -> None:
     for index in range(0, cycles.size, LANES):
         count = cycles.size - index
         x, y = _times(load_complex(out, index, count), phasor(load(cycles, index, count)))

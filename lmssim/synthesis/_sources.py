@@ -65,7 +65,11 @@ class SteeredWave(Signal):
 
     def render(self, grid: SampleGrid, out: Gains) -> None:
         assert grid.time_s is not None
-        _turn(follow(self._cycles, grid.time_s.values), 1.0, self._phase, out.view(np.float32))
+        times_s = grid.time_s.values
+        cycles = (
+            self._cycles.at(times_s) if grid.time_s.scattered else follow(self._cycles, times_s)
+        )
+        _turn(cycles, 1.0, self._phase, out.view(np.float32))
 
 
 @kernel

@@ -6,7 +6,7 @@ lie at fixed places and take their phases afresh in float64, so nothing drifts a
 depends on the window.
 """
 
-from math import comb, factorial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from lmssim._jit import aligned, inline, kernel
 from lmssim._jit.functions import first_reaching, phasor, store_complex
 from lmssim._jit.vectors import LANES, backwards, clip, convert, fma, load, permute, splat, store
+from lmssim.synthesis._b_spline import BASIS, ORDER
 from lmssim.synthesis._sample_grid import Axis
+from lmssim.synthesis._short_rows import ShortRows
 from lmssim.units import Floats, Singles
 
 # The power of the spline's images, over that of the sum.
@@ -23,28 +25,13 @@ IMAGE_POWER = 1e-10
 
 _ROW = 128
 _HALF = _ROW // 2
-_ORDER = 8
-_SEGMENTS = _ROW - _ORDER + 1
-_CENTRE = _HALF - (_ORDER - 1) / 2
+_SEGMENTS = _ROW - ORDER + 1
+_CENTRE = _HALF - (ORDER - 1) / 2
 _PITCH = _ROW + 2 * LANES
 # Real rows that are summed together. A complex row counts as two.
 _GROUP = 4
 # A place within a row is a fixed-point number with this many bits after the point.
 _BITS = 23
-
-# Row p holds what the knots round a segment add to the coefficient of t^p.
-_BASIS = np.array(
-    [
-        [
-            sum((-1) ** j * comb(_ORDER, j) * (n - j) ** (_ORDER - 1 - p) for j in range(n + 1))
-            * comb(_ORDER - 1, p)
-            / factorial(_ORDER - 1)
-            for n in reversed(range(_ORDER))
-        ]
-        for p in range(_ORDER)
-    ],
-    np.float32,
-)
 
 
 class _Bank(NamedTuple):
@@ -76,7 +63,7 @@ def _knots_per_unit(frequencies: Floats, amplitudes: Floats) -> float:
     highest = float(np.abs(frequencies).max()) or 1.0
     rates = highest * np.arange(3, 9, 0.25)
     cycles = np.abs(frequencies) / rates[:, None]
-    images = (cycles / (1 - cycles)) ** (2 * _ORDER) + (cycles / (1 + cycles)) ** (2 * _ORDER)
+    images = (cycles / (1 - cycles)) ** (2 * ORDER) + (cycles / (1 + cycles)) ** (2 * ORDER)
     clean = images @ amplitudes**2 <= IMAGE_POWER * np.sum(amplitudes**2)
     return float(rates[np.argmax(clean)])
 
@@ -93,14 +80,20 @@ class SumOfSinusoids:
         self._rate = _knots_per_unit(frequencies, amplitudes)
         cycles = frequencies / self._rate
         # Dividing by the spline's own frequency response leaves only its images as error.
-        self._knots = tuple(_bank(cycles, phases, amplitudes / np.sinc(cycles) ** _ORDER))
+        self._knots = tuple(_bank(cycles, phases, amplitudes / np.sinc(cycles) ** ORDER))
         self._sparse: dict[float, tuple[Any, ...]] = {}
+
+    @cached_property
+    def _short_rows(self) -> ShortRows:
+        return ShortRows(self.frequencies / self._rate, self.phases, self.amplitudes, self._rate)
 
     def render(self, axis: Axis, out: NDArray[Any] | None = None) -> NDArray[Any]:
         if out is None:
             out = np.empty(axis.values.size, np.float32 if self._parts == 1 else np.complex64)
         floats = out.view(np.float32)
-        if axis.step is not None and axis.step * self._rate > 1:
+        if axis.scattered:
+            self._short_rows.render(axis.values, self._parts, floats)
+        elif axis.step is not None and axis.step * self._rate > 1:
             if axis.step not in self._sparse:
                 cycles = self.frequencies * axis.step
                 bank = _bank(cycles - np.rint(cycles), self.phases, self.amplitudes)
@@ -177,18 +170,18 @@ def _sum_on_grid(bank: Any, first: int, parts: int, out: Singles) -> None:
 @inline
 def _make_polynomials(knots: Singles, row: int, out: Singles, part: int) -> None:
     for segment in range(0, _ROW, LANES):
-        for power in range(_ORDER):
+        for power in range(ORDER):
             total = splat(np.float32(0))
-            for knot in range(_ORDER):
+            for knot in range(ORDER):
                 values = load(knots, row * _PITCH + segment + knot, LANES)
-                total = fma(values, _BASIS[power, knot], total)
-            store(out, (part * _ORDER + power) * _PITCH + segment, LANES, total)
+                total = fma(values, BASIS[power, knot], total)
+            store(out, (part * ORDER + power) * _PITCH + segment, LANES, total)
 
 
 @inline
 def _spline(polynomials: Singles, at: int, segments: Any, t: Any) -> Any:
-    value = permute(load(polynomials, at + (_ORDER - 1) * _PITCH, LANES), segments)
-    for power in range(_ORDER - 2, -1, -1):
+    value = permute(load(polynomials, at + (ORDER - 1) * _PITCH, LANES), segments)
+    for power in range(ORDER - 2, -1, -1):
         value = fma(value, t, permute(load(polynomials, at + power * _PITCH, LANES), segments))
     return value
 
@@ -197,7 +190,7 @@ def _spline(polynomials: Singles, at: int, segments: Any, t: Any) -> Any:
 def _sum_by_spline(bank: Any, x: Floats, knots_per_unit: float, parts: int, out: Singles) -> None:
     weights = np.empty((_GROUP, 2, bank[1].size), np.float32)
     knots = np.zeros((_GROUP, _PITCH), np.float32)
-    polynomials = np.zeros((2, _ORDER, _PITCH), np.float32)
+    polynomials = np.zeros((2, ORDER, _PITCH), np.float32)
     rows = _GROUP // parts
     centres = np.zeros(rows)
     origins = np.zeros(rows)
@@ -233,6 +226,6 @@ def _sum_by_spline(bank: Any, x: Floats, knots_per_unit: float, parts: int, out:
                 if parts == 1:
                     store(out, index, count, real)
                 else:
-                    imaginary = _spline(polynomials, first + _ORDER * _PITCH, segments, t)
+                    imaginary = _spline(polynomials, first + ORDER * _PITCH, segments, t)
                     store_complex(out, index, count, real, imaginary)
                 index += count

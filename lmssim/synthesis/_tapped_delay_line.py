@@ -143,8 +143,8 @@ def pass_through(
         stop = min(x.size, (tile + 1) * TILE - first)
         for tap in range(delays.size):
             steps = np.int64((delays[tap] + drifts[tile]) * _FRACTIONS + 0.5)
-            at = 2 * (held + start - steps // _FRACTIONS)
-            early, late = _delayed_tile(past, at, weights, steps % _FRACTIONS)
+            newest = 2 * (held + start - steps // _FRACTIONS)
+            early, late = _delayed_tile(past, newest, weights, steps % _FRACTIONS)
             row = 2 * (tap * gains.shape[1] + first + start)
             _weigh_four(early, rows, row, totals, 0, tap > 0)
             if 2 * TILE > 4 * LANES:

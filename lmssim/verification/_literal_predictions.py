@@ -86,7 +86,8 @@ def doppler_predictions(evidence: Evidence) -> Iterator[Prediction]:
             Estimate(found_hz, found_hz * log_error / rate.exponent),
             (hz * (1 - room), hz * (1 + room)),
             "log",
-            responses={DOPPLER: partial(scaled, hz, 1)},
+            # Along a pass an error also sets the batches apart, which widens the interval.
+            responses={DOPPLER: partial(scaled, hz, 0.8 if evidence.drifts else 1)},
             weight=KEY if probe.tap is None else 1,
             degrees=degrees,
         )

@@ -162,7 +162,8 @@ def sojourn_predictions(evidence: Evidence, missed: float) -> Iterator[Predictio
     ]:
         stays = max(tally.stays[states].sum(), 1)
         excess = (tally.ended[states].sum() - tally.expected[states].sum()) / stays
-        response = 1 + tally.response[states].sum(axis=0) / stays
+        # The number of stays varies too, so an error shows less surely than its mean says.
+        response = 1 + 0.82 * tally.response[states].sum(axis=0) / stays
         yield Prediction(
             "stays that end, over those due",
             at,

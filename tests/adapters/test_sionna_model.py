@@ -103,3 +103,24 @@ def test_without_sionna_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(ImportError, match="pip install sionna-no-rt"):
         load_adapter()
+
+
+def test_independent_examples_follow_sionnas_seed(model_type, monkeypatch):
+    config = SimpleNamespace()
+    monkeypatch.setitem(sys.modules, "sionna.phy", SimpleNamespace(config=config))
+
+    def two_batches(seed, scenario, independent):
+        config.np_rng = np.random.default_rng(seed)
+        model = model_type(scenario, independent=independent)
+        return np.array([model(2000, STEPS, RATE_HZ)[0].values for _ in range(2)])
+
+    unseeded = lmssim.load("rayleigh", seed=None)
+    for scenario, independent in (("two-antennas", True), (unseeded, False), ("ntn-tdl-a", True)):
+        gains = two_batches(1, scenario, independent)
+        assert_array_equal(gains, two_batches(1, scenario, independent))
+        assert not np.any(gains == two_batches(2, scenario, independent))
+    first_tap = gains[:, :, 0, 0, 0, 0, 0]
+    assert abs(np.vdot(first_tap[0, :-1, -1], first_tap[0, 1:, 0])) < 4 * 2000**0.5
+    assert abs(np.vdot(first_tap[0, :, 0], first_tap[1, :, 0])) < 4 * 2000**0.5
+    # Within an example the gain moves by J0(2 pi f_m / rate).
+    assert np.vdot(first_tap[0, :, 0], first_tap[0, :, 1]).real > 0.9 * 2000

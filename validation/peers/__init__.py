@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,9 +33,9 @@ def _itpp() -> Path:
     return program
 
 
-def itpp_rate(kind: str, doppler: float) -> float:
+def itpp_rate(kind: str, doppler: float, blocks: Sequence[int] = ()) -> float:
     """Millions of samples a second, at the best of several block sizes."""
-    blocks = [256, 1024, 4096, 16384, 65536, 262144] * 3
+    blocks = blocks or [256, 1024, 4096, 16384, 65536, 262144] * 3
     return max(float(output(_itpp(), kind, doppler, block, 0.15)) for block in blocks) / 1e6
 
 
@@ -44,9 +45,9 @@ def gnuradio_rate(kind: str, doppler: float) -> float:
     return max(float(output(*command, block, samples)) for block in [512, 4096, 32768] * 2) / 1e6
 
 
-def sionna_rate() -> float:
+def sionna_rate(*job: str) -> float:
     """Every tap of its profile counts as samples."""
-    return float(output(SIONNA_PYTHON, HERE / "sionna_peer.py")) / 1e6
+    return float(output(SIONNA_PYTHON, HERE / "sionna_peer.py", *job)) / 1e6
 
 
 def gains(count: int) -> dict[str, np.ndarray]:

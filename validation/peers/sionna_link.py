@@ -1,4 +1,9 @@
-"""QPSK on OFDM in Sionna, over our NTN-TDL-A. Prints the BER of each batch as JSON."""
+"""QPSK on OFDM in Sionna, over our NTN-TDL-A. Prints the BER of each batch as JSON.
+
+Usage: sionna_link.py [independent]
+"""
+
+import sys
 
 from sionna.phy import channel, config, mapping, ofdm
 
@@ -10,7 +15,8 @@ def main() -> None:
     config.seed = 1
     grid = ofdm.ResourceGrid(num_ofdm_symbols=14, fft_size=64, subcarrier_spacing=30e3)
     model = LmsChannelModel(
-        lmssim.load("ntn-tdl-a", max_doppler_hz=1000, model={"normalize": True})
+        lmssim.load("ntn-tdl-a", max_doppler_hz=1000, model={"normalize": True}),
+        independent="independent" in sys.argv,
     )
     air = channel.OFDMChannel(model, grid, return_channel=True)
     source, mapper = mapping.BinarySource(), mapping.Mapper("qam", 2)

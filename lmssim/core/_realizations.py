@@ -1,0 +1,117 @@
+"""Thousands of short, independent realisations as one array."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lmssim import _checks
+from lmssim.core._channel import past_the_end
+from lmssim.errors import InputError
+from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._resolve import bundle_of
+from lmssim.planning._warnings import OF_CHANNEL, warn_about
+from lmssim.scenario._plan import MAX_SAMPLES
+from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis._diversity import combined
+from lmssim.synthesis._realizations import Realizer
+
+# Samples that are made at once, and the most of one realisation.
+_GROUP = 1 << 14
+_LONGEST = 1 << 18
+# A realisation keeps the parameters of its start, so it must be short beside a pass.
+_LONGEST_ON_PASS_S = 2.0
+
+
+@lru_cache(maxsize=4)
+def _realizers(
+    scenario: Scenario, seed: int, branch: int | None, starts_s: tuple[float, float]
+) -> list[Realizer]:
+    return [Realizer(plan, seed, starts_s) for plan in bundle_of(scenario, branch).links]
+
+
+def realizations(
+    scenario: ScenarioSource,
+    count: int,
+    samples: int,
+    seed: int | None = 1,
+    first: int = 0,
+    *,
+    start_s: float | None = None,
+    branch: int | None = None,
+    with_states: bool = False,
+) -> Any:
+    """Short runs that are independent in scatter, shadowing, states, weather and direct phase.
+
+    Realisation number i depends on the scenario, the seed and i alone. So any range of them can be
+    made on its own, and a longer one begins with the samples of a shorter one.
+
+    Args:
+        scenario: Its sample rate spaces the samples. For OFDM, make that the symbol rate.
+        count: How many realisations.
+        samples: How many samples each has.
+        seed: None takes the scenario's.
+        first: The number of the first realisation, up to 2^62.
+        start_s: When each begins, along a pass or a route. By default each begins at a random time
+            within the duration, so that together they follow `Theory`.
+        branch: One branch of [diversity]. By default the gains are those after combining.
+        with_states: Also return the index of the state at each sample, (count, samples).
+
+    Returns:
+        complex64 gains of shape (count, samples), or (count, samples, taps) for a delay line.
+
+    >>> h = realizations("ntn-tdl-a", 1000, 14)
+    >>> h.shape, bool(np.all(h[700:] == realizations("ntn-tdl-a", 300, 14, first=700)))
+    ((1000, 14, 3), True)
+    """
+    loaded = load(scenario)
+    count = _checks.whole("count", count, 0, 2**40)
+    samples = _checks.whole("samples", samples, 0, MAX_SAMPLES)
+    first = _checks.whole("first", first, 0, 2**62)
+    if seed is None and loaded.seed is None:
+        raise InputError("Realisations need a seed, and the scenario has none. Pass seed.")
+    seed = _checks.whole("seed", loaded.seed if seed is None else seed, 0, 2**256 - 1)
+    bundle = bundle_of(loaded, branch)
+    plan = bundle.first
+    end_s = plan.geometry.end_s
+    span_s = samples / plan.sample_rate_hz
+    starts_s = 0.0, loaded.duration_s or (end_s if math.isfinite(end_s) else 0.0)
+    if start_s is not None:
+        start_s = _checks.number("start_s", start_s, 0, 1e10)
+        starts_s = start_s, start_s
+    if starts_s[0] + span_s > end_s:
+        raise past_the_end(plan, starts_s[0] + span_s)
+    if plan.elevation_steps and span_s > _LONGEST_ON_PASS_S:
+        raise InputError(
+            f"A realisation keeps the model's parameters of its start, so along a "
+            f"{plan.geometry.ending} it can last {_LONGEST_ON_PASS_S:g} s, and not {span_s:.3g} s. "
+            "For long runs, make a Channel for each seed."
+        )
+    warn_about(loaded, branch, OF_CHANNEL)
+    try:
+        gains = np.empty((count, samples, len(plan.taps.forms)), np.complex64)
+        states = np.zeros((count, samples * with_states), np.uint8)
+    except (MemoryError, ValueError):
+        raise InputError(
+            f"{count} realisations of {samples} samples do not fit in memory. Take them in parts, "
+            "with first."
+        ) from None
+    realizers = _realizers(loaded.replace(seed=None), seed, branch, starts_s)
+    rows = _GROUP // max(samples, 1) + 1
+    for row in range(0, count if samples else 0, rows):
+        numbers = first + np.arange(row, min(row + rows, count))
+        for column in range(0, samples, _LONGEST):
+            lags_s = np.arange(column, min(column + _LONGEST, samples)) / plan.sample_rate_hz
+            part = slice(row, row + rows), slice(column, column + _LONGEST)
+            links = (
+                np.empty((len(realizers), *gains[part].shape), np.complex64)
+                if bundle.combining
+                else [gains[part]]
+            )
+            for n, (realizer, out) in enumerate(zip(realizers, links, strict=True)):
+                realizer.fill(numbers, lags_s, out, states[part] if with_states and not n else None)
+            if bundle.combining:
+                gains[part] = combined(np.asarray(links), bundle.combining)
+    gains = gains.reshape(count, samples, *plan.tap_shape)
+    return (gains, states) if with_states else gains
