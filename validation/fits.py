@@ -37,7 +37,7 @@ OFFSET = "frequency_offset_hz"
 def _truth(scenario: lmssim.Scenario) -> dict[str, float]:
     """The values that `fit` should find, by the names that it gives them."""
     known = {"max_doppler_hz": scenario.doppler_hz, "correlation_m": 2.0}
-    if scenario.model.kind != "lutz":
+    if not isinstance(scenario.model, lmssim.Lutz):
         keys = ("direct_db", "shadow_std_db", "diffuse_db")
         return known | {key: getattr(scenario.model, key, np.nan) for key in keys}
     theory = lmssim.Theory(scenario)
