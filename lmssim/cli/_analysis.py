@@ -10,24 +10,28 @@ from lmssim.cli._app import (
     Levels,
     Outage,
     ScenarioName,
+    Seed,
     Settings,
     Snr,
     Tap,
     app,
     curve_options,
+    refuse_seed,
     say,
     scenario_from,
+    seeded,
 )
 from lmssim.cli._printing import print_summary
 from lmssim.cli._reading import Source, reads_recordings
 from lmssim.errors import InputError
 
 
-def _source(name: str, settings: list[str] | None) -> Any:
+def _source(name: str, settings: list[str] | None, seed: int | None) -> Any:
     from lmssim.core._sample_source import is_scenario
 
     if is_scenario(name):
-        return scenario_from(name, settings)
+        return scenario_from(name, seeded(settings, seed))
+    refuse_seed(name, seed)
     if settings:
         raise InputError(f"--set changes a scenario, and {name} holds samples.")
     return name
@@ -39,6 +43,7 @@ def stats(
     name: Source,
     reading: dict[str, Any],
     settings: Settings = None,
+    seed: Seed = None,
     levels: Levels = None,
     snr_db: Snr = None,
     outage: Outage = 0.01,
@@ -50,7 +55,9 @@ def stats(
     from lmssim.workflows import _stats
 
     options = curve_options(levels, snr_db, outage) | reading
-    summary = _stats.stats(_source(name, settings), tap=tap, bandwidth_hz=bandwidth_hz, **options)
+    summary = _stats.stats(
+        _source(name, settings, seed), tap=tap, bandwidth_hz=bandwidth_hz, **options
+    )
     for note in summary["notes"]:
         say(note)
     print_summary(summary, as_json)
@@ -60,6 +67,7 @@ def stats(
 def theory(
     name: ScenarioName,
     settings: Settings = None,
+    seed: Seed = None,
     levels: Levels = None,
     snr_db: Snr = None,
     outage: Outage = 0.01,
@@ -73,5 +81,5 @@ def theory(
     from lmssim.workflows._stats import theory_summary
 
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {"tap": tap, "branch": branch}
-    scenario = scenario_from(name, settings, OF_THEORY)
+    scenario = scenario_from(name, seeded(settings, seed), OF_THEORY)
     print_summary(theory_summary(scenario, bandwidth_hz=bandwidth_hz, **options), as_json)

@@ -38,6 +38,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in model.direct_db=-6."),
 ]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")]
 Levels = Annotated[
     str | None,
     typer.Option(metavar="DB,...", help="Levels, as in --levels=-20,-10,0 or --levels=-30:5:1."),
@@ -92,6 +93,23 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(text) for key, text in map(parse_setting, settings or ())}
 
 
+def seeded(settings: list[str] | None, seed: int | None) -> list[str] | None:
+    """The settings, with --seed as one more of them."""
+    if seed is None:
+        return settings
+    if str(next((v for k, v in overrides(settings).items() if k.lower() == "seed"), seed)) != str(
+        seed
+    ):
+        raise InputError("--seed and --set seed give different seeds. Keep one of them.")
+    return [*(settings or ()), f"seed={seed}"]
+
+
+def refuse_seed(name: str, seed: int | None) -> None:
+    """For an input that is not a scenario."""
+    if seed is not None:
+        raise InputError(f"--seed is for a scenario to simulate, and {name} holds samples.")
+
+
 def say_notes(scenario: "Scenario", concerns: "Sequence[Concern] | None" = None) -> None:
     """Say a scenario's notes. The warnings among them are by default those of a `Channel`."""
     from lmssim.planning._resolve import resolve
@@ -131,6 +149,14 @@ def number_list(option: str, text: str) -> list[float]:
             "-20,-10,0 or as first:last:step."
         ) from None
     return values
+
+
+def decibels_or_auto(option: str, text: str | None) -> float | str | None:
+    """The value of an option that takes DB|auto."""
+    try:
+        return text and ("auto" if text.lower() == "auto" else float(text))
+    except ValueError:
+        raise InputError(f"{option} {text} is neither a number nor auto.") from None
 
 
 def curve_options(levels: str | None, snr_db: list[str] | None, outage: float) -> dict[str, Any]:

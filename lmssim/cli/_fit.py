@@ -9,9 +9,11 @@ import typer
 from lmssim.cli._app import (
     Json,
     Report,
+    Seed,
     Tap,
     app,
     number_list,
+    refuse_seed,
     say,
 )
 from lmssim.cli._printing import print_json, print_table
@@ -38,20 +40,28 @@ def fit(
     ] = None,
     carrier_hz: Annotated[float | None, typer.Option(help="The recording's carrier.")] = None,
     tap: Tap = None,
+    seed: Seed = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model to a recording, and write a scenario that behaves like it."""
+    from lmssim.core._sample_source import is_scenario
     from lmssim.fitting import _fit
     from lmssim.io._atomic_write import check_output
+    from lmssim.io._load import load
+    from lmssim.io._suffixes import REPORT, SCENARIO, check_suffix
     from lmssim.verification._verify import verify
 
-    for path, others in ((output, [name]), (report, [name, output])):
+    for path, content, others in ((output, SCENARIO, [name]), (report, REPORT, [name, output])):
         if path:
             check_output(path, others)
+            check_suffix(path, content)
+    if not is_scenario(name):
+        refuse_seed(name, seed)
+    source = name if seed is None else load(name, seed=seed)
     cuts_db = None if thresholds_db is None else number_list("--thresholds-db", thresholds_db)
     options = {"filter_samples": filter_samples, "carrier_hz": carrier_hz, "tap": tap, **reading}
-    found = _fit.fit(name, model, states=states, thresholds_db=cuts_db, **options)
+    found = _fit.fit(source, model, states=states, thresholds_db=cuts_db, **options)
     if output:
         found.save(output)
     for note in found.notes:
@@ -60,7 +70,7 @@ def fit(
         from lmssim.report import write_report
 
         write_report(
-            verify(name, found.scenario, tap=tap, **reading),
+            verify(source, found.scenario, tap=tap, **reading),
             report,
             f"Fit to {Path(name).name}",
             found,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lmssim.cli._app import Json, ScenarioName, Settings, app, scenario_from
+from lmssim.cli._app import Json, ScenarioName, Seed, Settings, app, scenario_from, seeded
 from lmssim.cli._printing import print_delay_figures, print_json, print_table
 from lmssim.errors import InputError
 
@@ -21,13 +21,17 @@ def _number(text: str) -> Any:
 
 @app.command()
 def rays(
-    name: ScenarioName, settings: Settings = None, plot: Plot = None, as_json: Json = False
+    name: ScenarioName,
+    settings: Settings = None,
+    seed: Seed = None,
+    plot: Plot = None,
+    as_json: Json = False,
 ) -> None:
     """Print the rays round a building. The plot adds a sweep over elevation."""
     from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _rays
 
-    found = _rays.rays(scenario_from(name, settings, OF_THEORY))
+    found = _rays.rays(scenario_from(name, seeded(settings, seed), OF_THEORY))
     if plot:
         from lmssim.report import _style, plot_ray_sweep, plot_rays
 
@@ -115,6 +119,7 @@ def margin(
     to_carrier_hz: Annotated[float | None, _number("scale: the other frequency.")] = None,
     scenario: Annotated[str | None, _number("all: also give this scenario's own quantile.")] = None,
     settings: Settings = None,
+    seed: Seed = None,
     plot: Plot = None,
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Go outside the measured range.")
@@ -125,6 +130,7 @@ def margin(
     keys = dict(locals())
     from lmssim.workflows._margins import INPUTS, evaluate
 
+    settings = seeded(settings, seed)
     given = {key: keys[key] for key in INPUTS if keys[key] is not None}
     if model.lower() in ("all", "compare"):
         found = _compare(given, scenario, settings, plot, extrapolate)
@@ -136,7 +142,9 @@ def margin(
             )
         )
     if scenario or settings or plot:
-        raise InputError("--scenario, --set and --plot are for the comparison: lmssim margin all.")
+        raise InputError(
+            "--scenario, --set, --seed and --plot are for the comparison: lmssim margin all."
+        )
     found = evaluate(model, given, extrapolate)
     if as_json:
         return print_json({"model": model, **given, **found})

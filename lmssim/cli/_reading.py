@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lmssim.errors import InputError
+from lmssim.cli._app import decibels_or_auto
 
 Source = Annotated[
     str, typer.Argument(metavar="INPUT", help="A trace, a recording, or a scenario to simulate.")
@@ -28,16 +28,9 @@ _OPTIONS = {
     "time_unit": (str, "s|ms|us|ns", "Its unit, where its name does not say."),
     "distance_column": (str, "NAME", "The column of distance."),
     "reference_db": (str, "DB|auto", "The level of a clear sky, which becomes 0 dB."),
-    "format": (str, "complex64|int16", "The type of raw samples."),
+    "format": (str, "cu8|cs8|cs16|cf32|cf64", "The type of raw samples."),
     "decimal": (str, "point|comma", "The decimal mark."),
 }
-
-
-def _reference(text: str | None) -> float | str | None:
-    try:
-        return text and ("auto" if text.lower() == "auto" else float(text))
-    except ValueError:
-        raise InputError(f"--reference-db {text} is neither a number nor auto.") from None
 
 
 def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
@@ -46,7 +39,8 @@ def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         reading = {name: given.pop(name) for name in _OPTIONS}
-        command(reading=reading | {"reference_db": _reference(reading["reference_db"])}, **given)
+        reading["reference_db"] = decibels_or_auto("--reference-db", reading["reference_db"])
+        command(reading=reading, **given)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     for name, (kind, metavar, text) in _OPTIONS.items():

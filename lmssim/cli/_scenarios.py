@@ -2,7 +2,7 @@
 
 import typer
 
-from lmssim.cli._app import ScenarioName, Settings, app, scenario_from
+from lmssim.cli._app import ScenarioName, Seed, Settings, app, scenario_from, seeded
 from lmssim.cli._printing import print_table
 
 
@@ -15,11 +15,12 @@ def list_scenarios() -> None:
 
 
 @app.command()
-def show(name: ScenarioName, settings: Settings = None) -> None:
+def show(name: ScenarioName, settings: Settings = None, seed: Seed = None) -> None:
     """Print a scenario as a file that you can edit, or the one that a trace was made from."""
     from lmssim.io._scenario_files import locate, read_text, to_toml
     from lmssim.io._trace import is_hdf5
 
+    settings = seeded(settings, seed)
     scenario = scenario_from(name, settings)
     path = locate(name)
     as_written = path.is_file() and not settings and not is_hdf5(path)

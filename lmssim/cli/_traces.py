@@ -13,11 +13,13 @@ from lmssim.cli._app import (
     Quiet,
     Report,
     ScenarioName,
+    Seed,
     Settings,
     Snr,
     Threads,
     app,
     curve_options,
+    decibels_or_auto,
     number_list,
     overrides,
     progress_bar,
@@ -25,9 +27,21 @@ from lmssim.cli._app import (
     say,
     say_notes,
     scenario_from,
+    seeded,
 )
 from lmssim.cli._printing import print_summary
 from lmssim.errors import InputError
+
+_TYPES = "cu8|cs8|cs16|cf32|cf64"
+OutputFormat = Annotated[
+    str | None,
+    typer.Option(
+        metavar=_TYPES, help="The output's type, if its suffix has none.  [default: cf32]"
+    ),
+]
+OutputGain = Annotated[
+    float, typer.Option(metavar="DB", help="Scale the output, to fit the range of an integer.")
+]
 
 
 @app.command()
@@ -35,6 +49,7 @@ def run(
     name: ScenarioName,
     output: Annotated[Path, typer.Option("--output", "-o", help="The HDF5 trace to write.")],
     settings: Settings = None,
+    seed: Seed = None,
     report: Report = None,
     force: Force = False,
     sync: Annotated[bool, typer.Option("--sync", help="Wait until all is on the disk.")] = False,
@@ -43,13 +58,15 @@ def run(
 ) -> None:
     """Write a trace, and print its statistics. An interrupted run carries on."""
     from lmssim.io._atomic_write import check_output
+    from lmssim.io._suffixes import REPORT, check_suffix
     from lmssim.workflows import _run
     from lmssim.workflows._stats import stats
 
-    scenario = scenario_from(name, settings)
+    scenario = scenario_from(name, seeded(settings, seed))
     check_output(output, [name])
     if report:
         check_output(report, [name, output])
+        check_suffix(report, REPORT)
     with resumable(), progress_bar(quiet) as progress:
         path = _run.run(
             scenario, output, force=force, sync=sync, threads=threads, progress=progress
@@ -72,16 +89,31 @@ def run(
 def export(
     trace: Annotated[Path, typer.Argument(metavar="TRACE")],
     output: Annotated[
-        Path, typer.Argument(metavar="OUT", help=".sigmf-meta, .sigmf, .mat, .npy, .csv or .cf32")
+        Path,
+        typer.Argument(
+            metavar="OUT", help=".sigmf-meta, .sigmf, .mat, .npy, .csv, .wav, .cf32, .cs16, ..."
+        ),
     ],
+    output_format: OutputFormat = None,
+    output_gain_db: OutputGain = 0.0,
     quiet: Quiet = False,
 ) -> None:
     """Write a trace in the format that the suffix names."""
     from lmssim.io._trace import Trace
     from lmssim.workflows import _export
 
+    notes = list[str]()
     with progress_bar(quiet) as progress:
-        _export.export(trace, output, progress=progress)
+        _export.export(
+            trace,
+            output,
+            progress=progress,
+            output_format=output_format,
+            output_gain_db=output_gain_db,
+            note=notes.append,
+        )
+    for note in notes:
+        say(note)
     with Trace(trace) as source:
         say_notes(source.scenario)
 
@@ -90,40 +122,69 @@ def export(
 def apply(
     name: ScenarioName,
     source: Annotated[
-        str, typer.Argument(metavar="IN", help="Raw complex64, .npy or SigMF; - is standard input.")
+        str, typer.Argument(metavar="IN", help="Raw IQ, WAV, .npy or SigMF; - is standard input.")
     ],
     output: Annotated[str, typer.Argument(metavar="OUT", help="The same; - is standard output.")],
     snr_db: Annotated[
-        float | None, typer.Option(help="Add noise, this far below a unit-power input.")
+        float | None, typer.Option(help="Add noise, this far below --input-power-db.")
     ] = None,
+    input_power_db: Annotated[
+        str | None,
+        typer.Option(metavar="DB|auto", help="The input's mean power.  [default: 0]"),
+    ] = None,
+    noise_seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Other noise on the same fading.")
+    ] = None,
+    start_s: Annotated[
+        float, typer.Option(metavar="T", help="The channel's time at the first sample.")
+    ] = 0.0,
     gains: Annotated[
         str | None, typer.Option(metavar="FILE", help="Also write each sample's gains.")
     ] = None,
     align: Annotated[
-        bool, typer.Option("--align", help="Drop the latency from the output's start.")
+        bool, typer.Option("--align", help="Start the output where the first sample arrives.")
     ] = False,
+    format: Annotated[
+        str | None,
+        typer.Option(metavar=_TYPES, help="The type of raw input.  [default: by suffix]"),
+    ] = None,
+    output_format: OutputFormat = None,
+    output_gain_db: OutputGain = 0.0,
     settings: Settings = None,
+    seed: Seed = None,
 ) -> None:
     """Pass a waveform through a channel."""
-    from lmssim.core._link import Link
-    from lmssim.io._atomic_write import check_output
+    from lmssim.core._channel import Channel
+    from lmssim.io.iq._sinks import Sink
     from lmssim.planning._resolve import resolve
     from lmssim.planning._sampling_notes import flat_band_notes
     from lmssim.planning._warnings import OF_LINK
     from lmssim.workflows import _apply
 
-    scenario = scenario_from(name, settings, OF_LINK)
+    power_db = decibels_or_auto("--input-power-db", input_power_db)
+    scenario = scenario_from(name, seeded(settings, seed), OF_LINK)
     for note in flat_band_notes(resolve(scenario).first):
         say(note)
     for path in filter(None, (output, gains)):
-        if not _apply.is_stream(path):
-            check_output(path, [name])
-    link = Link(scenario)
+        Sink(path, [name])  # It must not replace the scenario's file.
+    channel = Channel(scenario)
     if scenario.seed is None:
-        say(f"seed {link.channel.seed}")
-    if link.latency and not align:
-        say(f"The output is {link.latency} samples late, and that much longer. --align drops them.")
-    _apply.apply(link.channel, source, output, snr_db=snr_db, gains=gains, align=align)
+        say(f"seed {channel.seed}")
+    _apply.apply(
+        channel,
+        source,
+        output,
+        snr_db=snr_db,
+        gains=gains,
+        align=align,
+        start_s=start_s,
+        format=format,
+        output_format=output_format,
+        output_gain_db=output_gain_db,
+        input_power_db=power_db,
+        noise_seed=noise_seed,
+        note=say,
+    )
 
 
 def _values(setting: str) -> tuple[str, list[Any]]:
@@ -150,6 +211,7 @@ def sweep(
         int, typer.Option(help="How many seeds, counting up from the scenario's.")
     ] = 1,
     settings: Settings = None,
+    seed: Seed = None,
     levels: Levels = None,
     snr_db: Snr = None,
     outage: Outage = 0.01,
@@ -175,7 +237,7 @@ def sweep(
     grid = dict(map(_values, vary or ()))
     if len(grid) < len(vary or ()):
         raise InputError("--vary names one key twice. Give all its values at once, between commas.")
-    scenario = load(name, **overrides(settings))
+    scenario = load(name, **overrides(seeded(settings, seed)))
     check_output(output, [name])
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {
         "traces": traces,

@@ -13,13 +13,16 @@ from lmssim.cli._app import (
     Json,
     Quiet,
     Report,
+    Seed,
     Settings,
     Tap,
     Threads,
     app,
     overrides,
     progress_bar,
+    refuse_seed,
     say,
+    seeded,
 )
 from lmssim.cli._printing import print_json, print_table
 from lmssim.cli._reading import Source, reads_recordings
@@ -51,6 +54,7 @@ def verify(
         typer.Option(metavar="SCENARIO", help="Test against this. --set then changes it."),
     ] = None,
     settings: Settings = None,
+    seed: Seed = None,
     report: Report = None,
     tap: Tap = None,
     bandwidth_hz: Bandwidth = None,
@@ -63,13 +67,19 @@ def verify(
     from lmssim.core._sample_source import is_scenario
     from lmssim.io._atomic_write import check_output
     from lmssim.io._load import load
+    from lmssim.io._suffixes import REPORT, check_suffix
     from lmssim.verification import _verify
 
     if report:
         check_output(report, [name, against])
+        check_suffix(report, REPORT)
     simulated = is_scenario(name)
+    if not simulated:
+        refuse_seed(name, seed)
     claimed = against or (name if settings and not is_scenario(name) else None)
-    source = load(name, **overrides(None if against else settings)) if simulated else name
+    source = (
+        load(name, **overrides(seeded(None if against else settings, seed))) if simulated else name
+    )
     scenario = claimed and load(claimed, **overrides(settings))
     with progress_bar(quiet or as_json) as progress:
         options: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""Telling how a text file was saved."""
+"""Text in files: telling how it was saved, and keeping it text in a spreadsheet."""
 
 import codecs
 
@@ -26,3 +26,8 @@ def encoding_of(head: bytes) -> str:
     except UnicodeDecodeError:
         return LEGACY
     return "utf-8"
+
+
+def text_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r") else text

@@ -125,6 +125,12 @@ class Trace:
             raise TraceError(f"{self.path} has no [diversity], and so no branches.")
         return self._read("branch_gain", start, stop)
 
+    def branch_states(self, start: int = 0, stop: int | None = None) -> States:
+        """With [diversity], each branch's index into `state_names`, shaped as `branch_gains`."""
+        branches = self.branch_gains(0, 0).shape[1]
+        states = self._read("branch_state", start, stop)
+        return states if states.ndim == 2 else np.zeros((states.size, branches), np.uint8)
+
     @property
     def geometry(self) -> dict[str, Floats]:
         """The pass and the route over `time_s`, by name. It is empty if both are fixed."""

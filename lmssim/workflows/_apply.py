@@ -1,64 +1,129 @@
 """Passing waveform files and pipes through a link."""
 
 import math
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from pathlib import Path
-from typing import BinaryIO
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
 from lmssim.errors import InputError
-from lmssim.io._iq_writers import (
-    COMPLEX64_SUFFIXES,
-    File,
-    Write,
-    check_iq_output,
-    sink,
-    writing_to,
-)
 from lmssim.io._load import ScenarioSource
 from lmssim.io._scenario_files import to_toml
-from lmssim.io.recordings._binary import RAW_SUFFIXES, SIGMF_SUFFIXES
-from lmssim.io.recordings._columns import Table
-from lmssim.io.recordings._formats import open_table
+from lmssim.io._waveform import BLOCK, Waveform, open_waveform
+from lmssim.io.iq._sigmf import frequencies_hz
+from lmssim.io.iq._sigmf_writer import Description, carried_over
+from lmssim.io.iq._sinks import File, Sink, Write
+from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 
-_BLOCK = 1 << 16
-_OTHER_FORMATS = (".csv", ".txt", ".mat", ".h5", ".hdf5", ".wav", ".toml", ".npz")
+# An input this far from unit power has an SNR that its user probably did not mean.
+_POWER_SLACK_DB = 6
 
 
-def _piped(file: BinaryIO, name: object) -> Iterator[Gains]:
-    """Whatever has arrived, without waiting for more. Part of a sample is carried over."""
-    rest = b""
-    while arrived := getattr(file, "read1", file.read)(8 * _BLOCK):
-        rest += arrived
-        whole = len(rest) // 8
-        yield np.frombuffer(rest, "<c8", whole)
-        rest = rest[8 * whole :]
-    if rest:
-        raise InputError(f"{name} is cut short: it ends {len(rest)} bytes into a complex64 sample.")
+class _Passage:
+    """The samples' way from the link to the outputs, less the first `skip` of them."""
+
+    def __init__(self, link: Link, skip: int, write: Write, write_gains: Write | None) -> None:
+        self._link = link
+        self._skip = self._to_skip = skip
+        self._write = write
+        self._write_gains = write_gains
+        self.count = 0
+        # The link's delay at some of the input's samples.
+        self._marks = [0]
+        self._delays = [link.delay_samples]
+
+    def _put(self, y: Gains, gains: Gains) -> None:
+        self._write(y[self._to_skip :])
+        if self._write_gains:
+            self._write_gains(gains[self._to_skip :])
+        self._to_skip = max(self._to_skip - len(y), 0)
+
+    def feed(self, block: Gains) -> None:
+        link = self._link
+        self._put(*(link.with_gains(block) if self._write_gains else (link(block), block)))
+        self.count += len(block)
+
+    def run_out(self, count: int) -> None:
+        for done in range(0, count, BLOCK):
+            self._put(*self._link.run_out(min(BLOCK, count - done)))
+
+    def mark(self) -> None:
+        """Remember the delay of the next input sample, for `arrival`."""
+        self._marks.append(self.count)
+        self._delays.append(self._link.delay_samples)
+
+    def arrival(self) -> Callable[[int], int]:
+        """The output's index for each index of the input."""
+        marks = np.array(self._marks, float)
+        delays = np.array(self._delays)
+        return lambda n: n + round(float(np.interp(float(n), marks, delays))) - self._skip
 
 
-def _stored(table: Table, rate_hz: float) -> Iterator[Gains]:
-    if table.sample_rate_hz and not math.isclose(table.sample_rate_hz, rate_hz, rel_tol=1e-6):
+def _too_long(waveform: Waveform, link: Link, room: int) -> str:
+    channel = link.channel
+    return (
+        f"{waveform.name} is too long: the pass or the route ends at {channel.end_s:.6g} s, which "
+        f"leaves room for {room} samples"
+    )
+
+
+def _check_fit(waveform: Waveform, link: Link) -> None:
+    """Refuse a file that is not for this link, and warn of one that may not be."""
+    rate_hz = link.channel.sample_rate_hz
+    carrier_hz = link.channel.scenario.carrier_hz
+    dataset = waveform.dataset
+    stated_hz = dataset and dataset.sample_rate_hz
+    if stated_hz and not math.isclose(stated_hz, rate_hz, rel_tol=1e-6):
         raise InputError(
-            f"{table.path} has a sample rate of {table.sample_rate_hz:g} Hz, and the scenario "
-            f"{rate_hz:g} Hz. Pass --set sample_rate_hz={table.sample_rate_hz:.12g}."
+            f"{waveform.name} has a sample rate of {stated_hz:g} Hz, and the scenario "
+            f"{rate_hz:g} Hz. Pass --set sample_rate_hz={stated_hz:.12g}."
         )
-    if len(table.columns) != 1:
+    if (waveform.samples or 0) > link.remaining_samples:
         raise InputError(
-            f"{table.path} must hold one row of samples, and has {len(table.columns)}."
+            f"{_too_long(waveform, link, link.remaining_samples)}, and not {waveform.samples}. "
+            "Shorten it, lower --start-s, or check sample_rate_hz."
         )
-    column = table.columns[0]
-    return (column.read(at, min(at + _BLOCK, column.size)) for at in range(0, column.size, _BLOCK))
+    for text in dataset.notes if dataset else ():
+        warn(text)
+    tuned_hz = frequencies_hz(dataset.metadata) if dataset and dataset.metadata else []
+    # A frequency of 0 stands for baseband, and a carrier may lie anywhere in the band.
+    slack_hz = max(rate_hz / 2, 1e-3 * carrier_hz)
+    if clash_hz := next((hz for hz in tuned_hz if hz and abs(hz - carrier_hz) > slack_hz), None):
+        warn(
+            f"{waveform.name} was recorded at {clash_hz / 1e9:.6g} GHz, but the Doppler and the "
+            f"fading are those of the scenario's {carrier_hz / 1e9:.6g} GHz. "
+            f"To match them, pass --set carrier_hz={clash_hz:.12g}"
+        )
 
 
-def is_stream(name: File) -> bool:
-    return str(name) == "-" or Path(name).is_fifo() or Path(name).is_char_device()
+def _measured_power_db(waveform: Waveform) -> float:
+    if waveform.samples is None:
+        raise InputError(
+            "--input-power-db auto reads the input twice, which a pipe does not allow. "
+            "Give the power in dB."
+        )
+    for _ in waveform.blocks():
+        pass
+    if not waveform.energy:
+        raise InputError(f"{waveform.name} is all zeros, so give --input-power-db in dB.")
+    return waveform.power_db
+
+
+def _lateness(link: Link, align: bool) -> str | None:
+    delay = link.delay_samples
+    path_ms = 1e3 * (delay - link.latency) / link.channel.sample_rate_hz
+    if round(delay) > link.latency:
+        cause = f"The pass delays the signal by {path_ms:.4g} ms"
+        if align:
+            return f"{cause}, so --align drops {round(delay)} samples from the output's start."
+        return f"{cause}, so the output is {round(delay)} samples late. --align drops them."
+    if link.latency and not align:
+        return f"The output is {link.latency} samples late. --align drops them."
+    return None
 
 
 def apply(
@@ -69,66 +134,99 @@ def apply(
     snr_db: float | None = None,
     gains: File | None = None,
     align: bool = False,
+    start_s: float = 0.0,
+    format: str | None = None,
+    output_format: str | None = None,
+    output_gain_db: float = 0.0,
+    input_power_db: float | str | None = None,
+    noise_seed: int | None = None,
+    seed: int | None = None,
+    note: Callable[[str], None] | None = None,
 ) -> int:
     """Pass a file or a pipe through a `Link`, and return the number of samples that went in.
 
-    The output is longer than the input by the link's latency, unless `align` drops that many from
-    its start. `gains` names a file for the gains behind each output sample. "-" is standard input
-    or output, as raw complex64.
+    The output runs on until the last input sample has arrived. Clipping raises a warning.
+
+    Args:
+        scenario: A `Channel`, or a scenario. Its sample rate must be the waveform's.
+        source: Raw IQ samples, WAV, .npy or SigMF. "-" is standard input.
+        output: The same, by its suffix. "-" is standard output.
+        snr_db: The SNR under a clear sky. None adds no noise.
+        gains: A file for the gains behind each output sample.
+        align: Start the output where the first input sample arrives, and leave off the last echoes.
+        start_s: The channel's time at the first input sample.
+        format: The type of raw input: "cu8", "cs8", "cs16", "cf32" or "cf64". By default it
+            follows the suffix, or is cf32.
+        output_format: The same for the output.
+        output_gain_db: Scales the output, noise and all, to fit the range of an integer type.
+        input_power_db: The power that the SNR refers to, by default 0 dB. "auto" measures a file's.
+        noise_seed: Gives other noise on the same fading.
+        seed: Replaces the scenario's seed.
+        note: Is told how late the output is, and what was measured.
     """
-    link = Link(scenario, snr_db)
-    channel = link.channel
-    count = 0
-    skip = link.latency * align
-    more = {"scenario": to_toml(channel.scenario), "latency": link.latency - skip}
+    tell = note or (lambda _: None)
+    channel = scenario if isinstance(scenario, Channel) else Channel(scenario, seed)
+    if seed is not None and seed != channel.seed:
+        raise InputError(f"The channel has its own seed. Make it with Channel(scenario, {seed}).")
+    link = Link(channel, snr_db, start_s=start_s, noise_seed=noise_seed)
     with ExitStack() as stack:
-
-        def opened(name: File, taps: tuple[int, ...], *others: File) -> Write:
-            if is_stream(name):
-                return writing_to(
-                    sys.stdout.buffer if str(name) == "-" else stack.enter_context(open(name, "wb"))
-                )
-            if Path(name).suffix.lower() in (
-                *_OTHER_FORMATS,
-                *RAW_SUFFIXES.keys() - set(COMPLEX64_SUFFIXES),
-            ):
-                raise InputError(
-                    f"{name} cannot be written. Use .cf32 (raw complex64), .npy or SigMF."
-                )
-            path = check_iq_output(name, [scenario, source, *others])
-            return stack.enter_context(
-                sink(path, channel.sample_rate_hz, channel.scenario.carrier_hz, taps, more)
-            )
-
-        if is_stream(source):
-            piped = str(source) == "-"
-            file = sys.stdin.buffer if piped else stack.enter_context(open(source, "rb"))
-            blocks = _piped(file, "The input" if piped else source)
-        elif (suffix := Path(source).suffix.lower()) in _OTHER_FORMATS:
-            raise InputError(f"{source} cannot be applied. Use raw complex64, .npy or SigMF.")
-        else:
-            known = suffix in (*RAW_SUFFIXES, *SIGMF_SUFFIXES, ".npy")
-            table = stack.enter_context(
-                closing(open_table(Path(source), None if known else "complex64"))
-            )
-            blocks = _stored(table, channel.sample_rate_hz)
+        waveform = stack.enter_context(open_waveform(source, format))
+        dataset = waveform.dataset
+        inputs = [scenario, source, dataset and dataset.path]
         if gains is not None and str(gains) == str(output):
             raise InputError("The output and the gains need a file each.")
-        write = opened(output, ())
-        write_gains = (
-            opened(gains, channel.gains(0, 0).shape[1:], output) if gains is not None else None
+        sink = Sink(output, inputs, output_format, output_gain_db)
+        gains_sink = None if gains is None else Sink(gains, [*inputs, output])
+        _check_fit(waveform, link)
+        if isinstance(input_power_db, str) and input_power_db.lower() == "auto":
+            link.input_power_db = _measured_power_db(waveform)
+            tell(f"The input's mean power is {link.input_power_db:.2f} dB.")
+        elif input_power_db is not None:
+            link.input_power_db = input_power_db  # type: ignore[assignment]
+        if lateness := _lateness(link, align):
+            tell(lateness)
+
+        delay = link.delay_samples
+        skip = round(delay) if align else 0
+        own = {
+            "scenario": to_toml(channel.scenario),
+            "latency": 0 if align else link.latency,
+            "delay_samples": delay - skip,
+            "start_s": link.time_s,
+        }
+        description = Description(channel.sample_rate_hz, channel.scenario.carrier_hz, own)
+        expected = waveform.samples and waveform.samples + round(delay) - skip
+        write_gains = None
+        if gains_sink:
+            taps = channel.gains(0, 0).shape[1:]
+            of_gains = replace(description, own=dict(own))
+            write_gains = stack.enter_context(gains_sink.open(of_gains, taps, expected))
+        if snr_db is not None:
+            own |= {"snr_db": link.snr_db, "input_power_db": link.input_power_db}
+            own |= {} if noise_seed is None else {"noise_seed": str(noise_seed)}
+        write = stack.enter_context(sink.open(description, (), expected))
+
+        passage = _Passage(link, skip, write, write_gains)
+        metadata = dataset.metadata if dataset else None
+        room = link.remaining_samples
+        for block in waveform.blocks():
+            passage.feed(block[: room - passage.count])
+            if metadata:
+                passage.mark()
+            if waveform.count > room:
+                break
+        pending = link.pending_samples(echoes=not align)
+        passage.run_out(max(pending, skip) if passage.count else 0)
+        if metadata:
+            description.inherited = carried_over(metadata, passage.arrival())
+    if waveform.count > room:
+        raise InputError(
+            f"{_too_long(waveform, link, room)}. The output holds those, and the rest was not used."
         )
-
-        def put(block: Gains) -> None:
-            nonlocal skip
-            y, h = link.with_gains(block) if write_gains else (link(block), block)
-            write(y[skip:])
-            if write_gains:
-                write_gains(h[skip:])
-            skip = max(skip - len(y), 0)
-
-        for block in blocks:
-            put(block)
-            count += len(block)
-        put(np.zeros(link.latency, np.complex64))
-    return count
+    off_db = waveform.power_db if waveform.energy else 0
+    if snr_db is not None and input_power_db is None and abs(off_db) > _POWER_SLACK_DB:
+        warn(
+            f"The input's mean power is {off_db:.1f} dB, and the noise is set for 0 dB, so the SNR "
+            f"is {snr_db + off_db:.1f} dB and not {snr_db:g}. Pass --input-power-db"
+        )
+    return passage.count

@@ -3,6 +3,8 @@
 import csv
 import io
 import math
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,85 +12,159 @@ import numpy as np
 
 from lmssim._parallel import Progress, windows
 from lmssim.errors import InputError
-from lmssim.io._atomic_write import check_space, replacing
-from lmssim.io._iq_writers import COMPLEX64_SUFFIXES, File, check_iq_output, sink, text_cell
+from lmssim.io._atomic_write import check_output, check_space, replacing
+from lmssim.io._encoding import text_cell
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._trace import Trace
-from lmssim.io.recordings._binary import SIGMF_SUFFIXES
+from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
+from lmssim.io.iq._sigmf import META
+from lmssim.io.iq._sigmf_writer import Description
+from lmssim.io.iq._sinks import CONTAINER_SUFFIXES, File, Sink
 from lmssim.planning._warnings import OF_CHANNEL, warn_about
 
-_STREAMED = (*COMPLEX64_SUFFIXES, ".npy", *SIGMF_SUFFIXES)
-
-
+_STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)
 # MATLAB reads no larger variable from a version 5 file.
 MAX_MAT_BYTES = 2**31 - 2**20
+
+
+def _taps(trace: Trace) -> tuple[int, ...]:
+    return () if trace.delays_s is None else trace.delays_s.shape
+
+
+def _branches(trace: Trace) -> int:
+    return trace.branch_gains(0, 0).shape[1] if trace.scenario.diversity else 0
+
+
+def _width(trace: Trace) -> int:
+    """The number of gains at each instant."""
+    return math.prod(_taps(trace)) + _branches(trace)
+
+
+def _own_keys(trace: Trace) -> dict[str, Any]:
+    keys: dict[str, Any] = {"scenario": to_toml(trace.scenario), "seed": str(trace.seed)}
+    return keys | ({} if trace.delays_s is None else {"delay_s": trace.delays_s.tolist()})
+
+
+def _csv_columns(trace: Trace, start: int, stop: int) -> dict[str, Any]:
+    import pyarrow as pa
+
+    labels = pa.array([text_cell(name) for name in trace.state_names], pa.string())
+    columns: dict[str, Any] = {"time_s": np.arange(start, stop) / trace.sample_rate_hz}
+
+    def add(prefix: str, gains: Any) -> None:
+        columns.update({f"{prefix}real": gains.real, f"{prefix}imag": gains.imag})
+
+    gains = trace.gains(start, stop)
+    if trace.delays_s is None:
+        add("", gains)
+    else:
+        for n, tap in enumerate(gains.T):
+            add(f"tap{n}_", tap)
+    if trace.state_names:
+        columns["state"] = labels.take(trace.states(start, stop))
+    if trace.scenario.diversity:
+        states = trace.branch_states(start, stop)
+        for n, branch in enumerate(trace.branch_gains(start, stop).T):
+            add(f"branch{n}_", branch)
+            if trace.state_names:
+                columns[f"branch{n}_state"] = labels.take(states[:, n])
+    return columns
 
 
 def _write_csv(trace: Trace, path: Path, progress: Progress) -> None:
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
-    taps = [""] if trace.delays_s is None else [f"tap{n}_" for n in range(trace.delays_s.size)]
-    names = ["time_s", *(tap + part for tap in taps for part in ("real", "imag"))]
-    labels = pa.array([text_cell(name) for name in trace.state_names])
+    check_space(path, 40 * trace.samples * _width(trace))
     heading = io.StringIO()
-    csv.writer(heading, lineterminator="\n").writerow(names + ["state"] * len(labels[:1]))
-    with path.open("wb") as file:
+    csv.writer(heading, lineterminator="\n").writerow(_csv_columns(trace, 0, 0))
+    with replacing(path) as temporary, temporary.open("wb") as file:
         file.write(heading.getvalue().encode())
-        for start, stop in windows(0, trace.samples, 4 * len(taps)):
-            parts = trace.gains(start, stop).view(np.float32).reshape(stop - start, -1).T
-            columns = dict(
-                zip(names, [np.arange(start, stop) / trace.sample_rate_hz, *parts], strict=True)
-            )
-            columns |= (
-                {"state": labels.take(trace.states(start, stop))} if trace.state_names else {}
-            )
-            arrow_csv.write_csv(
-                pa.table(columns), file, arrow_csv.WriteOptions(include_header=False)
-            )
+        for start, stop in windows(0, trace.samples, 4 * _width(trace)):
+            table = pa.table(_csv_columns(trace, start, stop))
+            arrow_csv.write_csv(table, file, arrow_csv.WriteOptions(include_header=False))
             progress(stop, trace.samples)
 
 
-def _write_mat(trace: Trace, path: Path, more: dict[str, Any]) -> None:
+def _write_mat(trace: Trace, path: Path) -> None:
     from scipy.io import savemat
 
-    variables = {"gain": trace.gains(), "sample_rate_hz": trace.sample_rate_hz, **more}
+    if 8 * trace.samples * max(math.prod(_taps(trace)), _branches(trace)) > MAX_MAT_BYTES:
+        raise InputError(
+            "MATLAB cannot load more than 2 GiB from a .mat. Use h5read on the trace itself."
+        )
+    check_space(path, 8 * trace.samples * _width(trace))
+    variables = {"gain": trace.gains(), "sample_rate_hz": trace.sample_rate_hz, **_own_keys(trace)}
     if trace.state_names:
         variables |= {"state": trace.states(), "state_names": np.array(trace.state_names, object)}
-    savemat(path, variables, appendmat=False, oned_as="column")
+    if trace.scenario.diversity:
+        variables["branch_gain"] = trace.branch_gains()
+        if trace.state_names:
+            variables["branch_state"] = trace.branch_states()
+    with replacing(path) as temporary:
+        savemat(temporary, variables, appendmat=False, oned_as="column")
 
 
-def export(trace: File, output: File, *, progress: Progress | None = None) -> Path:
-    """Write a trace's gains in the format that the suffix names, and return the path."""
-    path = check_iq_output(output, [trace])
+def _write_samples(trace: Trace, sinks: list[Sink], progress: Progress) -> None:
+    """The gains go to the first sink, and the branches to the second."""
+    contents = (trace.gains, _taps(trace)), (trace.branch_gains, (_branches(trace),))
+    description = Description(trace.sample_rate_hz, trace.scenario.carrier_hz, _own_keys(trace))
+    with ExitStack() as stack:
+        copies = [
+            (read, stack.enter_context(sink.open(description, columns, trace.samples)))
+            for sink, (read, columns) in zip(sinks, contents, strict=False)
+        ]
+        for start, stop in windows(0, trace.samples, _width(trace)):
+            for read, write in copies:
+                write(read(start, stop))
+            progress(stop, trace.samples)
+
+
+def export(
+    trace: File,
+    output: File,
+    *,
+    progress: Progress | None = None,
+    output_format: str | None = None,
+    output_gain_db: float = 0.0,
+    note: Callable[[str], None] | None = None,
+) -> Path:
+    """Write a trace's gains in the format that the suffix names, and return the path.
+
+    With [diversity], .mat and .csv also hold each branch. The other formats hold one array, so the
+    branches of x.npy go to x-branches.npy. Clipping raises a warning.
+
+    Args:
+        trace: A file that `run` wrote.
+        output: SigMF, .mat, .npy, .csv, .wav, or raw samples such as .cf32 and .cs16.
+        progress: Is told the samples done and their total, after each block.
+        output_format: The type of the samples, such as "cs16", where the suffix leaves it open.
+        output_gain_db: Scales the gains, to fit the range of an integer type.
+        note: Is told of a second file.
+    """
+    path = check_output(output, [trace])
     progress = progress or (lambda *_: None)
-    suffix = path.suffix.lower()
+    name = Path(output)
+    suffix = name.suffix.lower()
     if suffix not in (*_STREAMED, ".csv", ".mat"):
         raise InputError(
-            f"The suffix of {output} names no format. Use .sigmf-meta, .sigmf, .mat, "
-            f".npy, .csv, or "
-            ".cf32 for raw complex64."
+            f"The suffix of {output} names no format that export writes. Use .sigmf-meta, .sigmf, "
+            ".mat, .npy, .csv, .wav, or .cf32, .cf64, .cs16, .cs8 or .cu8 for raw samples."
         )
+    if suffix not in _STREAMED and (output_format or output_gain_db):
+        raise InputError(f"{suffix} holds the gains as they are. Remove the --output options.")
     with Trace(trace) as source:
-        taps = () if source.delays_s is None else source.delays_s.shape
-        size = 8 * source.samples * math.prod(taps)
-        if suffix == ".mat" and size > MAX_MAT_BYTES:
-            raise InputError(
-                "MATLAB cannot load more than 2 GiB from a .mat. Use h5read on the trace itself."
-            )
         warn_about(source.scenario, concerns=OF_CHANNEL)
         progress(0, source.samples)
-        check_space(path, size * (5 if suffix == ".csv" else 1))
-        more: dict[str, Any] = {"scenario": to_toml(source.scenario), "seed": str(source.seed)}
-        more |= {} if source.delays_s is None else {"delay_s": source.delays_s.tolist()}
-        if suffix in _STREAMED:
-            with sink(path, source.sample_rate_hz, source.scenario.carrier_hz, taps, more) as write:
-                for start, stop in windows(0, source.samples, math.prod(taps)):
-                    write(source.gains(start, stop))
-                    progress(stop, source.samples)
+        if suffix == ".csv":
+            _write_csv(source, path, progress)
+        elif suffix == ".mat":
+            _write_mat(source, path)
         else:
-            with replacing(path) as temporary:
-                _write_csv(source, temporary, progress) if suffix == ".csv" else _write_mat(
-                    source, temporary, more
-                )
+            names = [name, name.with_stem(f"{name.stem}-branches")][: 1 + bool(_branches(source))]
+            sinks = [Sink(each, [trace], output_format, output_gain_db) for each in names]
+            _write_samples(source, sinks, progress)
+            path = sinks[0].paths[0 if suffix == META else -1]
+            if note and names[1:]:
+                note(f"{name} holds the combined gain, and {names[1]} the branches.")
     return path

@@ -15,6 +15,7 @@ from lmssim.core._channel import Channel
 from lmssim.errors import LmssimWarning, TraceError
 from lmssim.io._atomic_write import check_output, check_space, partial_of
 from lmssim.io._load import ScenarioSource, load
+from lmssim.io._suffixes import TRACE, check_suffix
 from lmssim.io._trace import Trace
 from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
 from lmssim.planning._resolve import with_duration
@@ -117,6 +118,7 @@ def run(
     total = loaded.samples
     threads = thread_count(threads)
     path = check_output(output, [scenario])
+    check_suffix(output, TRACE)
     if not force and is_done(path, loaded):
         message = f"{output} already holds this run, and is kept. --force makes it afresh."
         warnings.warn(message, LmssimWarning, stacklevel=2)

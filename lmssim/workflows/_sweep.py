@@ -23,11 +23,12 @@ from lmssim.core._sample_source import opened
 from lmssim.errors import InputError
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics, StoredStatistics
 from lmssim.io._atomic_write import check_output, partial_of, replacing
-from lmssim.io._iq_writers import text_cell
+from lmssim.io._encoding import text_cell
 from lmssim.io._journal import Journal
 from lmssim.io._load import ScenarioSource, load
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import to_toml
+from lmssim.io._suffixes import TABLE, check_suffix
 from lmssim.planning._resolve import resolve, with_duration
 from lmssim.planning._unused_keys import levels_follow_elevation
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn
@@ -315,6 +316,8 @@ def sweep(
     )
     wanted = _Wanted(levels, snr, float(_checks.share("outage", outage)))
     path = None if output is None else check_output(output, [scenario])
+    if output is not None:
+        check_suffix(output, TABLE)
     campaign = _Campaign(
         base,
         _grid(vary or {}),

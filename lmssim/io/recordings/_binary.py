@@ -1,9 +1,6 @@
-"""Reading arrays: raw samples, SigMF, .npy, MATLAB's .mat and other people's HDF5."""
+"""Reading arrays: radio files, .npy, MATLAB's .mat and other people's HDF5."""
 
-import json
 import math
-import re
-import tarfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -13,12 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim.errors import InputError
-from lmssim.io.recordings._columns import MAX_COLUMNS, Column, Table, stored
+from lmssim.io.iq._dataset import Dataset
+from lmssim.io.recordings._columns import MAX_COLUMNS, Column, Table
 
-RAW_SUFFIXES = dict.fromkeys((".cf32", ".fc32", ".c64", ".cfile", ".complex64"), "complex64")
-RAW_SUFFIXES |= dict.fromkeys((".ci16", ".sc16", ".cs16", ".i16", ".int16"), "int16")
-SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
-MAX_METADATA_BYTES = 100_000_000
 _RATE_NAMES = {"sample_rate_hz", "sample_rate", "samplerate", "sampling_rate", "samp_rate", "fs"}
 
 Rows = Callable[[int, int], NDArray[Any]]
@@ -73,88 +67,19 @@ def _columns(
             )
 
 
-def _samples(path: Path, datatype: str, offset: int, size: int, channels: int = 1) -> Table:
-    """Interleaved samples of a SigMF type. Integers have their full scale at 1."""
-    found = re.fullmatch(r"([cr])([fiu])(8|16|32|64)(?:_([lb])e)?", datatype)
-    if not found or (found[2] == "f" and int(found[3]) < 32) or not 1 <= channels <= MAX_COLUMNS:
-        raise InputError(
-            f'{path} has {channels} channels of type "{datatype:.20}", which cannot be read.'
-        )
-    paired = found[1] == "c"
-    bits = int(found[3])
-    row = np.dtype(
-        (f"{'>' if found[4] == 'b' else '<'}{found[2]}{bits // 8}", (channels, 1 + paired))
-    )
-    if size % row.itemsize:
-        raise InputError(
-            f"{path} is cut short: it ends {size % row.itemsize} bytes into a sample of "
-            f"{row.itemsize}. Check the format, or copy the file again."
-        )
-    rows = stored(path, row, offset)
+def dataset_table(dataset: Dataset) -> Table:
+    """The channels of a radio file."""
 
     def read(channel: int, start: int, stop: int) -> NDArray[Any]:
-        values = np.ascontiguousarray(rows(start, stop)[:, channel], np.float32)
-        if found[2] != "f":
-            values = values / 2 ** (bits - 1) - (found[2] == "u")
-        return (values.view(np.complex64) if paired else values)[:, 0]
+        return dataset.read(start, stop)[:, channel]
 
-    kind = "complex" if paired else "real"
-    count = size // row.itemsize
-    columns = [Column(f"channel {n + 1}", kind, count, partial(read, n)) for n in range(channels)]
-    return Table(path, columns, notes=["The integers' full scale is 0 dB"] * (found[2] != "f"))
-
-
-def raw_table(path: Path, sample_type: str) -> Table:
-    return _samples(
-        path, "cf32_le" if sample_type == "complex64" else "ci16_le", 0, path.stat().st_size
-    )
-
-
-def sigmf_table(path: Path) -> Table:
-    meta = path.with_suffix(".sigmf-meta")
-    data = path.with_suffix(".sigmf-data")
-    try:
-        if path.suffix.lower() == ".sigmf" and (path.exists() or not meta.exists()):
-            with tarfile.open(path, "r:") as archive:
-                members = [
-                    m for m in archive if m.isfile() and Path(m.name).suffix in SIGMF_SUFFIXES
-                ]
-                inside, described = sorted(members, key=lambda member: Path(member.name).suffix)
-                file = archive.extractfile(described)
-                text = file.read(MAX_METADATA_BYTES) if file else b""
-            data = path
-            offset = inside.offset_data
-            size = inside.size
-        else:
-            with meta.open("rb") as file:
-                text = file.read(MAX_METADATA_BYTES)
-            offset = 0
-            size = data.stat().st_size
-        whole = json.loads(text)
-        keys = whole["global"]
-        captures = whole.get("captures") or [{}]
-        if keys.get("core:trailing_bytes") or any(c.get("core:header_bytes") for c in captures):
-            raise ValueError("it has headers among its samples")
-        table = _samples(
-            data, keys["core:datatype"], offset, size, int(keys.get("core:num_channels", 1))
-        )
-        table.sample_rate_hz = _rate({"fs": keys.get("core:sample_rate")})
-    except InputError:
-        raise
-    except FileNotFoundError as error:
-        raise InputError(
-            f"{error.filename} is missing. SigMF needs both files side by side."
-        ) from None
-    except (
-        tarfile.TarError,
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-    ) as error:
-        raise InputError(f"{path} is not one whole SigMF recording ({error}).") from None
-    return table
+    kind = "complex" if dataset.format.is_complex else "real"
+    columns = [
+        Column(f"channel {n + 1}", kind, dataset.samples, partial(read, n))
+        for n in range(dataset.channels)
+    ]
+    scale = ["The integers' full scale is 0 dB"] * dataset.format.is_integer
+    return Table(dataset.path, columns, dataset.sample_rate_hz, scale + dataset.notes)
 
 
 def npy_table(path: Path) -> Table:

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.errors import InputError, ScenarioError, _suggest
+from lmssim.errors import InputError, ScenarioError
+from lmssim.io.iq._detection import head_of, open_dataset, plausible_complex64
+from lmssim.io.iq._sample_formats import UNTYPED_SUFFIXES, format_named
 from lmssim.io.recordings import _binary as binary
 from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, Table
 from lmssim.io.recordings._csv import text_table
 from lmssim.scenario._motion import MAX_ROWS
 
-FORMATS = ("complex64", "int16")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b\x08", b"\xd0\xcf\x11\xe0")
 
@@ -33,21 +34,13 @@ _KEYS: dict[str, dict[str, tuple[tuple[str, ...], dict[str, float]]]] = {
 
 def open_table(path: Path, raw_format: str | None = None, decimal: str | None = None) -> Table:
     suffix = path.suffix.lower()
-    if raw_format is not None and raw_format not in FORMATS:
-        raise InputError(f'The format "{raw_format}" is not known. {_suggest(raw_format, FORMATS)}')
-    if suffix in binary.SIGMF_SUFFIXES and not raw_format:
-        return binary.sigmf_table(path)
-    if not path.is_file():
-        unfinished = path.with_name(f"{path.name}.partial").exists()
-        hint = "Its run has not finished: run it again." if unfinished else "Check the path."
-        raise InputError(f"{path} is not a file. {hint}")
-    with path.open("rb") as file:
-        head = file.read(520)
-    if not head:
-        raise InputError(f"{path} is empty. Check that it was saved whole.")
-    if sample_type := raw_format or binary.RAW_SUFFIXES.get(suffix):
-        return binary.raw_table(path, sample_type)
-    if head.startswith(_HDF5) or head[512:] == _HDF5:
+    if dataset := open_dataset(path, format_named(raw_format)):
+        return binary.dataset_table(dataset)
+    if suffix in UNTYPED_SUFFIXES and (dataset := plausible_complex64(path)):
+        dataset.notes.append(f"{path.name} is read as complex64: see --format")
+        return binary.dataset_table(dataset)
+    head = head_of(path)
+    if head.startswith(_HDF5) or head[512:520] == _HDF5:
         return binary.hdf5_table(path)
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
         return binary.npy_table(path)

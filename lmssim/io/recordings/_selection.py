@@ -1,9 +1,13 @@
 """Deciding which columns hold the signal and the axes, and in what unit, or saying why not."""
 
+import re
+
 from lmssim.errors import InputError
 from lmssim.io.recordings._columns import Column, Table, pair_of
 
 UNITS = ("db", "amplitude", "power", "loss-db")
+# The columns that `export` adds for diversity, beside the combined gain.
+_BRANCH = re.compile(r"branch\d+_(real|imag|state)|branch_(gain|state) \d+")
 
 
 def choose_axis(table: Table, role: str, name: str | int | None) -> Column | None:
@@ -31,6 +35,10 @@ def choose_signal(table: Table, name: str | int | None, axes: list[Column | None
             )
         return found
     found = [c for c in table.with_role("value") if not any(c is axis for axis in axes)]
+    combined = [column for column in found if not _BRANCH.fullmatch(column.name)]
+    if 0 < len(combined) < len(found):
+        table.notes.append("The branches' columns are not used: see --column")
+        found = combined
     found = [column for column in found if column.kind == "complex"] or found
     if len(found) == 1 or pair_of(found):
         return pair_of(found) or found

@@ -1,0 +1,1 @@
+"""Radio files: raw IQ samples, WAV, SigMF and pipes."""
