@@ -5,7 +5,7 @@ import tomllib
 from itertools import chain
 from pathlib import Path
 
-EXTRAS = ("orbit", "cluster")
+EXTRAS = ("orbit", "cluster", "live")
 
 
 def name_of(requirement: str) -> str:

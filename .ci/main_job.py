@@ -3,6 +3,7 @@
 import io
 import re
 import sys
+import threading
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
@@ -27,6 +28,12 @@ doppler = "none"
 
 [model]
 kind = "rayleigh"
+"""
+SHORT_ROUTE = """
+carrier_hz = 2e9
+sample_rate_hz = 1000
+route = {times_s = [0, 1], speeds_mps = [10, 10]}
+model = {kind = "rayleigh"}
 """
 SWEEP = "sweep p681-urban --vary elevation_deg=30,45 --set duration_s=2 --quiet"
 
@@ -96,6 +103,30 @@ def sweep_here_and_on_a_cluster() -> None:
     assert Path("here.csv").read_bytes() == Path("cluster.csv").read_bytes()
 
 
+def bridge_a_short_route() -> None:
+    import zmq
+
+    Path("short.toml").write_text(SHORT_ROUTE)
+    with zmq.Context() as context, context.socket(zmq.REP) as sender:
+        pull = sender.bind_to_random_port("tcp://127.0.0.1")
+        serve = "ipc://bridge.socket"
+        received = []
+
+        def radios() -> None:
+            sender.recv()
+            sender.send(bytes(8 * 2000))
+            with context.socket(zmq.REQ) as receiver:
+                receiver.connect(serve)
+                receiver.send(b"\xff")
+                received.append(receiver.recv())
+
+        thread = threading.Thread(target=radios, daemon=True)
+        thread.start()
+        lmssim(f"bridge short.toml --pull {pull} --serve {serve} --snr-db 10")
+        thread.join()
+    assert len(received[0]) == 8 * 1001
+
+
 if __name__ == "__main__":
     assert Path(cli.__file__).is_relative_to(sys.prefix), f"{cli.__file__} is not installed."
     show_help()
@@ -103,3 +134,4 @@ if __name__ == "__main__":
     follow_a_tle()
     export_read_and_fit()
     sweep_here_and_on_a_cluster()
+    bridge_a_short_route()

@@ -5,7 +5,7 @@ import sys
 import warnings
 from typing import Any
 
-from lmssim.cli import _analysis, _fit, _propagation, _scenarios, _traces, _verify  # noqa: F401 (they add the commands)
+from lmssim.cli import _analysis, _bridge, _fit, _propagation, _scenarios, _traces, _verify  # noqa: F401 (they add the commands)
 from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, said, say
 from lmssim.errors import InputError
 

@@ -1,0 +1,244 @@
+"""`bridge`, and the hidden command behind the GNU Radio block."""
+
+import json
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lmssim.cli._app import INTERRUPTED, ScenarioName, Settings, app, say, say_notes, scenario_from
+from lmssim.errors import InputError
+
+if TYPE_CHECKING:
+    from lmssim.core._channel import Channel
+    from lmssim.core._link import Link
+
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
+Start = Annotated[float, typer.Option(metavar="T", help="The channel's time at the first sample.")]
+WholeDelay = Annotated[
+    bool, typer.Option("--whole-delay", help="Delay by the pass's whole range, not its change.")
+]
+
+
+class _Console:
+    """Lines on standard error from several threads. On a terminal the status stays in place."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._terminal = sys.stderr.isatty()
+        self._lock = threading.Lock()
+        self._width = 0
+        self.every_s = 1.0 if self._terminal else 5.0
+
+    def _write(self, text: str, stays: bool) -> None:
+        with self._lock:
+            wipe = f"\r{' ' * self._width}\r" if self._width else ""
+            print(wipe + text, end="\n" if stays and text else "", file=sys.stderr, flush=True)
+            self._width = 0 if stays else len(text)
+
+    def news(self, text: str) -> None:
+        if not self._quiet or "warning: " in text:
+            self._write(text, stays=True)
+
+    def status(self, text: str) -> None:
+        if not self._quiet:
+            if self._terminal and len(text) >= (columns := shutil.get_terminal_size().columns):
+                text = text.replace(" real time", "").replace("tcp://127.0.0.1", "")[: columns - 1]
+            self._write(text, stays=not self._terminal)
+
+    def close(self) -> None:
+        self._write("", stays=True)
+
+
+@contextmanager
+def _stopped_by_signals(stop: threading.Event) -> Iterator[list[int]]:
+    """Ctrl-C and SIGTERM set `stop`, and are listed."""
+    received: list[int] = []
+
+    def handle(number: int, _: Any) -> None:
+        received.append(number)
+        # A second signal may arrive while the first holds the event's lock.
+        if len(received) == 1 and not stop.is_set():
+            stop.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _endpoints(given: dict[str, str | None]) -> dict[str, str]:
+    from lmssim.workflows._bridge.addresses import endpoint
+
+    found = {
+        option: endpoint(option, text, binds=option.endswith("serve"))
+        for option, text in given.items()
+        if text is not None
+    }
+    if ("--return-pull" in found) != ("--return-serve" in found):
+        raise InputError("The return direction needs both --return-pull and --return-serve.")
+    for one, other in (
+        ("--pull", "--serve"),
+        ("--return-pull", "--return-serve"),
+        ("--pull", "--return-pull"),
+        ("--serve", "--return-serve"),
+    ):
+        if one in found and found[one] == found.get(other):
+            raise InputError(f"{one} and {other} are both {found[one]}. Give each its own port.")
+    return found
+
+
+def _channel(name: str, settings: list[str] | None, seed: int | None) -> "Channel":
+    from lmssim.core._channel import Channel
+    from lmssim.planning._resolve import resolve
+    from lmssim.planning._sampling_notes import flat_band_notes
+    from lmssim.planning._warnings import OF_LINK
+
+    scenario = scenario_from(name, settings, OF_LINK)
+    for note in flat_band_notes(resolve(scenario).first):
+        say(note)
+    channel = Channel(scenario, seed)
+    if scenario.seed is None and seed is None:
+        say(f"seed {channel.seed}")
+    return channel
+
+
+def _serve(links: "dict[str, Link]", endpoints: dict[str, str], quiet: bool) -> None:
+    from lmssim.planning._resolve import resolve
+    from lmssim.workflows._bridge.direction import Direction
+    from lmssim.workflows._bridge.running import run
+
+    stop = threading.Event()
+    directions = []
+    with _stopped_by_signals(stop) as signals, ExitStack() as stack:
+        console = stack.enter_context(closing(_Console(quiet)))
+        for name, link in links.items():
+            flag = "--return-" if name == "return" else "--"
+            pull = endpoints[f"{flag}pull"]
+            serve = endpoints[f"{flag}serve"]
+            direction = Direction(name, link, pull, serve, console.news)
+            directions.append(stack.enter_context(closing(direction)))
+            console.news(
+                f"{name}: pulling from {pull} and serving on {serve}, at "
+                f"{link.channel.sample_rate_hz / 1e6:g} MHz, {link.delay_samples:.0f} samples late"
+            )
+        run(directions, stop, console.status, console.every_s)
+    geometry = resolve(links["forward"].channel.scenario).first.geometry
+    say("Stopped." if signals else f"The {geometry.ending} has ended, at {geometry.end_s:g} s.")
+    for each in directions:
+        left = f", and {each.server.held} were not asked for" if each.server.held else ""
+        say(f"{each.name}: {each.pulled} samples went in, {each.server.served} came out{left}.")
+    if signal.SIGINT in signals:
+        raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def bridge(
+    name: ScenarioName,
+    pull: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The sender's REP socket: a port, or HOST:PORT.")
+    ],
+    serve: Annotated[
+        str,
+        typer.Option(metavar="ADDRESS", help="Where the receiver pulls. A port is on loopback."),
+    ],
+    return_pull: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="--pull for the return direction.")
+    ] = None,
+    return_serve: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="--serve for the return direction.")
+    ] = None,
+    snr_db: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="Add noise, this far below the input's power."),
+    ] = None,
+    return_snr_db: Annotated[
+        float | None, typer.Option(metavar="DB", help="The return's own.  [default: --snr-db]")
+    ] = None,
+    return_carrier_hz: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The return's own.  [default: carrier_hz]")
+    ] = None,
+    input_power_db: Annotated[
+        float, typer.Option(metavar="DB", help="The senders' power, which the SNRs refer to.")
+    ] = 0.0,
+    start_s: Start = 0.0,
+    whole_delay: WholeDelay = False,
+    seed: Seed = None,
+    noise_seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Other noise. The return's seed is one more.")
+    ] = None,
+    settings: Settings = None,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", "-q", help="Show no rate, progress or connections.")
+    ] = False,
+) -> None:
+    """Be a live channel between two software radios, over ZeroMQ."""
+    try:
+        import zmq  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "The bridge needs pyzmq. Install lmssim's `live` extra, or run: pip install pyzmq"
+        ) from None
+    from lmssim.core._link import Link
+    from lmssim.planning._warnings import OF_LINK
+    from lmssim.workflows._bridge.links import return_channel, return_noise_seed
+
+    endpoints = _endpoints(
+        {
+            "--pull": pull,
+            "--serve": serve,
+            "--return-pull": return_pull,
+            "--return-serve": return_serve,
+        }
+    )
+    if return_pull is None and (return_snr_db, return_carrier_hz) != (None, None):
+        raise InputError(
+            "--return-snr-db and --return-carrier-hz are for a return direction. Add "
+            "--return-pull and --return-serve."
+        )
+    channel = _channel(name, settings, seed)
+    shared: dict[str, Any] = {
+        "start_s": start_s,
+        "input_power_db": input_power_db,
+        "whole_delay": whole_delay,
+    }
+    links = {"forward": Link(channel, snr_db, noise_seed=noise_seed, **shared)}
+    if return_pull is not None:
+        returning = return_channel(channel, return_carrier_hz)
+        say_notes(returning.scenario, OF_LINK)
+        links["return"] = Link(
+            returning,
+            snr_db if return_snr_db is None else return_snr_db,
+            noise_seed=return_noise_seed(channel.seed if noise_seed is None else noise_seed),
+            **shared,
+        )
+    _serve(links, endpoints, quiet)
+
+
+@app.command(
+    "link-delays",
+    hidden=True,
+    context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
+)
+def link_delays(
+    name: ScenarioName,
+    start_s: Start = 0.0,
+    whole_delay: WholeDelay = False,
+    settings: Settings = None,
+) -> None:
+    """Print as JSON how late `apply` gives each sample. Its other options are passed over.
+
+    Pasted copies of the GNU Radio block read this, so its keys must stay.
+    """
+    from lmssim.core._link import Link
+    from lmssim.workflows._delay_table import delay_table
+
+    link = Link(scenario_from(name, settings), start_s=start_s, whole_delay=whole_delay)
+    print(json.dumps(delay_table(link)))

@@ -1,0 +1,1 @@
+"""A live channel between two software radios, over ZeroMQ."""
