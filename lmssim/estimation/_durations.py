@@ -124,7 +124,7 @@ class FadeDurations(_Durations):
         return self._value(self._fade_cdf, durations_s)
 
     def non_fade_cdf(self, durations_s: ArrayLike) -> Floats:
-        """The same for the batches between fades."""
+        """The same for the times between fades."""
         return self._value(self._non_fade_cdf, durations_s)
 
 
