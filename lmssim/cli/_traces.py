@@ -155,7 +155,7 @@ def apply(
 ) -> None:
     """Pass a waveform through a channel."""
     from lmssim.core._channel import Channel
-    from lmssim.io.iq._sinks import Sink
+    from lmssim.io._iq_sinks import Sink
     from lmssim.planning._resolve import resolve
     from lmssim.planning._sampling_notes import flat_band_notes
     from lmssim.planning._warnings import OF_LINK

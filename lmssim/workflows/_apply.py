@@ -10,12 +10,12 @@ import numpy as np
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
 from lmssim.errors import InputError
+from lmssim.io._iq_sinks import File, Sink, Write
 from lmssim.io._load import ScenarioSource
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
 from lmssim.io.iq._sigmf import frequencies_hz
 from lmssim.io.iq._sigmf_writer import Description, carried_over
-from lmssim.io.iq._sinks import File, Sink, Write
 from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 

@@ -14,12 +14,12 @@ from lmssim._parallel import Progress, windows
 from lmssim.errors import InputError
 from lmssim.io._atomic_write import check_output, check_space, replacing
 from lmssim.io._encoding import text_cell
+from lmssim.io._iq_sinks import CONTAINER_SUFFIXES, File, Sink
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._trace import Trace
 from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
-from lmssim.io.iq._sinks import CONTAINER_SUFFIXES, File, Sink
 from lmssim.planning._warnings import OF_CHANNEL, warn_about
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)

@@ -21,7 +21,7 @@ from lmssim.io.iq._sample_formats import CHOICES, SampleFormat
 
 Bytes = NDArray[np.uint8]
 
-_READ_BYTES = 1 << 19
+_READ_BYTES = 1 << 20
 # Linux allows an ordinary user this much, in place of 64 KiB.
 _PIPE_BYTES = 1 << 20
 # Less than this is not worth handing to another thread.

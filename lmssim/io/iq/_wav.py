@@ -29,7 +29,7 @@ def is_wav(head: bytes) -> bool:
 
 def _chunks(path: Path) -> tuple[dict[bytes, bytes], int, int, int]:
     """The chunks before the samples, their offset, their stated size, and the file's."""
-    chunks = {}
+    chunks = dict[bytes, bytes]()
     with path.open("rb") as file:
         head = file.read(12)
         if not is_wav(head) or head.startswith(b"RIFX"):

@@ -107,7 +107,7 @@ class Sink:
             self._samples += block.size
             if peak > (limit := 1 + self.format.step / 2):
                 beyond = np.abs(values) > limit
-                self._clipped += np.count_nonzero(beyond.view(np.uint16))  # I, Q or both.
+                self._clipped += int(np.count_nonzero(beyond.view(np.uint16)))  # I, Q or both.
         return self.format.encode(block)
 
     def _warn_of_range(self) -> None:
