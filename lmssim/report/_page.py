@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -11,14 +10,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lmssim._parallel import can_fork, in_order
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
 from lmssim.fitting._fit import Fit
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._scenario_files import to_toml
 from lmssim.report import _geometry, _plots
-from lmssim.report._style import figure, panel
+from lmssim.report._picture import png
+from lmssim.report._sketch import Sketch
 from lmssim.units import Gains, States
 from lmssim.verification._verify import Verification
 
@@ -41,13 +40,10 @@ Plot = Callable[[Any], Any]
 
 
 def _image(plot: Plot, width: float = 4.6, height: float = 3.4) -> str:
-    made = panel(plot, width, height)
-    picture = io.BytesIO()
-    made.savefig(
-        picture, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-    )
-    data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{escape(made.axes[0].get_title())}" src="data:image/png;base64,{data}">'
+    sketch = Sketch()
+    plot(sketch)
+    data = base64.b64encode(png(sketch, width, height)).decode()
+    return f'<img alt="{escape(sketch.title)}" src="data:image/png;base64,{data}">'
 
 
 def _cell(value: Any) -> str:
@@ -95,7 +91,7 @@ def _envelopes(result: Verification, fit: Fit | None) -> str:
     channel = Channel(result.scenario, seed)
     rate_hz = result.scenario.sample_rate_hz
     low_db, high_db = _plots.draw_envelope(
-        figure([id]).axes[0], _plots.outline(gains, None, rate_hz), (), ""
+        Sketch(), _plots.outline(gains, None, rate_hz), (), ""
     ).get_ylim()
 
     def draw(title: str, gains: Gains, states: States | None, names: tuple[str, ...]) -> str:
@@ -107,18 +103,6 @@ def _envelopes(result: Verification, fit: Fit | None) -> str:
 
     made = channel.gains(0, gains.size), channel.states(0, gains.size), channel.state_names
     return draw("Recording", gains, None, ()) + draw("Fitted model", *made)
-
-
-def _pictures(result: Verification, fit: Fit | None) -> list[str]:
-    """The envelopes and then each panel. Drawing takes long, so it is shared out."""
-    import matplotlib.backends.backend_agg
-    import matplotlib.figure  # noqa: F401 (once, before the workers start)
-
-    _ = result.evidence.expected.plotted
-    jobs = [partial(_envelopes, result, fit), *(partial(_image, plot) for plot in _panels(result))]
-    # matplotlib is safe in processes, but not in threads.
-    workers = result.evidence.expected.literal.threads if can_fork() else 1
-    return list(in_order(lambda n: jobs[n](), zip(range(len(jobs))), workers, heavy=True))
 
 
 def _fitted(fit: Fit) -> str:
@@ -142,7 +126,6 @@ def write_report(
         (c.statistic, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks
     )
     notes = dict.fromkeys(fit.notes if fit else result.notes)
-    envelopes, *panels = _pictures(result, fit)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -151,8 +134,8 @@ def write_report(
         f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. "
         f"Bands are two standard errors.</p>",
         f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in notes)}</ul>" if notes else "",
-        envelopes,
-        f'<div class="plots">{"".join(panels)}</div>',
+        _envelopes(result, fit),
+        f'<div class="plots">{"".join(map(_image, _panels(result)))}</div>',
         _fitted(fit) if fit else "",
         "<h2>Checks</h2><p>The intervals are widened for the number of checks. "
         "An unresolved level has "

@@ -40,20 +40,6 @@ def plain_decades(axis: Any) -> None:
         axis.minorticks_off()
 
 
-def panel(plot: Callable[[Any], Any], width: float, height: float) -> Any:
-    """One plot with margins of fixed inches. Fitting them would take as long as drawing."""
-    from matplotlib.figure import Figure
-
-    made = Figure((width, height), dpi=130)
-    made.subplots_adjust(0.85 / width, 0.55 / height, 1 - 0.15 / width, 1 - 0.35 / height)
-    axes = made.subplots()
-    plot(axes)
-    # A second scale, or slanted names, need more room.
-    if len(made.axes) > 1 or any(label.get_rotation() for label in axes.get_xticklabels()[:1]):
-        made.set_layout_engine("tight")
-    return made
-
-
 def figure(plots: Sequence[Callable[[Any], Any]], width: float = 5.6, height: float = 3.8) -> Any:
     """The plots side by side, on a figure that needs no display."""
     from matplotlib.figure import Figure
