@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lmssim._jit import kernel
 from lmssim._jit.functions import load_complex
 from lmssim._jit.vectors import LANES, all_below, convert, fma, prefetch, splat, store
-from lmssim.units import Floats, Singles
+from lmssim.units import Floats, Integers, Singles
 
 LARGEST_POWER = 2.0**60
 # The counts are 32 bits wide.
@@ -71,8 +71,8 @@ class Counters:
 
     def drain(self) -> Floats:
         """The two moments of power, the counts below, the crossings and the histogram."""
-        counts = self._counts
-        own, higher = (np.append(0, np.cumsum(counts[:, 0, n] + counts[:, 1, n])) for n in (0, 1))
+        own, higher = totals = np.empty((2, self._edges.size + 1), np.int64)
+        _accumulate(self._counts, totals)
         below = own[self._levels]
         levels = self._levels
         earlier_below = below + (self._settled < levels) - (self.last < levels)
@@ -91,6 +91,18 @@ class Counters:
     def follow(self, cell: int) -> None:
         """Carry on from a sample in this cell. The counters must be drained."""
         self.last = self._settled = cell
+
+
+@kernel
+def _accumulate(counts: NDArray[np.uint32], totals: Integers) -> None:
+    """The counts below each edge, of both histograms and with their two copies added."""
+    own = higher = 0
+    totals[0, 0] = totals[1, 0] = 0
+    for cell in range(len(counts)):
+        own += np.int64(counts[cell, 0, 0]) + np.int64(counts[cell, 1, 0])
+        higher += np.int64(counts[cell, 0, 1]) + np.int64(counts[cell, 1, 1])
+        totals[0, cell + 1] = own
+        totals[1, cell + 1] = higher
 
 
 @kernel

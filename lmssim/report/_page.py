@@ -4,6 +4,7 @@ import base64
 import hashlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from html import escape
 from os import PathLike
@@ -39,9 +40,7 @@ pre {background: #f5f5f5; padding: 1em; overflow-x: auto}
 Plot = Callable[[Any], Any]
 
 
-def _image(plot: Plot, width: float = 4.6, height: float = 3.4) -> str:
-    sketch = Sketch()
-    plot(sketch)
+def _image(sketch: Sketch, width: float = 4.6, height: float = 3.4) -> str:
     data = base64.b64encode(png(sketch, width, height)).decode()
     return f'<img alt="{escape(sketch.title)}" src="data:image/png;base64,{data}">'
 
@@ -84,7 +83,7 @@ def _panels(result: Verification) -> Iterator[Plot]:
 
 def _envelopes(result: Verification, fit: Fit | None) -> str:
     if fit is None:
-        return _image(partial(_plots.plot_envelope, result), 11, 3.2)
+        return _image(_plots.plot_envelope(result, Sketch()), 11, 3.2)
     gains = result.evidence.excerpt[0]
     # With the recording's own seed, the model would look truer than it is.
     seed = int.from_bytes(hashlib.sha256(gains.tobytes()).digest()[:16], "little")
@@ -95,14 +94,23 @@ def _envelopes(result: Verification, fit: Fit | None) -> str:
     ).get_ylim()
 
     def draw(title: str, gains: Gains, states: States | None, names: tuple[str, ...]) -> str:
-        def plot(axes: Any) -> None:
-            _plots.draw_envelope(axes, _plots.outline(gains, states, rate_hz), names, title)
-            axes.set_ylim(low_db, high_db + 3)
-
-        return _image(plot, 11, 2.6)
+        sketch = _plots.draw_envelope(
+            Sketch(), _plots.outline(gains, states, rate_hz), names, title
+        )
+        sketch.set_ylim(low_db, high_db + 3)
+        return _image(sketch, 11, 2.6)
 
     made = channel.gains(0, gains.size), channel.states(0, gains.size), channel.state_names
     return draw("Recording", gains, None, ()) + draw("Fitted model", *made)
+
+
+def _pictures(result: Verification, fit: Fit | None) -> list[str]:
+    """The envelopes and then each panel."""
+    with ThreadPoolExecutor(1) as beside:
+        # The panels' theory runs free of the interpreter, so it hides behind the drawing.
+        each: Any = beside.map if result.evidence.expected.literal.threads > 1 else map
+        sketches = each(lambda plot: plot(Sketch()), _panels(result))
+        return [_envelopes(result, fit), *map(_image, sketches)]
 
 
 def _fitted(fit: Fit) -> str:
@@ -126,6 +134,7 @@ def write_report(
         (c.statistic, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks
     )
     notes = dict.fromkeys(fit.notes if fit else result.notes)
+    envelopes, *panels = _pictures(result, fit)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -134,8 +143,8 @@ def write_report(
         f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. "
         f"Bands are two standard errors.</p>",
         f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in notes)}</ul>" if notes else "",
-        _envelopes(result, fit),
-        f'<div class="plots">{"".join(map(_image, _panels(result)))}</div>',
+        envelopes,
+        f'<div class="plots">{"".join(panels)}</div>',
         _fitted(fit) if fit else "",
         "<h2>Checks</h2><p>The intervals are widened for the number of checks. "
         "An unresolved level has "

@@ -109,7 +109,9 @@ def _over_levels(result: Verification, axes: Any, name: str) -> Any:
     brief = curves["afd_s"] * evidence.theory.plan.sample_rate_hz < 2.5
     if name != "cdf" and brief[0]:
         label = "fades too short for the sample rate"
-        axes.axvspan(levels_db[0], levels_db[brief][-1], color="#e6e6e6", lw=0, zorder=0, label=label)
+        axes.axvspan(
+            levels_db[0], levels_db[brief][-1], color="#e6e6e6", lw=0, zorder=0, label=label
+        )
     return _against(axes, levels_db, curves[name], found)
 
 

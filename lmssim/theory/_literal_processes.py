@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lmssim._jit import kernel
 from lmssim.scenario._chain_statistics import loo_parameters, ramp_m, sojourn_shares
@@ -20,7 +19,7 @@ from lmssim.scenario._plan import AntennaElement
 from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
 from lmssim.scenario._spectrum import Spectrum
 from lmssim.scenario._spectrum_directions import AllAzimuths
-from lmssim.units import Floats, Gains, Integers
+from lmssim.units import Floats, Gains, Integers, Singles
 
 _SCATTER_SIZE = 1 << 20
 _SHADOWING_SIZE = 1 << 19
@@ -57,17 +56,28 @@ def _read(
         out[n] = complex(real, imaginary)
 
 
-class Table:
-    """A complex process from its spectral lines, with `density` points in each unit of x."""
+@lru_cache(maxsize=2)
+def _undimming(count: int, size: int) -> Singles:
+    """What makes up for the spline's loss at each of `count` lines about frequency zero."""
+    frequencies = (np.arange(count, dtype=np.float32) - count // 2) / size
+    return 1 / np.square(np.square(np.sinc(frequencies)))
 
-    def __init__(self, lines: NDArray[np.complex128], density: float, centre: float = 0.0) -> None:
+
+class Table:
+    """A complex process of `size` points, with `density` of them in each unit of x.
+
+    Its spectral lines are in order of frequency, and the middle one lies at `centre`.
+    """
+
+    def __init__(self, lines: Gains, size: int, density: float, centre: float = 0.0) -> None:
         from scipy import fft
 
-        used = np.flatnonzero(lines)
-        undimmed = np.zeros(lines.size, np.complex64)
-        # The spline dims the higher frequencies by this much.
-        undimmed[used] = lines[used] / np.sinc(np.fft.fftfreq(lines.size)[used]) ** 4
-        self._values = fft.ifft(undimmed, norm="forward")
+        undimmed = lines * _undimming(lines.size, size)
+        middle = lines.size // 2
+        spectrum = np.zeros(size, np.complex64)
+        spectrum[: lines.size - middle] = undimmed[middle:]
+        spectrum[size - middle :] = undimmed[:middle]
+        self._values = fft.ifft(spectrum, norm="forward", overwrite_x=True)
         self._density = density
         self._centre = centre
 
@@ -86,12 +96,9 @@ def phasors(cycles: Floats) -> Gains:
     return out
 
 
-def _lines(size: int, powers: Floats, random: np.random.Generator) -> NDArray[np.complex128]:
-    """Lines of random phase, centred on frequency zero, in the order of an FFT."""
-    lines = np.zeros(size, complex)
-    bins = np.arange(powers.size) - powers.size // 2
-    lines[bins] = np.sqrt(np.maximum(powers, 0)) * phasors(random.random(powers.size))
-    return lines
+def _lines(powers: Floats, random: np.random.Generator) -> Gains:
+    """Spectral lines of random phase."""
+    return np.sqrt(np.maximum(powers, 0), dtype=np.float32) * phasors(random.random(powers.size))
 
 
 @lru_cache(maxsize=4)
@@ -102,7 +109,7 @@ def scatter_table(spectrum: Spectrum) -> Table:
     edges = np.linspace(low, high, 2 * (_SCATTER_SIZE // _SCATTER_DENSITY) + 2)
     powers = np.diff(np.interp(edges, known, spectrum.share_below(known)))
     density = _SCATTER_SIZE * (edges[1] - edges[0])
-    return Table(_lines(_SCATTER_SIZE, powers, random_for(spectrum)), density, (low + high) / 2)
+    return Table(_lines(powers, random_for(spectrum)), _SCATTER_SIZE, density, (low + high) / 2)
 
 
 def antenna_tables(
@@ -121,15 +128,16 @@ def antenna_tables(
     up = np.sin(np.radians(elevations_deg))
     directions = np.array([level * np.cos(azimuths), level * np.sin(azimuths), up])
     bins = np.rint(directions[0] * _SCATTER_SIZE / _SCATTER_DENSITY).astype(int)
+    highest = np.abs(bins).max()
     gains = [e.antenna.power_gain(elevations_deg) if e.antenna else level**0 for e in elements]
     cycles = random.random(count)
     tables = []
     for element, gain in zip(elements, gains, strict=True):
         weights = gain / (np.mean(gains, axis=0) + 1e-300) * (directions[0] >= -spectrum.cut)
         waves = np.sqrt(weights) * phasors(cycles + element.position_m @ directions / wavelength_m)
-        lines = np.zeros(_SCATTER_SIZE, complex)
-        np.add.at(lines, bins, waves)
-        tables.append(Table(lines / np.linalg.norm(lines), _SCATTER_DENSITY))
+        lines = np.zeros(2 * highest + 1, complex)
+        np.add.at(lines, highest + bins, waves)
+        tables.append(Table(lines / np.linalg.norm(lines), _SCATTER_SIZE, _SCATTER_DENSITY))
     return tables
 
 
@@ -145,17 +153,57 @@ def shadowing_tables(kind: str, top: float) -> list[Table]:
     spectra = []
     for low, high in bands:
         frequencies = np.linspace(-high, high, 2 * (_SHADOWING_SIZE // _SHADOWING_DENSITY) + 1)
-        w = math.tau * frequencies
+        squares = (math.tau * frequencies) ** 2
         if kind == "gaussian":
-            density = np.exp(-(w**2) / 4)
+            density = np.exp(-squares / 4)
+        elif kind == "exponential":
+            density = 1 / (1 + squares)
         else:
-            density = 1 / (1 + (w**2 if kind == "exponential" else (w / BUTTERWORTH_CORNER) ** 6))
+            density = 1 / (1 + (squares / BUTTERWORTH_CORNER**2) ** 3)
         spectra.append(density * (np.abs(frequencies) >= low) * high)
     variance = sum(powers.sum() for powers in spectra) / 2
     return [
-        Table(_lines(_SHADOWING_SIZE, powers / variance, random), _SHADOWING_DENSITY * high)
+        Table(_lines(powers / variance, random), _SHADOWING_SIZE, _SHADOWING_DENSITY * high)
         for powers, (_, high) in zip(spectra, bands, strict=True)
     ]
+
+
+@kernel
+def _count_passed(changes_m: Floats, x_m: Floats, out: Integers) -> None:
+    """How many changes lie at or before each place. Most places share that with the one before."""
+    passed = 0
+    low_m = high_m = 0.0
+    for n in range(x_m.size):
+        if not low_m <= x_m[n] < high_m:
+            passed = np.searchsorted(changes_m, x_m[n], "right")
+            low_m = changes_m[passed - 1] if passed else -np.inf
+            high_m = changes_m[passed] if passed < changes_m.size else np.inf
+        out[n] = passed
+
+
+@kernel
+def _ramped(
+    parameters: Floats,
+    starts_m: Floats,
+    lengths_m: Floats,
+    x_m: Floats,
+    sojourns: Integers,
+    out: Singles,
+) -> None:
+    """Each place's column of the parameters or, on a ramp, a straight line between two."""
+    for n in range(x_m.size):
+        first = sojourns[n]
+        into_m = x_m[n] - starts_m[first]
+        if 0 <= into_m <= lengths_m[first]:
+            for row in range(3):
+                out[row, n] = parameters[row, first]
+            continue
+        first = min(first - (into_m < 0), starts_m.size - 2)
+        opens_m = starts_m[first] + lengths_m[first]
+        part = min(max((x_m[n] - opens_m) / (starts_m[first + 1] - opens_m + 1e-30), 0.0), 1.0)
+        for row in range(3):
+            before = parameters[row, first]
+            out[row, n] = before + (parameters[row, first + 1] - before) * part
 
 
 class SojournTable:
@@ -198,16 +246,12 @@ class SojournTable:
 
     def sojourn_at(self, x_m: Floats) -> Integers:
         """For places within the period. A ramp counts half for the sojourn at either end."""
-        return self._changes_m.searchsorted(x_m, "right")
+        found = np.empty(x_m.size, np.int64)
+        _count_passed(self._changes_m, x_m.ravel(), found)
+        return found.reshape(x_m.shape)
 
-    def parameters_at(self, x_m: Floats, sojourn: Integers) -> NDArray[np.float32]:
+    def parameters_at(self, x_m: Floats, sojourn: Integers) -> Singles:
         """The direct level, its deviation and the diffuse power, straight in dB along the ramps."""
-        found = self.parameters.astype(np.float32).take(sojourn, axis=1)
-        into_m = x_m - self.starts_m[sojourn]
-        ramps = np.flatnonzero((into_m < 0) | (into_m > self.lengths_m[sojourn]))
-        first = sojourn[ramps] - (into_m[ramps] < 0)
-        opens_m = self.starts_m[first] + self.lengths_m[first]
-        part = (x_m[ramps] - opens_m) / (self.starts_m[first + 1] - opens_m + 1e-30)
-        before = self.parameters[:, first]
-        found[:, ramps] = before + (self.parameters[:, first + 1] - before) * part.clip(0, 1)
+        found = np.empty((3, x_m.size), np.float32)
+        _ramped(self.parameters, self.starts_m, self.lengths_m, x_m, sojourn, found)
         return found

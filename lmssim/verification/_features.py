@@ -12,13 +12,11 @@ SCATTER_SHARES = (0.9, 0.99)
 MOST_STATES = 12
 # A state needs this many of the pairs for its mean level.
 _FEWEST_IN_STATE = 100
-# (samples averaged, the most dB that a change counts for, lags in those averages).
+# (samples averaged, each limit on the dB that a change counts for, lags in those averages).
 _CHANGES = (
-    (1, 3.0, (1, 2, 4, 8, 16)),
-    (1, 8.0, (1, 2, 4, 8, 16)),
-    (4, 1.5, (1, 2, 4, 8)),
-    (4, 5.0, (1, 2, 4, 8)),
-    (16, 8.0, (1, 2, 4, 8)),
+    (1, (3.0, 8.0), (1, 2, 4, 8, 16)),
+    (4, (1.5, 5.0), (1, 2, 4, 8)),
+    (16, (8.0,), (1, 2, 4, 8)),
 )
 
 
@@ -57,9 +55,8 @@ def level_changes_db(stretches: Gains) -> Floats:
     """
     power = _power(stretches)
     changes = []
-    for averaged, most_db, lags in _CHANGES:
+    for averaged, limits_db, lags in _CHANGES:
         level_db = _db(sum(power[:, n::averaged] for n in range(averaged)))
-        for lag in lags:
-            change_db = np.abs(level_db[:, lag:] - level_db[:, :-lag])
-            changes.append(np.minimum(change_db, most_db).mean(axis=1))
+        sizes_db = [np.abs(level_db[:, lag:] - level_db[:, :-lag]) for lag in lags]
+        changes += [size.clip(0, most).mean(axis=1) for most in limits_db for size in sizes_db]
     return np.array(changes, float).T
