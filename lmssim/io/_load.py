@@ -20,7 +20,7 @@ def _with_files(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     for name in ("route", "satellite"):
         section = table.get(name)
         if isinstance(section, dict) and "file" in section:
-            from lmssim.io.recordings._formats import motion_keys
+            from lmssim.io.motion._files import motion_keys
 
             section.pop("headings_deg" if "times_s" in section else "", None)
             section |= motion_keys(folder / Path(str(section.pop("file"))).expanduser(), name)

@@ -1,0 +1,1 @@
+"""The files that a scenario names: routes, passes and orbits."""
