@@ -16,7 +16,7 @@ DPI = 130
 PIXELS_PER_PT = DPI / 72
 TEXT_PT = 10
 # Pillow's shapes have hard edges, so they are drawn this many times as large and then averaged.
-_OVERSAMPLING = 4
+_OVERSAMPLING = 3
 # Points farther outside the picture than this are moved in, as Pillow counts in 32 bits.
 _FARTHEST = 20_000
 

@@ -45,15 +45,18 @@ def _read(
         whole = np.floor(place)
         index = np.int64(whole)
         t = place - whole
-        first = (1 - t) ** 3 / 6
+        first = (1 - t) * (1 - t) * (1 - t) * (1 / 6)
         second = 2 / 3 - t * t * (1 - t / 2)
-        last = t**3 / 6
-        real = imaginary = 0.0
-        for k, weight in enumerate((first, second, 1 - first - second - last, last)):
-            value = table[(index + k - 1) & mask]
-            real += weight * value.real
-            imaginary += weight * value.imag
-        out[n] = complex(real, imaginary)
+        last = t * t * t * (1 / 6)
+        third = 1 - first - second - last
+        a = table[np.uint64((index - 1) & mask)]
+        b = table[np.uint64(index & mask)]
+        c = table[np.uint64((index + 1) & mask)]
+        d = table[np.uint64((index + 2) & mask)]
+        out[n] = complex(
+            (first * a.real + second * b.real) + (third * c.real + last * d.real),
+            (first * a.imag + second * b.imag) + (third * c.imag + last * d.imag),
+        )
 
 
 @lru_cache(maxsize=2)

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from lmssim.units import Floats, Integers
 
-
 _BITS = 30
 # For each dimension after the first, a primitive polynomial and the first direction numbers.
 # They are Joe and Kuo's (2008), as SciPy ships them.

@@ -92,9 +92,13 @@ class Expectations:
     def plotted(self) -> tuple[Floats, Floats]:
         """All levels, and the curves at them."""
         levels_db = np.union1d(*self._levels)
-        return levels_db, self.theory.mixture.curves(
-            amplitude(levels_db), threads=self.literal.threads
+        tested = np.isin(levels_db, self.tested_db)
+        curves = np.empty((3, levels_db.size))
+        curves[:, tested] = self.curves
+        curves[:, ~tested] = self.theory.mixture.curves(
+            amplitude(levels_db[~tested]), threads=self.literal.threads
         )
+        return levels_db, curves
 
     @cached_property
     def thinning(self) -> Floats:
