@@ -96,7 +96,7 @@ class Counters:
 @kernel
 def _accumulate(counts: NDArray[np.uint32], totals: Integers) -> None:
     """The counts below each edge, of both histograms and with their two copies added."""
-    own = higher = 0
+    own = higher = np.int64(0)
     totals[0, 0] = totals[1, 0] = 0
     for cell in range(len(counts)):
         own += np.int64(counts[cell, 0, 0]) + np.int64(counts[cell, 1, 0])

@@ -63,7 +63,7 @@ def _read(
 def _undimming(count: int, size: int) -> Singles:
     """What makes up for the spline's loss at each of `count` lines about frequency zero."""
     frequencies = (np.arange(count, dtype=np.float32) - count // 2) / size
-    return 1 / np.square(np.square(np.sinc(frequencies)))
+    return np.reciprocal(np.square(np.square(np.sinc(frequencies))), dtype=np.float32)
 
 
 class Table:
