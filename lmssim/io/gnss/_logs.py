@@ -1,0 +1,85 @@
+"""Telling a GNSS log by its content, and reading it as a stream."""
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from lmssim.errors import InputError
+from lmssim.io._encoding import encoding_of
+from lmssim.io.gnss._android import HEADER, read_android
+from lmssim.io.gnss._nmea import SENTENCE, read_nmea
+from lmssim.io.gnss._records import Epoch, Fix, Tally
+
+# The kinds of fix, the best first. FLP is Android's blend of GNSS and other sensors.
+FIX_SOURCES = ("GPS", "NMEA", "FLP")
+_HEAD_BYTES = 1 << 16
+_LONGEST_LINE = 1 << 14
+
+
+def open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
+    """The file's content, unpacked if it is gzipped."""
+    with path.open("rb") as file:
+        packed = file.read(3) == b"\x1f\x8b\x08"
+    return gzip.GzipFile(path) if packed else path.open("rb")
+
+
+def _head(path: Path) -> tuple[str, str]:
+    """The start of a regular file, and its encoding."""
+    try:
+        if not path.is_file():
+            return "", "utf-8"
+        with open_bytes(path) as file:
+            head = file.read(_HEAD_BYTES)
+    except (OSError, EOFError, ValueError, zlib.error):
+        return "", "utf-8"
+    encoding = encoding_of(head)
+    return head.decode(encoding, "replace").replace("\r", "\n"), encoding
+
+
+def log_format(path: Path) -> str | None:
+    """ "NMEA", "GnssLogger", "RINEX", or None for any other file."""
+    head = _head(path)[0]
+    if re.search(r"RINEX VERSION / TYPE|CRINEX VERS", head[:200]):
+        return "RINEX"
+    if HEADER.search(head) or re.search(r"(?m)^NMEA,\$G", head):
+        return "GnssLogger"
+    # A table may quote a few sentences in its comments.
+    return "NMEA" if len(SENTENCE.findall(re.sub(r"(?m)^[#%].*", "", head))) >= 2 else None
+
+
+def is_gnss_log(path: Path) -> bool:
+    """Whether a file holds NMEA sentences, a GnssLogger log or RINEX, also if it is gzipped."""
+    return log_format(path) is not None
+
+
+def read_log(path: Path, tally: Tally) -> Iterator[Epoch | Fix]:
+    """The epochs and fixes in the order of the file. `tally` counts what is skipped."""
+    kind = log_format(path)
+    if kind == "RINEX":
+        raise InputError(
+            f"{path} is a RINEX file, which is not read. Convert one satellite's signal strength "
+            "(observable S1C) to a table with the columns time and cn0_dbhz, as with the georinex "
+            'package: georinex.load(FILE)["S1C"].sel(sv="G13").to_series().rename("cn0_dbhz")'
+            '.to_csv("g13.csv"). RINEX has no speed or route: for those, use the NMEA or '
+            "GnssLogger log of the same drive."
+        )
+    head, encoding = _head(path)
+    try:
+        with io.TextIOWrapper(open_bytes(path), encoding, "replace") as file:
+            lines = iter(lambda: file.readline(_LONGEST_LINE), "")
+            if kind == "GnssLogger":
+                yield from read_android(lines, tally)
+            else:
+                checksums = any(checksum for _, checksum in SENTENCE.findall(head))
+                yield from read_nmea(lines, tally, checksums)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is cut short or damaged. Copy or unpack it again.") from None
+    if tally.broken > tally.good:
+        cause = "fail their checksum or are cut short" if kind == "NMEA" else "do not fit a header"
+        raise InputError(
+            f"{path}: {tally.broken} of its {tally.good + tally.broken} {kind} lines {cause}, the "
+            f"first on line {tally.first_broken_line}. Use the log as the receiver wrote it."
+        )
