@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from lmssim._wording import worded
+
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the fix."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class ScenarioError(InputError):
@@ -18,6 +23,9 @@ class TraceError(InputError):
 
 class LmssimWarning(UserWarning):
     """The result is usable, but there is something about it that the user should know."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 def _suggest(word: str, known: Iterable[str]) -> str:

@@ -15,6 +15,7 @@ SECTIONS = (
     "verdicts",
     "waiting",
     "faults",
+    "damage",
     "fits",
     "thesis",
     "jarndal",
@@ -23,7 +24,7 @@ SECTIONS = (
 )
 HEADING = """# Validation
 
-`python -m validation` writes this page, in about half an hour on two cores. Name sections, as in
+`python -m validation` writes this page, in about an hour on two cores. Name sections, as in
 `python -m validation speed`, to renew only those. It needs Linux, the `test` extra, and Debian's
 `g++`, `libitpp-dev` and `gnuradio`. It also needs `sionna-no-rt` with the CPU build of torch, here
 or in the Python that `SIONNA_PYTHON` names.

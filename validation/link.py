@@ -1,5 +1,6 @@
 """The speed of a link with noise, and of short realisations, as ratios within one run."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -73,22 +74,28 @@ def link_jobs() -> dict[str, Job]:
     return jobs
 
 
-def _piped_rate() -> float:
-    """From the first block that comes out to the last, so that the start-up does not count."""
-    options = f"--snr-db 10 --set sample_rate_hz={RATE_HZ}"
-    command = f"{sys.executable} -m lmssim apply p681-urban - - {options}"
+def _piped(command: list[str]) -> tuple[float, float, float]:
+    """The rate from the first block that comes out to the last, so that start-up does not count.
+
+    Then the nanoseconds that the command spent on each sample, in its own code and in the kernel.
+    """
     samples = 1 << 28
-    piped = f"head -c {8 * samples} /dev/zero | {command}"
     buffer = bytearray(1 << 20)
-    with subprocess.Popen(
-        piped, shell=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0
-    ) as child:
+    pipe: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "bufsize": 0}
+    with subprocess.Popen(["head", "-c", str(8 * samples), "/dev/zero"], **pipe) as source:
+        child = subprocess.Popen(command, stdin=source.stdout, **pipe)
         read: Callable[[Any], int] = child.stdout.readinto  # type: ignore[union-attr]
         early = read(buffer)
         start = time.perf_counter()
         while read(buffer):
             pass
-        return (samples - early / 8) / (time.perf_counter() - start) / 1e6
+        rate = (samples - early / 8) / (time.perf_counter() - start) / 1e6
+        usage = os.wait4(child.pid, 0)[2]
+    return rate, 1e9 * usage.ru_utime / samples, 1e9 * usage.ru_stime / samples
+
+
+def _median(runs: list[dict[str, float]], name: str) -> float:
+    return statistics.median(run[name] for run in runs)
 
 
 def _one_run() -> dict[str, float]:
@@ -100,7 +107,9 @@ def _one_run() -> dict[str, float]:
             "tdl", 1e-5, [4096, 16384, 65536]
         )
         rates["Sionna's TDL, per tap"] = peers.sionna_rate("slots")
-    return rates | {PIPED: _piped_rate()}
+    words = f"-m lmssim apply p681-urban - - --snr-db 10 --set sample_rate_hz={RATE_HZ}".split()
+    rates[PIPED], rates["user"], rates["kernel"] = _piped([sys.executable, *words])
+    return rates | {"cat": _piped(["cat"])[0]}
 
 
 def report() -> str:
@@ -108,9 +117,7 @@ def report() -> str:
     rows = []
     for job, against, target in TARGETS:
         ratio = statistics.median(run[job] / run[against] for run in runs)
-        own, other = (
-            round(statistics.median(run[name] for run in runs), 1) for name in (job, against)
-        )
+        own, other = (round(_median(runs, name), 1) for name in (job, against))
         rows.append((job, own, against, other, round(ratio, 2), target, met(ratio >= target)))
     return section(
         "Links and realisations",
@@ -120,4 +127,8 @@ def report() -> str:
         "Realisations have 14 samples, in batches of up to 4096. "
         "Ours have 257 sinusoids, and Sionna's its default 20.",
         table(["job", "Msamples/s", "against", "Msamples/s", "ratio", "target", "met"], rows),
+        "Pipes cost about as much as the link. For each sample, `apply` spends "
+        f"{_median(runs, 'user'):.1f} ns in its own code, start-up included, and "
+        f"{_median(runs, 'kernel'):.1f} ns in the kernel, which copies it out of one pipe and into "
+        f"the next. `cat` in its place reaches {_median(runs, 'cat'):.0f} Msamples/s.",
     )

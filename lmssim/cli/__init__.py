@@ -1,10 +1,16 @@
 """The `lmssim` command: argument parsing and printing only."""
 
+import io
 import os
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from lmssim._wording import as_command
 from lmssim.cli import _analysis, _bridge, _fit, _propagation, _scenarios, _traces, _verify  # noqa: F401 (they add the commands)
 from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, said, say
 from lmssim.errors import InputError
@@ -12,6 +18,19 @@ from lmssim.errors import InputError
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"warning: {message}")
+
+
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """A polite kill, as a batch system sends it, then saves and tidies as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _run(arguments: list[str] | None) -> None:
@@ -27,15 +46,23 @@ def main(arguments: list[str] | None = None) -> None:
     # The work is spread over cores outside the matrix products, which are all small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     said.clear()
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            _run(arguments)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(0)
-    except (InputError, OSError) as error:
-        say(f"error: {error}")
-        sys.exit(BAD_INPUT)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    for stream in (sys.stdout, sys.stderr):
+        # A pipe on Windows has an encoding that lacks most letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with as_command(sys.argv[1:] if arguments is None else arguments), _ending_cleanly():
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                _run(arguments)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(0)
+        except (InputError, OSError) as error:
+            say(f"error: {error}")
+            sys.exit(BAD_INPUT)
+        except MemoryError:
+            say("error: This does not fit in memory. Ask for fewer samples, levels or taps.")
+            sys.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)

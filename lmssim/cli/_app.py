@@ -90,7 +90,7 @@ def say(text: str) -> None:
 def overrides(settings: list[str] | None) -> dict[str, Any]:
     from lmssim.io._overrides import parse_setting, parse_value
 
-    return {key: parse_value(text) for key, text in map(parse_setting, settings or ())}
+    return {key: parse_value(text, key) for key, text in map(parse_setting, settings or ())}
 
 
 def seeded(settings: list[str] | None, seed: int | None) -> list[str] | None:

@@ -135,6 +135,8 @@ def _serve(links: "dict[str, Link]", endpoints: dict[str, str], quiet: bool) -> 
     for each in directions:
         left = f", and {each.server.held} were not asked for" if each.server.held else ""
         say(f"{each.name}: {each.pulled} samples went in, {each.server.served} came out{left}.")
+        if each.discarded:
+            say(f"{each.name}: {each.discarded} more were pulled after the end, and discarded.")
     if signal.SIGINT in signals:
         raise typer.Exit(INTERRUPTED)
 

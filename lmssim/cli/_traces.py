@@ -63,7 +63,7 @@ def run(
     from lmssim.workflows._stats import stats
 
     scenario = scenario_from(name, seeded(settings, seed))
-    check_output(output, [name])
+    check_output(output, [name], through_link=not force)
     if report:
         check_output(report, [name, output])
         check_suffix(report, REPORT)
@@ -195,7 +195,7 @@ def _values(setting: str) -> tuple[str, list[Any]]:
         return key, number_list(f"--vary {key}", text)
     listed = parse_value(f"[{text}]")
     return key, listed if isinstance(listed, list) else [
-        parse_value(item) for item in text.split(",")
+        parse_value(item, key) for item in text.split(",")
     ]
 
 

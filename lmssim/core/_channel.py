@@ -5,6 +5,7 @@ import math
 import secrets
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -159,7 +160,10 @@ class Channel:
         hz = _checks.numbers("offsets_hz", offsets_hz, -1e13, 1e13).ravel()
         delays_s = np.array(self._plan.taps.delays_s or [0.0])
         turns = np.exp(-2j * np.pi * delays_s[:, None] * hz).astype(np.complex64)
-        return self.gains(start, stop).reshape(-1, delays_s.size) @ turns
+        count = self._window(start, stop)[1]
+        with _fitting(count * hz.size):
+            out = np.empty((count, hz.size), np.complex64)
+        return np.matmul(self.gains(start, stop).reshape(-1, delays_s.size), turns, out)
 
     def _window(self, start: int, stop: int) -> tuple[int, int]:
         if not (type(start) is type(stop) is int and 0 <= start <= stop <= self._stop):
@@ -186,7 +190,8 @@ class Channel:
         start, count = self._window(start, stop)
         shape = (count, *self._tap_shape)
         if out is None:
-            out = _allocate(shape)
+            with _fitting(count):
+                out = np.empty(shape, np.complex64)
         elif not (
             isinstance(out, np.ndarray)
             and out.shape == shape
@@ -213,7 +218,9 @@ class Channel:
 
     def states(self, start: int, stop: int) -> States:
         """The index into `state_names` at each sample. A model without states gives zeros."""
-        return self._generator.states(*self._window(start, stop))
+        start, count = self._window(start, stop)
+        with _fitting(count):
+            return self._generator.states(start, count)
 
     def blocks(self, size: int = 65536, start: int = 0, stop: int | None = None) -> Iterator[Gains]:
         """Consecutive windows of `size` samples, up to `stop` or the channel's end."""
@@ -223,10 +230,13 @@ class Channel:
         return itertools.starmap(self.gains, itertools.pairwise(edges))
 
 
-def _allocate(shape: tuple[int, ...]) -> Gains:
+@contextmanager
+def _fitting(count: int) -> Iterator[None]:
     try:
-        return np.empty(shape, np.complex64)
+        yield
+    except InputError:
+        raise
     except (MemoryError, ValueError):
         raise InputError(
-            f"{shape[0]:.3g} samples do not fit in memory. Take them with blocks()."
+            f"{count:.3g} values do not fit in memory. Take them in parts, as blocks() does."
         ) from None

@@ -73,7 +73,8 @@ class Sink:
         name: Its suffix chooses the format. One that stands for nothing gives raw samples.
         inputs: Files that it must not replace.
         output_format: The type of the samples, where the suffix leaves it open. By default cf32.
-        gain_db: Scales the samples, to fit them into the range of an integer.
+        gain_db: Scales the samples, to fit them into the range of an integer. None says that
+            the user has no such option.
     """
 
     def __init__(
@@ -81,7 +82,7 @@ class Sink:
         name: File,
         inputs: Iterable[Any],
         output_format: str | None = None,
-        gain_db: float = 0.0,
+        gain_db: float | None = 0.0,
     ) -> None:
         if not isinstance(name, str | PathLike):
             raise InputError(f"An output is given by its path, not by a {type(name).__name__}.")
@@ -93,7 +94,8 @@ class Sink:
             self.paths = [check_output(file, kept) for file in files_of(name)]
         self.format = _format_for(name, format_named(output_format, "--output-format"))
         self._suffix = Path(name).suffix.lower()
-        self._gain_db = _checks.number("output_gain_db", gain_db, -200, 200)
+        self._scalable = gain_db is not None
+        self._gain_db = _checks.number("output_gain_db", gain_db or 0, -200, 200)
         self._samples = self._clipped = 0
         self._peak = 0.0
 
@@ -116,6 +118,7 @@ class Sink:
         name = "the output" if str(self.name) == "-" else self.name
         peak_db = 20 * math.log10(self._peak)
         fix = f"Pass --output-gain-db={math.floor(self._gain_db - peak_db)}, or write cf32"
+        fix = fix if self._scalable else "Write cf32"
         if self._clipped:
             warn(
                 f"{self._clipped} of {self._samples} samples of {name} are clipped: the peak is "

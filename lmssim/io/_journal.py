@@ -1,4 +1,4 @@
-"""A record of finished jobs, one line of JSON each, which survives a kill."""
+"""A record of finished jobs, one line each, which survives a kill."""
 
 import json
 import os
@@ -6,28 +6,35 @@ import time
 from pathlib import Path
 from typing import Any
 
+import xxhash
+
 from lmssim.errors import InputError
-from lmssim.io._atomic_write import prediction
+from lmssim.io._locks import HeldFile
 
 _SYNC_S = 1.0
+_CHECKSUM_BYTES = 17
+
+
+def _line(text: bytes) -> bytes:
+    return f"{xxhash.xxh3_64_hexdigest(text)} ".encode() + text + b"\n"
 
 
 class Journal:
-    """Its first line identifies the campaign. A line that a kill cut short is dropped."""
+    """Its first line identifies the campaign. Each other has a checksum and then its JSON.
+
+    The record ends before a line that a kill cut short, or that is damaged.
+    """
 
     def __init__(self, path: Path, identity: str, force: bool) -> None:
         self.path = path
         self._offsets = dict[str, int]()
         self._synced = time.monotonic()
-        self._file = os.fdopen(
-            os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+b"
-        )
+        self._held = HeldFile(path, buffered=True)
+        self._file = self._held.file
         try:
-            if not prediction(self._file):
-                raise InputError(f"{path} is in use by another sweep. Wait for it.")
             self._recover(f"lmssim sweep {identity}\n".encode(), force)
         except BaseException:
-            self._file.close()
+            self._held.close()
             raise
 
     def _recover(self, heading: bytes, force: bool) -> None:
@@ -35,15 +42,13 @@ class Journal:
         end = len(heading)
         if not heading.startswith(found) and not force:
             raise InputError(
-                f"{self.path} is an unfinished sweep with other settings. Finish it, "
-                f"choose another "
-                "name, or pass --force to discard it."
+                f"{self.path} is no unfinished sweep with these settings. Finish it, choose "
+                "another name, or pass --force to discard it."
             )
         for line in self._file if found == heading else ():
-            try:
-                self._offsets[json.loads(line if line.endswith(b"\n") else b"")[0]] = end
-            except (ValueError, TypeError, LookupError):
+            if line != _line(line[_CHECKSUM_BYTES:-1]):
                 break
+            self._offsets[json.loads(line[_CHECKSUM_BYTES:])[0]] = end
             end += len(line)
         self._file.seek(0)
         self._file.write(heading)
@@ -57,11 +62,11 @@ class Journal:
 
     def __getitem__(self, key: str) -> Any:
         self._file.seek(self._offsets[key])
-        return json.loads(self._file.readline())[1]
+        return json.loads(self._file.readline()[_CHECKSUM_BYTES:])[1]
 
     def add(self, key: str, result: Any) -> None:
         offset = self._file.seek(0, os.SEEK_END)
-        self._file.write(json.dumps([key, result]).encode() + b"\n")
+        self._file.write(_line(json.dumps([key, result]).encode()))
         self._file.flush()
         self._offsets[key] = offset
         if time.monotonic() - self._synced > _SYNC_S:
@@ -69,4 +74,4 @@ class Journal:
             self._synced = time.monotonic()
 
     def close(self) -> None:
-        self._file.close()
+        self._held.close()

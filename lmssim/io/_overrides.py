@@ -17,6 +17,7 @@ from lmssim.scenario._scattering import Scattering, scattering_keys
 MAX_DEPTH = 24
 MAX_VALUES = 500_000
 
+_MAY_BE_NONE = "doppler", "delay"
 # Setting a key removes those that say the same thing in another way.
 _RIVALS = [
     ("speed_mps", "max_doppler_hz", "route"),
@@ -57,9 +58,22 @@ def plain(table: Mapping[str, Any]) -> dict[str, Any]:
         raise ScenarioError(f"{problem.key} {problem}") from None
 
 
-def parse_value(text: str) -> Any:
-    """A value as TOML writes it. A bare word is a string, and `none` removes the key."""
+def check_dots(text: str) -> None:
+    """Refuse a key with too many dots, for which tomllib needs memory as their number squared."""
+    part = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.){0,999}+"|'[^'\n]{0,999}+')[ \t]*+\.[ \t]*+"""
+    if re.search(rf"(?:^|[\[{{,])[ \t]*+(?:{part}){{{MAX_DEPTH}}}", text, re.MULTILINE):
+        raise ScenarioError(f"A key is above the limit of {MAX_DEPTH} levels of nesting.")
+
+
+def parse_value(text: str, key: str = "") -> Any:
+    """A value as TOML writes it. A bare word is a string.
+
+    `none` removes the key, unless it is one of that key's own choices.
+    """
     text = text.strip()
+    check_dots(text)
+    if text.lower() == "none" and key.lower().rpartition(".")[2] in _MAY_BE_NONE:
+        return "none"
     if text.lower() in ("none", "true", "false"):
         return {"none": None, "true": True, "false": False}[text.lower()]
     for read in (lambda: tomllib.loads(f"value = {text}")["value"], lambda: float(text)):

@@ -10,6 +10,7 @@ import tomli_w
 
 from lmssim.errors import LmssimWarning, ScenarioError, _suggest
 from lmssim.io._encoding import LEGACY, encoding_of
+from lmssim.io._overrides import check_dots
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 
@@ -79,8 +80,9 @@ def read_text(path: Path) -> str:
 
 def parse(text: str, origin: object) -> dict[str, Any]:
     try:
+        check_dots(text)
         return tomllib.loads(text)
-    except RecursionError:
+    except (RecursionError, ScenarioError):
         raise ScenarioError(f"{origin} is nested too deeply to be a scenario.") from None
     except ValueError as error:
         place = re.search(r"line (\d+)", str(error))

@@ -9,13 +9,27 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 
 from lmssim import _checks, presets  # noqa: F401 (a stored scenario may name any kind)
+from lmssim._parallel import windows
 from lmssim.errors import InputError, TraceError
+from lmssim.io import _checksums as checksums
+from lmssim.io._hdf5 import open_hdf5, own_member
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
+from lmssim.planning._warnings import warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, Gains, States
 
 FORMAT_VERSION = 1
+# What h5py raises on a damaged or strange file.
+_UNREADABLE = KeyError, OSError, TypeError, ValueError, AttributeError, RuntimeError, IndexError
+_MOST_POINTS = 1 << 22
+_STREAMS = "gain", "state", "branch_gain", "branch_state"
+_DAMAGED = (
+    "does not match its checksum: the file is damaged, or was changed after it was written. "
+    "Copy it again, or make it again with --force."
+)
+# So many zeros in a row are no fading.
+_SILENT_SAMPLES = 64
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -31,13 +45,28 @@ def is_hdf5(path: Path) -> bool:
 
 def is_trace(path: Path) -> bool:
     """Whether a file is, or was meant to be, one of our traces."""
-    import h5py
-
     try:
-        with h5py.File(path, "r") if is_hdf5(path) else nullcontext() as file:
-            return file is not None and {"format_version", "scenario"} <= set(file.attrs)
-    except OSError:
+        with open_hdf5(path) if is_hdf5(path) else nullcontext() as file:
+            marks = {"format_version", "generator_version", "scenario", checksums.HEADER}
+            # With one of them lost to damage, it is still no recording.
+            return file is not None and len(marks & set(file.attrs)) > 1
+    except _UNREADABLE:
         return True
+
+
+class Damage(TraceError):
+    """A block that does not match its checksum, and the first sample of it."""
+
+    def __init__(self, text: str, sample: int = 0) -> None:
+        super().__init__(text)
+        self.sample = sample
+
+
+def _column(group: Any, name: str) -> Floats:
+    column = own_member(group, name)
+    if column.ndim != 1 or column.size > _MOST_POINTS or column.dtype.kind not in "fiu":
+        raise ValueError(f"/{name} must be one row of at most {_MOST_POINTS} numbers.")
+    return column[:]
 
 
 def _text(value: Any) -> str:
@@ -45,18 +74,19 @@ def _text(value: Any) -> str:
 
 
 class Trace:
-    """A stored channel, read like a `Channel`. Close it, or use it in a `with` block."""
+    """A stored channel, read like a `Channel`. Close it, or use it in a `with` block.
+
+    Samples are held against their checksums as they are read, and damage raises a `TraceError`.
+    """
 
     def __init__(self, path: str | PathLike[str], _unfinished: BinaryIO | None = None) -> None:
-        import h5py
-
         self.path = Path(path).expanduser()
         if not self.path.is_file():
             partial = self.path.with_name(f"{self.path.name}.partial").exists()
             hint = "Its run has not finished: run it again." if partial else "Check the path."
             raise TraceError(f"{path} is not a file. {hint}")
         try:
-            self._file = h5py.File(_unfinished or self.path, "r")
+            self._file = open_hdf5(_unfinished or self.path)
         except OSError as error:
             cause = "is damaged, cut short or in use" if is_hdf5(self.path) else "is not HDF5"
             raise TraceError(
@@ -69,7 +99,7 @@ class Trace:
                     f"{path} holds only {self._written} of its {self.samples} samples. "
                     "Run the same command again to finish it."
                 )
-        except (KeyError, OSError, TypeError, ValueError, AttributeError) as error:
+        except (*_UNREADABLE, OverflowError) as error:
             self.close()
             if isinstance(error, TraceError):
                 raise
@@ -87,29 +117,130 @@ class Trace:
         self.generator_version = int(attributes["generator_version"])
         self.sample_rate_hz = _checks.sample_rate(attributes["sample_rate_hz"])
         self.seed = int(_text(attributes["seed"]))
-        self.scenario = Scenario(**plain(parse(_text(attributes["scenario"]), "scenario")))
+        text = _text(attributes["scenario"])
         self.state_names = tuple(map(_text, attributes.get("state_names", ())))
-        self.delays_s: Floats | None = file["delay_s"][:] if "delay_s" in file else None
-        self._gain = file["gain"]
-        self.samples: int = self._gain.shape[0]
-        taps = () if self.delays_s is None else self.delays_s.shape
-        if self._gain.dtype.kind != "c" or self._gain.shape[1:] != taps:
-            raise ValueError("/gain must be complex, with one column for each of /delay_s.")
-        self._written = (
-            int(file["samples_written"][()]) if "samples_written" in file else self.samples
+        self.delays_s: Floats | None = _column(file, "delay_s") if "delay_s" in file else None
+        group = own_member(file, "geometry") if "geometry" in file else {}
+        self._geometry = {name: _column(group, name) for name in group if name != "point"}
+        self._streams = {name: own_member(file, name) for name in _STREAMS if name in file}
+        self.samples: int = self._streams["gain"].shape[0]
+        self._header = (
+            int(_text(attributes[checksums.HEADER]), 16) if checksums.HEADER in attributes else None
         )
+        texts = text, _text(attributes["seed"]), str(self.generator_version), *self.state_names
+        described = self.samples, self.sample_rate_hz, self.delays_s, self._geometry
+        if (
+            self._header is not None or checksums.GROUP in file
+        ) and self._header != checksums.header_checksum(texts, *described):
+            raise TraceError(f"The header of {self.path} {_DAMAGED}")
+        self.scenario = Scenario(**plain(parse(text, "Its scenario")))
+        self._check_shapes()
+        counted = "samples_written" in file
+        self._written = int(own_member(file, "samples_written")[()]) if counted else self.samples
+        self._block = checksums.block_samples(1 if self.delays_s is None else self.delays_s.size)
+        self._sums = {}
+        if self._header is not None:
+            self._sums = {
+                name: own_member(own_member(file, checksums.GROUP), name) for name in self._streams
+            }
+        # Of each stream: the latest samples that were found to be whole.
+        self._whole = dict.fromkeys(self._streams, (0, 0))
+        self._warned = False
+
+    def _check_shapes(self) -> None:
+        gain = self._streams["gain"]
+        taps = () if self.delays_s is None else self.delays_s.shape
+        if gain.dtype.kind != "c" or gain.shape[1:] != taps:
+            raise ValueError("/gain must be complex, with one column for each of /delay_s.")
+        if self._header is not None and self.state_names and "state" not in self._streams:
+            raise ValueError("/state is missing.")
+        if self.scenario.diversity and "branch_gain" not in self._streams:
+            raise ValueError("/branch_gain is missing.")
+        for name, stream in self._streams.items():
+            axes = 1 + len(taps) if name == "gain" else 1 + name.startswith("branch")
+            kinds = "c" if name.endswith("gain") else "iu"
+            fits = (
+                stream.ndim == axes
+                and len(stream) == self.samples
+                and stream.size <= 4096 * self.samples
+            )
+            if stream.dtype.kind not in kinds or not fits:
+                raise ValueError(f"/{name} has the wrong type or shape.")
+            # A file of a few bytes can claim any number of samples that it does not store.
+            if stream.nbytes > 1 << 26 and stream.nbytes > 2000 * self.path.stat().st_size:
+                raise ValueError(f"/{name} claims far more samples than the file holds.")
+
+    def _check_values(self, name: str, start: int, values: Any) -> None:
+        """What can be told of a trace that has no checksums."""
+        where = f"{self.path} is damaged in samples {start} to {start + len(values) - 1}"
+        if name.endswith("state"):
+            if values.size and not 0 <= values.min() <= values.max() < max(
+                len(self.state_names), 1
+            ):
+                raise TraceError(f"{where}: a state is none of state_names.")
+        elif not np.isfinite(values).all():
+            raise TraceError(f"{where}: a gain is not a finite number.")
+        elif name == "gain" and not self._warned:
+            rows = values[: len(values) // _SILENT_SAMPLES * _SILENT_SAMPLES]
+            if len(rows) and not rows.reshape(len(rows) // _SILENT_SAMPLES, -1).any(axis=1).all():
+                self._warned = True
+                warn(
+                    f"{self.path} has a run of zero gains, which no model makes. It may be damaged"
+                )
+
+    def _checked(self, name: str, start: int, stop: int) -> Any:
+        """The samples, read with the rest of their blocks."""
+        first = start // self._block
+        low = first * self._block
+        high = min(-(-stop // self._block) * self._block, self.samples)
+        values = self._streams[name][low:high]
+        found = checksums.block_checksums(self._header or 0, first, values, self._block)
+        for block in np.flatnonzero(found != self._sums[name][first : first + found.size])[:1]:
+            at = low + block * self._block
+            raise Damage(
+                f"/{name} of {self.path}, from sample {at} on, {_DAMAGED}",
+                int(at),
+            )
+        self._whole[name] = low, high
+        return values[start - low : stop - low]
 
     def _read(self, name: str, start: int, stop: int | None) -> Any:
         start = _checks.whole("start", start, 0, self.samples)
         stop = _checks.whole("stop", self.samples if stop is None else stop, start, self.samples)
         if not self._file:
             raise TraceError(f"{self.path} has been closed. Read it inside the `with` block.")
-        if name not in self._file:
-            return np.zeros(stop - start, np.uint8)
         try:
-            return self._file[name][start:stop]
-        except OSError as error:
+            if name not in self._streams:
+                return np.zeros(stop - start, np.uint8)
+            low, high = self._whole[name]
+            if self._sums and stop > start and not low <= start <= stop <= high:
+                return self._checked(name, start, stop)
+            values = self._streams[name][start:stop]
+        except MemoryError:
+            raise InputError(
+                f"{stop - start:.3g} samples do not fit in memory. Take them with blocks()."
+            ) from None
+        except TraceError:
+            raise
+        except _UNREADABLE as error:
             raise TraceError(f"{self.path} is damaged: {error}") from None
+        if not self._sums:
+            self._check_values(name, start, values)
+        return values
+
+    def check(self, stop: int | None = None) -> None:
+        """Read all that is stored up to sample `stop`, and raise a `TraceError` at any damage."""
+        for start, end in windows(
+            0, self.samples if stop is None else stop, (1 << 16) // self._block
+        ):
+            found = []
+            for name in self._streams:
+                try:
+                    self._read(name, start, end)
+                except Damage as damage:
+                    found.append(damage)
+            if found:
+                raise min(found, key=lambda damage: damage.sample)
 
     def gains(self, start: int = 0, stop: int | None = None) -> Gains:
         """Samples [start, stop), of shape (samples,) or (samples, taps)."""
@@ -134,11 +265,7 @@ class Trace:
     @property
     def geometry(self) -> dict[str, Floats]:
         """The pass and the route over `time_s`, by name. It is empty if both are fixed."""
-        return {
-            name: column[:]
-            for name, column in self._file.get("geometry", {}).items()
-            if name != "point"
-        }
+        return {name: column.copy() for name, column in self._geometry.items()}
 
     def blocks(self, size: int = 65536) -> Iterator[Gains]:
         size = _checks.whole("size", size, 1, 2**40)

@@ -3,6 +3,7 @@
 HDF5 only lays the file out, once, with contiguous datasets at their full size. The samples then go
 straight to their offsets, so no later write touches HDF5's own structures. `/samples_written` is
 raised after the samples that it counts have reached the disk, which a second thread waits for.
+Each block has a checksum, so samples that a power cut or a bad disk has spoilt are made again.
 """
 
 import os
@@ -20,9 +21,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim.errors import TraceError
-from lmssim.io._atomic_write import partial_of, prediction
+from lmssim.io import _checksums as checksums
+from lmssim.io._atomic_write import partial_of
+from lmssim.io._locks import HeldFile, InUse
 from lmssim.io._scenario_files import to_toml
-from lmssim.io._trace import FORMAT_VERSION, Trace
+from lmssim.io._temporary import clear_abandoned
+from lmssim.io._trace import FORMAT_VERSION, Damage, Trace
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
@@ -55,6 +59,22 @@ class Layout:
         return streams | (branched if self.branches else {})
 
     @property
+    def block(self) -> int:
+        return checksums.block_samples(1 if self.delays_s is None else self.delays_s.size)
+
+    @property
+    def header_checksum(self) -> int:
+        scenario = self.scenario
+        texts = (
+            to_toml(scenario),
+            str(scenario.seed),
+            str(self.generator_version),
+            *self.state_names,
+        )
+        numbers = scenario.samples, scenario.sample_rate_hz, self.delays_s
+        return checksums.header_checksum(texts, *numbers, self.tables.get("geometry", {}))
+
+    @property
     def bytes_per_sample(self) -> int:
         return sum(dtype.itemsize for dtype in self.streams.values())
 
@@ -64,6 +84,15 @@ def _name_axes(group: Any, dataset: Any, *names: str) -> None:
         if name not in group:
             group.create_dataset(name, (size,), "f4").make_scale(_BARE_DIMENSION.format(size))
         dataset.dims[axis].attach_scale(group[name])
+
+
+def _reserve(group: Any, name: str, shape: tuple[int, ...], dtype: Any) -> Any:
+    """A contiguous dataset that has its place in the file, and nothing written to it."""
+    import h5py
+
+    early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    return group.create_dataset(name, shape, dtype, dcpl=early, fill_time="never")
 
 
 def _lay_out(handle: BinaryIO, layout: Layout) -> None:
@@ -87,12 +116,13 @@ def _lay_out(handle: BinaryIO, layout: Layout) -> None:
             group = file.create_group(group_name)
             for name, values in columns.items():
                 _name_axes(group, group.create_dataset(name, data=values), "point")
+        file.attrs[checksums.HEADER] = f"{layout.header_checksum:016x}"
+        sums = file.create_group(checksums.GROUP)
         for name, dtype in layout.streams.items():
-            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            shape = (scenario.samples, *dtype.shape)
-            dataset = file.create_dataset(name, shape, dtype.base, dcpl=early, fill_time="never")
+            dataset = _reserve(file, name, (scenario.samples, *dtype.shape), dtype.base)
             _name_axes(file, dataset, "sample", "branch" if layout.branches else "tap")
+            blocks = -(-scenario.samples // layout.block)
+            _name_axes(sums, _reserve(sums, name, (blocks,), "<u8"), "block")
 
 
 class TraceWriter:
@@ -101,18 +131,17 @@ class TraceWriter:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.partial = partial_of(path)
-        flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
-        self._handle = os.fdopen(os.open(self.partial, flags, 0o666), "r+b", buffering=0)
+        clear_abandoned(path.parent)
+        try:
+            self._held = HeldFile(self.partial)
+        except InUse as error:
+            raise TraceError(*error.args) from None
+        self._handle = self._held.file
         self._offsets: dict[str, int] = {}
         self.written = 0
         self._saved_at = time.monotonic()
         self._waiter = ThreadPoolExecutor(1)
         self._syncing: Future[int] | None = None
-        if not prediction(self._handle):
-            self._handle.close()
-            raise TraceError(
-                f"{self.partial} is in use by another program. Wait for it, or close it."
-            )
 
     def earlier(self) -> Trace | None:
         """The header that an interrupted run left, closed. None if it got no further than that."""
@@ -136,10 +165,48 @@ class TraceWriter:
         import h5py
 
         self._streams = layout.streams
+        self._block = layout.block
+        self._header = layout.header_checksum
         with h5py.File(self._handle, "r") as file:
             self.written = int(file["samples_written"][()])
-            names = (*self._streams, "samples_written")
+            sums = (f"{checksums.GROUP}/{name}" for name in self._streams)
+            names = (*self._streams, *sums, "samples_written")
             self._offsets = {name: file[name].id.get_offset() for name in names}
+
+    def fits(self, layout: Layout) -> bool:
+        """Whether the unfinished file is laid out as a new one would be, byte for byte.
+
+        Samples go straight to their offsets, so damage to HDF5's own structures would be published.
+        """
+        import h5py
+
+        with tempfile.TemporaryFile(dir=self.partial.parent, buffering=0) as fresh:
+            _lay_out(fresh, layout)
+            size = fresh.seek(0, os.SEEK_END)
+            with h5py.File(fresh, "r") as file:
+                sums = (f"{checksums.GROUP}/{name}" for name in layout.streams)
+                filled = (file[name] for name in (*layout.streams, *sums, "samples_written"))
+                holes = sorted((one.id.get_offset(), one.nbytes) for one in filled)
+            start = 0
+            for offset, length in [*holes, (size, 0)]:
+                fresh.seek(start)
+                self._handle.seek(start)
+                if fresh.read(offset - start) != self._handle.read(offset - start):
+                    return False
+                start = offset + length
+        return self._handle.seek(0, os.SEEK_END) == size
+
+    def keep_what_is_whole(self, samples: int) -> int:
+        """Go back to the first damaged block, if there is one. Returns the samples given up."""
+        claimed = min(max(self.written, 0), samples)
+        self.written = claimed if claimed == samples else claimed - claimed % self._block
+        try:
+            with Trace(self.partial, self._handle) as trace:
+                trace.check(self.written)
+        except Damage as damage:
+            self.written = damage.sample
+        self._record(self.written)
+        return claimed - self.written
 
     def _put(self, offset: int, values: NDArray[Any]) -> None:
         self._handle.seek(offset)
@@ -147,8 +214,21 @@ class TraceWriter:
         while rest.size:
             rest = rest[self._handle.write(rest.data) :]
 
+    def with_checksums(self, start: int, block: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+        """What `append` takes. Any thread may call this, while the samples are in its cache."""
+        first = start // self._block
+        sums = {
+            f"{checksums.GROUP}/{name}": checksums.block_checksums(
+                self._header, first, values, self._block
+            )
+            for name, values in block.items()
+        }
+        return {**block, **sums}
+
     def append(self, block: Mapping[str, NDArray[Any]]) -> None:
         for name, dtype in self._streams.items():
+            sums = f"{checksums.GROUP}/{name}"
+            self._put(self._offsets[sums] + self.written // self._block * 8, block[sums])
             self._put(self._offsets[name] + self.written * dtype.itemsize, block[name])
         self.written += len(block["gain"])
         if self._syncing and self._syncing.done():
@@ -177,17 +257,22 @@ class TraceWriter:
         if sys.platform == "win32":
             self._handle.close()
         self.partial.replace(self._path)
-        self._handle.close()
+        self._held.close()
 
     def close(self) -> None:
         """Keep what was written, for the next run. A file with no samples in it is removed."""
         self._waiter.shutdown()
         if self._handle.closed:
+            self._held.close()
             return
         with suppress(OSError):
             if self._offsets:
                 self._record(self._synced(self.written))
         empty = self.earlier() is None
-        self._handle.close()
+        # It goes while it is still ours, except on Windows, which removes no open file.
+        if sys.platform == "win32":
+            self._handle.close()
         if empty:
-            self.partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                self.partial.unlink()
+        self._held.close()

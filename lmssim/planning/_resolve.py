@@ -15,13 +15,15 @@ from lmssim.planning._joint_states import correlate
 from lmssim.planning._link_summary import LinkSummary
 from lmssim.planning._notes import notes_of
 from lmssim.scenario._diversity import Diversity
-from lmssim.scenario._form import Taps, Wave
+from lmssim.scenario._form import Taps, Wave, paths, scatter_processes
 from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation
 from lmssim.scenario._plan import AntennaElement, Bundle, Curve, Geometry, LinkPlan
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._tdl import MAX_TAPS
 from lmssim.units import amplitude
 
+# Each takes half a kilobyte.
+_MOST_SINUSOIDS = 9_000_000
 _ORIGIN: Position = (0.0, 0.0, 0.0)
 
 
@@ -40,6 +42,16 @@ def _with_satellite_doppler(geometry: Geometry, reduced: Taps, shift_hz: float) 
         knots_s, terms = geometry.gain or Curve.straight(1, 0)
         geometry = replace(geometry, gain=Curve(knots_s, terms * amplitude(reduced.gain_db)))
     return geometry
+
+
+def _check_size(taps: Taps, sinusoids: int) -> None:
+    shadows = {path.shadow.process for form in taps.forms for path in paths(form) if path.shadow}
+    processes = len(scatter_processes(taps)) + len(shadows)
+    if processes * sinusoids > _MOST_SINUSOIDS:
+        raise ScenarioError(
+            f"The model's {processes} random processes have more than the limit of "
+            f"{_MOST_SINUSOIDS:,} sinusoids together. Lower sinusoids, or use fewer taps."
+        )
 
 
 def _link(
@@ -86,6 +98,7 @@ def _link(
             by_azimuth = holds(scenario.model, FollowsAzimuth)
             steps = elevation_steps(geometry, reduce, by_azimuth)
     reduced = steps[0][1] if steps else reduce(elevation_deg, azimuth_deg)
+    _check_size(reduced, scenario.sinusoids)
     if len(reduced.forms) > MAX_TAPS:
         raise ScenarioError(f"The model has more than the limit of {MAX_TAPS} different delays.")
     plan = LinkPlan(

@@ -1,7 +1,7 @@
 """The base of every description: strict keys, and one readable message for what is wrong."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -106,6 +106,15 @@ class Description(BaseModel, metaclass=_Explaining):
             return table
         keys = fold_keys(table)
         known = cls._known_keys()
+        own = cls.model_fields.get("kind")
+        if (
+            own
+            and get_origin(own.annotation) is Literal
+            and keys.get("kind", own.default) != own.default
+        ):
+            raise KeyProblem(
+                "kind", f'= {_shown(keys["kind"])} cannot stand here. Use "{own.default}".'
+            )
         for key in keys:
             if key in known:
                 continue

@@ -9,11 +9,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from lmssim.errors import ScenarioError
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._cross_fades import as_one_line
 from lmssim.scenario._form import Chain, Fading, Form, Switching, Taps
 from lmssim.scenario._model import AnyModel, Context, Model
 from lmssim.scenario._state_durations import AnyLength, FixedLength, Frames, Length
+from lmssim.scenario._tdl import MAX_TAPS
 from lmssim.scenario._values import DistanceM, LengthM, Probability
 from lmssim.units import Floats
 
@@ -91,6 +93,10 @@ def switch(
         seen: Counter[float] = Counter()
         for delay_s, form in zip(reduced.delays_s or (0.0,), reduced.forms, strict=True):
             columns.setdefault((delay_s, seen[delay_s]), [Fading()] * len(reductions))[state] = form
+            if len(columns) > MAX_TAPS:
+                raise ScenarioError(
+                    f"The model has more than the limit of {MAX_TAPS} different delays."
+                )
             seen[delay_s] += 1
     order = sorted(columns)
     forms = tuple(Switching(chain, tuple(columns[key])) for key in order)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from lmssim._wording import worded
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES
 
@@ -42,14 +43,12 @@ def _remedy(evidence: Evidence, times: float) -> str:
         more = f"{max(times, 1.1):.2g}"
         return f"These samples can show no more. A verdict takes {float(more):g} times as many."
     seeds = math.ceil(times * evidence.seeds)
-    pooled = (
-        f"Verify the scenario over {seeds} seeds, with --seeds {seeds} (in Python, seeds={seeds})."
-    )
+    pooled = f"Verify the scenario over {seeds} seeds, with --seeds {seeds}."
     needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
     if needed_s > plan.geometry.end_s and seeds > MAX_SEEDS:
         return f"The {plan.geometry.ending} is too short for that, even with many seeds."
     if needed_s > plan.geometry.end_s:
-        return f"The {plan.geometry.ending} cannot be made longer. {pooled}"
+        return f"The {plan.geometry.ending} cannot be made longer. {worded(pooled)}"
     return f"Run for longer, with duration_s = {needed_s:g}."
 
 

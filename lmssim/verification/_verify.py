@@ -130,8 +130,7 @@ def _scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
     scenario = against or source.scenario
     if scenario is None:
         raise InputError(
-            "A recording or an array has no scenario of its own. Give one with --against, or in "
-            "Python with against."
+            "A recording or an array has no scenario of its own. Give one with --against."
         )
     if against is None and source.generator_version == 1:
         scenario = _as_first_made(scenario)

@@ -10,7 +10,7 @@ import numpy as np
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
 from lmssim.errors import InputError
-from lmssim.io._iq_sinks import File, Sink, Write
+from lmssim.io._iq_sinks import File, Sink, Write, files_of
 from lmssim.io._load import ScenarioSource
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
@@ -21,6 +21,13 @@ from lmssim.units import Gains
 
 # An input this far from unit power has an SNR that its user probably did not mean.
 _POWER_SLACK_DB = 6
+
+
+def _first_arrival(link: Link) -> float:
+    """How many samples later the next input sample will come out by the earliest tap."""
+    delays_s = link.channel.delays_s
+    tap_s = 0.0 if delays_s is None else float(delays_s.min())
+    return link.delay_samples + tap_s * link.channel.sample_rate_hz
 
 
 class _Passage:
@@ -34,7 +41,7 @@ class _Passage:
         self.count = 0
         # The link's delay at some of the input's samples.
         self._marks = [0]
-        self._delays = [link.delay_samples]
+        self._delays = [_first_arrival(link)]
 
     def _put(self, y: Gains, gains: Gains) -> None:
         self._write(y[self._to_skip :])
@@ -54,7 +61,7 @@ class _Passage:
     def mark(self) -> None:
         """Remember the delay of the next input sample, for `arrival`."""
         self._marks.append(self.count)
-        self._delays.append(self._link.delay_samples)
+        self._delays.append(_first_arrival(self._link))
 
     def arrival(self) -> Callable[[int], int]:
         """The output's index for each index of the input."""
@@ -114,10 +121,10 @@ def _measured_power_db(waveform: Waveform) -> float:
 
 
 def _lateness(link: Link, align: bool) -> str | None:
-    delay = link.delay_samples
+    delay = _first_arrival(link)
     path_ms = 1e3 * (delay - link.latency) / link.channel.sample_rate_hz
     if round(delay) > link.latency:
-        cause = f"The pass delays the signal by {path_ms:.4g} ms"
+        cause = f"The path delays the signal by {path_ms:.4g} ms"
         if align:
             return f"{cause}, so --align drops {round(delay)} samples from the output's start."
         return f"{cause}, so the output is {round(delay)} samples late. --align drops them."
@@ -173,10 +180,10 @@ def apply(
         waveform = stack.enter_context(open_waveform(source, format))
         dataset = waveform.dataset
         inputs = [scenario, source, dataset and dataset.path]
-        if gains is not None and str(gains) == str(output):
-            raise InputError("The output and the gains need a file each.")
+        if gains is not None and files_of(gains) == files_of(output):
+            raise InputError("The output and the gains need a name each. A SigMF pair is one name.")
         sink = Sink(output, inputs, output_format, output_gain_db)
-        gains_sink = None if gains is None else Sink(gains, [*inputs, output])
+        gains_sink = None if gains is None else Sink(gains, [*inputs, output], gain_db=None)
         _check_fit(waveform, link)
         if isinstance(input_power_db, str) and input_power_db.lower() == "auto":
             link.input_power_db = _measured_power_db(waveform)
@@ -186,7 +193,7 @@ def apply(
         if lateness := _lateness(link, align):
             tell(lateness)
 
-        delay = link.delay_samples
+        delay = _first_arrival(link)
         skip = round(delay) if align else 0
         own = {
             "scenario": to_toml(channel.scenario),

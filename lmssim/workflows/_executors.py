@@ -1,8 +1,12 @@
 """Running independent jobs on this machine's cores or on a Dask cluster."""
 
 import itertools
+import logging
+import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 from typing import Any
 
 from lmssim._parallel import pool_for
@@ -14,6 +18,9 @@ Job = tuple[Hashable, tuple[Any, ...]]
 # Each job's key, and its result or its error.
 Results = Iterator[tuple[Any, Any]]
 _CONNECT_S = 10
+_POLL_S = 2
+NO_WORKERS_S = 30.0
+_RESUME = "The finished jobs are kept, and the same command carries on."
 
 
 def _drain(
@@ -39,7 +46,8 @@ def _drain(
                 yield pending.pop(future), result
     finally:
         for future in pending:
-            future.cancel()
+            with suppress(Exception):  # Its scheduler may have gone.
+                future.cancel()
 
 
 def locally(work: Callable[..., Any], jobs: Iterable[Job], workers: int) -> Results:
@@ -65,6 +73,71 @@ def _same_version(version: str, work: Callable[..., Any], *arguments: Any) -> An
     return work(*arguments)
 
 
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs pages of tracebacks about a lost scheduler, which we say in one line."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+class _Cluster:
+    """Jobs on a Dask client, which never waits for ever."""
+
+    def __init__(self, client: Any, address: str, work: Callable[..., Any]) -> None:
+        self._client = client
+        self._address = address
+        self._work = work
+        self._staffed_at = time.monotonic()
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:  # Dask has a dozen ways to say so.
+            raise InputError(f"The Dask scheduler at {self._address} was lost. {_RESUME}") from None
+
+    def room(self) -> int:
+        """How many jobs may be in flight."""
+        with self._connected():
+            if self._client.status != "running":
+                raise ConnectionError
+            threads = self._client.sync(
+                self._client.scheduler.ncores, callback_timeout=6 * _CONNECT_S
+            )
+        if threads:
+            self._staffed_at = time.monotonic()
+        elif time.monotonic() - self._staffed_at > NO_WORKERS_S:
+            raise InputError(
+                f"The Dask scheduler has had no workers for {NO_WORKERS_S:g} s. Start some with "
+                f"`dask worker {self._address}`. {_RESUME}"
+            )
+        return 2 * sum(threads.values()) + 2
+
+    def submit(self, *arguments: Any) -> Any:
+        with self._connected():
+            # Without pure=False, Dask would merge jobs whose arguments look alike.
+            return self._client.submit(
+                _same_version, _version(), self._work, *arguments, pure=False
+            )
+
+    def first_done(self, futures: list[Any], **options: Any) -> Any:
+        import distributed
+
+        with self._connected(), self._client.as_current():
+            with suppress(TimeoutError):
+                distributed.wait(futures, timeout=_POLL_S, **options)
+            if any(future.cancelled() for future in futures):
+                raise ConnectionError
+        return SimpleNamespace(done=[future for future in futures if future.done()])
+
+
 def on_cluster(work: Callable[..., Any], jobs: Iterable[Job], address: str) -> Results:
     try:
         import distributed
@@ -72,27 +145,17 @@ def on_cluster(work: Callable[..., Any], jobs: Iterable[Job], address: str) -> R
         raise InputError(
             'A scheduler needs Dask. Install the cluster extra: pip install ".[cluster]".'
         ) from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
-            "the address that it prints."
-        ) from None
-
-    def submit(*arguments: Any) -> Any:
-        # Without pure=False, Dask would merge jobs whose arguments look alike.
-        return client.submit(_same_version, _version(), work, *arguments, pure=False)
-
-    def first_done(futures: list[Any], **options: Any) -> Any:
-        with client.as_current():
-            return distributed.wait(futures, **options)
-
-    with client:
+    with _quiet():
         try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_S)
-        except TimeoutError:
+            client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError):
             raise InputError(
-                f"The scheduler has no workers. Start some with `dask worker {address}`."
+                f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and "
+                "give the address that it prints."
             ) from None
-        yield from _drain(submit, first_done, jobs, lambda: 2 * sum(client.nthreads().values()) + 2)
+        try:
+            cluster = _Cluster(client, address, work)
+            yield from _drain(cluster.submit, cluster.first_done, jobs, cluster.room)
+        finally:
+            with suppress(Exception):  # A client whose scheduler has gone may fail to close.
+                client.close(timeout=_POLL_S)

@@ -1,7 +1,6 @@
 """Streaming a channel to a trace file."""
 
 import math
-import warnings
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
@@ -12,13 +11,14 @@ from numpy.typing import NDArray
 
 from lmssim._parallel import Progress, in_order, thread_count, windows
 from lmssim.core._channel import Channel
-from lmssim.errors import LmssimWarning, TraceError
+from lmssim.errors import TraceError
 from lmssim.io._atomic_write import check_output, check_space, partial_of
 from lmssim.io._load import ScenarioSource, load
 from lmssim.io._suffixes import TRACE, check_suffix
-from lmssim.io._trace import Trace
+from lmssim.io._trace import Damage, Trace
 from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
 from lmssim.planning._resolve import with_duration
+from lmssim.planning._warnings import warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.units import Floats
@@ -42,6 +42,10 @@ def is_done(path: Path, scenario: Scenario) -> bool:
     try:
         with Trace(path) as trace:
             difference = _difference(trace, scenario)
+            if not difference:
+                trace.check()
+    except Damage:
+        raise
     except TraceError:
         difference = "something other than a whole trace"
     if difference:
@@ -68,8 +72,13 @@ def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:
     channel = Channel(scenario, kept.seed if kept else None)
     described = channel.scenario, GENERATOR_VERSION, channel.delays_s, channel.state_names
     layout = Layout(*described, _geometry(channel), len(channel.branches))
+    if kept and not writer.fits(layout):
+        warn(f"{writer.partial} is damaged, so the run begins again")
+        kept = None
     if kept:
         writer.resume(layout)
+        if spoilt := writer.keep_what_is_whole(scenario.samples):
+            warn(f"{writer.partial} is damaged, so {spoilt} of its samples are made again")
     missing = (scenario.samples - writer.written) * layout.bytes_per_sample
     check_space(writer.partial, missing + (0 if kept else HEADER_BYTES))
     if not kept:
@@ -85,7 +94,7 @@ def _fill(writer: TraceWriter, channel: Channel, threads: int, progress: Progres
                 getattr(c, f"{name}s")(start, stop) for c in (channel, *channel.branches)
             )
             block |= {name: own} | ({f"branch_{name}": np.stack(parts, axis=1)} if parts else {})
-        return block
+        return writer.with_checksums(start, block)
 
     total = channel.scenario.samples
     delays_s = channel.delays_s
@@ -117,11 +126,10 @@ def run(
     loaded = with_duration(load(scenario) if seed is None else load(scenario, seed=seed))
     total = loaded.samples
     threads = thread_count(threads)
-    path = check_output(output, [scenario])
+    path = check_output(output, [scenario], through_link=not force)
     check_suffix(output, TRACE)
     if not force and is_done(path, loaded):
-        message = f"{output} already holds this run, and is kept. --force makes it afresh."
-        warnings.warn(message, LmssimWarning, stacklevel=2)
+        warn(f"{output} already holds this run, and is kept. Pass --force to make it afresh.")
         return path
     writer = None
     try:

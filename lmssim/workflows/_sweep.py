@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 import math
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -29,6 +28,7 @@ from lmssim.io._load import ScenarioSource, load
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._suffixes import TABLE, check_suffix
+from lmssim.io._temporary import scratch_folder
 from lmssim.planning._resolve import resolve, with_duration
 from lmssim.planning._unused_keys import levels_follow_elevation
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn
@@ -315,22 +315,23 @@ def sweep(
         tuple(a.ravel().tolist()) for a in (_checks.levels(levels_db), _checks.snr(snr_db))
     )
     wanted = _Wanted(levels, snr, float(_checks.share("outage", outage)))
-    path = None if output is None else check_output(output, [scenario])
-    if output is not None:
-        check_suffix(output, TABLE)
     campaign = _Campaign(
         base,
         _grid(vary or {}),
         chosen,
         _checks.whole("window_samples", window_samples, 1000, 2**60),
     )
+    # By now every point has named its files.
+    path = None if output is None else check_output(output, [scenario])
+    if output is not None:
+        check_suffix(output, TABLE)
     for text in campaign.notes.warnings():
         warn(text)
     folder = None if traces is None else Path(traces).expanduser().absolute()
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     campaign.identity.update(f"{wanted} {folder}".encode())
-    with tempfile.TemporaryDirectory(prefix="lmssim-") as spare:
+    with scratch_folder() as spare:
         journal_path = partial_of(path or Path(spare, "sweep"))
         with closing(Journal(journal_path, campaign.identity.hexdigest(), force)) as journal:
             jobs = (

@@ -69,7 +69,7 @@ def test_every_code_survives_a_round_trip(name):
 @pytest.mark.parametrize("level", [1, 0.05])
 def test_other_types_are_not_taken_for_complex64(name, level):
     FORMATS[name].encode(level * X).tofile("x.iq")
-    with pytest.raises(lmssim.InputError, match="--format"):
+    with pytest.raises(lmssim.InputError, match="Pass format "):
         lmssim.apply(CLEAR, "x.iq", "y.cf32")
 
 
@@ -138,7 +138,7 @@ def test_clipping_is_counted_and_can_be_avoided():
     x = X.copy()
     x[:4] = 1.5, -1.5j, 1.5 + 1.5j, 1
     x.tofile("x.cf32")
-    with pytest.warns(lmssim.LmssimWarning, match="3 of 5000 samples .* --output-gain-db=-4,"):
+    with pytest.warns(lmssim.LmssimWarning, match="3 of 5000 samples .* output_gain_db=-4,"):
         lmssim.apply(CLEAR, "x.cf32", "y.cs8")
     assert np.fromfile("y.cs8", "i1", 8).tolist() == [127, 0, 0, -128, 127, 127, 127, 0]
     lmssim.apply(CLEAR, "x.cf32", "y.cs8", output_gain_db=-4)

@@ -42,7 +42,7 @@ def test_the_snr_refers_to_the_input_s_power(cli):
     assert f"{10 * np.log10(power):.2f} dB" in done.err
     noise = np.load("y.npy") - np.load("clean.npy")
     assert np.mean(abs(noise) ** 2) == pytest.approx(power / 10, rel=4 / X.size**0.5)
-    with pytest.warns(lmssim.LmssimWarning, match="--input-power-db"):
+    with pytest.warns(lmssim.LmssimWarning, match="input_power_db"):
         lmssim.apply("rice", "weak.cf32", "y.npy", snr_db=10)
 
 
@@ -159,3 +159,17 @@ def test_export_keeps_the_branches(cli):
         assert np.array_equal(recording.gains(), branches[:, 1])
     with lmssim.open_recording("a-branches.sigmf", column=2) as recording:
         assert np.array_equal(recording.gains(), branches[:, 1])
+
+
+def test_align_drops_the_first_tap_s_own_delay(cli):
+    clear = {"kind": "rice", "direct_db": 0}
+    late = {"kind": "tdl", "taps": [{"delay_s": 40e-6, "model": clear}]}
+    keys = {"carrier_hz": 2e9, "speed_mps": 0, "sample_rate_hz": 1e6, "model": late}
+    lmssim.apply(keys, "x.cf32", "y.npy", align=True)
+    assert np.allclose(np.abs(np.load("y.npy")), np.abs(X), atol=1e-3)
+
+
+def test_none_is_a_value_where_the_key_has_that_choice(cli):
+    shown = cli("show", "leo-s-band", "--set", "satellite.doppler=none", "--set", "seed=none").out
+    assert 'doppler = "none"' in shown
+    assert "seed =" not in shown

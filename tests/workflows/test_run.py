@@ -114,7 +114,7 @@ def test_a_different_scenario_needs_force(tmp_path):
     with pytest.raises(lmssim.TraceError, match=r"different scenario \(speed_mps, duration_s\)"):
         lmssim.run(other, path)
     lmssim.run(other, path, force=True)
-    with pytest.raises(lmssim.TraceError, match="--force"):
+    with pytest.raises(lmssim.TraceError, match="force=True"):
         lmssim.run(SHORT, path)
     with pytest.warns(lmssim.LmssimWarning, match="already holds"):
         lmssim.run(other, path)

@@ -52,7 +52,7 @@ def test_an_interrupted_sweep_carries_on(tmp_path, monkeypatch):
     lmssim.sweep(BASE, GRID, 2, tmp_path / "whole.csv")
     with pytest.raises(KeyboardInterrupt):
         lmssim.sweep(BASE, GRID, 2, tmp_path / "a.csv", progress=interrupt)
-    with pytest.raises(lmssim.InputError, match="other settings"):
+    with pytest.raises(lmssim.InputError, match="with these settings"):
         lmssim.sweep(BASE, GRID, 3, tmp_path / "a.csv")
     with (tmp_path / "a.csv.partial").open("a") as journal:
         journal.write('["point3-seed2/0", [["cdf"')
@@ -125,7 +125,7 @@ def cluster(tmp_path):
 
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, started[1]
+        yield address, *started
     finally:
         for process in started:
             process.kill()
@@ -133,7 +133,7 @@ def cluster(tmp_path):
 
 
 def test_one_process_local_workers_and_a_cluster_give_the_same_bits(tmp_path, cluster):
-    address, worker = cluster
+    address, _, worker, _ = cluster
 
     def table(name, **options):
         assert not lmssim.sweep(
@@ -147,3 +147,23 @@ def test_one_process_local_workers_and_a_cluster_give_the_same_bits(tmp_path, cl
     assert worker.poll() is not None
     assert table("a.csv", workers=1) == table("b.csv", workers=3) == remote
     assert np.loadtxt(tmp_path / "c.csv", str, delimiter=",").shape == (1 + 16 * 30, 9)
+
+
+@pytest.mark.parametrize(("lost", "message"), [(slice(1), "was lost"), (slice(1, 3), "no workers")])
+def test_a_sweep_that_loses_its_cluster_says_so_and_carries_on(
+    tmp_path, cluster, monkeypatch, lost, message
+):
+    address, *processes = cluster
+    monkeypatch.setattr("lmssim.workflows._executors.NO_WORKERS_S", 1)
+
+    def lose(done, _):
+        for process in processes[lost] if done == 3 else ():
+            process.kill()
+
+    with pytest.raises(lmssim.InputError, match=message):
+        lmssim.sweep(BASE, GRID, 8, tmp_path / "a.csv", scheduler=address, progress=lose)
+    counts = []
+    lmssim.sweep(BASE, GRID, 8, tmp_path / "a.csv", progress=lambda done, _: counts.append(done))
+    lmssim.sweep(BASE, GRID, 8, tmp_path / "b.csv")
+    assert counts[0] >= 3
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()

@@ -233,6 +233,7 @@ def test_a_trace_of_generator_1_is_tested_as_it_was_made(tmp_path):
         lmssim.load(made, model={"direct_doppler_ratio": "satellite"}), tmp_path / "t.h5"
     )
     with h5py.File(path, "r+") as file:
+        del file["checksums"], file.attrs["header_checksum"]
         file.attrs["scenario"] = lmssim.to_toml(made)
     assert lmssim.verify(path).verdict == "fail"
     with h5py.File(path, "r+") as file:

@@ -32,6 +32,8 @@ class Direction:
         self.name = name
         self.link = link
         self.pulled = 0
+        # What was pulled after the end of the pass.
+        self.discarded = 0
         self.error: BaseException | None = None
         # Set when the pass is over, and the receiver has had it all.
         self.finished = False
@@ -102,6 +104,7 @@ class Direction:
             self.puller.ask()
 
     def _pass(self, block: Gains) -> None:
+        self.discarded += max(block.size - self.link.remaining_samples, 0)
         block = block[: self.link.remaining_samples]
         if block.size:
             self.server.put(self.link(block))

@@ -127,6 +127,8 @@ class Server:
         self.served = 0
         self._say = say
         self._blocks = deque[Gains]()
+        self._latest = list[bytes]()
+        self._shared = False
         # By each receiver's identity: the frames that route a reply, and the samples it wants.
         self._requests: dict[bytes, tuple[list[bytes], int]] = {}
         self.socket, self.monitor = _open(context, zmq.ROUTER, address)
@@ -150,12 +152,7 @@ class Server:
         for greeted in _greetings(self.monitor):
             if greeted:
                 self.receivers += 1
-                self._say(
-                    f"a receiver is connected to {self.address}"
-                    if self.receivers == 1
-                    else f"warning: {self.receivers} receivers are connected to {self.address}, "
-                    "and each gets only a part of the stream"
-                )
+                self._say(f"a receiver is connected to {self.address}")
             elif self.receivers:
                 self.receivers -= 1
                 self._say(f"a receiver has left {self.address}")
@@ -199,3 +196,15 @@ class Server:
                 self._blocks.appendleft(rest)
             self.held -= reply.size
             self.served += reply.size
+            self._note_turn(identity)
+
+    def _note_turn(self, identity: bytes) -> None:
+        """Receivers that take turns share the stream. One that follows another has restarted."""
+        if identity not in self._latest[-1:]:
+            if identity in self._latest and self.receivers > 1 and not self._shared:
+                self._shared = True
+                self._say(
+                    f"warning: {self.receivers} receivers are connected to {self.address}, "
+                    "and each gets only a part of the stream"
+                )
+            self._latest = [*self._latest[-7:], identity]
