@@ -15,6 +15,7 @@ Source = Annotated[
 
 _OPTIONS = {
     "column": (str, "NAME", "The signal's column, by name or number. I,Q names a pair."),
+    "satellite": (str, "NAME", "One satellite of a GNSS log or a long table, such as G13."),
     "unit": (
         str,
         "db|amplitude|power|loss-db",
@@ -25,8 +26,11 @@ _OPTIONS = {
     "speed_mps": (float, "M/S", "The speed, which ties time to distance."),
     "over": (str, "time|distance", "Which axis to use.  [default: distance, if there is one]"),
     "time_column": (str, "NAME", "The column of time."),
-    "time_unit": (str, "s|ms|us|ns", "Its unit, where its name does not say."),
+    "time_unit": (str, "s|ms|us|ns|min|h", "Its unit, where its name does not say."),
     "distance_column": (str, "NAME", "The column of distance."),
+    "gaps": (str, "lost|skip|fill", "Missing rows are a lost signal, cut out, or filled."),
+    "time_axis": (str, "rows|columns", "Whether a matrix has a row or a column for each instant."),
+    "date_order": (str, "dmy|mdy", "How to read a date such as 01/02/2024."),
     "reference_db": (str, "DB|auto", "The level of a clear sky, which becomes 0 dB."),
     "format": (str, "cu8|cs8|cs16|cf32|cf64", "The type of raw samples."),
     "decimal": (str, "point|comma", "The decimal mark."),

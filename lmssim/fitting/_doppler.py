@@ -39,6 +39,8 @@ class FadingRate:
     direct_hz: float = 0.0
     shape: str | None = None
     correlation_s: float | None = None
+    # As the recording states it.
+    elevation_deg: float | None = None
 
     @property
     def motion(self) -> tuple[float, float]:
@@ -52,6 +54,21 @@ class FadingRate:
             speed_mps = min(self.doppler_hz * SPEED_OF_LIGHT_MPS / carrier_hz, 1e4)
         return _rounded(carrier_hz), _rounded(speed_mps or ASSUMED_SPEED_MPS)
 
+    @property
+    def direction(self) -> dict[str, float]:
+        """The satellite's angles, such that f_direct = f_max cos(elevation) cos(azimuth)."""
+        stated_deg = self.elevation_deg
+        if not (self.direct_hz and self.doppler_hz):
+            return {} if stated_deg is None else {"elevation_deg": stated_deg}
+        ratio = min(max(self.direct_hz / self.doppler_hz, -1), 1)
+        if stated_deg is not None and abs(ratio) <= math.cos(math.radians(stated_deg)):
+            azimuth = math.acos(ratio / math.cos(math.radians(stated_deg)))
+            return {"elevation_deg": stated_deg, "azimuth_deg": round(math.degrees(azimuth), 2)}
+        return {
+            "elevation_deg": round(math.degrees(math.acos(abs(ratio))), 2),
+            "azimuth_deg": 0 if ratio > 0 else 180,
+        }
+
     def scenario(self, fitted: Marginal | StateModel) -> Scenario:
         carrier_hz, speed_mps = self.motion
         keys: dict[str, Any] = {
@@ -59,10 +76,7 @@ class FadingRate:
             "speed_mps": speed_mps,
             "sample_rate_hz": self.rate_hz,
         }
-        if self.direct_hz and self.doppler_hz:
-            ratio = min(abs(self.direct_hz) / self.doppler_hz, 1)
-            keys["elevation_deg"] = round(math.degrees(math.acos(ratio)), 2)
-            keys["azimuth_deg"] = 0 if self.direct_hz > 0 else 180
+        keys |= self.direction
         if self.correlation_s:
             length_m = max(_rounded(self.correlation_s * speed_mps), 1e-6)
             keys["shadowing"] = {"kind": self.shape, "correlation_m": length_m}
@@ -226,6 +240,11 @@ def _assumptions(fading: FadingRate, scatters: bool, has_phase: bool) -> list[st
     if not fading.speed_mps and not fading.doppler_hz:
         notes.append(
             f"The speed is not determined, and lengths are for {speed_mps:g} m/s: see --speed-mps"
+        )
+    if fading.elevation_deg not in (None, fading.direction.get("elevation_deg")):
+        notes.append(
+            "The direct wave's Doppler is too large for the recording's elevation of "
+            f"{fading.elevation_deg:g} degrees, so the scenario has a lower one"
         )
     given_hz = speed_mps * carrier_hz / SPEED_OF_LIGHT_MPS
     if fading.doppler_hz and abs(given_hz / fading.doppler_hz - 1) > 0.05:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._wording import worded
 from lmssim.core._sample_source import opened
 from lmssim.core._theory import whole_theory
 from lmssim.errors import InputError, _suggest
@@ -21,7 +22,7 @@ from lmssim.fitting._envelope import KEYS, Marginal, Parameter, fit_marginal
 from lmssim.fitting._markov import NoSuchStates, StateModel, fit_state_model
 from lmssim.fitting._series import LOST_BELOW_DB, Series, series_of
 from lmssim.io._atomic_write import check_output, replacing
-from lmssim.io.recordings._array import as_arguments, is_array
+from lmssim.io._suffixes import SCENARIO, check_suffix
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 from lmssim.verification._run_length import memory_of
@@ -113,6 +114,8 @@ class Fit:
         return "\n".join(lines) + "\n"
 
     def save(self, path: str | PathLike[str]) -> Path:
+        """Write the scenario file, and return its path."""
+        check_suffix(path, SCENARIO)
         target = check_output(path)
         with replacing(target) as temporary:
             temporary.write_text(self.to_toml(), "utf-8")
@@ -260,8 +263,12 @@ def fit(
         )
     candidates = _ranked(series, fits)
     best = fits[candidates[0].model]
+    stated = recording or own
     given = FadingRate(
-        rate_hz / series.stride, carrier_hz or (own.carrier_hz if own else None), speed_mps
+        rate_hz / series.stride,
+        carrier_hz or (stated.carrier_hz if stated else None),
+        speed_mps,
+        elevation_deg=recording.elevation_deg if recording else None,
     )
     fading, timed = fit_fading_rate(series, best, given, samples.has_phase, notes)
     fitted = (
@@ -290,6 +297,5 @@ def fit(
         for offset in series.tuning.parameters(fading.rate_hz):
             timed.append(offset)
             scenario = scenario.replace(satellite_doppler_hz=float(f"{offset.value:.10g}"))
-    if is_array(source):
-        notes = [as_arguments(note) for note in notes]
+    notes = [worded(note) for note in notes]
     return Fit(scenario, (*fitted, *timed), tuple(candidates), tuple(notes))

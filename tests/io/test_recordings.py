@@ -232,7 +232,7 @@ def test_a_stop_does_not_count_and_the_reference_is_estimated(cli):
 def test_uneven_rows_take_the_nearest_value(tmp_path_factory, steps):
     path, times_s = tmp_path_factory.mktemp("log") / "a.csv", np.cumsum([0, 1, 6, *steps]) * 0.7301
     np.savetxt(path, np.c_[times_s, 1 + np.arange(times_s.size)], header="time_s amplitude")
-    gains = read(path, sample_rate_hz=1)[0]
+    gains = read(path, sample_rate_hz=1, gaps="fill")[0]
     assert np.array_equal(
         gains, 1 + np.abs(np.arange(int(times_s[-1]) + 1)[:, None] - times_s).argmin(axis=1)
     )

@@ -1,12 +1,12 @@
 """Samples that are already in memory, read as a recording is."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lmssim._wording import worded
 from lmssim.errors import InputError, _suggest
 from lmssim.io.recordings._columns import Column, Table
 from lmssim.io.recordings._recording import Recording
@@ -15,22 +15,12 @@ from lmssim.io.recordings._selection import UNITS
 
 _OPTIONS = ("sample_rate_hz", "unit", "step_m", "speed_mps", "reference_db")
 _FILE_OPTIONS = {"column", "over", "time_column", "time_unit", "distance_column"}
-_FILE_OPTIONS |= {"format", "decimal"}
+_FILE_OPTIONS |= {"format", "decimal", "satellite", "gaps", "time_axis", "date_order"}
 
 
 def is_array(given: Any) -> bool:
     """Whether this holds samples itself: a list, a tuple, or anything that numpy can view."""
     return isinstance(given, list | tuple) or hasattr(given, "__array__")
-
-
-def as_arguments(text: str) -> str:
-    """A message with each flag spelt as the argument that it stands for.
-
-    >>> as_arguments("Pass --reference-db auto, or see --speed-mps")
-    'Pass reference_db="auto", or see speed_mps'
-    """
-    text = re.sub(r"(--model|--reference-db) (auto|semi-markov)", r'\1="\2"', text)
-    return re.sub(r"--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), text)
 
 
 def _numbers(given: ArrayLike) -> NDArray[Any]:
@@ -132,13 +122,11 @@ class ArrayRecording(Recording):
             super().__init__("The array", unit=unit, **options)
         except InputError as error:
             message = str(error).replace('"values" of ', "")
-            message = message.replace(
-                "--unit, --reference-db and --format", "unit and reference_db"
-            )
-            raise InputError(as_arguments(message)) from None
-        self.notes = [as_arguments(note) for note in self.notes]
+            flags = "--unit, --reference-db and --format"
+            message = message.replace(worded(flags), worded("--unit and --reference-db"))
+            raise InputError(message) from None
 
-    def _open(self, format: str | None, decimal: str | None) -> Table:
+    def _open(self, **options: Any) -> Table:
         array = self._array
         kind = "complex" if array.dtype.kind == "c" else "real"
         column = Column("values", kind, len(array), lambda start, stop: array[start:stop])

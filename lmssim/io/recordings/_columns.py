@@ -1,6 +1,5 @@
 """Named columns of numbers in a file, and what their names say about them."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,20 +9,13 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lmssim.errors import InputError
+from lmssim.io.recordings._vocabulary import UNITS, Meaning, final_unit, meaning, words_of
 
 MAX_COLUMNS = 4096
 
-TIME_UNITS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
-TIME_UNITS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "min": 60, "minutes": 60, "h": 3600}
-TIME_UNITS |= {"millis": 1e-3, "micros": 1e-6, "nanos": 1e-9}
-DISTANCE_UNITS = {"m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3}
-DISTANCE_UNITS |= {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344}
-_ROLES = {
-    "time": {"time", "times", "t", "timestamp", "datetime", "utc", "seconds", "elapsed"},
-    "distance": {"distance", "dist", "odometer", "position"},
-    "other": {"index", "idx", "n", "sample", "row", "unnamed", "state", "speed", "velocity", "date"}
-    | {"lat", "latitude", "lon", "longitude", "heading", "elevation", "azimuth", "phase"},
-}
+TIME_UNITS = {word: scale for word, (_, scale) in UNITS["time"].items()}
+DISTANCE_UNITS = {word: scale for word, (_, scale) in UNITS["distance"].items()}
+_SIGNALS = ("level", "loss", "cn0")
 _PAIRS = [
     ("i", "q"),
     ("re", "im"),
@@ -33,40 +25,67 @@ _PAIRS = [
 ]
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
+    """One series of a file. A blank or missing value is NaN."""
+
     name: str
     # "real", "complex", "clock" for date-time stamps, or "text".
     kind: str
     size: int = 0
     # Values [start, stop). A text table sets it, and the size, when the column is loaded.
     read: Callable[[int, int], NDArray[Any]] = field(default=lambda *_: np.empty(0), repr=False)
+    # A column of text is read as numbers, and these are the words that they stand for.
+    labels: dict[str, int] = field(default_factory=dict, repr=False)
+    # Whether a cell that is no number is a blank, and not an error.
+    lenient: bool = False
+    # For a slice of a matrix: which axis was taken as time, and why that cannot be trusted.
+    note: str = ""
+    doubt: str = ""
+
+    def code_of(self, text: str) -> float:
+        """The number that stands for a cell of text."""
+        if not text or (text not in self.labels and len(self.labels) >= MAX_COLUMNS):
+            return np.nan
+        return float(self.labels.setdefault(text, len(self.labels)))
 
     @property
     def words(self) -> list[str]:
-        name = self.name.replace("\u00b5", "u").replace("\u03bc", "u")
-        name = re.sub(r"(?i)db[-_ /]?hz", " dbhz ", re.sub(r"(?i)in[-_]?phase", "inphase", name))
-        name = re.sub(r"(?:dB|Db)(m|W|uV|FS)?(?![a-z])", lambda unit: f" {unit[0].lower()} ", name)
-        name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).lower()
-        return re.findall(r"[^\W_]+", name.rpartition("/")[2] if name.startswith("/") else name)
+        return words_of(self.name)
+
+    @property
+    def meaning(self) -> Meaning:
+        """What the name says. Date-time stamps are read as seconds, whatever it says."""
+        return Meaning("time", "s") if self.kind == "clock" else meaning(self.name)
+
+    def meaning_as(self, quantity: str) -> Meaning:
+        """The unit of a column that is known to hold this quantity, whatever it is called."""
+        if self.meaning.quantity == quantity:
+            return self.meaning
+        if unit := final_unit(self.words[1:] or self.words, UNITS[quantity]):
+            return Meaning(quantity, *unit)
+        stated = [word for word in self.words[1:] if word in UNITS[quantity]]
+        return Meaning(quantity, " ".join(self.words[1:]), None) if stated else Meaning(quantity)
 
     @property
     def role(self) -> str:
         """ "time", "distance", "other" or "value"."""
         if self.kind != "real":
             return {"clock": "time", "text": "other"}.get(self.kind, "value")
-        if self.level_unit or not self.words:
-            return "value" if self.words else "other"
-        role = next((role for role, words in _ROLES.items() if self.words[0] in words), "value")
-        if role == "distance" and {"to", "from", "deg", "satellite"} & set(self.words):
-            return "other"
-        timed = self.words[1:] and self.words[-1] in ("s", "ms", "us") and self.words[-2] != "m"
-        return "time" if role == "value" and timed else role
+        quantity = self.meaning.quantity
+        if quantity in ("time", "distance"):
+            return quantity
+        if quantity in _SIGNALS:
+            return "value"
+        aside = not self.words or self.words[0] in ("state", "phase", "distance", "position")
+        return "other" if quantity or aside else "value"
 
     @property
     def level_unit(self) -> str | None:
         """ "absolute" for decibels without a 0 dB of their own, "db", "amplitude" or "power"."""
         words = set(self.words)
+        if self.meaning.quantity == "cn0" and words.isdisjoint(("hz", "linear", "lin")):
+            return "absolute"
         for unit, marks in (
             ("absolute", {"dbhz", "dbm", "dbw", "dbuv", "dbfs"}),
             ("db", {"db", "decibel", "decibels"}),
@@ -96,6 +115,11 @@ class Table:
     # Makes the given columns readable.
     load: Callable[[Sequence[Column]], None] = lambda _: None
     close: Callable[[], None] = lambda: None
+    carrier_hz: float | None = None
+    # Whether a lost signal always has its row, so that missing rows are a hole in the log.
+    marks_losses: bool = False
+    # The satellite that the rows are of, where the reader has picked one.
+    satellite: str | None = None
 
     def listed(self, columns: Sequence[Column] | None = None) -> str:
         names = [f'"{column.name:.60}"' for column in columns or self.columns]
@@ -127,12 +151,15 @@ class Table:
 
 
 def pair_of(columns: Sequence[Column]) -> list[Column] | None:
-    """The in-phase and the quadrature column, if that is what these two are."""
-    for a, b in (columns, columns[::-1]) if len(columns) == 2 else ():
-        for real, imaginary in _PAIRS:
-            if real in a.words and [imaginary if w == real else w for w in a.words] == b.words:
-                return [a, b]
-    return None
+    """The in-phase and the quadrature column, if these hold exactly one such pair."""
+    named = {tuple(column.words): column for column in columns}
+    pairs = [
+        [column, named[twin]]
+        for words, column in named.items()
+        for real, imaginary in _PAIRS
+        if real in words and (twin := tuple(imaginary if w == real else w for w in words)) in named
+    ]
+    return pairs[0] if len(pairs) == 1 and len(named) == len(columns) else None
 
 
 def stored(path: Path, dtype: DTypeLike, offset: int = 0) -> Callable[[int, int], NDArray[Any]]:

@@ -6,12 +6,11 @@ for what is wrong. The wanted columns are kept in temporary files, so memory sta
 
 import codecs
 import re
-import tempfile
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from datetime import UTC, datetime
+from contextlib import closing
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -20,25 +19,29 @@ from numpy.typing import NDArray
 
 from lmssim.errors import InputError
 from lmssim.io._encoding import encoding_of
+from lmssim.io._temporary import scratch_folder
 from lmssim.io.recordings._columns import Column, Table, stored
-from lmssim.io.recordings._dialect import BLANKS, CLOCK, COMMENT, sniff, split, to_number
+from lmssim.io.recordings._dates import AmbiguousDate, Clock
+from lmssim.io.recordings._dialect import BLANKS, COMMENT, sniff, split, to_number
+from lmssim.io.recordings._packed import blocks_of
 
 _CHUNK_BYTES = 1 << 22
 MAX_LINE_BYTES = 1 << 22
 _AHEAD = 2
-_DAY_S = 86_400
+# STK ends a report with a summary, whose rows are no samples.
+_SUMMARY = b"\nGlobal Statistics\n"
 
 
 def _chunks(path: Path) -> Iterator[bytes]:
     """Whole lines in UTF-8, each ending in a line feed."""
-    with path.open("rb") as file:
-        block = file.read(_CHUNK_BYTES)
+    with closing(blocks_of(path, _CHUNK_BYTES)) as blocks:
+        block = next(blocks, b"")
         encoding = encoding_of(block[: 1 << 16])
         rest = b""
         decoder = codecs.getincrementaldecoder(encoding)("replace")
         while block:
             text = rest + (block if encoding == "utf-8" else decoder.decode(block).encode())
-            block = file.read(_CHUNK_BYTES)
+            block = next(blocks, b"")
             # A carriage return at the end may be half of a pair.
             held = len(text) - len(text.rstrip(b"\r")) if block else 0
             text, rest = text[: len(text) - held], text[len(text) - held :]
@@ -53,37 +56,16 @@ def _chunks(path: Path) -> Iterator[bytes]:
                     f"{path} is not a text table with one sample on each line, or is damaged. "
                     "For raw samples, pass --format complex64 or --format int16."
                 )
+            if b"G" in text and _SUMMARY in text:
+                yield text[: text.index(_SUMMARY) + 1]
+                return
             rest = text[cut:] + rest
             if cut:
                 yield text[:cut]
 
 
-class _Clock:
-    """Seconds since the first stamp. Where a date is not ISO, midnight is told from the time."""
-
-    def __init__(self) -> None:
-        self.origin: datetime | None = None
-        self._first_s: float | None = None
-        self._latest_s = self._days = 0.0
-
-    def seconds(self, cell: str) -> float:
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(cell)
-            moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-            self.origin = self.origin or moment
-            return (moment - self.origin).total_seconds()
-        if not (found := CLOCK.fullmatch(cell)):
-            raise ValueError(cell)
-        hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
-        now_s = 3600 * hour + 60 * int(found[2]) + float(found[3].replace(",", "."))
-        self._days += now_s < self._latest_s - _DAY_S / 2
-        self._first_s = now_s if self._first_s is None else self._first_s
-        self._latest_s = now_s
-        return round(now_s - self._first_s + self._days * _DAY_S, 9)
-
-
 class _Reader:
-    def __init__(self, path: Path, decimal: str | None) -> None:
+    def __init__(self, path: Path, decimal: str | None, date_order: str | None) -> None:
         self._path = path
         self.dialect = sniff(
             path, next(_chunks(path), b"")[: 1 << 20].decode(errors="replace"), decimal
@@ -91,9 +73,10 @@ class _Reader:
         self.columns = [
             Column(*pair) for pair in zip(self.dialect.names, self.dialect.kinds, strict=True)
         ]
-        self.folder = tempfile.TemporaryDirectory(prefix="lmssim-")
+        self.folder = scratch_folder()
         self.notes = list[str]()
-        self._clocks = [_Clock() for _ in self.columns]
+        self._date_order = date_order
+        self._clocks = list[Clock]()
 
     def _by_arrow(self, chunk: bytes, wanted: list[int]) -> list[NDArray[Any]]:
         import pyarrow as pa
@@ -114,10 +97,8 @@ class _Reader:
             self.columns[n].kind == "clock" and not self._clocks[n].origin for n in wanted
         ):
             raise ValueError
-        types = {
-            str(n): pa.timestamp("us") if self.columns[n].kind == "clock" else pa.float64()
-            for n in wanted
-        }
+        arrow_types = {"clock": pa.timestamp("us"), "text": pa.string(), "real": pa.float64()}
+        types = {str(n): arrow_types[self.columns[n].kind] for n in wanted}
         table = csv.read_csv(
             pa.BufferReader(chunk),
             csv.ReadOptions(
@@ -125,7 +106,10 @@ class _Reader:
             ),
             csv.ParseOptions(delimiter=dialect.separator or " "),
             csv.ConvertOptions(
-                column_types=types, include_columns=list(types), decimal_point=dialect.decimal
+                column_types=types,
+                include_columns=list(types),
+                decimal_point=dialect.decimal,
+                strings_can_be_null=True,
             ),
         )
         # A row of nothing but separators is an empty row, not a lost signal.
@@ -150,8 +134,18 @@ class _Reader:
             number = to_number(cell, self.dialect.decimal)
             if isinstance(number, float) or column.kind == "complex":
                 return number
+        except AmbiguousDate as error:
+            if not column.lenient:
+                raise InputError(f"{self._path}, line {line}: {error.advice}") from None
         except ValueError:
             pass
+        if column.lenient:
+            return np.nan
+        if column.kind == "clock":
+            raise InputError(
+                f'{self._path}, line {line}: "{cell:.40}" in column "{column.name}" is not a date '
+                "and time like those above it. Correct it, or start the line with #."
+            )
         mark = re.fullmatch(r"[-+\d.,]+", cell)
         hint = (
             "Check the decimal mark: see --decimal."
@@ -164,20 +158,23 @@ class _Reader:
         )
 
     def _by_line(self, chunk: bytes, wanted: list[int], first_line: int) -> list[NDArray[Any]]:
-        values: list[list[complex]] = [[] for _ in wanted]
+        values: list[list[complex | str]] = [[] for _ in wanted]
         comment = re.compile(COMMENT)
         width = len(self.columns)
         for number, line in enumerate(chunk.decode(errors="replace").split("\n"), first_line):
             if not line.strip(' \t,;|"\xa0') or comment.match(line):
                 continue
             cells = split(line, self.dialect.separator)
+            if cells == self.dialect.names:  # Logs that were joined repeat their header.
+                continue
             if len(cells) < width or any(cells[width:]):
                 raise InputError(
                     f'{self._path}, line {number}: "{line:.60}" has {len(cells)} of {width} cells. '
                     "The file may be cut short or damaged. Mend the line, or start it with #."
                 )
             for column, n in zip(values, wanted, strict=True):
-                column.append(self._cell(cells[n], n, number))
+                is_text = self.columns[n].kind == "text"
+                column.append(cells[n] if is_text else self._cell(cells[n], n, number))
         return [np.array(column) for column in values]
 
     def _parsing(self, wanted: list[int]) -> Iterator[tuple[bytes, Future[list[NDArray[Any]]]]]:
@@ -198,6 +195,9 @@ class _Reader:
         )
         files = [Path(self.folder.name, str(n)) for n in wanted]
         dtypes = [complex if self.columns[n].kind == "complex" else float for n in wanted]
+        for path in files:
+            path.write_bytes(b"")
+        self._clocks = [Clock(self._date_order) for _ in self.columns]
         line = self.dialect.skipped + 1
         rows = 0
         empty = False
@@ -206,6 +206,11 @@ class _Reader:
                 arrays = parsed.result()
             except ValueError:
                 arrays = self._by_line(chunk, wanted, line)
+            for place, column in enumerate(self.columns[n] for n in wanted):
+                if column.kind == "text":
+                    cells = arrays[place].tolist()
+                    codes = {c: column.code_of((c or "").strip()) for c in dict.fromkeys(cells)}
+                    arrays[place] = np.array([codes[cell] for cell in cells])
             for path, array, dtype in zip(files, arrays, dtypes, strict=True):
                 with path.open("ab") as file:
                     file.write(np.ascontiguousarray(array, dtype).data)
@@ -221,6 +226,7 @@ class _Reader:
             self.columns[n].read = stored(path, dtype)
 
 
-def text_table(path: Path, decimal: str | None = None) -> Table:
-    reader = _Reader(path, decimal)
+def text_table(path: Path, decimal: str | None = None, date_order: str | None = None) -> Table:
+    """A text file, which may be compressed. `decimal` is "." or ","."""
+    reader = _Reader(path, decimal, date_order)
     return Table(path, reader.columns, None, reader.notes, reader.load, reader.folder.cleanup)

@@ -8,14 +8,12 @@ from pathlib import Path
 
 from lmssim.errors import InputError
 from lmssim.io.recordings._columns import MAX_COLUMNS
+from lmssim.io.recordings._dates import CLOCK, SPACED_CLOCK
+from lmssim.io.recordings._vocabulary import UNITS, words_of
 
-BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-# A spreadsheet's errors, such as #DIV/0!, are not comments.
-COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA]|[A-Z/0]+[!?])|%|//)"
-CLOCK = re.compile(
-    r"(?:[\d./-]+[T ,_]+)?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
-    r"\s*([AaPp][Mm])?\s*(?:Z|UTC|[+-][\d:]+)?"
-)
+BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "nil", "<na>"}
+# A spreadsheet's errors, such as #DIV/0!, are not comments. A rule of dashes is one.
+COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA]|[A-Z/0]+[!?])|%|//|[-= \t]{0,40}?[-=]{5}[-=+| \t]*$)"
 # None is any run of spaces.
 _SEPARATORS = ("\t", ";", ",", "|", None)
 _SAMPLE_LINES = 400
@@ -24,6 +22,9 @@ _SAMPLE_LINES = 400
 def split(line: str, separator: str | None) -> list[str]:
     if separator is None and ("i" in line or "j" in line):
         line = re.sub(r"(?<=\d)\s+([+-])\s+(?=-?[\d.]\S*[ij]\b)", r"\1", line)  # As in 1 + 2i.
+    if separator is None and '"' not in line and ":" in line:
+        joined = SPACED_CLOCK.sub(lambda stamp: stamp[0].replace(" ", "\0"), line)
+        return [cell.replace("\0", " ") for cell in joined.split()]
     if separator is None and '"' not in line:
         return line.split()
     if separator and '"' not in line:
@@ -87,14 +88,29 @@ def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
     return kinds, widths[width] / len(rows) * (1 + usable)
 
 
+def _is_unit(cell: str) -> bool:
+    spelled = "".join(words_of(cell))
+    known = any(spelled in units for units in UNITS.values())
+    return known or bool(re.fullmatch(r"|db\w*|utc|hz", spelled))
+
+
+def _spaced_names(line: str, width: int) -> list[str]:
+    """The names in a header whose cells are separated by spaces, and may hold some too."""
+    # A unit in brackets belongs to the name before it, and a date and a time are one stamp.
+    bracketed = re.sub(r"\s+(?=[(\[])", "_", line)
+    stamped = re.sub(r"(?i)\b(date\S*)\s+(time)", r"\1_\2", bracketed)
+    aligned = re.split(r"\s{2,}", line.strip())
+    ways = (split(line, None), aligned, split(bracketed, None), split(stamped, None))
+    return next((cells for cells in ways if len(cells) == width), ways[0])
+
+
 def _names(preamble: list[str], separator: str | None, width: int) -> tuple[list[str], int]:
     """The header, with the row of units if one follows it, and the index of its last line."""
     found: list[tuple[int, list[str], bool]] = []
     for index, line in enumerate(preamble):
-        bare = re.sub(rf"^{COMMENT}+ *", "", line)
-        if separator is None:  # A unit in brackets belongs to the name before it.
-            bare = re.sub(r"\s+(?=[(\[])", "_", bare) if len(bare.split()) > width else bare
-        cells = split(bare, separator) if width > 1 else [bare.strip().strip('"')]
+        bare = re.sub(rf"^{COMMENT}[#%/]* *", "", line)
+        cells = split(bare, separator) if separator else _spaced_names(bare, width)
+        cells = cells if width > 1 else [bare.strip().strip('"')]
         kinds = {kind_of(cell) for cell in cells}
         # A title in a spreadsheet is padded with empty cells.
         full = sum(map(bool, cells)) >= min(width, 2) or not found
@@ -104,10 +120,7 @@ def _names(preamble: list[str], separator: str | None, width: int) -> tuple[list
     if not found:
         return [str(n + 1) for n in range(width)], len(preamble) - 1
     index, names, _ = found[-1]
-    units = all(
-        re.fullmatch(r"[(\[]?(|-|[mun]?s|k?m|m/s|km/h|db[\w-]*|deg)[)\]]?", n.lower())
-        for n in names
-    )
+    units = all(_is_unit(name) for name in names)
     if units and len(found) > 1:
         names = [f"{name} {unit}".strip() for name, unit in zip(found[-2][1], names, strict=True)]
     return names, index

@@ -1,6 +1,5 @@
 """Somebody's measurements, or another simulator's output, as evenly spaced gains."""
 
-import tempfile
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -9,11 +8,20 @@ from typing import Any, Self
 import numpy as np
 
 from lmssim import _checks
+from lmssim._wording import worded
 from lmssim.errors import InputError, _suggest
-from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, Table, stored
+from lmssim.io._temporary import scratch_folder
+from lmssim.io._trace import Trace, is_trace
+from lmssim.io.recordings._axes import finest, mean_elevation_deg
+from lmssim.io.recordings._binary import TIME_AXES
+from lmssim.io.recordings._columns import TIME_UNITS, Column, Table
+from lmssim.io.recordings._dates import DATE_ORDERS
 from lmssim.io.recordings._formats import open_table
-from lmssim.io.recordings._resampling import LONGEST_HOLE, Axis, Rows, moving_speed_mps, spans
-from lmssim.io.recordings._selection import UNITS, choose_axis, choose_signal, choose_unit
+from lmssim.io.recordings._resampling import GAPS, LONGEST_LOSS, Gaps, spans
+from lmssim.io.recordings._satellites import key_columns, pick
+from lmssim.io.recordings._selection import UNITS, Selection, candidates, choose_signal, choose_unit
+from lmssim.io.recordings._spacing import Spacing
+from lmssim.io.recordings._values import check_loss, without_marks
 from lmssim.units import NEPERS_PER_DB, Gains, level_db
 
 # Loggers write numbers such as -999 for a lost signal.
@@ -23,16 +31,17 @@ _ROUND_UP = 4e-7
 _GRID_DB = np.arange(-290, 290, 0.05)
 
 
-def _choice(option: str, value: str | None, known: tuple[str, ...]) -> str | None:
+def _choice(option: str, value: str | int | None, known: tuple[str, ...]) -> str | None:
     if value is not None and str(value).lower() not in known:
         raise InputError(f'{option} "{value}" is not known. {_suggest(str(value).lower(), known)}')
-    return value and value.lower()
+    return None if value is None else str(value).lower()
 
 
 class Recording:
     """A file of levels or gains, read like a `Trace`. docs/recordings.md explains the options.
 
     A lost signal is a gain of 0, and so lies below every level. `notes` says what was assumed.
+    `elevation_deg` and `carrier_hz` are None unless the file gives them.
     """
 
     delays_s = None
@@ -54,42 +63,131 @@ class Recording:
         reference_db: float | str | None = None,
         format: str | None = None,
         decimal: str | None = None,
+        satellite: str | int | None = None,
+        gaps: str | None = None,
+        time_axis: str | int | None = None,
+        date_order: str | None = None,
     ) -> None:
         self.path = Path(path).expanduser()
         self.notes = list[str]()
         mark = _choice("--decimal", decimal, ("point", "comma", ".", ","))
-        self._table = self._open(format, mark and ("," if mark in ("comma", ",") else "."))
-        self._time_unit = _choice("--time-unit", time_unit, tuple(TIME_UNITS))
-        self._folder = tempfile.TemporaryDirectory(prefix="lmssim-")
-        self.sample_rate_hz = (
-            None if sample_rate_hz is None else _checks.sample_rate(sample_rate_hz)
-        )
-        self.step_m = None if step_m is None else _checks.number("step_m", step_m, 1e-9, 1e6)
-        self.speed_mps = (
-            None if speed_mps is None else _checks.number("speed_mps", speed_mps, 1e-6, 1e4)
-        )
+        time_unit = _choice("--time-unit", time_unit, tuple(TIME_UNITS))
+        over = _choice("--over", over, ("time", "distance"))
+        gaps = _choice("--gaps", gaps, GAPS)
+        unit = _choice("--unit", unit, UNITS)
+        satellite = None if satellite is None else str(satellite)
+        rate_hz = None if sample_rate_hz is None else _checks.sample_rate(sample_rate_hz)
+        if step_m is not None:
+            step_m = _checks.number("step_m", step_m, 1e-9, 1e6)
+        if speed_mps is not None:
+            speed_mps = _checks.number("speed_mps", speed_mps, 1e-6, 1e4)
+        self._folder = scratch_folder()
+        self._table = table = Table(self.path, [])
         try:
-            time = choose_axis(self._table, "time", time_column)
-            distance = choose_axis(self._table, "distance", distance_column)
-            self._values = choose_signal(self._table, column, [time, distance])
-            self.is_cn0 = any("dbhz" in column.words for column in self._values)
-            self._unit = choose_unit(self._table, self._values, _choice("--unit", unit, UNITS))
-            self.is_complex = self._unit == "complex"
-            axes = [axis for axis in (time, distance) if axis]
-            self._table.load([*self._values, *axes])
-            self.samples = self.rows = self._values[0].size
-            if self.rows < 2 or any(other.size != self.rows for other in (*self._values, *axes)):
-                raise InputError(f"{self.path} needs two or more rows, and equally long columns.")
-            self._read: Rows = self._convert
+            self._table = table = self._open(
+                raw_format=format,
+                decimal=mark and ("," if mark in ("comma", ",") else "."),
+                satellite=satellite,
+                time_axis=_choice("--time-axis", time_axis, TIME_AXES),
+                date_order=_choice("--date-order", date_order, DATE_ORDERS),
+            )
+            keys = [] if table.satellite else key_columns(table)
+            chosen = self._select(column, unit, time_column, distance_column, satellite, keys)
             self._survey(reference_db)
-            self._space(time, distance, _choice("--over", over, ("time", "distance")))
+            spacing = Spacing(
+                table,
+                chosen,
+                Path(self._folder.name),
+                self.notes,
+                self._convert,
+                self.rows,
+                self._gaps(gaps),
+                rate_hz,
+                step_m,
+                speed_mps,
+            )
+            spacing.settle(over, time_unit)
+            self.elevation_deg = chosen.elevation and mean_elevation_deg(
+                chosen.elevation, self.notes
+            )
         except BaseException:
             self.close()
             raise
-        self.notes = list(dict.fromkeys(self.notes + self._table.notes))
+        self._read = spacing.read
+        self._has_blanks = bool(self.lost or spacing.gaps.lost)
+        self.samples = spacing.samples
+        self.sample_rate_hz = spacing.sample_rate_hz
+        self.step_m = spacing.step_m
+        self.speed_mps = spacing.speed_mps
+        self.carrier_hz = table.carrier_hz
+        chosen.elevation = None if self.elevation_deg is None else chosen.elevation
+        if len(table.columns) > 1 or self._unit == "loss-db":
+            self.notes.insert(0, chosen.note(table, self._unit, time_unit, keys))
+        self.notes = [worded(note) for note in dict.fromkeys(self.notes + table.notes)]
 
-    def _open(self, format: str | None, decimal: str | None) -> Table:
-        return open_table(self.path, format, decimal)
+    def _open(self, **options: Any) -> Table:
+        if self.path.is_file() and is_trace(self.path):
+            with Trace(self.path) as trace:
+                trace.check()
+        return open_table(self.path, **options)
+
+    def _select(
+        self,
+        column: str | int | None,
+        unit: str | None,
+        time_column: str | int | None,
+        distance_column: str | int | None,
+        satellite: str | None,
+        keys: list[Column],
+    ) -> Selection:
+        """Choose the columns and load them. `keys` are those that tell satellites apart."""
+        table = self._table
+        times, distances = (
+            [] if name is None else [table.find(str(name))]
+            for name in (time_column, distance_column)
+        )
+        by_name = None if keys or table.satellite else satellite
+        signal = choose_signal(table, column, times + distances, by_name)
+        self.is_cn0 = any(part.meaning.quantity == "cn0" for part in signal)
+        self._unit = choose_unit(table, signal, unit)
+        self.is_complex = self._unit == "complex"
+        named = [*signal, *times, *distances]
+        times = times or candidates(table, "time", signal)
+        distances = distances or candidates(table, "distance", signal)
+        speeds = candidates(table, "speed", signal)[:1]
+        elevations = candidates(table, "elevation", signal)[:1]
+        keys[:] = [key for key in keys if key.size == signal[0].size and key not in signal]
+        wanted = list(dict.fromkeys([*signal, *times, *distances, *speeds, *elevations, *keys]))
+        needed = [*named, *(times or distances)[:1]]
+        for other in wanted:
+            other.lenient = other not in needed
+        table.load(wanted)
+        if keys:
+            own = [*signal, *elevations]
+            shared = [other for other in wanted if other not in own + keys]
+            time = times[0] if times else None
+            pick(table, keys, satellite, time, own, shared, Path(self._folder.name))
+        self.rows = signal[0].size
+        if self.rows < 2 or any(other.size != self.rows for other in named):
+            raise InputError(f"{self.path} needs two or more rows, and equally long columns.")
+        self._values = [without_marks(table, part, self._unit.endswith("db")) for part in signal]
+        if unit is None and self._unit == "loss-db":
+            check_loss(table, self._values[0])
+        return Selection(
+            signal,
+            finest(table, times, "time"),
+            finest(table, distances, "distance"),
+            next(iter(speeds), None),
+            next(iter(elevations), None),
+        )
+
+    def _gaps(self, given: str | None) -> Gaps:
+        """A receiver that reports C/N0 or dBm leaves out the rows in which it has no signal."""
+        if given:
+            return Gaps(given)
+        if self._values[0].level_unit == "absolute" and not self._table.marks_losses:
+            return Gaps("lost", LONGEST_LOSS)
+        return Gaps("skip")
 
     def _convert(self, start: int, stop: int) -> Gains:
         """Rows as gains before the reference is applied, with NaN for a lost signal."""
@@ -161,103 +259,12 @@ class Recording:
                 f"and count as below the floor of {self.floor_db:.1f} dB"
             )
 
-    def _scaled(self, column: Column, units: dict[str, float]) -> Axis:
-        timed = units is TIME_UNITS
-        scale = units[self._time_unit] if timed and self._time_unit else column.scale(units)
-        if scale is None and timed and column.read(0, 1)[0] > 1e11:
-            raise InputError(
-                f'"{column.name}" of {self.path} is too large for seconds. Pass --time-unit.'
-            )
-        if scale is None:
-            unit = "seconds: see --time-unit" if timed else "metres"
-            self.notes.append(f'"{column.name}" has no known unit, and is read as {unit}')
-        name = f'Column "{column.name}" of {self.path}'
-        return Axis(
-            name, lambda a, b: (scale or 1) * np.asarray(column.read(a, b), float), column.size
-        )
-
-    def _even_out(self, axis: Axis, step: float, unit: str) -> None:
-        path = Path(self._folder.name, "even")
-        self.samples, holes = axis.resample(step, self._convert, path)
-        self._read = stored(path, np.complex64)
-        self.notes.append(
-            f"{self.rows} rows are resampled to {self.samples}, one every {step:.4g} {unit}"
-        )
-        if holes:
-            self.notes.append(
-                f"{holes} holes of more than {LONGEST_HOLE} steps are cut out of the log"
-            )
-
-    def _space(self, time: Column | None, distance: Column | None, over: str | None) -> None:
-        """Settle the spacing of the samples, in time and in distance."""
-        given_hz = self.sample_rate_hz
-        stated_hz = self._table.sample_rate_hz
-        if over == "distance" and not (distance or self.step_m):
-            raise InputError(f"{self.path} has no column of distance. Pass --distance-column.")
-        if distance and over != "time" and self._scaled(distance, DISTANCE_UNITS).is_coarse():
-            coarse = f'"{distance.name}" moves only now and then, and cannot tell the rows apart'
-            if over:
-                raise InputError(f"{coarse}. Pass --over time.")
-            self.notes.append(f"{coarse}, so it is not used")
-        elif distance and over != "time":
-            axis = self._scaled(distance, DISTANCE_UNITS)
-            step_m, even, _ = axis.survey()
-            self.step_m = self.step_m or step_m
-            if not even or abs(self.step_m / step_m - 1) > 1e-3:
-                self._even_out(axis, self.step_m, "m")
-            if time and not self.speed_mps:
-                self.speed_mps = moving_speed_mps(axis, self._scaled(time, TIME_UNITS), step_m)
-                self.notes.append(
-                    f"Rates in Hz are at the mean speed while moving, {self.speed_mps:.4g} m/s"
-                )
-            rate_hz = given_hz or stated_hz
-            self.speed_mps = self.speed_mps or (rate_hz and rate_hz * step_m)
-            given_hz = stated_hz = time = None
-        if time:
-            axis = self._scaled(time, TIME_UNITS)
-            step_s, even, still = axis.survey()
-            if still > 0.2:
-                span_s = float(axis.read(self.rows - 1, self.rows)[0] - axis.read(0, 1)[0])
-                lasts_s = self.rows / (given_hz or stated_hz or np.nan)
-                if not abs(lasts_s - span_s) < 0.02 * span_s + 2 * step_s:
-                    raise InputError(
-                        f"{axis.name} repeats its values, "
-                        f"with {self.rows / span_s:.4g} rows a second. "
-                        "If that is one signal, pass that as --sample-rate-hz. If the rows are of "
-                        "several, split the file."
-                    )
-            if even:
-                stated_hz = float(f"{1 / step_s:.11g}")
-            elif still <= 0.2:
-                given_hz = given_hz or stated_hz or 1 / step_s
-                stated_hz = None
-                self._even_out(axis, 1 / given_hz, "s")
-        if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > 0.01:
-            raise InputError(
-                f"--sample-rate-hz {given_hz:g} contradicts {self.path}, "
-                f"which says {stated_hz:g} Hz. "
-                "Remove the option."
-            )
-        rate_hz = given_hz or stated_hz
-        if not rate_hz and not self.step_m:
-            raise InputError(
-                f"{self.path} does not give its sample rate: it has {self._table.listed()}. Pass "
-                "--sample-rate-hz, --step-m, --time-column or --distance-column."
-            )
-        if rate_hz and self.step_m:
-            self.speed_mps = rate_hz * self.step_m
-        elif rate_hz and self.speed_mps:
-            self.step_m = self.speed_mps / rate_hz
-        elif self.step_m and self.speed_mps:
-            rate_hz = self.speed_mps / self.step_m
-        self.sample_rate_hz = _checks.sample_rate(rate_hz) if rate_hz else None
-
     def gains(self, start: int = 0, stop: int | None = None) -> Gains:
         """Samples [start, stop), relative to the reference. Levels without a phase are real."""
         start = _checks.whole("start", start, 0, self.samples)
         stop = _checks.whole("stop", self.samples if stop is None else stop, start, self.samples)
         gains = self._read(start, stop)
-        if self.lost:
+        if self._has_blanks:
             gains[np.isnan(gains)] = 0
         if self.reference_db:
             gains *= 10 ** (-self.reference_db / 20)

@@ -111,7 +111,13 @@ _DOUBTS = (
 # Words that make it another quantity: a part, a change, or something else's.
 _OTHERS = (
     "rate delta diff step interval offset vertical vert wind engine angular x y max mask zone "
-    "magnetic mag limit to rise set fix count used"
+    "magnetic mag limit to rise set fix count used lock integration dwell delay response up down"
+)
+_NOT_VEHICLE = "north east sat satellite"
+# Words that would change the size of a unit that follows them.
+_MULTIPLES = (
+    "per kilo hecto deci centi milli micro nano pico mega ten tens tenth tenths hundred hundreds "
+    "hundredth hundredths thousand thousands half nautical statute sea square arc tick ticks"
 )
 _LOSSES = "loss losses pathloss pl attenuation atten att attn fade fades"
 _CN0 = "cn0 cno cn0dbhz dbhz"
@@ -133,7 +139,8 @@ def words_of(name: str) -> list[str]:
     name = re.sub(r"(?i)db[-_ /.]?hz", " dbhz ", re.sub(r"(?i)in[-_]?phase", "inphase", name))
     name = re.sub(r"(?i)(?<![a-z])c[/_ ]n[0o](?![a-z])", " cn0 ", name)
     name = re.sub(r"(?:dB|Db)(m|W|uV|FS)?(?![a-z])", lambda unit: f" {unit[0].lower()} ", name)
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    name = re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"[^\W_]+", name.lower())
 
 
@@ -147,6 +154,22 @@ def _signal(words: list[str]) -> Meaning | None:
     return Meaning("level", unit) if unit or _has(words, _LEVELS) else None
 
 
+def final_unit(words: list[str], units: Units) -> tuple[str, float] | None:
+    """The unit that these words end with, unless an earlier word could be a part of it.
+
+    >>> final_unit(["launch", "ms"], UNITS["time"]), final_unit(["100", "ms"], UNITS["time"])
+    (('ms', 0.001), None)
+    """
+    for start, word in enumerate(words):
+        spelled = "".join(words[start:])
+        if spelled in units and (spelled == word or units is _SPEEDS or len(word) > 3):
+            return units[spelled]
+        is_unit = any(word in known for known in UNITS.values())
+        if is_unit or len(word) < 2 or not word.isalpha() or word in _MULTIPLES.split():
+            return None
+    return None
+
+
 def _measured(quantity: str, after: list[str], bracketed: list[str]) -> Meaning:
     """The quantity in the unit that all of the words after its name spell."""
     units = UNITS[quantity]
@@ -157,10 +180,11 @@ def _measured(quantity: str, after: list[str], bracketed: list[str]) -> Meaning:
     if not stated or (_has(trailing, " ".join(units)) and trailing != stated):
         stated = trailing + stated
     if not stated:
-        return Meaning(quantity)
+        inches = (bracketed or after)[-1:] == ["in"]
+        return Meaning(quantity, "in", None) if inches else Meaning(quantity)
+    if unit := final_unit(stated, units):
+        return Meaning(quantity, *unit)
     spelled = "".join(stated)
-    if spelled in units and (len(stated) == 1 or units is _SPEEDS or len(stated[0]) > 3):
-        return Meaning(quantity, *units[spelled])
     if quantity == "elevation" and spelled in _LENGTHS:
         return Meaning("altitude", *_LENGTHS[spelled])
     if quantity in ("distance", "range") and spelled in _ANGLES:
@@ -191,7 +215,8 @@ def meaning(name: str) -> Meaning:
     for quantity, names in _NAMES.items():
         for place, word in enumerate(words):
             if word in names.split() or (place == 0 and f"*{word}" in names.split()):
-                if _has(words, _OTHERS):
+                of_vehicle = quantity in ("speed", "distance", "altitude")
+                if _has(words, _OTHERS) or (of_vehicle and _has(words, _NOT_VEHICLE)):
                     return signal or Meaning(None)
                 after = words[place + 1 :]
                 if quantity not in UNITS:
