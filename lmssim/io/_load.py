@@ -1,11 +1,13 @@
 """Loading a scenario from wherever it is."""
 
+import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from lmssim.errors import ScenarioError
+from lmssim.io._atomic_write import protect
 from lmssim.io._overrides import override, plain
 from lmssim.io._scenario_files import locate, parse, read_text
 from lmssim.io._trace import Trace, is_hdf5
@@ -15,15 +17,33 @@ from lmssim.scenario._scenario import Scenario
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
 
 
-def _with_files(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A route's or a pass's `file` becomes its columns, so that the scenario stands on its own."""
+class _Located(str):
+    """The path of an orbit's file that is still to be read, unless overrides give its lines."""
+
+
+def _with_files(table: dict[str, Any], folder: Path, orbits: bool = True) -> dict[str, Any]:
+    """A route's or a satellite's `file` becomes its keys, so that the scenario stands on its own.
+
+    Without `orbits`, the file of a `tle` is only located, for overrides may yet pick from it.
+    """
     for name in ("route", "satellite"):
         section = table.get(name)
-        if isinstance(section, dict) and "file" in section:
-            from lmssim.io.motion._files import motion_keys
+        if not (isinstance(section, dict) and "file" in section):
+            continue
+        from lmssim.io.motion._files import read_into
 
-            section.pop("headings_deg" if "times_s" in section else "", None)
-            section |= motion_keys(folder / Path(str(section.pop("file"))).expanduser(), name)
+        given = section.pop("file")
+        if isinstance(given, _Located):
+            protect(Path(given))
+            if "line1" in section or "line2" in section:
+                section.pop("name", None)
+                continue
+        path = folder / os.path.expanduser(str(given).replace("\0", "?"))
+        if orbits or "start_utc" not in section:
+            read_into(section, name, path)
+        else:
+            table[name] = {k: v for k, v in section.items() if k not in ("line1", "line2")}
+            table[name]["file"] = _Located(path)
     return table
 
 
@@ -38,7 +58,7 @@ def _table(source: ScenarioSource) -> Any:
     if is_hdf5(path):
         with Trace(path) as trace:
             return trace.scenario
-    return _with_files(plain(parse(read_text(path), path)), path.parent)
+    return _with_files(plain(parse(read_text(path), path)), path.parent, orbits=False)
 
 
 def load(source: ScenarioSource, /, **overrides: Any) -> Scenario:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.propagation._orbits import Track, circular_track, tle_track, zenith_range_m
+from lmssim.planning._table_pass import table_track
+from lmssim.propagation._orbits import Track, circular_track, tle_track
 from lmssim.scenario._motion import CircularOrbit, Route, Satellite, TablePass, TleOrbit
 from lmssim.scenario._plan import Curve, Geometry
 from lmssim.scenario._scenario import Scenario
@@ -40,11 +41,7 @@ def _track(satellite: Satellite, azimuth_deg: float) -> Track:
         place = satellite.latitude_deg, satellite.longitude_deg, satellite.height_m
         return tle_track(satellite.line1, satellite.line2, satellite.start_utc, place)
     assert isinstance(satellite, TablePass)
-    rows = satellite.times_s, satellite.elevations_deg, satellite.azimuths_deg, satellite.ranges_m
-    times_s, elevation_deg, bearing_deg, range_m = map(np.array, rows)
-    return Track(
-        times_s, elevation_deg, bearing_deg, range_m, zenith_range_m(elevation_deg, range_m)
-    )
+    return table_track(satellite)[0]
 
 
 def _left_in(treatment: str, delay_s: Any, lag_s: float | None) -> Any:

@@ -7,11 +7,14 @@ import numpy as np
 
 from lmssim.planning._link_summary import LinkSummary
 from lmssim.planning._sampling_notes import sampling_notes
+from lmssim.planning._table_pass import table_track
 from lmssim.planning._unused_keys import unused_keys
+from lmssim.propagation._orbits import tle_staleness
 from lmssim.scenario._antenna import gain_towards
 from lmssim.scenario._caution import Caution
 from lmssim.scenario._form import Chi, Elliptical, Fading, Form, Switching, Wave
 from lmssim.scenario._model import PastTheZenith
+from lmssim.scenario._motion import TablePass, TleOrbit
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
 # An antenna's gain towards the satellite, over its peak's: -3 dB is noted, and -10 dB warned of.
@@ -161,6 +164,27 @@ def _motion(link: LinkSummary) -> Iterator[str]:
         yield f"The route ends at {geometry.end_s:g} s, before the pass, and the channel with it"
 
 
+def _orbit(link: LinkSummary) -> Iterator[str]:
+    satellite = link.scenario.satellite
+    if isinstance(satellite, TleOrbit):
+        stale = tle_staleness(satellite.line1, satellite.start_utc)
+        yield from [Caution(stale)] * bool(stale)
+    elif isinstance(satellite, TablePass):
+        smoothed = table_track(satellite)[1]
+        rounded = f"The ranges of the pass are rounded to {smoothed.step:g} m"
+        jitter_hz = smoothed.jitter_per_s / link.plan.wavelength_m
+        if smoothed.changed:
+            yield (
+                f"{rounded}, which would add up to {jitter_hz:.3g} Hz of Doppler, so they are "
+                "smoothed within that precision"
+            )
+        elif smoothed.jitter_per_s > 1:
+            yield Caution(
+                f"{rounded}, and no smooth curve fits them, so the Doppler may be off by "
+                f"{jitter_hz:.3g} Hz or more. Give times and ranges with more digits"
+            )
+
+
 def _scales(link: LinkSummary) -> Iterator[str]:
     wavelength_m = link.plan.wavelength_m
     correlation_m = min((process.correlation_m for process in link.shadowing), default=math.inf)
@@ -196,5 +220,5 @@ def _same_antennas(link: LinkSummary) -> Iterator[str]:
 def notes_of(link: LinkSummary) -> Iterator[str]:
     """Every note on a link, apart from those of its model's own tables."""
     topics = unused_keys, _beam, _weather, _turning_ellipse, _standing_still, _motion, _scales
-    for topic in (*topics, _beating_cross_fade, _same_antennas, sampling_notes):
+    for topic in (*topics, _orbit, _beating_cross_fade, _same_antennas, sampling_notes):
         yield from topic(link)

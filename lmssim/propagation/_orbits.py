@@ -1,7 +1,7 @@
 """Where a satellite is seen from the ground, over time."""
 
 import math
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ EARTH_RADIUS_M = 6_371_000.0
 EARTH_GM_M3_PER_S2 = 3.986004418e14
 LONGEST_PASS_S = 86_400.0
 _POINTS = 1200
+_STALE_DAYS = 14
 
 
 class Track(NamedTuple):
@@ -56,6 +57,28 @@ def zenith_range_m(elevation_deg: Floats, range_m: Floats) -> Floats:
     return np.sqrt(EARTH_RADIUS_M**2 + range_m**2 + rise) - EARTH_RADIUS_M
 
 
+def tle_epoch(line1: str) -> datetime:
+    """The instant of a TLE's elements. Its two-digit years run from 1957 to 2056."""
+    year = 1957 + (int(line1[18:20]) - 57) % 100
+    return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=float(line1[20:32]) - 1)
+
+
+def tle_staleness(line1: str, start_utc: str) -> str:
+    """A sentence on the TLE's age if it is too far from the start to be trusted, or else ""."""
+    try:
+        epoch = tle_epoch(line1)
+    except (ValueError, OverflowError):
+        return ""
+    days = (datetime.fromisoformat(start_utc) - epoch) / timedelta(days=1)
+    if abs(days) <= _STALE_DAYS:
+        return ""
+    age = f"is {days:.0f} days old at" if days > 0 else f"dates from {-days:.0f} days after"
+    return (
+        f"The TLE of {epoch:%Y-%m-%d} {age} start_utc, so the real satellite may be far from this "
+        f"pass. Use one from within {_STALE_DAYS} days"
+    )
+
+
 def tle_track(line1: str, line2: str, start_utc: str, place: tuple[float, float, float]) -> Track:
     """From the start until the satellite sets. `place` is latitude, longitude and height."""
     try:
@@ -84,6 +107,8 @@ def tle_track(line1: str, line2: str, start_utc: str, place: tuple[float, float,
     if elevation_deg[0] < 0:
         rises = [start + timedelta(seconds=t) for t in times_s[elevation_deg > 0][:1]]
         hint = f"It is up at {rises[0]:%Y-%m-%dT%H:%M:%SZ}." if rises else "It stays down all day."
+        if stale := tle_staleness(line1, start_utc):
+            hint += f" {stale}."
         raise ScenarioError(
             f"The satellite is {-elevation_deg[0]:.1f} degrees below the horizon at "
             f"start_utc. {hint}"

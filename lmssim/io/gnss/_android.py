@@ -64,7 +64,10 @@ class _Epochs:
             time_s = _unix_s(row)
             done = self.current
             self.current = Epoch(done.source, latest_s if math.isnan(time_s) else time_s)
+            self.current.systems = set()
             self._mark = mark
+        if "svid" in row:
+            self.current.systems = None
         if key and not self.current.cn0_dbhz.get(key):
             self.current.cn0_dbhz[key] = cn0_dbhz if cn0_dbhz > 0 else 0
         if key and elevation_deg > 0:
@@ -77,7 +80,8 @@ def read_android(lines: Iterable[str], tally: Tally) -> Iterator[Epoch | Fix]:
     headers: dict[str, list[str]] = {}
     widths: dict[str, int] = {}
     raw = _Epochs("Raw")
-    # An Agc row is written with each set of measurements, even an empty one.
+    # An Agc row is written with each set of measurements, even an empty one, which then
+    # counts as a lost signal if Raw rows were due.
     epochs = {"Raw": raw, "Agc": raw, "Status": _Epochs("Status")}
     nmea = NmeaReader(tally)
     latest_s = math.nan

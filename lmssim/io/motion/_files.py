@@ -1,63 +1,59 @@
-"""A route's or a pass's file, as the keys of its table."""
+"""A route's or a satellite's `file`, as the keys that it stands for."""
 
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from lmssim.errors import ScenarioError
-from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, Table
-from lmssim.io.recordings._formats import open_table
-from lmssim.scenario._motion import MAX_ROWS
-
-_SPEED_UNITS = {"mps": 1, "m": 1, "kmh": 1 / 3.6, "kph": 1 / 3.6, "km": 1 / 3.6, "mph": 0.44704}
-_ANGLE_UNITS = {"deg": 1, "degrees": 1, "rad": 180 / np.pi}
-# The keys that a file can stand in for: the first word of the column's name, and its units.
-_KEYS: dict[str, dict[str, tuple[tuple[str, ...], dict[str, float]]]] = {
-    "route": {
-        "speeds_mps": (("speed", "speeds", "velocity"), _SPEED_UNITS),
-        "headings_deg": (("heading", "headings", "course"), _ANGLE_UNITS),
-    },
-    "satellite": {
-        "elevations_deg": (("elevation", "elevations", "el"), _ANGLE_UNITS),
-        "azimuths_deg": (("azimuth", "azimuths", "az"), _ANGLE_UNITS),
-        "ranges_m": (("range", "ranges"), DISTANCE_UNITS),
-    },
-}
+from lmssim.errors import InputError, ScenarioError
+from lmssim.io.gnss import is_gnss_log
+from lmssim.io.motion._named_file import MAX_BYTES, MAX_LOG_BYTES, check_file, check_size, text_of
+from lmssim.io.motion._orbits import is_orbit, orbit_keys
+from lmssim.io.motion._pass import pass_keys
+from lmssim.io.motion._route import route_keys
+from lmssim.io.motion._tables import PASS, ROUTE, table_series
+from lmssim.io.motion._tracks import gpx_series, is_gpx, log_series
+from lmssim.planning._warnings import warn
+from lmssim.scenario._base import fold_word
 
 
-def _scaled(table: Table, column: Column, units: dict[str, float]) -> Any:
-    scale = column.scale(units)
-    if scale is None:
-        raise ScenarioError(
-            f'Column "{column.name}" of {table.path} has no unit. End its name with one of: '
-            f"{', '.join(units)}."
-        )
-    values = scale * np.asarray(column.read(0, column.size), float)
-    if not np.isfinite(values).all():
-        row = np.argmin(np.isfinite(values)) + 1
-        raise ScenarioError(f'Column "{column.name}" of {table.path} has no number in row {row}.')
-    return values
+def _route(path: Path, head: str) -> tuple[dict[str, Any], list[str]]:
+    logged = is_gnss_log(path)
+    check_size(path, MAX_LOG_BYTES if logged else MAX_BYTES)
+    if logged:
+        series = log_series(path)
+    else:
+        series = gpx_series(path) if is_gpx(head) else table_series(path, ROUTE, head)
+    return route_keys(series), series.notes
 
 
-def motion_keys(path: Path, section: str) -> dict[str, list[float]]:
-    """The columns of a route or a pass, as the keys of its table. Times start from the first."""
-    table = open_table(path)
+def _satellite(path: Path, head: str, section: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    if is_gnss_log(path) or is_gpx(head):
+        raise ScenarioError(f"{path} is a GNSS log or GPX, which has no pass. Give it to [route].")
+    if is_orbit(head):
+        kind = "tle"
+        keys, notes = orbit_keys(path, section.pop("name", None), section.get("start_utc"))
+        found: dict[str, Any] = dict(keys)
+    else:
+        kind = "table"
+        check_size(path, MAX_BYTES)
+        series = table_series(path, PASS, head)
+        found = pass_keys(series)
+        notes = series.notes
+    if fold_word(str(section.setdefault("kind", kind))) != kind:
+        holds = "an orbit" if kind == "tle" else "the table of a pass"
+        raise ScenarioError(f'{path} holds {holds}. In [satellite], write kind = "{kind}".')
+    return found, notes
+
+
+def read_into(section: dict[str, Any], name: str, path: Path) -> None:
+    """Put a file's content into the table `name`, and warn of whatever was chosen or left."""
+    check_file(path)
+    head = text_of(path)
     try:
-        found = {"times_s": (table.with_role("time"), TIME_UNITS)}
-        for key, (words, units) in _KEYS[section].items():
-            found[key] = [c for c in table.columns if c.words and c.words[0] in words], units
-        for key, (columns, _) in found.items():
-            if len(columns) != 1 and (columns or key != "headings_deg"):
-                name = key.replace("s_", "_", 1)
-                raise ScenarioError(
-                    f"{path} needs one column such as {name}. It has {table.listed()}."
-                )
-        table.load([columns[0] for columns, _ in found.values() if columns])
-        if not 2 <= found["times_s"][0][0].size <= MAX_ROWS:
-            raise ScenarioError(f"{path} must have from 2 to {MAX_ROWS} rows.")
-        keys = {key: _scaled(table, c[0], units) for key, (c, units) in found.items() if c}
-    finally:
-        table.close()
-    keys["times_s"] -= keys["times_s"][0]
-    return {key: values.tolist() for key, values in keys.items()}
+        keys, notes = _route(path, head) if name == "route" else _satellite(path, head, section)
+    except InputError as error:
+        raise ScenarioError(*error.args) from None
+    if "times_s" in section:
+        section.pop("headings_deg", None)
+    section |= keys
+    if notes:
+        warn(f"{path.name}: {'. '.join(notes)}")

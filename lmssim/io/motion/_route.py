@@ -1,0 +1,108 @@
+"""From a file's speeds, headings or positions to the keys of `[route]`."""
+
+import numpy as np
+
+from lmssim.io.gnss._positions import STOPPED_MPS, plane_m, speed_and_heading
+from lmssim.io.motion._series import Series
+from lmssim.units import Floats
+
+# A hole is longer than this many usual steps, and than this many seconds.
+_HOLE_STEPS = 10
+_HOLE_S = 10
+# No road vehicle or aircraft keeps up five times gravity from one fix to the next.
+_JUMP_MPS2 = 50
+
+
+def _from_positions(series: Series) -> tuple[Floats, Floats]:
+    """Speeds and headings, which are NaN where the positions do not give them."""
+    latitudes_deg = series.get("latitude")
+    longitudes_deg = series.get("longitude")
+    speeds_mps, headings_deg = np.full((2, series.rows.size), np.nan)
+    # Loggers write 0, 0 while they have no fix. A track that does pass there has near neighbours.
+    off_deg = np.abs(latitudes_deg) + np.abs(longitudes_deg)
+    placed = (off_deg > 0) | ((off_deg == 0) & (off_deg[off_deg > 0].min(initial=np.inf) < 0.1))
+    wrong = placed & ((np.abs(latitudes_deg) > 90) | (np.abs(longitudes_deg) > 360))
+    if np.isnan(series.get("speed")).all():
+        series.refuse(wrong, "has a position beyond the globe. Write decimal degrees.")
+    if placed.sum() > 1 and not wrong.any():
+        places_m = plane_m(latitudes_deg[placed], longitudes_deg[placed])
+        motion = speed_and_heading(series.values["time"][placed], places_m)
+        speeds_mps[placed], headings_deg[placed] = motion
+    return speeds_mps, headings_deg
+
+
+def _fill(series: Series, quantity: str, derived: Floats) -> None:
+    given = series.get(quantity)
+    filled = np.isnan(given) & np.isfinite(derived)
+    series.values[quantity] = np.where(filled, derived, given)
+    if filled.any():
+        where = "" if np.isnan(given).all() else f" in {filled.sum()} of {filled.size} rows"
+        series.notes.append(f"The {quantity} is worked out from the positions{where}")
+
+
+def _compare_distances(series: Series, derived_mps: Floats) -> None:
+    """A speed in another unit than the file claims shows against the positions."""
+    both = np.isfinite(series.get("speed") + derived_mps)
+    times_s = series.values["time"][both]
+    stated_m = np.trapezoid(series.get("speed")[both], times_s)
+    placed_m = np.trapezoid(derived_mps[both], times_s)
+    if abs(stated_m - placed_m) > 100 + 0.3 * min(stated_m, placed_m):
+        series.notes.append(
+            f"The speeds add up to {stated_m:.0f} m, but the positions to {placed_m:.0f} m. The "
+            "speeds are used: check their unit"
+        )
+
+
+def _hold_headings(series: Series) -> None:
+    headings_deg = series.values["heading"]
+    known = np.isfinite(headings_deg)
+    if not known.any():
+        del series.values["heading"]
+        if series.notes:
+            series.notes.append("There is no heading, so the vehicle heads north")
+        return
+    latest = np.maximum.accumulate(np.where(known, np.arange(known.size), known.argmax()))
+    series.values["heading"] = headings_deg[latest]
+    if moving := np.sum(~known & (series.values["speed"] > 2 * STOPPED_MPS)):
+        series.notes.append(f"{moving} rows in motion have no heading, and keep the one before")
+
+
+def _note_holes_and_jumps(series: Series, logged: bool) -> None:
+    times_s = series.values["time"] - series.values["time"][0]
+    steps_s = np.diff(times_s)
+    holes = steps_s > max(_HOLE_STEPS * np.median(steps_s), _HOLE_S)
+    if holes.any() and (logged or steps_s.size > 20):
+        series.notes.append(
+            f"Speed and heading are linear across holes: {holes.sum()} in all, the longest of "
+            f"{steps_s.max():.0f} s from {times_s[steps_s.argmax()]:.0f} s on"
+        )
+    jumps = np.abs(np.diff(series.values["speed"])) > _JUMP_MPS2 * np.maximum(steps_s, 0.5)
+    if logged and jumps.any():
+        series.notes.append(
+            f"The speed jumps at row {series.rows[jumps.argmax() + 1]}, and reaches "
+            f"{series.values['speed'].max():.0f} m/s. Remove any wrong fix there"
+        )
+
+
+def route_keys(series: Series) -> dict[str, list[float]]:
+    """Stated speeds and headings are used as they are, and positions fill in what is blank."""
+    series.put_in_order()
+    speeds_mps = series.get("speed")
+    # Phones write -1 for a speed or a course that they do not know.
+    speeds_mps = np.where(speeds_mps == -series.scales.get("speed", 1), np.nan, speeds_mps)
+    series.refuse(speeds_mps < 0, "has a negative speed. To reverse, turn the heading round.")
+    headings_deg = series.get("heading")
+    unknown = (headings_deg == -1) & ~(speeds_mps > STOPPED_MPS)
+    series.values |= {"speed": speeds_mps, "heading": np.where(unknown, np.nan, headings_deg)}
+    derived_mps, derived_deg = _from_positions(series)
+    _compare_distances(series, derived_mps)
+    _fill(series, "speed", derived_mps)
+    _fill(series, "heading", np.where(series.values["speed"] > 0, derived_deg, np.nan))
+    if stops := np.sum(np.isnan(speeds_mps) & (derived_mps == 0)):
+        series.notes.append(
+            f"{stops} rows are taken as stops, being below {STOPPED_MPS} m/s or within the noise"
+        )
+    series.keep(np.isfinite(series.values["speed"]), "give no speed")
+    _hold_headings(series)
+    _note_holes_and_jumps(series, logged="latitude" in series.values)
+    return series.keys(speeds_mps="speed", headings_deg="heading")
