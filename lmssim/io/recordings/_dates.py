@@ -23,7 +23,8 @@ CLOCK = re.compile(
 )
 # A stamp with spaces in it, among cells that spaces separate.
 SPACED_CLOCK = re.compile(
-    rf"(?<!\S)(?:{_WEEKDAY}(?:{_DATE}),? +\d\d?:\d\d(?::\d\d)?|\d\d?:\d\d:\d\d)(?:[.,]\d+)?"
+    rf"(?<!\S)(?:{_WEEKDAY}(?:(?:{_DATE})(?:,? +|[T_])|\d{{8}}[T_])\d\d?:\d\d(?::\d\d)?"
+    r"|\d\d?:\d\d:\d\d)(?:[.,]\d+)?"
     r"(?: [ap]m)?(?: (?:utcg?|gmt)|z|[+-]\d\d:?\d\d)?(?!\S)",
     re.IGNORECASE,
 )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -77,6 +78,8 @@ class Axis:
     read: Rows
     size: int
     is_time: bool = False
+    # For distances: the times of the same rows, in which missing ones show.
+    time: "Axis | None" = None
 
     def steps(self) -> Iterator[Floats]:
         """From each row to the next."""
@@ -102,11 +105,12 @@ class Axis:
         most = 0.0
         still = 0
         some = []
-        for steps in self.steps():
+        spanned = self.time.rows_spanned() if self.time else repeat(1.0)
+        for steps, rows in zip(self.steps(), spanned, strict=False):
             least = min(least, steps.min())
             most = max(most, steps.max())
             still += steps.size - int(np.count_nonzero(steps))
-            some.append(steps[:: 1 + self.size // BLOCK].copy())
+            some.append((steps / rows)[:: 1 + self.size // BLOCK].copy())
         if most == 0:
             raise InputError(
                 f"{self.name} never changes. Choose another, or pass --sample-rate-hz."
@@ -151,17 +155,16 @@ class Axis:
             jumps += int(np.sum((steps[1:] > 0) & (steps[:-1] == 0)))
         return jumps > moves / 2
 
-    def resample(
-        self, step: float, values: Rows, path: Path, gaps: Gaps, time: "Axis | None"
-    ) -> int:
+    def resample(self, step: float, values: Rows, path: Path, gaps: Gaps) -> int:
         """Write the value of the nearest row at each step, and return the number of samples.
 
-        Missing rows show in `time`, if there is one. A lost signal is written as NaN.
+        A lost signal is written as NaN.
         """
         typical = self.survey()[0]
         samples = 0
         place = 0.0
-        blocks = zip(spans(self.size - 1), self.steps(), (time or self).rows_spanned(), strict=True)
+        spanned = (self.time or self).rows_spanned()
+        blocks = zip(spans(self.size - 1), self.steps(), spanned, strict=True)
         with path.open("wb") as file:
             for (start, stop), steps, rows in blocks:
                 # A pause at a stop misses no distance, and a jump in distance alone is a hole.

@@ -1,6 +1,6 @@
 """Settling how far apart a recording's samples are, in time and in distance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +33,9 @@ class Spacing:
     step_m: float | None
     speed_mps: float | None
 
-    def _even_out(self, axis: Axis, step: float, unit: str, time: Axis | None) -> None:
+    def _even_out(self, axis: Axis, step: float, unit: str) -> None:
         path = self.folder / "even"
-        self.samples = axis.resample(step, self.read, path, self.gaps, time)
+        self.samples = axis.resample(step, self.read, path, self.gaps)
         self.read = stored(path, np.complex64)
         self.notes.append(
             f"{axis.size} rows are resampled to {self.samples}, one every {step:.4g} {unit}"
@@ -90,10 +90,12 @@ class Spacing:
         return axis
 
     def _over_distance(self, axis: Axis, time: Axis | None) -> None:
+        if time and time.survey()[2] <= _MOST_REPEATS:
+            axis = replace(axis, time=time)
         step_m, even, _ = axis.survey()
         self.step_m = self.step_m or step_m
         if not even or abs(self.step_m / step_m - 1) > 1e-3:
-            self._even_out(axis, self.step_m, "m", time)
+            self._even_out(axis, self.step_m, "m")
         if time and not self.speed_mps:
             self.speed_mps = moving_speed_mps(axis, time, step_m)
             self.notes.append(
@@ -126,7 +128,7 @@ class Spacing:
                     self.notes.append(f"{repeats} rows have the time of the row before them")
                 given_hz = given_hz or stated_hz or 1 / step_s
                 stated_hz = None
-                self._even_out(time, 1 / given_hz, "s", time)
+                self._even_out(time, 1 / given_hz, "s")
         if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > 0.01:
             raise InputError(
                 f"--sample-rate-hz {given_hz:g} contradicts {self.table.path}, "
