@@ -44,8 +44,8 @@ def _compare_distances(series: Series, derived_mps: Floats) -> None:
     """A speed in another unit than the file claims shows against the positions."""
     both = np.isfinite(series.get("speed") + derived_mps)
     times_s = series.values["time"][both]
-    stated_m = np.trapezoid(series.get("speed")[both], times_s)
-    placed_m = np.trapezoid(derived_mps[both], times_s)
+    stated_m = float(np.trapezoid(series.get("speed")[both], times_s))
+    placed_m = float(np.trapezoid(derived_mps[both], times_s))
     if abs(stated_m - placed_m) > 100 + 0.3 * min(stated_m, placed_m):
         series.notes.append(
             f"The speeds add up to {stated_m:.0f} m, but the positions to {placed_m:.0f} m. The "

@@ -13,8 +13,8 @@ from lmssim.io.recordings._formats import open_table
 from lmssim.io.recordings._vocabulary import Meaning, meaning, words_of
 from lmssim.units import Floats
 
-ROUTE = "time", "speed", "heading", "latitude", "longitude"
-PASS = "time", "elevation", "azimuth", "range", "range_rate"
+ROUTE: tuple[str, ...] = "time", "speed", "heading", "latitude", "longitude"
+PASS: tuple[str, ...] = "time", "elevation", "azimuth", "range", "range_rate"
 # The names in the manual. They win over others, and need no explaining.
 _PLAIN = {
     "time": ("time_s",),
@@ -118,7 +118,7 @@ def _read(
     left = [column for column in table.columns if column.name not in taken]
     notes = list(table.notes)
     plain = all(column.name.lower() in _PLAIN[q] for q, (column, _) in chosen.items())
-    if left or not plain or len(taken) < len(table.columns):
+    if not plain or len(taken) < len(table.columns):
         notes.insert(0, f"The {', '.join(taken.values())}")
     if left:
         notes.insert(1, f"Not used: {table.listed(left)}")
