@@ -12,7 +12,7 @@ _SWITCHES = "force", "align", "extrapolate", "sync"
 # The values that a message may put after a flag, and that Python takes in quotes.
 _WORDS = (
     "auto|semi-markov|comma|point|db|loss-db|amplitude|power|time|distance|complex64|int16|"
-    "rows|columns|lost|skip|fill|dmy|mdy|[A-Z]\\d\\d"
+    "rows|columns|lost|skip|fill|dmy|mdy|days|s|[A-Z]\\d\\d"
 )
 
 

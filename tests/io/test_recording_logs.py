@@ -73,6 +73,13 @@ def test_times_that_start_again(times):
     assert (gains, recording.sample_rate_hz) == (pytest.approx(GAINS, rel=1e-5), 1)
 
 
+def test_a_spreadsheets_dates_are_not_taken_as_seconds():
+    write(time=45_356 + TIMES_S / 86_400, cn0_dbhz=CN0)
+    with pytest.raises(lmssim.InputError, match="may count days"):
+        read()
+    assert read(time_unit="days")[2].sample_rate_hz == pytest.approx(1)
+
+
 def test_an_ambiguous_date_is_refused_where_it_matters():
     stamps = [f"0{1 + n // 200}/02/2024 10:{n // 60:02}:{n % 60:02}" for n in range(400)]
     write(time=stamps, cn0_dbhz=CN0)

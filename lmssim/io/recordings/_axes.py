@@ -24,6 +24,13 @@ def _scaled(column: Column, scale: float) -> Rows:
     return lambda start, stop: scale * np.asarray(read(start, stop), float)
 
 
+def _may_be_days(values: NDArray[Any]) -> bool:
+    """Whether these could be a spreadsheet's, Julian or MATLAB's dates, a minute apart at most."""
+    eras = (30_000, 70_000), (720_000, 750_000), (2_440_000, 2_480_000)
+    is_recent = any(first < values[0] < last for first, last in eras)
+    return is_recent and bool(np.median(np.diff(values)) < 7e-4)
+
+
 def _is_hhmmss(values: NDArray[Any]) -> bool:
     """Whether these count as a clock does, from 101559 to 101600."""
     fit = (values >= 0) & (values < 240_000) & (values % 100 < 61) & (values % 10_000 < 6000)
@@ -74,6 +81,11 @@ def time_axis(table: Table, column: Column, given_unit: str | None, notes: list[
         head = read(0, min(column.size, BLOCK))
         if head[0] > 1e11:
             raise InputError(f"{name} is too large for seconds. Pass --time-unit.")
+        if _may_be_days(head):
+            raise InputError(
+                f"{name} starts at {head[0]:.8g}, and may count days, as a spreadsheet's dates do. "
+                "Pass --time-unit days or --time-unit s."
+            )
         if np.isfinite(head).all() and _is_hhmmss(head) and np.median(np.diff(head)) <= 10:
             read = _from_hhmmss(read)
         taken = "hhmmss" if read(0, head.size)[-1] != head[-1] else "seconds"

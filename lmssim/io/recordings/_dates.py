@@ -72,7 +72,7 @@ class Clock:
     def __init__(self, order: str | None = None) -> None:
         # The first stamp, if it is ISO 8601.
         self.origin: datetime | None = None
-        self._orders = (order,) if order else DATE_ORDERS
+        self._orders: tuple[str, ...] = (order,) if order else DATE_ORDERS
         self._date: str | None = None
         self._days = 0
         self._first_s: float | None = None

@@ -107,9 +107,8 @@ class Recording:
                 speed_mps,
             )
             spacing.settle(over, time_unit)
-            self.elevation_deg = chosen.elevation and mean_elevation_deg(
-                chosen.elevation, self.notes
-            )
+            angles = chosen.elevation
+            self.elevation_deg = mean_elevation_deg(angles, self.notes) if angles else None
         except BaseException:
             self.close()
             raise

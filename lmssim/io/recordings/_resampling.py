@@ -105,7 +105,7 @@ class Axis:
         most = 0.0
         still = 0
         some = []
-        spanned = self.time.rows_spanned() if self.time else repeat(1.0)
+        spanned: Iterator[Any] = self.time.rows_spanned() if self.time else repeat(1.0)
         for steps, rows in zip(self.steps(), spanned, strict=False):
             least = min(least, steps.min())
             most = max(most, steps.max())
