@@ -17,7 +17,7 @@ from validation.tables import section, table
 
 KILLS_EACH = 50
 DAMAGES_EACH = 100
-RUN = "run p681-urban --set duration_s=30000 -q -o out.h5"
+RUN = "run p681-urban --set duration_s=2000 -q -o out.h5"
 # Each command, and the file that it makes.
 COMMANDS = {
     RUN: "out.h5",

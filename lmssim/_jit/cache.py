@@ -18,6 +18,7 @@ import numpy as np
 from numba.core import config
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from lmssim._jit.stamps import kernel_stamp, stamp
@@ -53,7 +54,8 @@ class _KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or None if it has to be compiled."""
-        context.refresh()
+        # Loading needs numba's runtime, but none of the implementations that compiling imports.
+        rtsys.initialize(context)
         path = self._path(self._variant(signature, context.codegen()))
         try:
             payload = pickle.loads(path.read_bytes())

@@ -1,5 +1,7 @@
 """The `lmssim` command: argument parsing and printing only."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -45,6 +47,10 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with its status."""
     # The work is spread over cores outside the matrix products, which are all small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that last, and searching them for cycles takes a tenth of a short
+    # command, both on the way and at its exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     said.clear()
     for stream in (sys.stdout, sys.stderr):
         # A pipe on Windows has an encoding that lacks most letters.
