@@ -20,7 +20,7 @@ RATE_HZ = 23.04e6
 SAMPLES = int(2 * RATE_HZ)
 # The radios repeat a waveform of this many samples.
 PERIOD = 1_152_000
-LARGE_BUFFER = 1 << 18
+LARGE_BUFFER = 1 << 20
 RUNS = 3
 PATIENCE_S = 120
 COMMAND = Path(sys.executable).with_name("lmssim")

@@ -14,7 +14,7 @@ from lmssim.errors import InputError
 from lmssim.units import Gains
 
 # Well within the 614,400 samples that srsRAN Project's receiver holds.
-MAX_REPLY_SAMPLES = 1 << 17
+MAX_REPLY_SAMPLES = 1 << 18
 # GNU Radio's magic number and version, which lead a message with tags.
 _TAGS_HEADER = (0x5FF0).to_bytes(2, sys.byteorder) + b"\x01"
 
