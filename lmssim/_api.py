@@ -26,6 +26,7 @@ from lmssim.presets._by_elevation import (
     RoadsideBuildings,
 )
 from lmssim.presets._echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
+from lmssim.presets._ntn import Ntn
 from lmssim.presets._p681 import ItuP681, P681Parameters, P681State, p681_parameters
 from lmssim.presets._state_models import (
     BartsStutzman,
@@ -41,7 +42,13 @@ from lmssim.presets._tdl_profiles import Dlr, NtnTdl, Sui
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.propagation._rays import Rays
 from lmssim.scenario._antenna import Antenna
-from lmssim.scenario._atmosphere import Weather
+from lmssim.scenario._atmosphere import (
+    IonosphericScintillation,
+    Rain,
+    TroposphericScintillation,
+    Weather,
+)
+from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import AntennaBranch, Diversity, SatelliteBranch
 from lmssim.scenario._envelopes import (
     ExtendedHoyt,
@@ -61,9 +68,17 @@ from lmssim.scenario._envelopes import (
     ShadowedRice,
     Suzuki,
 )
+from lmssim.scenario._given_states import Replay
 from lmssim.scenario._markov import Markov, MarkovState, SemiMarkov, SemiMarkovState
 from lmssim.scenario._model import Model
-from lmssim.scenario._motion import CircularOrbit, Route, TablePass, TleOrbit
+from lmssim.scenario._motion import (
+    CircularOrbit,
+    Constellation,
+    Route,
+    TablePass,
+    TleOrbit,
+    WalkerConstellation,
+)
 from lmssim.scenario._redrawn_loo import Milojevic, RedrawnState
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._scenario import Scenario
@@ -75,10 +90,12 @@ from lmssim.scenario._state_durations import (
     PowerLawLength,
 )
 from lmssim.scenario._tdl import Tap, Tdl
+from lmssim.scenario._zones import Zone, Zones
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.verification._t_test import Check
 from lmssim.verification._verify import Verification, verify
 from lmssim.workflows._apply import apply
+from lmssim.workflows._budget import budget
 from lmssim.workflows._export import export
 from lmssim.workflows._margins import margins
 from lmssim.workflows._rays import rays
@@ -94,12 +111,14 @@ __all__ = [
     "Autocorrelation",
     "BartsStutzman",
     "BratenTjelta",
+    "Budget",
     "Building",
     "Candidate",
     "CcsrEstec",
     "Channel",
     "Check",
     "CircularOrbit",
+    "Constellation",
     "CorazzaVatalaro",
     "DelayBinCurves",
     "DelayProfile",
@@ -119,6 +138,7 @@ __all__ = [
     "Hoyt",
     "Hwang",
     "InputError",
+    "IonosphericScintillation",
     "ItuP681",
     "Karasawa",
     "Link",
@@ -134,6 +154,7 @@ __all__ = [
     "Model",
     "Nakagami",
     "NakagamiLognormal",
+    "Ntn",
     "NtnLineOfSight",
     "NtnTdl",
     "P681Parameters",
@@ -144,10 +165,12 @@ __all__ = [
     "PocaLognormal",
     "PoissonEchoes",
     "PowerLawLength",
+    "Rain",
     "Rayleigh",
     "Rays",
     "Recording",
     "RedrawnState",
+    "Replay",
     "Rice",
     "RiceLognormal",
     "RoadsideBuildings",
@@ -176,11 +199,16 @@ __all__ = [
     "TleOrbit",
     "Trace",
     "TraceError",
+    "TroposphericScintillation",
     "Verification",
     "VuceticDu",
     "Wakana",
+    "WalkerConstellation",
     "Weather",
+    "Zone",
+    "Zones",
     "apply",
+    "budget",
     "export",
     "fit",
     "load",

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from lmssim.cli._app import (
+    Averaging,
     Bandwidth,
+    FadeLevel,
     Json,
     Levels,
     Outage,
@@ -49,12 +51,15 @@ def stats(
     outage: Outage = 0.01,
     tap: Tap = None,
     bandwidth_hz: Bandwidth = None,
+    fade_db: FadeLevel = -10.0,
+    average_s: Averaging = None,
     as_json: Json = False,
 ) -> None:
     """Print the CDF, level crossing rate, fade duration and capacity of samples."""
     from lmssim.workflows import _stats
 
     options = curve_options(levels, snr_db, outage) | reading
+    options |= {"fade_db": fade_db, "average_s": average_s}
     summary = _stats.stats(
         _source(name, settings, seed), tap=tap, bandwidth_hz=bandwidth_hz, **options
     )

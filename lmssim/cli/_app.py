@@ -54,6 +54,15 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar
 Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write an HTML report.")]
 Tap = Annotated[int | None, typer.Option(help="One tap, from 0.  [default: their sum]")]
 Bandwidth = Annotated[float | None, typer.Option(help="For a delay line's capacity across a band.")]
+FadeLevel = Annotated[
+    float, typer.Option("--fade-db", metavar="DB", help="The level below which a fade is timed.")
+]
+Averaging = Annotated[
+    float | None,
+    typer.Option(
+        "--average-s", metavar="S", help="Also time the fades of the power over this long."
+    ),
+]
 Threads = Annotated[
     int | None, typer.Option(help="The result is the same for any number.  [default: up to 4]")
 ]
@@ -151,12 +160,12 @@ def number_list(option: str, text: str) -> list[float]:
     return values
 
 
-def decibels_or_auto(option: str, text: str | None) -> float | str | None:
-    """The value of an option that takes DB|auto."""
+def decibels_or_auto(option: str, text: str | None, word: str = "auto") -> float | str | None:
+    """The value of an option that takes DB|auto, or another word."""
     try:
-        return text and ("auto" if text.lower() == "auto" else float(text))
+        return text and (word if text.lower() == word else float(text))
     except ValueError:
-        raise InputError(f"{option} {text} is neither a number nor auto.") from None
+        raise InputError(f"{option} {text} is neither a number nor {word}.") from None
 
 
 def curve_options(levels: str | None, snr_db: list[str] | None, outage: float) -> dict[str, Any]:

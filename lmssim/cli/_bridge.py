@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lmssim.cli._app import INTERRUPTED, ScenarioName, Settings, app, say, say_notes, scenario_from
+from lmssim.cli._app import (
+    INTERRUPTED,
+    ScenarioName,
+    Settings,
+    app,
+    decibels_or_auto,
+    say,
+    say_notes,
+    scenario_from,
+)
 from lmssim.errors import InputError
 
 if TYPE_CHECKING:
@@ -158,8 +167,8 @@ def bridge(
         str | None, typer.Option(metavar="ADDRESS", help="--serve for the return direction.")
     ] = None,
     snr_db: Annotated[
-        float | None,
-        typer.Option(metavar="DB", help="Add noise, this far below the input's power."),
+        str | None,
+        typer.Option(metavar="DB|budget", help="Add noise, this far below the input's power."),
     ] = None,
     return_snr_db: Annotated[
         float | None, typer.Option(metavar="DB", help="The return's own.  [default: --snr-db]")
@@ -200,6 +209,9 @@ def bridge(
             "--return-serve": return_serve,
         }
     )
+    noise_level = decibels_or_auto("--snr-db", snr_db, "budget")
+    if return_pull and noise_level == "budget" and return_snr_db is None:
+        raise InputError("[budget] is that of one direction. Give the other with --return-snr-db.")
     if return_pull is None and (return_snr_db, return_carrier_hz) != (None, None):
         raise InputError(
             "--return-snr-db and --return-carrier-hz are for a return direction. Add "
@@ -211,13 +223,13 @@ def bridge(
         "input_power_db": input_power_db,
         "whole_delay": whole_delay,
     }
-    links = {"forward": Link(channel, snr_db, noise_seed=noise_seed, **shared)}
+    links = {"forward": Link(channel, noise_level, noise_seed=noise_seed, **shared)}
     if return_pull is not None:
         returning = return_channel(channel, return_carrier_hz)
         say_notes(returning.scenario, OF_LINK)
         links["return"] = Link(
             returning,
-            snr_db if return_snr_db is None else return_snr_db,
+            noise_level if return_snr_db is None else return_snr_db,
             noise_seed=return_noise_seed(channel.seed if noise_seed is None else noise_seed),
             **shared,
         )

@@ -20,16 +20,16 @@ def print_json(result: Any) -> None:
     print(json.dumps(_json_ready(result), indent=2, allow_nan=False))
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, style: str = ".4g") -> str:
     if isinstance(value, float):
-        return "-" if math.isnan(value) else f"{value:.4g}"
+        return "-" if math.isnan(value) else format(value, style)
     return "-" if value is None else str(value)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], style: str = ".4g") -> None:
     """Text goes to the left of its column, and numbers to the right."""
     rows = [list(row) for row in rows]
-    lines = [list(headings), *([cell(value) for value in row] for row in rows)]
+    lines = [list(headings), *([cell(value, style) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     sides = ["<" if isinstance(value, str) else ">" for value in (rows or lines)[0]]
     for line in lines:
@@ -62,6 +62,13 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     )
     if "diversity_gain_db" in summary:
         print(f"\ndiversity gain at {outage} {summary['diversity_gain_db']:.2f} dB")
+    if "outage_snr_db" in summary:
+        print(
+            f"\nSNR by the budget: median {summary['median_snr_db']:.2f} dB, "
+            f"at {outage} {summary['outage_snr_db']:.2f} dB"
+        )
+    if "durations" in summary:
+        print_durations(summary["durations"])
     if "state_names" in summary:
         print()
         print_present(
@@ -76,6 +83,20 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         print_present({"delay_s": "delay s", "tap_power_db": "power dB"})
         print()
         print_delay_figures(summary)
+
+
+def print_durations(durations: Sequence[Mapping[str, Any]]) -> None:
+    rows = []
+    for one in durations:
+        suffix = f", over {one['average_s']:.4g} s" if one["average_s"] else ""
+        for kind in ("fade", "non_fade"):
+            name = kind.replace("_", "-") + suffix
+            rows.append([name, one[f"{kind}s"], one[f"mean_{kind}_s"], *one[f"{kind}_quantiles_s"]])
+    quantiles = [f"{100 * share:g} % s" for share in durations[0]["probabilities"]]
+    print()
+    print_table(
+        [f"durations at {durations[0]['fade_db']:g} dB", "count", "mean s", *quantiles], rows
+    )
 
 
 def print_delay_figures(summary: Mapping[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""`rays` and `margin`."""
+"""`rays`, `margin` and `budget`."""
 
 from functools import partial
 from pathlib import Path
@@ -6,7 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from lmssim.cli._app import Json, ScenarioName, Seed, Settings, app, scenario_from, seeded
+from lmssim.cli._app import (
+    Json,
+    ScenarioName,
+    Seed,
+    Settings,
+    app,
+    number_list,
+    scenario_from,
+    seeded,
+)
 from lmssim.cli._printing import print_delay_figures, print_json, print_table
 from lmssim.errors import InputError
 
@@ -89,19 +98,21 @@ def _compare(
 def margin(
     model: Annotated[
         str,
-        typer.Argument(metavar="MODEL", help="ers, mers, cefm, ccir, ... or all to compare them."),
+        typer.Argument(
+            metavar="MODEL", help="ers, mers, cefm, ccir, rain, ... or all to compare them."
+        ),
     ],
     carrier_hz: Annotated[float | None, _number("The carrier.")] = None,
     elevation_deg: Annotated[float | None, _number("The satellite's elevation.")] = None,
     percent: Annotated[
-        float | None, _number("The fade is exceeded over this much of the road.")
+        float | None, _number("The fade is exceeded over this much of the road, or of the year.")
     ] = None,
     environment: Annotated[
         str | None, _number("ccir: urban or suburban. non-fade-length: moderate or extreme.")
     ] = None,
     depth_m: Annotated[float | None, _number("med: the path through the vegetation.")] = None,
     height_m: Annotated[
-        float | None, _number("med, blockage: the height of trees or buildings.")
+        float | None, _number("med, blockage, rain: the height of trees, buildings or rain.")
     ] = None,
     distance_m: Annotated[
         float | None, _number("med, blockage: how far they are from the mobile.")
@@ -117,6 +128,14 @@ def margin(
     range_m: Annotated[float | None, _number("free-space.")] = None,
     loss_db: Annotated[float | None, _number("scale: the loss at the carrier.")] = None,
     to_carrier_hz: Annotated[float | None, _number("scale: the other frequency.")] = None,
+    rate_mm_per_h: Annotated[
+        float | None, _number("rain: exceeded for 0.01 % of the year.")
+    ] = None,
+    latitude_deg: Annotated[float | None, _number("rain: the terminal's.")] = None,
+    tilt_deg: Annotated[float | None, _number("rain: of the polarisation. Circular is 45.")] = None,
+    wet_refractivity: Annotated[float | None, _number("scintillation: N_wet.")] = None,
+    dish_m: Annotated[float | None, _number("scintillation: the antenna's diameter.")] = None,
+    efficiency: Annotated[float | None, _number("scintillation: the antenna's.")] = None,
     scenario: Annotated[str | None, _number("all: also give this scenario's own quantile.")] = None,
     settings: Settings = None,
     seed: Seed = None,
@@ -150,3 +169,31 @@ def margin(
         return print_json({"model": model, **given, **found})
     for key, value in found.items():
         print(f"{key} = {value:.2f}")
+
+
+@app.command()
+def budget(
+    name: ScenarioName,
+    settings: Settings = None,
+    seed: Seed = None,
+    times_s: Annotated[
+        str | None, typer.Option(metavar="T,...", help="Instants of a pass, or FIRST:LAST:STEP.")
+    ] = None,
+    branch: Annotated[int | None, typer.Option(help="One satellite of [diversity].")] = None,
+    as_json: Json = False,
+) -> None:
+    """Print the terms of a scenario's [budget], under a clear sky."""
+    from lmssim.planning._warnings import OF_THEORY
+    from lmssim.workflows import _budget
+
+    scenario = scenario_from(name, seeded(settings, seed), OF_THEORY)
+    instants = None if times_s is None else number_list("--times-s", times_s)
+    terms = _budget.budget(scenario, instants, branch)
+    if as_json:
+        return print_json(terms)
+    if "time_s" not in terms:
+        return print_table(["term", "value"], ((key, f"{x:14.2f}") for key, x in terms.items()))
+    steady = "eirp_dbw", "g_over_t_db_per_k", "other_losses_db", "bandwidth_hz"
+    print(", ".join(f"{key} = {getattr(scenario.budget, key):g}" for key in steady), end="\n\n")
+    moving = {key: values for key, values in terms.items() if key not in steady}
+    print_table(list(moving), zip(*(x.tolist() for x in moving.values()), strict=True), ".2f")

@@ -71,7 +71,7 @@ def run(
         path = _run.run(
             scenario, output, force=force, sync=sync, threads=threads, progress=progress
         )
-    summary = stats(path)
+    summary = stats(path, fade_db=None)
     say(f"{output}: {summary['samples']} samples, seed {summary['seed']}")
     for note in summary["notes"]:
         say(note)
@@ -96,6 +96,12 @@ def export(
     ],
     output_format: OutputFormat = None,
     output_gain_db: OutputGain = 0.0,
+    step_s: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", help="Write the level and the SNR at this step, as .csv or .txt."
+        ),
+    ] = None,
     quiet: Quiet = False,
 ) -> None:
     """Write a trace in the format that the suffix names."""
@@ -110,6 +116,7 @@ def export(
             progress=progress,
             output_format=output_format,
             output_gain_db=output_gain_db,
+            step_s=step_s,
             note=notes.append,
         )
     for note in notes:
@@ -126,7 +133,8 @@ def apply(
     ],
     output: Annotated[str, typer.Argument(metavar="OUT", help="The same; - is standard output.")],
     snr_db: Annotated[
-        float | None, typer.Option(help="Add noise, this far below --input-power-db.")
+        str | None,
+        typer.Option(metavar="DB|budget", help="Add noise, this far below --input-power-db."),
     ] = None,
     input_power_db: Annotated[
         str | None,
@@ -174,7 +182,7 @@ def apply(
         channel,
         source,
         output,
-        snr_db=snr_db,
+        snr_db=decibels_or_auto("--snr-db", snr_db, "budget"),
         gains=gains,
         align=align,
         start_s=start_s,

@@ -9,7 +9,9 @@ import typer
 from lmssim.cli._app import (
     FAILED,
     INCONCLUSIVE,
+    Averaging,
     Bandwidth,
+    FadeLevel,
     Json,
     Quiet,
     Report,
@@ -60,6 +62,8 @@ def verify(
     bandwidth_hz: Bandwidth = None,
     threads: Threads = None,
     seeds: Annotated[int, typer.Option(help="Pool this many runs of a scenario.")] = 1,
+    fade_db: FadeLevel = -10.0,
+    average_s: Averaging = None,
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
@@ -88,6 +92,8 @@ def verify(
             "threads": threads,
             "progress": progress,
             "seeds": seeds,
+            "fade_db": fade_db,
+            "average_s": average_s,
         }
         result = _verify.verify(source, scenario or None, **options, **reading)
     for note in result.notes:

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks
 from lmssim._jit import aligned_empty
+from lmssim._parallel import windows
+from lmssim.core._snr import SnrMeter
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
@@ -26,6 +28,8 @@ _GAIN = np.dtype(np.complex64)
 # A window shorter than the first is cut from a block of as many gains as the second.
 _SHORT = 1 << 12
 _AHEAD = 1 << 16
+_OUTLINE_POINTS = 2001
+_OF_SATELLITE = "elevation_deg", "azimuth_deg", "range_m", "delay_s", "doppler_hz"
 
 
 class _Ahead(threading.local):
@@ -146,14 +150,31 @@ class Channel:
             raise past_the_end(self._plan, times.max())
         return times
 
-    def geometry(self, times_s: ArrayLike) -> dict[str, Floats]:
+    def geometry(self, times_s: ArrayLike | None = None) -> dict[str, Floats]:
         """The satellite's direction and the mobile's motion at any instants, by name.
 
-        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation.
+        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation. A
+        constellation adds the number of the `satellite` that serves. While none does, that is -1
+        and the satellite's other columns are NaN. Where `times_s` is left out, the instants cover
+        the duration evenly, lie on both sides of each handover too, and come as `time_s`.
         """
         if self._plan.geometry.columns is None:
             raise InputError("The geometry is fixed: this scenario has no [satellite] or [route].")
-        return self._plan.geometry.columns(self._times(times_s))
+        times = self._outline_s() if times_s is None else self._times(times_s)
+        columns = {"time_s": times} if times_s is None else {}
+        columns |= self._plan.geometry.columns(times)
+        for name in _OF_SATELLITE if "satellite" in columns else ():
+            columns[name] = np.where(columns["satellite"] < 0, np.nan, columns[name])
+        return columns
+
+    def _outline_s(self) -> Floats:
+        duration_s = self._scenario.duration_s or self.end_s
+        services = self._plan.geometry.services
+        changes_s = services.starts_s[1:] if services else np.empty(0)
+        changes_s = changes_s[changes_s < duration_s]
+        return np.union1d(
+            np.linspace(0, duration_s, _OUTLINE_POINTS), [changes_s - 1e-6, changes_s]
+        )
 
     def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
         """H(t, f) at offsets from the carrier, of shape (samples, offsets)."""
@@ -221,6 +242,47 @@ class Channel:
         start, count = self._window(start, stop)
         with _fitting(count):
             return self._generator.states(start, count)
+
+    def branch_gains(self, start: int, stop: int) -> Gains:
+        """With [diversity], the gains before combining.
+
+        Args:
+            start: The first sample.
+            stop: One past the last.
+
+        Returns:
+            complex64 of shape (samples, branches), with a last axis of taps for a delay line.
+        """
+        if not self.branches:
+            raise InputError("This channel has no [diversity], and so no branches.")
+        return np.stack([branch.gains(start, stop) for branch in self.branches], axis=1)
+
+    def snr_db(self, start: int, stop: int) -> Floats:
+        """With [budget], the SNR at each sample, fading included.
+
+        A delay line counts with its mean power across the budget's band. While no satellite serves,
+        the SNR is -inf.
+
+        Args:
+            start: The first sample.
+            stop: One past the last.
+
+        Returns:
+            Decibels, of shape (samples,).
+
+        >>> Channel("ka-london-rain").snr_db(0, 100).shape
+        (100,)
+        """
+        start, count = self._window(start, stop)
+        meter = SnrMeter(self._scenario, self._branch)
+        with _fitting(count):
+            ratios = np.empty(count)
+        for first, last in windows(start, start + count, 4 * math.prod(self._tap_shape)):
+            ratios[first - start : last - start] = meter.ratio(
+                first, last, self.gains, self.branch_gains
+            )
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(ratios)
 
     def blocks(self, size: int = 65536, start: int = 0, stop: int | None = None) -> Iterator[Gains]:
         """Consecutive windows of `size` samples, up to `stop` or the channel's end."""

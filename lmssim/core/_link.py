@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks
 from lmssim._jit import aligned_empty
+from lmssim.core._budget_noise import BudgetNoise
 from lmssim.core._channel import Channel, past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
@@ -39,6 +40,7 @@ class Link:
     Args:
         channel: A `Channel`, or a scenario. Its sample rate must be the waveform's.
         snr_db: The SNR under a clear sky, in the whole sample rate. None adds no noise.
+            "budget" gives the noise the density that the scenario's [budget] has at each instant.
         start_s: The channel's time at the first input sample, to the nearest sample. The output is
             that of a link which began at 0 and was silent until then.
         noise_seed: Gives other noise on the same fading. By default it is the channel's seed.
@@ -54,7 +56,7 @@ class Link:
     def __init__(
         self,
         channel: Channel | ScenarioSource,
-        snr_db: float | None = None,
+        snr_db: float | str | None = None,
         *,
         start_s: float = 0.0,
         noise_seed: int | None = None,
@@ -62,7 +64,8 @@ class Link:
         whole_delay: bool = False,
     ) -> None:
         self._channel = channel = channel if isinstance(channel, Channel) else Channel(channel)
-        self._snr_db: float | None = None
+        self._snr_db: float | str | None = None
+        self._budget_noise: BudgetNoise | None = None
         self.input_power_db = input_power_db
         self.snr_db = snr_db
         rate_hz = channel.sample_rate_hz
@@ -93,12 +96,17 @@ class Link:
 
     def _least_path_s(self) -> float:
         """The part of the pass's delay that the plan's own curve leaves out."""
-        satellite = self._channel.scenario.satellite
-        if satellite is None:
+        scenario = self._channel.scenario
+        branches = scenario.diversity and scenario.diversity.satellites
+        satellite = (
+            branches[self._channel.branch or 0].satellite if branches else scenario.satellite
+        )
+        columns = self._plan.geometry.columns
+        if satellite is None or columns is None:
             raise InputError("The whole delay is that of a pass, and there is no [satellite].")
         times_s = np.linspace(0, self._channel.end_s, 4096 if satellite.delay != "full" else 1)
         own_s = self._drift.at(times_s) if self._drift and satellite.delay == "full" else 0
-        return float(np.min(self._channel.geometry(times_s)["delay_s"] - own_s))
+        return float(np.min(columns(times_s)["delay_s"] - own_s))
 
     def _set_delays(self, whole_delay: bool) -> None:
         rate_hz = self._plan.sample_rate_hz
@@ -107,9 +115,10 @@ class Link:
         self._least_path = self._least_path_s() * rate_hz if whole_delay else 0.0
         self._latency = LATENCY if delays_s is not None or self._drift or whole_delay else 0
         self._delays = np.zeros(1) if delays_s is None else delays_s * rate_hz
-        drift_s = (
-            self._drift.at(np.linspace(0, self._channel.end_s, 4096)).max() if self._drift else 0
-        )
+        times_s = np.linspace(0, self._channel.end_s, 4096) if self._drift else np.empty(0)
+        if self._drift and self._plan.geometry.services:
+            times_s = np.append(self._drift.knots_s[1:], self._drift.knots_s[2:] - 1e-6)
+        drift_s = self._drift.at(times_s).max() if self._drift else 0
         self._most_drift = math.ceil(1.01 * drift_s * rate_hz)
         self._reach = math.ceil(self._delays.max() + self._least_path) + self._most_drift + LAGS + 1
         if self._reach > MAX_DELAY_SAMPLES:
@@ -136,16 +145,26 @@ class Link:
         return self._channel
 
     @property
-    def snr_db(self) -> float | None:
+    def snr_db(self) -> float | str | None:
         """It can be set, and then holds from the next output sample on."""
         return self._snr_db
 
     @snr_db.setter
-    def snr_db(self, value: float | None) -> None:
-        self._snr_db = None if value is None else _checks.number("snr_db", value, -200, 200)
-        self._deviation = 0.0
-        if self._snr_db is not None:
-            self._deviation = 10 ** ((self._input_power_db - self._snr_db) / 20)
+    def snr_db(self, value: float | str | None) -> None:
+        channel = self._channel
+        budget_noise = None
+        if isinstance(value, str) and value.lower() == "budget":
+            bundle = bundle_of(channel.scenario, channel.branch)
+            budget_noise = BudgetNoise(channel.scenario, bundle, channel.branch)
+            value = "budget"
+        elif value is not None:
+            value = _checks.number("snr_db", value, -200, 200)
+        if budget_noise or self._budget_noise:
+            self._noise_start = -1
+        self._snr_db = value
+        self._budget_noise = budget_noise
+        below_db = value if isinstance(value, float) else 0
+        self._deviation = 0.0 if value is None else 10 ** ((self._input_power_db - below_db) / 20)
 
     @property
     def input_power_db(self) -> float:
@@ -231,6 +250,8 @@ class Link:
         first = self._sample - self._chunk_start
         if self._deviation and self._noise_start != self._chunk_start:
             self._noise.fill(self._chunk_start, self._noises[:_CHUNK])
+            if self._budget_noise:
+                self._budget_noise.scale(self._chunk_start - self._latency, self._noises[:_CHUNK])
             self._noise_start = self._chunk_start
         self._sample += x.size
         if not self._latency:

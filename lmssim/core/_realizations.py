@@ -82,10 +82,15 @@ def realizations(
         starts_s = start_s, start_s
     if starts_s[0] + span_s > end_s:
         raise past_the_end(plan, starts_s[0] + span_s)
-    if plan.elevation_steps and span_s > _LONGEST_ON_PASS_S:
+    if plan.taps.script:
         raise InputError(
-            f"A realisation keeps the model's parameters of its start, so along a "
-            f"{plan.geometry.ending} it can last {_LONGEST_ON_PASS_S:g} s, and not {span_s:.3g} s. "
+            "Realisations draw states of their own, so they cannot go with replay. Remove it, or "
+            "make a Channel for each seed."
+        )
+    if (plan.elevation_steps or plan.geometry.services) and span_s > _LONGEST_ON_PASS_S:
+        raise InputError(
+            "A realisation keeps the satellite and the model's parameters of its start, so here "
+            f"it can last {_LONGEST_ON_PASS_S:g} s, and not {span_s:.3g} s. "
             "For long runs, make a Channel for each seed."
         )
     warn_about(loaded, branch, OF_CHANNEL)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from lmssim import _checks
 from lmssim.core._channel import Channel
+from lmssim.core._snr import SnrMeter
 from lmssim.errors import InputError
 from lmssim.io._scenario_files import scenarios
 from lmssim.io._trace import Trace, is_trace
@@ -37,6 +39,17 @@ class Source:
     # An array is a recording too.
     recording: Recording | None = None
     generator_version: int = GENERATOR_VERSION
+    branch_gains: Callable[[int, int], Gains] | None = None
+    # The one branch of [diversity] that these samples are.
+    branch: int | None = None
+
+    @cached_property
+    def snr(self) -> Callable[[int, int], Floats] | None:
+        """With [budget], what gives the SNR in a window, as a ratio of powers."""
+        if not (self.scenario and self.scenario.budget):
+            return None
+        meter = SnrMeter(self.scenario, self.branch)
+        return partial(meter.ratio, gains=self.gains, branch_gains=self.branch_gains)
 
     @property
     def has_phase(self) -> bool:
@@ -80,7 +93,14 @@ def _source(given: Channel | Trace | Recording) -> Source:
     samples = given.samples if isinstance(given, Trace) else scenario.samples
     rest = given.gains, given.states, given.state_names, given.delays_s, scenario
     version = given.generator_version if isinstance(given, Trace) else GENERATOR_VERSION
-    return Source(samples, given.sample_rate_hz, *rest, generator_version=version)
+    return Source(
+        samples,
+        given.sample_rate_hz,
+        *rest,
+        generator_version=version,
+        branch_gains=given.branch_gains,
+        branch=given.branch if isinstance(given, Channel) else None,
+    )
 
 
 @contextmanager

@@ -12,10 +12,11 @@ from lmssim import _checks
 from lmssim.errors import InputError, LmssimWarning, _suggest
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._budget import in_snr
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.scenario._form import scatter_processes
+from lmssim.scenario._atmosphere import IonosphericScintillation
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum_directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
@@ -83,6 +84,22 @@ class Theory:
         """The level below which the channel spends this share of the time."""
         return self._theory.mixture.quantile_db(_checks.share("probability", probability))[()]
 
+    def snr_quantile_db(self, probability: ArrayLike) -> Floats:
+        """With [budget], the SNR below which the link spends a share of the time.
+
+        As in `Channel.snr_db`, a delay line counts with its mean power across the budget's band.
+        That is a quantile over 2^16 fixed points, and good down to a share of about 0.001.
+
+        Args:
+            probability: The share, such as 0.01.
+        """
+        shares = _checks.share("probability", probability)
+        bundle, reference_db = in_snr(self._scenario, self._theory.bundle, self._choice[1])
+        scaled = BundleTheory(bundle, self._theory.factors, self._theory.spans_s)
+        assert self._scenario.budget
+        offsets_hz = carrier_offsets_hz(self._scenario.budget.bandwidth_hz, 64)
+        return (reference_db + scaled.band_quantile_db(shares, offsets_hz))[()]
+
     @property
     def mean_power_db(self) -> float:
         return 10 * math.log10(max(self._theory.mixture.mean_power, 1e-300))
@@ -95,6 +112,11 @@ class Theory:
             and self._theory.bundle.combining != "maximum-ratio"
         ):
             return np.full(phases.shape, 1 / math.tau)[()]
+        if isinstance(self._scenario.scintillation, IonosphericScintillation):
+            raise InputError(
+                "phase_pdf cannot go with ionospheric [scintillation]. Measure it with "
+                "PhaseHistogram."
+            )
         return self._theory.mixture.phase_pdf(phases)[()]
 
     def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
@@ -142,7 +164,7 @@ class Theory:
         In three dimensions each value is the mean over a band of 0.2 % of the maximum Doppler.
         """
         hz = _checks.numbers("frequencies_hz", frequencies_hz, -1e12, 1e12)
-        spectra = (process.spectrum for process in scatter_processes(self._theory.plan.taps))
+        spectra = (process.spectrum for process in self._theory.plan.scatter)
         raised = any(isinstance(spectrum, RaisedSpectrum) for spectrum in spectra)
         half_hz = (1e-3 if raised else 1e-6) * (self._theory.plan.max_doppler_hz or 1)
         low, high = (self._theory.spectrum.scatter_power_below(hz + d) for d in (-half_hz, half_hz))

@@ -92,26 +92,121 @@ class _Durations(Estimator):
         return np.interp(samples, np.append(0, self._edges), counts) / counts[-1]
 
 
+class PowerAverager:
+    """The mean of each `size` values in turn, from blocks of any length."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._total = 0.0
+        self._count = 0
+
+    def update(self, powers: Any) -> Floats:
+        """The means that this block completes."""
+        if self._size == 1 or not powers.size:
+            return powers
+        starts = np.arange(-self._count, powers.size, self._size).clip(0)
+        sums = np.add.reduceat(powers, starts, dtype=float)
+        sums[0] += self._total
+        self._count = (self._count + powers.size) % self._size
+        self._total = sums[-1] if self._count else 0.0
+        return sums[: sums.size - bool(self._count)] / self._size
+
+
 class FadeDurations(_Durations):
-    """How long the envelope stays below a level, and how long above it.
+    """How long the power stays below a level, and how long above it.
+
+    The first and the last stretch are cut off by the ends of the samples, and are left out.
+
+    Args:
+        sample_rate_hz: That of the blocks.
+        level_db: A fade is a time below it.
+        average_s: First average the power over consecutive spans of this length, to the nearest
+            sample, as an interleaver or a link adaptation loop does. A merge begins a new span.
+        batch_samples: The length of the batches behind the standard errors.
 
     >>> durations = FadeDurations(1, -10).update([1, 0.1, 1, 0.1, 0.1, 0.1, 1])
-    >>> durations.fade_cdf([1, 2, 3])
-    array([0.5, 0.5, 1. ])
+    >>> durations.fade_cdf([1, 2, 3]), durations.fade_quantile_s([0.5, 0.99])
+    (array([0.5, 0.5, 1. ]), array([1., 3.]))
     """
 
-    _statistics = ("fade_cdf", "non_fade_cdf")
+    _statistics = ("fade_cdf", "non_fade_cdf", "fade_quantile_s", "non_fade_quantile_s")
 
     def __init__(
-        self, sample_rate_hz: float, level_db: float, *, batch_samples: int | None = None
+        self,
+        sample_rate_hz: float,
+        level_db: float,
+        *,
+        average_s: float | None = None,
+        batch_samples: int | None = None,
     ) -> None:
-        self._limit = np.float32(power(_checks.number("level_db", level_db, -290, 170)))
-        super().__init__(2, 1 / _checks.sample_rate(sample_rate_hz), (self._limit,), batch_samples)
+        self.level_db = _checks.number("level_db", level_db, -290, 170)
+        self._limit = np.float32(power(self.level_db))
+        rate_hz = _checks.sample_rate(sample_rate_hz)
+        size = 1
+        if average_s is not None:
+            hint = "It must be at least the time between two samples."
+            size = round(
+                _checks.number("average_s", average_s, 0.999 / rate_hz, 1e9, hint) * rate_hz
+            )
+        self.average_s = None if average_s is None else size / rate_hz
+        self._averager = PowerAverager(size)
+        super().__init__(
+            2, size / rate_hz, (self._limit,), batch_samples and -(-batch_samples // size)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_averager": vars(self._averager)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._averager = PowerAverager(1)
+        vars(self._averager).update(state["_averager"])
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next samples, of shape (samples,), and return self."""
         gains = as_finite_gains(block)
-        self._count((gains.real**2 + gains.imag**2 < self._limit).view(np.uint8))
+        powers = self._averager.update(gains.real**2 + gains.imag**2)
+        self._count((powers < self._limit).view(np.uint8))
         return self
+
+    def _quantile_s(self, sums: Floats, label: int, probability: ArrayLike) -> Floats:
+        counts = np.cumsum(self._parts(sums)[2][label])
+        bins = counts.searchsorted(_checks.share("probability", probability) * counts[-1] - 1e-9)
+        return self._unit * self._edges[bins] * (1 if counts[-1] else np.nan)
+
+    def _fade_quantile_s(self, sums: Floats, probability: ArrayLike) -> Floats:
+        return self._quantile_s(sums, 1, probability)
+
+    def _non_fade_quantile_s(self, sums: Floats, probability: ArrayLike) -> Floats:
+        return self._quantile_s(sums, 0, probability)
+
+    def fade_quantile_s(self, probability: ArrayLike) -> Floats:
+        """The duration that the share `probability` of fades does not exceed, at most 2 % high."""
+        return self._value(self._fade_quantile_s, probability)
+
+    def non_fade_quantile_s(self, probability: ArrayLike) -> Floats:
+        """The same for the times between fades, for each `probability`."""
+        return self._value(self._non_fade_quantile_s, probability)
+
+    @property
+    def fades(self) -> int:
+        """How many whole fades there were."""
+        return int(self._value(lambda sums: self._parts(sums)[2][1].sum()))
+
+    @property
+    def non_fades(self) -> int:
+        """How many whole times between fades there were."""
+        return int(self._value(lambda sums: self._parts(sums)[2][0].sum()))
+
+    @property
+    def mean_fade_s(self) -> float:
+        """The time below the level, over the number of fades that ended."""
+        return float(self._value(self._mean_lengths)[1])
+
+    @property
+    def mean_non_fade_s(self) -> float:
+        """The time above the level, over the number of fades that began."""
+        return float(self._value(self._mean_lengths)[0])
 
     def _fade_cdf(self, sums: Floats, durations_s: ArrayLike) -> Floats:
         return self._duration_cdf(sums, 1, durations_s)

@@ -12,6 +12,7 @@ from lmssim.io._overrides import override, plain
 from lmssim.io._scenario_files import locate, parse, read_text
 from lmssim.io._trace import Trace, is_hdf5
 from lmssim.planning._resolve import resolve
+from lmssim.scenario._given_states import Replay
 from lmssim.scenario._scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -21,11 +22,31 @@ class _Located(str):
     """The path of an orbit's file that is still to be read, unless overrides give its lines."""
 
 
+def _beside(folder: Path, given: Any) -> Path:
+    return folder / os.path.expanduser(str(given).replace("\0", "?"))
+
+
 def _with_files(table: dict[str, Any], folder: Path, orbits: bool = True) -> dict[str, Any]:
-    """A route's or a satellite's `file` becomes its keys, so that the scenario stands on its own.
+    """Each `file` becomes the keys of its table, so that the scenario stands on its own.
 
     Without `orbits`, the file of a `tle` is only located, for overrides may yet pick from it.
     """
+    diversity = table.get("diversity")
+    branches = diversity.get("satellites") if isinstance(diversity, dict) else None
+    for branch in branches if isinstance(branches, list) else ():
+        if isinstance(branch, dict):
+            _with_files(branch, folder)
+    model = table.get("model")
+    if (
+        isinstance(model, dict)
+        and isinstance(model.get("replay"), dict)
+        and "file" in model["replay"]
+    ):
+        from lmssim.io.motion._replay import replay_keys
+
+        replay = model["replay"]
+        keys = replay_keys(_beside(folder, replay.pop("file")), replay.pop("codes", None))
+        model["replay"] = {k: v for k, v in replay.items() if k not in Replay.model_fields} | keys
     for name in ("route", "satellite"):
         section = table.get(name)
         if not (isinstance(section, dict) and "file" in section):
@@ -38,7 +59,7 @@ def _with_files(table: dict[str, Any], folder: Path, orbits: bool = True) -> dic
             if "line1" in section or "line2" in section:
                 section.pop("name", None)
                 continue
-        path = folder / os.path.expanduser(str(given).replace("\0", "?"))
+        path = _beside(folder, given)
         if orbits or "start_utc" not in section:
             read_into(section, name, path)
         else:

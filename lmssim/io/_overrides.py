@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from lmssim.errors import ScenarioError
+from lmssim.scenario._atmosphere import Scintillation
 from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds, known_keys
 from lmssim.scenario._model import Model
 from lmssim.scenario._motion import Satellite
@@ -28,6 +29,7 @@ _RIVALS = [
     ("shadow_std_db", "sqrt_d0"),
     ("diffuse_db", "b0"),
     ("environment", "parameters"),
+    ("initial_state", "replay"),
 ]
 
 
@@ -94,7 +96,7 @@ def parse_setting(setting: str) -> tuple[str, str]:
 def _change_kind(table: dict[str, Any], kind: Any) -> None:
     """Keep only the keys that the new kind of model, pass or spectrum has."""
     kind = fold_word(str(kind))
-    family = (kinds(Model) | kinds(Satellite)).get(kind)
+    family = (kinds(Model) | kinds(Satellite) | kinds(Scintillation)).get(kind)
     known = known_keys(family) if family else None
     if scattering_keys(str(table.get("kind"))) and set(table) <= set(known_keys(Scattering)):
         known = scattering_keys(kind)

@@ -1,16 +1,22 @@
-"""A model that follows the elevation, as a sequence of fixed models along a pass or a route."""
+"""A model that follows the elevation or has zones, as a sequence of fixed models over time."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lmssim.scenario._base import Description
-from lmssim.scenario._form import Taps
+from lmssim.scenario._form import Fading, Form, Taps
 from lmssim.scenario._plan import Geometry
+from lmssim.units import Floats
 
 _ELEVATION_STEP_DEG = 0.5
 _AZIMUTH_STEP_DEG = 5.0
+_UNDER_CONSTELLATION_S = 0.25
+
+Steps = tuple[tuple[float, Taps], ...]
 
 
 def holds(value: Any, sort: type[Description]) -> bool:
@@ -20,13 +26,56 @@ def holds(value: Any, sort: type[Description]) -> bool:
     return isinstance(value, tuple) and any(holds(inner, sort) for inner in value)
 
 
+def _columns(taps: Taps) -> dict[tuple[float, int], Form]:
+    """Each form by its delay, and by how many before it have that delay."""
+    seen = Counter[float]()
+    columns = {}
+    for delay_s, form in zip(taps.delays_s or (0.0,), taps.forms, strict=True):
+        columns[delay_s, seen[delay_s]] = form
+        seen[delay_s] += 1
+    return columns
+
+
+def on_one_line(lines: Sequence[Taps]) -> list[Taps]:
+    """All with the same delays. Each is silent at those that it does not have."""
+    if len({taps.delays_s for taps in lines}) == 1:
+        return list(lines)
+    each = [_columns(taps) for taps in lines]
+    order = sorted({key for columns in each for key in columns})
+    return [
+        replace(
+            taps,
+            forms=tuple(columns.get(key, Fading()) for key in order),
+            delays_s=tuple(delay_s for delay_s, _ in order),
+            tap_state_names=(),
+        )
+        for taps, columns in zip(lines, each, strict=True)
+    ]
+
+
+def _instants(geometry: Geometry) -> Floats:
+    if geometry.services:
+        starts_s = geometry.services.starts_s
+        even_s = np.arange(0, geometry.end_s, _UNDER_CONSTELLATION_S)
+        return np.union1d(even_s, starts_s[starts_s < geometry.end_s])
+    return np.linspace(0, geometry.end_s, int(np.clip(10 * geometry.end_s, 100, 100_000)))
+
+
 def elevation_steps(
-    geometry: Geometry, reduce: Callable[[float, float], Taps], by_azimuth: bool
-) -> tuple[tuple[float, Taps], ...]:
-    """When each line takes over. `reduce` takes an elevation, and an azimuth from the street."""
+    geometry: Geometry,
+    reduce: Callable[[float, float, int], Taps],
+    by_elevation: bool,
+    by_azimuth: bool,
+    zones_s: Floats,
+) -> Steps:
+    """When each line takes over. `zones_s` has the times at which the later zones begin.
+
+    `reduce` takes an elevation, an azimuth from the street, and the index of a zone.
+    """
     assert geometry.direction is not None
     assert geometry.columns is not None
-    times_s = np.linspace(0, geometry.end_s, int(np.clip(10 * geometry.end_s, 100, 100_000)))
+    entered_s = zones_s[zones_s < geometry.end_s]
+    times_s = np.union1d(_instants(geometry) if by_elevation else [0.0], entered_s)
     forward, left, _ = geometry.direction(times_s).T
     elevations = geometry.columns(times_s)["elevation_deg"]
     if np.ptp(elevations) > 1e-9:
@@ -35,14 +84,14 @@ def elevation_steps(
             np.minimum(elevations, 89.99) // _ELEVATION_STEP_DEG + 0.5
         ) * _ELEVATION_STEP_DEG
     azimuths = np.degrees(np.arctan2(np.abs(left), np.abs(forward))) * by_azimuth
-    angles = np.array(
-        [elevations, np.round(azimuths / _AZIMUTH_STEP_DEG) * _AZIMUTH_STEP_DEG]
-    ).round(9)
-    reductions: dict[tuple[float, ...], Taps] = {}
-    found: list[tuple[float, Taps]] = []
-    for n in np.flatnonzero(np.diff(angles, prepend=-1).any(axis=0)):
-        key = tuple(angles[:, n].tolist())
-        reduced = reductions[key] = reductions.get(key) or reduce(*key)
-        if not found or reduced != found[-1][1]:
-            found.append((float(times_s[n]), reduced))
-    return tuple(found)
+    azimuths = np.round(azimuths / _AZIMUTH_STEP_DEG) * _AZIMUTH_STEP_DEG
+    places = np.array([elevations, azimuths, entered_s.searchsorted(times_s, "right")]).round(9)
+    changes = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0))
+    distinct, which = np.unique(places[:, changes].T, axis=0, return_inverse=True)
+    # Places with equal lines share one, which is known by its number.
+    numbers: dict[Taps, int] = {}
+    reduced = (reduce(up, across, int(zone)) for up, across, zone in distinct.tolist())
+    kinds = np.array([numbers.setdefault(taps, len(numbers)) for taps in reduced])[which.ravel()]
+    lines = on_one_line(list(numbers))
+    new = np.flatnonzero(np.diff(kinds, prepend=-1))
+    return tuple((float(times_s[changes[n]]), lines[kinds[n]]) for n in new)

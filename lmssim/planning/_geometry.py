@@ -8,9 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from lmssim.planning._handover import cubics, planned_s, served
 from lmssim.planning._table_pass import table_track
 from lmssim.propagation._orbits import Track, circular_track, tle_track
-from lmssim.scenario._motion import CircularOrbit, Route, Satellite, TablePass, TleOrbit
+from lmssim.scenario._motion import (
+    CircularOrbit,
+    ManySatellites,
+    Route,
+    Satellite,
+    TablePass,
+    TleOrbit,
+)
 from lmssim.scenario._plan import Curve, Geometry
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
@@ -18,7 +26,11 @@ from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 # The direct wave's phase has a knot for each such turn of the vehicle, within a limit.
 _TURN_DEG = 1.0
 _MOST_KNOTS = 1_000_000
+# No range to an orbit round the Earth changes faster.
+_FASTEST_MPS = 11_200
 Position = tuple[float, float, float]
+# When a channel ends, and what ends there.
+End = tuple[float, str]
 
 
 def _curve(spline: Any) -> Curve:
@@ -61,7 +73,9 @@ class _SatelliteTrack:
         self._elevation = math.radians(elevation_deg)
         self._azimuth = math.radians(azimuth_deg)
         self.knots_s: Floats = np.empty(0)
-        if scenario.satellite:
+        if isinstance(scenario.satellite, ManySatellites):
+            self._hand_over(scenario.satellite, planned_s(scenario.duration_s), scenario.carrier_hz)
+        elif scenario.satellite:
             self._follow(
                 scenario.satellite, _track(scenario.satellite, azimuth_deg), scenario.carrier_hz
             )
@@ -73,10 +87,13 @@ class _SatelliteTrack:
         elevation = np.radians(track.elevation_deg)
         level = np.cos(elevation) * np.exp(1j * np.radians(track.azimuth_deg))
         # The line of sight's coordinates stay smooth through the zenith, where its angles do not.
-        self._sight = CubicSpline(t, np.array([level, np.sin(elevation)]) * track.range_m, axis=1)
+        self._sight: Any = CubicSpline(
+            t, np.array([level, np.sin(elevation)]) * track.range_m, axis=1
+        )
         self._delay_s = CubicSpline(t, track.range_m / SPEED_OF_LIGHT_MPS)
         self._carrier_hz = carrier_hz
         self.knots_s = np.union1d(t, np.linspace(0, t[-1], 257))
+        self.curves["elevation_sine"] = _curve(CubicSpline(t, np.sin(elevation)))
         lag_s = satellite.compensation_lag_s
         if (turning := _left_in(satellite.doppler, self._delay_s, lag_s)) is not None:
             self.curves["shift_cycles"] = _curve(
@@ -88,6 +105,38 @@ class _SatelliteTrack:
             self.curves["delay_s"] = _curve(CubicSpline(t, late(t) - least))
         if satellite.free_space_loss:
             self.curves["gain"] = _curve(CubicSpline(t, track.zenith_range_m / track.range_m))
+
+    def _hand_over(self, given: ManySatellites, span_s: float, carrier_hz: float) -> None:
+        from scipy.interpolate import PPoly
+
+        track = served(given, span_s)
+        t = self.knots_s = track.range_m.x
+
+        def sight(times_s: Floats, derivative: int = 0) -> Any:
+            north, east, up = np.moveaxis(track.sight_m(times_s, derivative), -1, 0)
+            return np.array([north + 1j * east, up])
+
+        def left_in(treatment: str, less_s: float, scale: float) -> Curve:
+            terms = self._delay_s.c.copy()
+            if treatment == "residual":
+                terms = given.compensation_lag_s * self._delay_s.derivative().c
+            terms[-1] -= less_s
+            return _curve(PPoly(scale * terms, t))
+
+        self._sight = sight
+        self._delay_s = PPoly(track.range_m.c / SPEED_OF_LIGHT_MPS, t)
+        self._carrier_hz = carrier_hz
+        self.curves = {"services": track.services, "elevation_sine": _curve(track.elevation_sine)}
+        if given.doppler != "none":
+            self.curves["shift_cycles"] = left_in(given.doppler, 0, -carrier_hz)
+        if given.delay != "none":
+            # A bound, and not the least that is met, so that a longer run begins the same.
+            early_m = -_FASTEST_MPS * (given.compensation_lag_s or 0)
+            least_m = track.least_range_m if given.delay == "full" else early_m
+            self.curves["delay_s"] = left_in(given.delay, least_m / SPEED_OF_LIGHT_MPS, 1)
+        if given.free_space_loss or (track.services.satellites < 0).any():
+            gain = track.free_space_gain if given.free_space_loss else track.in_view
+            self.curves["gain"] = _curve(gain)
 
     def direction(self, times_s: Floats) -> tuple[Any, Any]:
         if not self.knots_s.size:
@@ -115,6 +164,8 @@ class _SatelliteTrack:
             columns["range_m"] = self._delay_s(times_s) * SPEED_OF_LIGHT_MPS
             columns["delay_s"] = self._delay_s(times_s)
             columns["doppler_hz"] = -self._carrier_hz * self._delay_s(times_s, 1)
+        if services := self.curves.get("services"):
+            columns["satellite"] = services.satellites[services.at(times_s)]
         return columns
 
 
@@ -146,14 +197,23 @@ class _Vehicle:
 
 
 def _direct_cycles(
-    knots_s: Floats, hz: Callable[[Floats], Floats], offset: Callable[[Floats], Floats]
+    knots_s: Floats, hz: Callable[[Floats], Floats], offset: Callable[[Floats], Floats], jumps: bool
 ) -> Curve:
-    """The integral of the direct wave's Doppler, plus what the antenna's place adds."""
+    """The integral of the direct wave's Doppler, plus what the antenna's place adds.
+
+    With `jumps`, both may jump at a knot.
+    """
     from scipy.interpolate import CubicHermiteSpline
 
     nodes, shares = np.polynomial.legendre.leggauss(3)
     steps_s = np.diff(knots_s)
     gained = hz(knots_s[:-1, None] + steps_s[:, None] * (nodes + 1) / 2) @ shares * steps_s / 2
+    if jumps:
+        ends_s = np.array([knots_s[:-1], np.nextafter(knots_s[1:], 0)])
+        turned = np.append(0, np.cumsum(gained))
+        moved = offset(ends_s)
+        slopes = hz(ends_s) + np.diff(moved, axis=0) / steps_s
+        return _curve(cubics(knots_s, moved + np.array([turned[:-1], turned[1:]]), slopes))
     moved = offset(knots_s)
     cycles = np.append(0, np.cumsum(gained)) + moved
     slopes = hz(knots_s) + np.gradient(moved, knots_s)
@@ -161,9 +221,13 @@ def _direct_cycles(
 
 
 def follow_geometry(
-    scenario: Scenario, elevation_deg: float, azimuth_deg: float, place_m: Position
+    scenario: Scenario,
+    elevation_deg: float,
+    azimuth_deg: float,
+    place_m: Position,
+    end: End | None = None,
 ) -> Geometry:
-    """The geometry of one antenna on the vehicle, towards one satellite."""
+    """The geometry of one antenna on the vehicle, towards one satellite, at most up to `end`."""
     satellite = _SatelliteTrack(scenario, elevation_deg, azimuth_deg)
     vehicle = _Vehicle(scenario.route, scenario.doppler_hz * scenario.wavelength_m)
 
@@ -179,14 +243,20 @@ def follow_geometry(
             "heading_deg": vehicle.heading_deg(times_s) % 360,
         }
 
-    ends = {"pass": satellite.knots_s, "route": vehicle.knots_s}
-    end_s, ending = min((float(knots[-1]), name) for name, knots in ends.items() if knots.size)
-    knots_s = np.union1d(satellite.knots_s, vehicle.knots_s).clip(0, end_s)
+    handing_over = "services" in satellite.curves
+    timed = {
+        "planned time" if handing_over else "pass": satellite.knots_s,
+        "route": vehicle.knots_s,
+    }
+    ends = [(float(knots[-1]), name) for name, knots in timed.items() if knots.size]
+    end_s, ending = min([*ends, end] if end else ends)
+    knots_s = np.union1d(satellite.knots_s, [0, *vehicle.knots_s, end_s]).clip(0, end_s)
     knots_s = knots_s[np.diff(knots_s, prepend=-1) > 1e-7]
     direct_cycles = _direct_cycles(
         knots_s,
         lambda t: vehicle.position_m.at(t, 1) * direction(t)[..., 0] / scenario.wavelength_m,
         lambda t: direction(t) @ place_m / scenario.wavelength_m,
+        handing_over,
     )
     position_m = vehicle.position_m if scenario.route else None
     top_speed_mps = scenario.doppler_hz * scenario.wavelength_m
@@ -205,3 +275,15 @@ def follow_geometry(
         direction=direction,
         top_speed_mps=top_speed_mps,
     )
+
+
+def times_reaching(position_m: Callable[[Floats], Floats], x_m: Floats, end_s: float) -> Floats:
+    """When a position that never falls first reaches each x. Past `end_s` that is infinite."""
+    low_s = np.zeros(x_m.size)
+    high_s = np.full(x_m.size, end_s)
+    for _ in range(80):
+        middle_s = (low_s + high_s) / 2
+        reached = position_m(middle_s) >= x_m
+        low_s = np.where(reached, low_s, middle_s)
+        high_s = np.where(reached, middle_s, high_s)
+    return np.where(position_m(high_s) >= x_m * (1 - 1e-12), high_s, np.inf)

@@ -31,8 +31,7 @@ class LinkSummary:
         self.plan = plan
         self.antenna = antenna
         self._elevation_deg = elevation_deg
-        steps = [taps for _, taps in plan.elevation_steps] or [plan.taps]
-        outermost = [form for taps in steps for form in taps.forms]
+        outermost = [form for taps in plan.distinct_taps for form in taps.forms]
         every = [path for form in outermost for path in paths(form)]
         self.forms = [inner for form in outermost for inner in _nested(form)]
         self.sources = [path.source for path in every]

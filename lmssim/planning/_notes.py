@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lmssim.planning._budget import budget_notes
+from lmssim.planning._impairments import atmosphere_notes
 from lmssim.planning._link_summary import LinkSummary
 from lmssim.planning._sampling_notes import sampling_notes
 from lmssim.planning._table_pass import table_track
@@ -14,7 +16,7 @@ from lmssim.scenario._antenna import gain_towards
 from lmssim.scenario._caution import Caution
 from lmssim.scenario._form import Chi, Elliptical, Fading, Form, Switching, Wave
 from lmssim.scenario._model import PastTheZenith
-from lmssim.scenario._motion import TablePass, TleOrbit
+from lmssim.scenario._motion import Constellation, TablePass, TleOrbit
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
 # An antenna's gain towards the satellite, over its peak's: -3 dB is noted, and -10 dB warned of.
@@ -169,6 +171,11 @@ def _orbit(link: LinkSummary) -> Iterator[str]:
     if isinstance(satellite, TleOrbit):
         stale = tle_staleness(satellite.line1, satellite.start_utc)
         yield from [Caution(stale)] * bool(stale)
+    elif isinstance(satellite, Constellation):
+        ages = [tle_staleness(line1, satellite.start_utc) for line1, _ in satellite.orbits]
+        if old := list(filter(None, ages)):
+            text = f"{len(old)} of the {len(ages)} orbits are out of date. {old[0]}"
+            yield Caution(text) if 10 * len(old) > len(ages) else text
     elif isinstance(satellite, TablePass):
         smoothed = table_track(satellite)[1]
         rounded = f"The ranges of the pass are rounded to {smoothed.step:g} m"
@@ -183,6 +190,24 @@ def _orbit(link: LinkSummary) -> Iterator[str]:
                 f"{rounded}, and no smooth curve fits them, so the Doppler may be off by "
                 f"{jitter_hz:.3g} Hz or more. Give times and ranges with more digits"
             )
+
+
+def _service(link: LinkSummary) -> Iterator[str]:
+    geometry = link.plan.geometry
+    if geometry.services is None:
+        return
+    edges_s = np.append(geometry.services.starts_s, math.inf).clip(0, geometry.end_s)
+    out = geometry.services.satellites < 0
+    if out_s := np.diff(edges_s)[out].sum():
+        yield (
+            f"For {out_s:.4g} s of the first {geometry.end_s:g} s no satellite is above "
+            f"min_elevation_deg, and the gain is zero, first at {edges_s[out.argmax()]:.1f} s"
+        )
+
+
+def _atmosphere(link: LinkSummary) -> Iterator[str]:
+    yield from atmosphere_notes(link.scenario, link.columns["elevation_deg"])
+    yield from budget_notes(link.scenario, link.plan, link.columns["elevation_deg"])
 
 
 def _scales(link: LinkSummary) -> Iterator[str]:
@@ -220,5 +245,13 @@ def _same_antennas(link: LinkSummary) -> Iterator[str]:
 def notes_of(link: LinkSummary) -> Iterator[str]:
     """Every note on a link, apart from those of its model's own tables."""
     topics = unused_keys, _beam, _weather, _turning_ellipse, _standing_still, _motion, _scales
-    for topic in (*topics, _orbit, _beating_cross_fade, _same_antennas, sampling_notes):
+    for topic in (
+        *topics,
+        _atmosphere,
+        _service,
+        _orbit,
+        _beating_cross_fade,
+        _same_antennas,
+        sampling_notes,
+    ):
         yield from topic(link)

@@ -1,6 +1,7 @@
 """From a scenario to its plan."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -8,19 +9,25 @@ import numpy as np
 
 from lmssim import _checks
 from lmssim.errors import InputError, ScenarioError
-from lmssim.planning._elevation_steps import elevation_steps, holds
-from lmssim.planning._geometry import Position, follow_geometry
+from lmssim.planning._elevation_steps import Steps, elevation_steps, holds
+from lmssim.planning._geometry import End, Position, follow_geometry, times_reaching
+from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
 from lmssim.planning._link_summary import LinkSummary
 from lmssim.planning._notes import notes_of
-from lmssim.scenario._diversity import Diversity
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._caution import Caution
+from lmssim.scenario._diversity import Diversity, SatelliteBranch
 from lmssim.scenario._form import Taps, Wave, paths, scatter_processes
-from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation
+from lmssim.scenario._markov import MAX_STATES
+from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation, HasStates
+from lmssim.scenario._motion import ManySatellites
 from lmssim.scenario._plan import AntennaElement, Bundle, Curve, Geometry, LinkPlan
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._tdl import MAX_TAPS
-from lmssim.units import amplitude
+from lmssim.scenario._zones import Zones, reduce_zone, zone_names
+from lmssim.units import Floats, amplitude
 
 # Each takes half a kilobyte.
 _MOST_SINUSOIDS = 9_000_000
@@ -54,50 +61,123 @@ def _check_size(taps: Taps, sinusoids: int) -> None:
         )
 
 
+class _Reducer:
+    """Reduces a link's model at any elevation and azimuth, and in any zone. It keeps the notes."""
+
+    def __init__(self, scenario: Scenario, antenna: Antenna | None, satellite: int) -> None:
+        self.notes = list[str]()
+        self._scenario = scenario
+        self._antenna = antenna
+        self._satellite = satellite
+        self._names = list[list[str]]()
+
+    def _context(self, elevation_deg: float, azimuth_deg: float) -> Context:
+        scenario = self._scenario
+        suffix = f"/satellite{self._satellite}" if self._satellite else ""
+        return Context(
+            scenario,
+            elevation_deg,
+            azimuth_deg,
+            Wave(math.radians(scenario.direct_phase_deg)),
+            scenario.scattering,
+            self._antenna,
+            link=self._satellite,
+            shadowing_stream=f"shadowing{suffix}",
+            chain_stream=f"states{suffix}",
+        )
+
+    def _in_zone(self, model: Zones, zone: int, context: Context) -> Taps:
+        for index, name in enumerate(() if self._names else zone_names(model)):
+            own = reduce_zone(model, index, context).state_names
+            self._names.append([f"{name}/{state}" for state in own] or [name])
+        names = tuple(name for own in self._names for name in own)
+        if len(names) > MAX_STATES:
+            raise ScenarioError(f"The zones have more than the limit of {MAX_STATES} states.")
+        first = sum(map(len, self._names[:zone]))
+        reduced = reduce_zone(model, zone, context)
+        return replace(reduced, state_names=names, tap_state_names=(), first_state=first)
+
+    def __call__(self, elevation_deg: float, azimuth_deg: float, zone: int = 0) -> Taps:
+        context = self._context(elevation_deg, azimuth_deg)
+        model = self._scenario.model
+        if isinstance(model, Zones):
+            taps = self._in_zone(model, zone, context)
+        else:
+            taps = context.reduce(model)
+        self.notes.extend(taps.notes)
+        return taps
+
+
+def _ended(geometry: Geometry, end: End) -> Geometry:
+    return replace(geometry, end_s=end[0], ending=end[1]) if end[0] < geometry.end_s else geometry
+
+
+def _follow(
+    scenario: Scenario, angles_deg: tuple[float, float], place_m: Position, end: End | None
+) -> tuple[Geometry, Floats]:
+    """The geometry, and when each zone but the first begins."""
+    model = scenario.model
+    speed_mps = scenario.doppler_hz * scenario.wavelength_m
+    marks_m = np.empty(0)
+    if isinstance(model, Zones):
+        if not speed_mps:
+            raise ScenarioError("Zones are met by driving, so they need a speed above 0.")
+        marks_m = np.cumsum([zone.length_m for zone in model.zones])
+    elif isinstance(model, HasStates) and (replay := model.replay):
+        lengths_m = replay.lengths_m or speed_mps * np.array(replay.durations_s)
+        marks_m = np.array([math.fsum(lengths_m)])
+    ending = "drive" if isinstance(model, Zones) else "replay"
+    if marks_m.size and speed_mps and not (scenario.satellite or scenario.route):
+        # Rounding must not put a duration that the user has worked out past the end.
+        own = float(marks_m[-1] / speed_mps * (1 + 1e-12)), ending
+        end = min(end or own, own)
+    if not (scenario.satellite or scenario.route or end):
+        return Geometry(), np.empty(0)
+    geometry = follow_geometry(scenario, *angles_deg, place_m, end)
+    if not marks_m.size:
+        return geometry, marks_m
+
+    def position_m(times_s: Floats) -> Floats:
+        # The sweep across obstacles advances the states, and not the vehicle.
+        if ending == "replay" and geometry.position_m:
+            return geometry.position_m.at(times_s)
+        assert geometry.columns
+        return geometry.columns(times_s)["position_m"]
+
+    *zones_s, last_s = times_reaching(position_m, marks_m, geometry.end_s).tolist()
+    return _ended(geometry, (last_s * (1 + 1e-12), ending)), np.array(zones_s)
+
+
 def _link(
     scenario: Scenario,
     elevation_deg: float,
     azimuth_deg: float,
     element: AntennaElement | None,
     satellite: int,
+    end: End | None = None,
 ) -> LinkPlan:
     """The plan of one antenna and one satellite."""
     antenna, place_m = (
         (element.antenna, element.position_m) if element else (scenario.antenna, _ORIGIN)
     )
-    suffix = f"/satellite{satellite}" if satellite else ""
-    notes = list[str]()
-
-    def reduce(elevation_deg: float, azimuth_deg: float) -> Taps:
-        context = Context(
-            scenario,
-            elevation_deg,
-            azimuth_deg,
-            Wave(math.radians(scenario.direct_phase_deg)),
-            scenario.scattering,
-            antenna,
-            link=satellite,
-            shadowing_stream=f"shadowing{suffix}",
-            chain_stream=f"states{suffix}",
-        )
-        taps = context.reduce(scenario.model)
-        notes.extend(taps.notes)
-        return taps
-
-    geometry = Geometry()
-    steps = tuple[tuple[float, Taps], ...]()
+    reduce = _Reducer(scenario, antenna, satellite)
     level = _cos_deg(elevation_deg)
     towards = [
         level * _cos_deg(azimuth_deg),
         -level * _cos_deg(azimuth_deg - 90),
         _cos_deg(90 - elevation_deg),
     ]
-    if scenario.satellite or scenario.route:
-        geometry = follow_geometry(scenario, elevation_deg, azimuth_deg, place_m)
-        if holds(scenario.model, FollowsElevation) or (antenna and antenna.direct_loss):
-            by_azimuth = holds(scenario.model, FollowsAzimuth)
-            steps = elevation_steps(geometry, reduce, by_azimuth)
+    geometry, zones_s = _follow(scenario, (elevation_deg, azimuth_deg), place_m, end)
+    follows = holds(scenario.model, FollowsElevation) or bool(antenna and antenna.direct_loss)
+    follows &= bool(scenario.satellite or scenario.route)
+    steps: Steps = ()
+    if follows or isinstance(scenario.model, Zones):
+        by_azimuth = holds(scenario.model, FollowsAzimuth)
+        steps = elevation_steps(geometry, reduce, follows, by_azimuth, zones_s)
     reduced = steps[0][1] if steps else reduce(elevation_deg, azimuth_deg)
+    notes = reduce.notes
+    if missed := np.count_nonzero(zones_s >= geometry.end_s):
+        notes.append(Caution(f"The {geometry.ending} ends before the last {missed} of the zones"))
     _check_size(reduced, scenario.sinusoids)
     if len(reduced.forms) > MAX_TAPS:
         raise ScenarioError(f"The model has more than the limit of {MAX_TAPS} different delays.")
@@ -108,7 +188,7 @@ def _link(
         speed_mps=geometry.top_speed_mps or scenario.doppler_hz * scenario.wavelength_m,
         direct_doppler_ratio=towards[0],
         sinusoids=scenario.sinusoids,
-        impairments=impairments(scenario),
+        impairments=impairments(scenario, elevation_deg, satellite),
         geometry=_with_satellite_doppler(geometry, reduced, scenario.satellite_doppler_hz or 0),
         elevation_steps=steps if len(steps) > 1 else (),
         element=element,
@@ -118,24 +198,44 @@ def _link(
     return replace(plan, notes=tuple(dict.fromkeys(notes)))
 
 
+def _satellite_links(scenario: Scenario, branches: Sequence[SatelliteBranch]) -> list[LinkPlan]:
+    """They all end when the first pass does."""
+    seen = [
+        Scenario.model_construct(None, **dict(scenario) | {"satellite": b.satellite})
+        for b in branches
+    ]
+    angles_deg = [
+        (45.0 if b.elevation_deg is None else b.elevation_deg, b.azimuth_deg) for b in branches
+    ]
+    passes = [
+        follow_geometry(own, *angles, _ORIGIN)
+        for own, angles in zip(seen, angles_deg, strict=True)
+        if own.satellite
+    ]
+    end = min(((geometry.end_s, geometry.ending) for geometry in passes), default=None)
+    return [_link(own, *angles_deg[n], None, n, end) for n, own in enumerate(seen)]
+
+
 def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
     patterns = tuple(branch.pattern or scenario.antenna for branch in diversity.antennas or ())
     plans = [
         _link(scenario, scenario.elevation_deg, scenario.azimuth_deg, element, 0)
         for a, pattern in zip(diversity.antennas or (), patterns, strict=True)
         for element in [AntennaElement((a.forward_m, a.left_m, a.up_m), pattern, patterns)]
-    ] + [
-        _link(scenario, satellite.elevation_deg, satellite.azimuth_deg, None, index)
-        for index, satellite in enumerate(diversity.satellites or ())
-    ]
+    ] + _satellite_links(scenario, diversity.satellites or ())
     if plans[0].taps.delays_s is not None:
         raise ScenarioError("[diversity] combines flat channels. Use a model without taps.")
     if diversity.state_correlation is None:
         return plans
     if any(plan.elevation_steps for plan in plans):
         raise ScenarioError(
-            "diversity.state_correlation needs shares that stay the same along the route. "
-            "Remove it, or the route's headings."
+            "diversity.state_correlation needs shares that stay the same, and here they follow "
+            "the route's headings, a pass or the zones. Remove it."
+        )
+    chain = plans[0].taps.labelled and plans[0].taps.labelled.chain
+    if chain and (chain.script or chain.initial is not None or plans[0].geometry.ending == "drive"):
+        raise ScenarioError(
+            "diversity.state_correlation cannot go with initial_state, replay or zones. Remove one."
         )
     reductions = correlate([plan.taps for plan in plans], diversity.state_correlation)
     return [replace(plan, taps=reduced) for plan, reduced in zip(plans, reductions, strict=True)]
@@ -151,6 +251,8 @@ def _timeless(scenario: Scenario) -> Bundle:
 def resolve(scenario: Scenario) -> Bundle:
     """Look up every published table, and reduce every model to the common form."""
     timeless = {**dict(scenario), "seed": None, "duration_s": None}
+    if isinstance(scenario.satellite, ManySatellites):
+        timeless["duration_s"] = planned_s(scenario.duration_s)
     bundle = _timeless(Scenario.model_construct(**timeless))
     geometry = bundle.first.geometry
     if scenario.duration_s is not None and scenario.duration_s > geometry.end_s:

@@ -107,6 +107,13 @@ def _shorter_than_a_sample(link: LinkSummary) -> Iterator[str]:
             "samples see the weather as noise. Raise it, or sample_rate_hz",
             Concern.SAMPLES,
         )
+    scintillation = link.scenario.scintillation
+    # The troposphere's correlation falls to 1/e in about two seconds.
+    if scintillation and getattr(scintillation, "decorrelation_s", 2) * plan.sample_rate_hz < 1:
+        yield (
+            "The scintillation decorrelates within a sample, so the samples have its distribution "
+            "but not its spectrum or its fade durations"
+        )
 
 
 def _few_sinusoids(link: LinkSummary) -> Iterator[str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning._link_summary import LinkSummary
+from lmssim.scenario._atmosphere import TroposphericScintillation
 from lmssim.scenario._form import Elliptical, Wave, paths
 from lmssim.scenario._model import FollowsAzimuth, FollowsElevation, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import CircularOrbit
@@ -89,7 +90,9 @@ def unused_keys(link: LinkSummary) -> Iterator[str]:
     yield from _tap_keys(link)
     if scenario.satellite and scenario.satellite.obstacle_distance_m and not link.fades:
         yield "satellite.obstacle_distance_m has no effect: nothing in this model fades"
-    if scenario.sinusoids != 257 and not (link.scatter or link.shadowing or scenario.weather):
+    if scenario.sinusoids != 257 and not (
+        link.scatter or link.shadowing or scenario.weather or scenario.scintillation
+    ):
         yield "sinusoids has no effect: this model has no scatter and no shadowing"
 
 
@@ -99,5 +102,7 @@ def levels_follow_elevation(scenario: Scenario, bundle: Bundle) -> bool:
     return (
         holds(scenario.model, FollowsElevation)
         or isinstance(scenario.model, PastTheZenith)
+        or bool(scenario.rain or scenario.budget)
+        or isinstance(scenario.scintillation, TroposphericScintillation)
         or any(antenna and antenna.direct_loss for antenna in antennas)
     )

@@ -4,6 +4,7 @@ from lmssim.presets import (  # noqa: F401
     _building,
     _by_elevation,
     _echoes,
+    _ntn,
     _p681,
     _state_models,
     _tdl_profiles,

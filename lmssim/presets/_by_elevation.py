@@ -14,7 +14,7 @@ from lmssim.propagation._blockage import blockage_percent
 from lmssim.scenario._envelopes import Loo, RiceLognormal, ShadowedRice
 from lmssim.scenario._form import Taps
 from lmssim.scenario._markov import Markov, MarkovState
-from lmssim.scenario._model import AnyModel, Context, FollowsAzimuth, FollowsElevation
+from lmssim.scenario._model import AnyModel, Context, FollowsAzimuth, FollowsElevation, HasStates
 from lmssim.scenario._values import DistanceM, LengthM, number, one_of
 from lmssim.units import NEPERS_PER_DB
 
@@ -78,7 +78,7 @@ class Abdi(FollowsElevation):
         return _noted(context.reduce(plain), *notes)
 
 
-class Fontan(FollowsElevation):
+class Fontan(FollowsElevation, HasStates):
     """Three Loo states in a Markov chain at S band (Pérez-Fontán et al. 2001).
 
     `frame_m` and `transition_m` override the table, and are needed where it has none.
@@ -128,24 +128,31 @@ class Fontan(FollowsElevation):
         return _noted(inner.reduce(plain), *notes)
 
 
-class _ClearOrBlocked(FollowsElevation):
+def stretch_means_m(context: Context, blocked: float, stretch_m: float) -> tuple[float, float]:
+    """The mean lengths of the clear and the blocked state, drawn afresh every `stretch_m`."""
+    if context.scenario.satellite:
+        # Even steps of the arcsine are finer near the ends, where the smaller share matters most.
+        blocked = math.sin(round(math.asin(math.sqrt(blocked)) / _SHARE_STEP) * _SHARE_STEP) ** 2
+    blocked = min(max(blocked, 1e-6), 1 - 2e-6)
+    return stretch_m / blocked, stretch_m / (1 - blocked)
+
+
+def ntn_los_probability(environment: str, elevation_deg: float) -> float:
+    column = environment.replace("rural", "suburban")
+    rows = table("ntn_los")
+    known_deg = [row["elevation_deg"] for row in rows]
+    return float(np.interp(elevation_deg, known_deg, [row[column] for row in rows]))
+
+
+class _ClearOrBlocked(FollowsElevation, HasStates):
     clear: AnyModel
     blocked: AnyModel
     stretch_m: Annotated[float, number(1e-3, 1e3)]
     transition_m: DistanceM = 0.0
 
     def _two_states(self, context: Context, blocked: float) -> Taps:
-        if context.scenario.satellite:
-            # Even steps of the arcsine are finer near the ends, where the smaller share matters
-            # most.
-            blocked = (
-                math.sin(round(math.asin(math.sqrt(blocked)) / _SHARE_STEP) * _SHARE_STEP) ** 2
-            )
-        blocked = min(max(blocked, 1e-6), 1 - 2e-6)
-        states = {
-            "clear": (self.stretch_m / blocked, self.clear),
-            "blocked": (self.stretch_m / (1 - blocked), self.blocked),
-        }
+        clear_m, blocked_m = stretch_means_m(context, blocked, self.stretch_m)
+        states = {"clear": (clear_m, self.clear), "blocked": (blocked_m, self.blocked)}
         return context.reduce(semi_markov(states, self.transition_m))
 
 
@@ -157,12 +164,8 @@ class NtnLineOfSight(_ClearOrBlocked):
 
     def _reduce(self, context: Context) -> Taps:
         elevation_deg, notes = context.elevation_within(10, 90, "TR 38.811's")
-        column = self.environment.replace("rural", "suburban")
-        rows = table("ntn_los")
-        clear = np.interp(
-            elevation_deg, [row["elevation_deg"] for row in rows], [row[column] for row in rows]
-        )
-        return _noted(self._two_states(context, 1 - float(clear)), *notes)
+        clear = ntn_los_probability(self.environment, elevation_deg)
+        return _noted(self._two_states(context, 1 - clear), *notes)
 
 
 class RoadsideBuildings(_ClearOrBlocked, FollowsAzimuth):

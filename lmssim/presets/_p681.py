@@ -12,7 +12,7 @@ from lmssim.presets._measured import carrier_notes, elevation_notes
 from lmssim.presets._tables import table
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._form import Taps
-from lmssim.scenario._model import Context, FollowsElevation
+from lmssim.scenario._model import Context, FollowsElevation, HasStates
 from lmssim.scenario._redrawn_loo import Milojevic, Offset, RedrawnState, Slope
 from lmssim.scenario._state_durations import LognormalLength
 from lmssim.scenario._values import LengthM, LevelDb, Probability, SpreadDb, number, one_of
@@ -60,7 +60,7 @@ class P681Parameters(Description):
         return self
 
 
-class ItuP681(FollowsElevation):
+class ItuP681(FollowsElevation, HasStates):
     """The two-state model of ITU-R P.681-11 section 6: a published set, or your own."""
 
     kind: Literal["itu-p681"] = "itu-p681"

@@ -19,7 +19,7 @@ from lmssim.scenario._markov import (
     SemiMarkovState,
     check_transitions,
 )
-from lmssim.scenario._model import AnyModel, Context, Model
+from lmssim.scenario._model import AnyModel, Context, HasStates, Model
 from lmssim.scenario._state_durations import (
     ExponentialLength,
     Length,
@@ -68,7 +68,7 @@ def semi_markov(
     )
 
 
-class _Named(Model):
+class _Named(HasStates):
     transition_m: DistanceM = 0.0
 
     @abstractmethod
@@ -229,7 +229,7 @@ class BratenTjelta(_Named):
         return semi_markov(states, self.transition_m, self.transitions)
 
 
-class Hase(Model):
+class Hase(HasStates):
     """Fades and non-fades with the lengths of Hase et al. 1991, as ITU-R P.681 gives them.
 
     `max_m` is the longest non-fade, without which their mean would be infinite.

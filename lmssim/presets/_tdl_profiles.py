@@ -15,13 +15,13 @@ from lmssim.presets._tables import table
 from lmssim.scenario._base import KeyProblem, fold_word
 from lmssim.scenario._envelopes import Rayleigh, Rice
 from lmssim.scenario._form import Taps
-from lmssim.scenario._model import Context, Model
+from lmssim.scenario._model import Context, HasStates, Model
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._tdl import Tap, Tdl
 from lmssim.scenario._values import DistanceM, Flag, LengthM, check_number, one_of, whole
 
 # The line of sight's Doppler over the maximum Doppler, in 3GPP TR 38.901, 7.7.2.
-_NTN_DIRECT_DOPPLER_RATIO = 0.7
+NTN_DIRECT_DOPPLER_RATIO = 0.7
 _NTN_ELEVATION_DEG = 50
 _NORMALIZE = ". For 0 dB, set normalize = true"
 _NOT_HZ = "It is a ratio to the maximum Doppler frequency, not Hz."
@@ -35,7 +35,10 @@ def _ratio_or_satellite(value: Any) -> Any:
     return "satellite"
 
 
-class Dlr(Model):
+DirectRatio = Annotated[float | Literal["satellite"], BeforeValidator(_ratio_or_satellite)]
+
+
+class Dlr(HasStates):
     """The DLR model's 3, 3 and 5 taps, with the numbers of ITU-R M.1225 satellite A, B and C.
 
     Give a fixed `condition`, or the mean lengths with and without line of sight.
@@ -51,6 +54,7 @@ class Dlr(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = {key for key, value in self if value is not None} - {"kind", "channel"}
+        given -= {"initial_state", "replay"}
         if given != {"condition"} and given - {"transition_m"} != {"los_m", "nlos_m"}:
             raise ValueError("give either condition, or los_m with nlos_m.")
         return self
@@ -122,9 +126,7 @@ class NtnTdl(Model):
     profile: Annotated[str, one_of("a", "b", "c", "d", "a100", "c5")]
     delay_spread_s: SpanS | None = None
     normalize: Flag = False
-    direct_doppler_ratio: (
-        Annotated[float | Literal["satellite"], BeforeValidator(_ratio_or_satellite)] | None
-    ) = None
+    direct_doppler_ratio: DirectRatio | None = None
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -149,7 +151,7 @@ class NtnTdl(Model):
     def _reduce(self, context: Context) -> Taps:
         rows = _rows("ntn_tdl", profile=self.profile)
         given = self.direct_doppler_ratio
-        ratio = _NTN_DIRECT_DOPPLER_RATIO if given is None else given
+        ratio = NTN_DIRECT_DOPPLER_RATIO if given is None else given
         taps = list[Tap]()
         offset_db = _offset_db(rows, self.normalize)
         for delay, parts in groupby(rows, lambda row: row["delay"]):

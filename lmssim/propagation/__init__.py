@@ -29,6 +29,9 @@ from lmssim.propagation._margins import (
     original_ers_db,
     tree_multipath_db,
 )
+from lmssim.propagation._orbits import slant_range_m
+from lmssim.propagation._rain import rain_db, rain_db_per_km, rain_probability
+from lmssim.propagation._scintillation import scintillation_db, scintillation_std_db
 
 __all__ = [
     "blockage_percent",
@@ -45,8 +48,14 @@ __all__ = [
     "non_fade_length_percent",
     "original_ers_db",
     "polarization_loss_db",
+    "rain_db",
+    "rain_db_per_km",
+    "rain_probability",
     "scaled_loss_db",
+    "scintillation_db",
+    "scintillation_std_db",
     "single_tree_db",
+    "slant_range_m",
     "tree_multipath_db",
     "vegetation_depth_m",
     "with_foliage_db",

@@ -5,7 +5,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lmssim import _checks
 from lmssim.errors import ScenarioError
 from lmssim.units import Floats
 
@@ -55,6 +57,24 @@ def zenith_range_m(elevation_deg: Floats, range_m: Floats) -> Floats:
     """The satellite's altitude over a spherical Earth."""
     rise = 2 * EARTH_RADIUS_M * range_m * np.sin(np.radians(elevation_deg))
     return np.sqrt(EARTH_RADIUS_M**2 + range_m**2 + rise) - EARTH_RADIUS_M
+
+
+def slant_range_m(elevation_deg: ArrayLike, altitude_m: ArrayLike) -> Floats:
+    """The distance to a satellite over a spherical Earth (3GPP TR 38.811, eq. 6.6-3).
+
+    d = sqrt(R^2 sin^2(elevation) + h^2 + 2 h R) - R sin(elevation)
+
+    Args:
+        elevation_deg: The satellite's, from 0 to 180.
+        altitude_m: Its height h above the ground.
+
+    >>> float(slant_range_m(30, 600e3).round(-3))
+    1075000.0
+    """
+    elevation = np.radians(_checks.numbers("elevation_deg", elevation_deg, 0, 180))
+    height_m = _checks.numbers("altitude_m", altitude_m, 1, 1e12)
+    rise_m = EARTH_RADIUS_M * np.sin(elevation)
+    return np.sqrt(rise_m**2 + height_m**2 + 2 * height_m * EARTH_RADIUS_M) - rise_m
 
 
 def tle_epoch(line1: str) -> datetime:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmssim.core._channel import Channel
 from lmssim.io._load import ScenarioSource
+from lmssim.planning._warnings import muted
 from lmssim.propagation._rays import Rays, trace_rays
 from lmssim.propagation._validity import OutOfRange
 from lmssim.report._style import THEORY, colour, prepared
@@ -24,7 +25,8 @@ def _two_scales(axes: Any, times_s: Floats, left: Floats, right: Floats, right_l
 
 
 def _course(scenario: ScenarioSource) -> tuple[Floats, dict[str, Floats]]:
-    channel = Channel(scenario, seed=0)
+    with muted():
+        channel = Channel(scenario, seed=0)
     times_s = np.linspace(0, channel.scenario.duration_s or min(channel.end_s, 1e7), 2000)
     return times_s, channel.geometry(times_s)
 

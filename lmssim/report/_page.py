@@ -11,11 +11,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
+from lmssim.estimation._duration_table import PROBABILITIES, duration_table
 from lmssim.fitting._fit import Fit
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._scenario_files import to_toml
+from lmssim.io._suffixes import REPORT, check_suffix
+from lmssim.planning._budget import link_budgets
+from lmssim.planning._resolve import resolve
 from lmssim.report import _geometry, _plots
 from lmssim.report._picture import png
 from lmssim.report._sketch import Sketch
@@ -65,6 +71,8 @@ def _panels(result: Verification) -> Iterator[Plot]:
     source = found.request.source
     plan = theory.plan
     plots = [_plots.plot_cdf, _plots.plot_lcr, _plots.plot_afd, _plots.plot_capacity]
+    if found.fades.fades >= 2:
+        plots.append(_plots.plot_fade_durations)
     if found.spectrum.samples >= 32 * 512 and plan.max_doppler_hz and not theory.bundle.combining:
         plots.append(_plots.plot_spectrum)
     if len(theory.state_names) == len(source.state_names) > 1:
@@ -122,6 +130,32 @@ def _fitted(fit: Fit) -> str:
     )
 
 
+def _durations(result: Verification) -> str:
+    found = result.evidence.found
+    rows = []
+    for table in map(duration_table, filter(None, (found.fades, found.averaged))):
+        over = f"over {table['average_s']:.3g} s" if table["average_s"] else "each sample"
+        for kind in ("fade", "non_fade"):
+            figures = table[f"{kind}s"], table[f"mean_{kind}_s"], *table[f"{kind}_quantiles_s"]
+            rows.append([kind.replace("_", "-"), over, *figures])
+    headings = ["", "power", "count", "mean, s", *(f"{100 * p:g} %, s" for p in PROBABILITIES)]
+    title = f"<h2>Durations at {found.fades.level_db:g} dB</h2>"
+    return title + _table(headings, rows) if found.fades.fades else ""
+
+
+def _budget(result: Verification) -> str:
+    """The least and the most of each term, for each satellite."""
+    scenario = result.scenario
+    if not scenario.budget:
+        return ""
+    times_s = np.linspace(0, scenario.duration_s or 0, 2001)
+    rows = []
+    for n, own in enumerate(budgets := link_budgets(scenario, resolve(scenario), None)):
+        whose = f"satellite {n}: " * (len(budgets) > 1)
+        rows += [[whose + key, x.min(), x.max()] for key, x in own.terms(times_s).items()]
+    return f"<h2>Link budget under a clear sky</h2>{_table(['term', 'least', 'most'], rows)}"
+
+
 def write_report(
     result: Verification,
     output: str | PathLike[str],
@@ -130,6 +164,7 @@ def write_report(
 ) -> Path:
     """Write the plots, the checks and the scenario. With `fit`, the model is drawn too."""
     path = check_output(output)
+    check_suffix(output, REPORT)
     rows = (
         (c.statistic, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks
     )
@@ -146,6 +181,8 @@ def write_report(
         envelopes,
         f'<div class="plots">{"".join(panels)}</div>',
         _fitted(fit) if fit else "",
+        _durations(result),
+        _budget(result),
         "<h2>Checks</h2><p>The intervals are widened for the number of checks. "
         "An unresolved level has "
         "fades too short for the sample rate.</p>",

@@ -127,6 +127,33 @@ def plot_afd(result: Verification, axes: Any = None) -> Any:
     return _over_levels(result, prepared(axes, "Average fade duration", "level, dB", "s"), "afd_s")
 
 
+def plot_fade_durations(result: Verification, axes: Any = None) -> Any:
+    """The share of the fades, and of the times between them, that last longer than each duration.
+
+    Args:
+        result: From `verify`, whose `fade_db` and `average_s` choose what is timed.
+        axes: Matplotlib axes. By default there is a new figure.
+    """
+    found = result.evidence.found
+    axes = prepared(
+        axes, f"Durations at {found.fades.level_db:g} dB", "duration, s", "share longer"
+    )
+    for n, counted in enumerate(filter(None, (found.fades, found.averaged))):
+        suffix = f", over {counted.average_s:.3g} s" if n else ""
+        for k, kind in enumerate(("fade", "non_fade")):
+            if (count := getattr(counted, f"{kind}s")) >= 2:
+                longer = np.geomspace(0.999, 1 / count, 80)
+                durations_s = getattr(counted, f"{kind}_quantile_s")(1 - longer)
+                label = kind.replace("_", "-") + suffix
+                axes.semilogx(durations_s, longer, color=colour(2 * n + k), lw=1.2, label=label)
+    if axes.get_legend_handles_labels()[0]:
+        axes.set_yscale("log")
+        plain_decades(axes.xaxis)
+        plain_decades(axes.yaxis)
+        axes.legend()
+    return axes
+
+
 def plot_spectrum(result: Verification, axes: Any = None) -> Any:
     """Without the satellite's Doppler. Theory is the same estimate, from literal runs."""
     evidence = result.evidence

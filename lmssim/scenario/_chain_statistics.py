@@ -1,12 +1,12 @@
 """What follows from a chain's description: its shares, and one sojourn's parameters."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from lmssim.scenario._form import Chain, Redrawn, SojournLaw, Switching
-from lmssim.units import Floats
+from lmssim.scenario._form import Chain, Redrawn, SojournLaw, Switching, Taps, state_forms
+from lmssim.units import Floats, States
 
 
 def sojourn_shares(chain: Chain) -> Floats:
@@ -49,3 +49,38 @@ def chain_key(form: Switching | Redrawn) -> Hashable:
 def ramp_m(form: Redrawn, change_db: Floats) -> Floats:
     """The length of the ramp between two sojourns (ITU-R P.681-11, eq. 26), floored at zero."""
     return np.maximum(form.ramp_line[0] * np.abs(change_db) + form.ramp_line[1], 0)
+
+
+def scripted_sojourns(
+    form: Switching | Redrawn, random: np.random.Generator, beyond_m: float
+) -> tuple[States, Floats, Floats, Floats]:
+    """The states, starts, lengths and parameters of a script, and of one more sojourn at each end.
+
+    Those two repeat their neighbours for `beyond_m`. A ramp is centred on its given change of
+    state, and reaches at most the middle of either sojourn.
+    """
+    script = form.chain.script
+    assert script
+    lengths_m = script.lengths_m
+    parameters = random.random((3, script.states.size))
+    halves_m = np.zeros(lengths_m.size + 1)
+    if isinstance(form, Redrawn):
+        for state, law in enumerate(form.laws):
+            own = script.states == state
+            parameters[:, own] = loo_parameters(law, parameters[:, own])
+        room_m = 0.999 * np.minimum(lengths_m[:-1], lengths_m[1:])
+        halves_m[1:-1] = np.minimum(ramp_m(form, np.diff(parameters[0])), room_m) / 2
+    starts_m = np.append(0, script.ends_m) + halves_m
+    return (
+        np.pad(script.states, 1, "edge"),
+        np.append(-beyond_m, starts_m),
+        np.pad(lengths_m - halves_m[:-1] - halves_m[1:], 1, constant_values=beyond_m),
+        np.pad(parameters, ((0, 0), (1, 1)), "edge"),
+    )
+
+
+def placed_chains(taps: Taps) -> Iterator[tuple[Hashable, Switching | Redrawn]]:
+    """Every form with states, after a name for its place that holds from step to step."""
+    for outermost in taps.forms:
+        for states, form in state_forms(outermost):
+            yield (form.chain.stream, states), form

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._base import Description, KeyProblem
-from lmssim.scenario._motion import AboveHorizonDeg
+from lmssim.scenario._motion import AboveHorizonDeg, AnySatellite, ManySatellites
 from lmssim.scenario._values import AngleDeg, number, one_of
 
 MAX_ANTENNAS = 8
@@ -26,16 +26,37 @@ class AntennaBranch(Description):
 
 
 class SatelliteBranch(Description):
-    """A fixed satellite, with scatter and shadowing of its own."""
+    """A satellite with scatter, shadowing and scintillation of its own.
 
-    elevation_deg: AboveHorizonDeg
+    Args:
+        elevation_deg: Of a fixed satellite.
+        azimuth_deg: Of a fixed satellite, or of a circular pass at its highest.
+        satellite: A pass in place of the elevation, with the keys of [satellite].
+    """
+
+    elevation_deg: AboveHorizonDeg | None = None
     azimuth_deg: AngleDeg = 90.0
+    satellite: AnySatellite | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.elevation_deg is None) == (self.satellite is None):
+            raise KeyProblem("elevation_deg", "or satellite must be given, and not both.")
+        if isinstance(self.satellite, ManySatellites):
+            raise KeyProblem("satellite", "is one pass. A constellation goes under [satellite].")
+        if self.satellite and self.satellite.obstacle_distance_m:
+            raise KeyProblem(
+                "satellite.obstacle_distance_m",
+                "cannot go with [diversity], whose branches share one speed. Remove it.",
+            )
+        return self
 
 
 class Diversity(Description):
     """`state_correlation` is that of two satellites being in the model's first state.
 
-    It is one number for every pair, or a matrix.
+    It is one number for every pair, or a matrix. `atmosphere` says whether satellites see one
+    [weather] and one [rain], which is "shared", or each its own, which is "independent".
     """
 
     combining: Annotated[str, one_of("maximum-ratio", "selection")] = "maximum-ratio"
@@ -47,6 +68,7 @@ class Diversity(Description):
         | None
     ) = None
     state_correlation: tuple[tuple[Correlation, ...], ...] | None = None
+    atmosphere: Annotated[str, one_of("shared", "independent")] | None = None
 
     @classmethod
     def _translate(cls, keys: dict[str, object]) -> dict[str, object]:
@@ -63,6 +85,8 @@ class Diversity(Description):
     def _check(self) -> Self:
         if (self.antennas is None) == (self.satellites is None):
             raise ValueError("give either antennas or satellites.")
+        if self.antennas and self.atmosphere:
+            raise KeyProblem("atmosphere", "has no effect without satellites. Remove it.")
         rows = self.state_correlation
         size = len(self.satellites or ())
         if rows is not None and (

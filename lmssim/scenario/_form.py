@@ -7,11 +7,14 @@ random process: two paths with equal shadowing streams fade together.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from lmssim.scenario._spectrum import Spectrum
 from lmssim.scenario._state_durations import Length
-from lmssim.units import NEPERS_PER_DB
+from lmssim.units import NEPERS_PER_DB, Floats, States
 
 
 @dataclass(frozen=True)
@@ -137,6 +140,29 @@ class Fading:
     paths: tuple[Path, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Script:
+    """A given sequence of states, each unlike the one before, and where each ends."""
+
+    states: States
+    ends_m: Floats
+
+    @property
+    def lengths_m(self) -> Floats:
+        return np.diff(self.ends_m, prepend=0)
+
+    def at(self, x_m: Floats) -> States:
+        return self.states[self.ends_m[:-1].searchsorted(x_m, "right")]
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """Of a part of a script: its share of time in each state, and its changes per metre."""
+
+    shares: Floats
+    flows: Floats
+
+
 @dataclass(frozen=True)
 class Chain:
     """A semi-Markov process along the route."""
@@ -146,6 +172,11 @@ class Chain:
     lengths: tuple[Length, ...]
     # A blend is centred on the change of state and reaches at most the middle of either sojourn.
     blend_m: float = 0.0
+    # A state whose sojourn begins at the start, in place of a stationary start.
+    initial: int | None = field(default=None, repr=False)
+    # States that are given and not drawn, and the part of them that a segment of theory covers.
+    script: Script | None = field(default=None, repr=False)
+    census: Census | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -239,6 +270,23 @@ class Taps:
     alone: Switching | None = None
     # Where the taps have models of their own: the names of each tap's states.
     tap_state_names: tuple[tuple[str, ...], ...] = ()
+    # In one of several zones: where its own states begin among the names.
+    first_state: int = 0
+
+    @property
+    def script(self) -> Script | None:
+        return self.labelled.chain.script if self.labelled else None
+
+    def with_chain(self, **changes: Any) -> "Taps":
+        """With some fields changed in the chain whose states are reported."""
+        assert self.labelled
+        old = self.labelled.chain
+        new = replace(old, **changes)
+
+        def changed(form: Any) -> Any:
+            return replace(form, chain=new) if getattr(form, "chain", None) == old else form
+
+        return replace(self, forms=tuple(map(changed, self.forms)), labelled=changed(self.labelled))
 
     def names_of(self, tap: int | None) -> tuple[str, ...]:
         """The states of one tap or, given None, those that the channel reports."""

@@ -13,7 +13,8 @@ from lmssim.errors import ScenarioError
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._cross_fades import as_one_line
 from lmssim.scenario._form import Chain, Fading, Form, Switching, Taps
-from lmssim.scenario._model import AnyModel, Context, Model
+from lmssim.scenario._given_states import Name
+from lmssim.scenario._model import AnyModel, Context, HasStates
 from lmssim.scenario._state_durations import AnyLength, FixedLength, Frames, Length
 from lmssim.scenario._tdl import MAX_TAPS
 from lmssim.scenario._values import DistanceM, LengthM, Probability
@@ -23,7 +24,6 @@ MAX_STATES = 255
 # Three entries printed to two decimals can be off by this much together.
 ROW_ROUNDING = 0.0151
 
-Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
 Matrix = Annotated[tuple[tuple[Probability, ...], ...], Field(max_length=MAX_STATES)]
 
 
@@ -128,7 +128,7 @@ def state_names(states: Sequence[Any]) -> list[str]:
     return [state.name or f"state-{index + 1}" for index, state in enumerate(states)]
 
 
-class _StateModel(Model):
+class _StateModel(HasStates):
     transitions: Matrix | None = None
     transition_m: DistanceM = 0.0
     states: tuple[Any, ...]

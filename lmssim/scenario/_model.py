@@ -3,17 +3,18 @@
 import math
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, Protocol, Self
 
 import numpy as np
-from pydantic import SerializeAsAny
+from pydantic import SerializeAsAny, model_validator
 
 from lmssim.errors import ScenarioError
 from lmssim.scenario._antenna import Antenna, gain_towards
-from lmssim.scenario._base import Description, by_kind
+from lmssim.scenario._base import Description, KeyProblem, by_kind
 from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._form import Gaussian, Path, Shadow, ShadowingProcess, Source, Taps, Wave
-from lmssim.scenario._motion import Satellite
+from lmssim.scenario._given_states import Name, Replay, script_of, state_index
+from lmssim.scenario._motion import Route, Satellite
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing, correlation_distance_m
 from lmssim.scenario._spectrum import Spectrum
@@ -65,6 +66,19 @@ class Outermost(Model):
     """A model that sets something for the whole channel, and so cannot be inside another."""
 
 
+class HasStates(Model):
+    """A model with states. They may begin in `initial_state`, a name, or follow a `replay`."""
+
+    initial_state: Name | None = None
+    replay: Replay | None = None
+
+    @model_validator(mode="after")
+    def _check_given_states(self) -> Self:
+        if self.initial_state and self.replay:
+            raise KeyProblem("initial_state", "has no effect: replay gives every state. Remove it.")
+        return self
+
+
 AnyModel = Annotated[SerializeAsAny[Model], by_kind(Model)]
 
 
@@ -76,6 +90,7 @@ class Surroundings(Protocol):
     antenna: Antenna | None
     shadowing: Shadowing | None
     satellite: Satellite | None
+    route: Route | None
     diversity: Diversity | None
 
     @property
@@ -109,9 +124,34 @@ class Context:
         if self.nested and isinstance(model, Outermost):
             kind = model.model_dump()["kind"]
             raise ScenarioError(
-                f'A model of kind "{kind}" cannot be inside a state or a tap. Put it under [model].'
+                f'A model of kind "{kind}" cannot be inside a state, a tap or a zone. '
+                "Put it under [model]."
             )
-        return _reduction(model, self)
+        reduced = _reduction(model, self)
+        given = isinstance(model, HasStates) and (model.initial_state or model.replay)
+        return self._with_given_states(reduced, given) if given else reduced
+
+    def _with_given_states(self, reduced: Taps, given: str | Replay) -> Taps:
+        key = "replay" if isinstance(given, Replay) else "initial_state"
+        if not reduced.labelled:
+            raise ScenarioError(f"{key} has no effect: this model has no states. Remove it.")
+        if not isinstance(given, Replay):
+            return reduced.with_chain(initial=state_index(key, given, reduced.state_names))
+        scenario = self.scenario
+        speed_mps = scenario.doppler_hz * scenario.wavelength_m
+        swept = scenario.satellite and scenario.satellite.obstacle_distance_m
+        if self.nested:
+            raise ScenarioError("replay cannot be inside a state, a tap or a zone.")
+        if not (speed_mps or swept):
+            raise ScenarioError(
+                "States follow the distance travelled, so replay needs a speed above 0."
+            )
+        if given.durations_s and (scenario.route or swept):
+            raise ScenarioError(
+                "A replay in time needs one speed, which [route] and obstacle_distance_m do not "
+                "have. Give its lengths in metres."
+            )
+        return reduced.with_chain(script=script_of(given, reduced.state_names, speed_mps))
 
     def elevation_within(
         self, low: float, high: float, whose: str

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from lmssim.scenario._base import Description, KeyProblem, by_kind
-from lmssim.scenario._values import Flag, SpeedMps, number, one_of
+from lmssim.scenario._values import Flag, SpeedMps, number, one_of, whole
 
 MAX_ROWS = 100_000
 
@@ -148,3 +148,75 @@ class TablePass(Satellite):
     def _check(self) -> Self:
         _check_rows(self, "elevations_deg", "azimuths_deg", "ranges_m")
         return self
+
+
+MAX_SATELLITES_IN_ORBIT = 50_000
+
+
+class ManySatellites(Satellite):
+    """The base class of the constellations, in which one satellite serves at a time."""
+
+    latitude_deg: Annotated[float, number(-90, 90)]
+    longitude_deg: Annotated[float, number(-180, 360)]
+    min_elevation_deg: Annotated[float, number(0, 89)] = 25.0
+    handover: Annotated[str, one_of("highest", "longest")] = "highest"
+
+
+class WalkerConstellation(ManySatellites):
+    """Evenly spread circular orbits round a spherical Earth that turns, with handover.
+
+    At time 0, satellite 0 crosses the equator northwards at longitude 0. Satellite s of plane p has
+    the number p * satellites_per_plane + s.
+
+    Args:
+        altitude_m: Of every orbit.
+        inclination_deg: Of every plane.
+        planes: How many planes there are.
+        satellites_per_plane: How many satellites each has.
+        phasing: Walker's F. Each plane leads the last by F times 360 degrees over all satellites.
+        pattern: "delta" spreads the planes over 360 degrees, and "star" over 180.
+        latitude_deg: The terminal's.
+        longitude_deg: The terminal's.
+        min_elevation_deg: No satellite serves below it. With none above it, the gain is zero.
+        handover: "highest" always takes the highest satellite. "longest" keeps one until it sinks
+            below the limit, and then takes the highest.
+    """
+
+    kind: Literal["walker"] = "walker"
+    altitude_m: Annotated[float, number(1.5e5, 5e7, below="For 600 km, write 600e3.")]
+    inclination_deg: Annotated[float, number(0, 180)]
+    planes: Annotated[int, whole(1, 1000)]
+    satellites_per_plane: Annotated[int, whole(1, 1000)]
+    phasing: Annotated[int, whole(0, 1000)] = 1
+    pattern: Annotated[str, one_of("delta", "star")] = "delta"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.planes * self.satellites_per_plane > MAX_SATELLITES_IN_ORBIT:
+            raise KeyProblem(
+                "planes", f"hold more than the limit of {MAX_SATELLITES_IN_ORBIT} satellites."
+            )
+        return self
+
+
+class Constellation(ManySatellites):
+    """Real satellites by their TLEs, with handover. It needs the `orbit` extra.
+
+    Args:
+        orbits: The two lines of each TLE. A satellite's number is its place here, from 0. In a
+            scenario, `file` may name a file of TLEs or OMMs in their place.
+        start_utc: The time of the first sample.
+        latitude_deg: The terminal's.
+        longitude_deg: The terminal's.
+        height_m: The terminal's, above the WGS84 ellipsoid.
+        min_elevation_deg: No satellite serves below it. With none above it, the gain is zero.
+        handover: "highest" or "longest", as for a `WalkerConstellation`.
+    """
+
+    kind: Literal["constellation"] = "constellation"
+    start_utc: Annotated[str, BeforeValidator(_utc)]
+    height_m: Annotated[float, number(-500, 5e4)] = 0.0
+    orbits: Annotated[
+        tuple[tuple[Annotated[str, _element_line("1")], Annotated[str, _element_line("2")]], ...],
+        Field(min_length=1, max_length=20_000),
+    ]

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._caution import Caution, Concern
-from lmssim.scenario._form import Taps, scatter_processes
-from lmssim.units import Floats
+from lmssim.scenario._form import Gaussian, Taps, scatter_processes
+from lmssim.scenario._impairments import Impairment
+from lmssim.units import Floats, Integers
 
 MAX_SAMPLES = 2**52
 # An elevation step with a new chain of states begins at random within this time of its instant,
@@ -28,6 +31,12 @@ class Curve(NamedTuple):
     def straight(cls, start: float, slope: float) -> "Curve":
         return cls(np.zeros(1), np.array([[start, slope, 0.0, 0.0]]))
 
+    def between(self, start_s: float, stop_s: float) -> "Curve":
+        """The pieces of this time alone, so that no jump at its ends is part of it."""
+        first = self.knots_s[1:].searchsorted(start_s, "right")
+        last = max(self.knots_s.searchsorted(stop_s), first + 1)
+        return Curve(self.knots_s[first:last], self.coefficients[first:last])
+
     def at(self, times_s: Floats, derivative: int = 0) -> Floats:
         piece = self.knots_s[1:].searchsorted(times_s, "right") if self.knots_s.size > 1 else 0
         t = times_s - self.knots_s[piece]
@@ -35,6 +44,17 @@ class Curve(NamedTuple):
         for n in range(3, derivative - 1, -1):
             total = total * t + (math.perm(n, derivative) * self.coefficients[:, n])[piece]
         return total
+
+
+class Services(NamedTuple):
+    """When each satellite of a constellation begins to serve, and its number, or -1 for none."""
+
+    starts_s: Floats
+    satellites: Integers
+
+    def at(self, times_s: Floats) -> Integers:
+        """The index of the service at each time."""
+        return self.starts_s[1:].searchsorted(times_s, "right")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +76,10 @@ class Geometry:
     columns: Callable[[Floats], dict[str, Floats]] | None = None
     direction: Callable[[Floats], Floats] | None = None
     top_speed_mps: float | None = None
-
-
-@dataclass(frozen=True)
-class Impairment:
-    """A slow factor on every tap, which runs on time and not on distance."""
-
-
-@dataclass(frozen=True)
-class WeatherFactor(Impairment):
-    """Loo's weather: |N(mean, variance)| times a phasor of normal phase."""
-
-    envelope_mean: float
-    envelope_variance: float
-    correlation_s: float
-    phase_mean_rad: float = 0.0
-    phase_variance_rad2: float = 0.0
+    # Where the satellite moves.
+    elevation_sine: Curve | None = None
+    # Under a constellation, all curves but the position jump at each change of satellite.
+    services: Services | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,7 @@ class LinkPlan:
     impairments: tuple[Impairment, ...] = ()
     notes: tuple[str, ...] = ()
     geometry: Geometry = Geometry()
-    # Where the model follows a pass: when each set of taps takes over. The first is `taps`.
+    # Along a pass, or with zones: when each set of taps takes over. The first is `taps`.
     elevation_steps: tuple[tuple[float, Taps], ...] = ()
     element: AntennaElement | None = None
     # What the antenna's place adds to the phase of the direct wave, at the start.
@@ -118,6 +126,44 @@ class LinkPlan:
     def fading_speed_mps(self, times_s: Floats) -> Floats:
         curve = self.geometry.position_m
         return np.maximum(curve.at(times_s, 1), 0) if curve else self.speed_mps + 0 * times_s
+
+    def elevation_deg(self, times_s: Floats) -> Floats:
+        """Of a satellite that moves. A fixed one's tables have a single row, and get zeros."""
+        sine = self.geometry.elevation_sine
+        return np.degrees(np.arcsin(sine.at(times_s).clip(0, 1))) if sine else 0 * times_s
+
+    @property
+    def steps(self) -> tuple[tuple[float, Taps], ...]:
+        return self.elevation_steps or ((0.0, self.taps),)
+
+    @cached_property
+    def distinct_taps(self) -> list[Taps]:
+        """Every set of taps that the link has at some time, once."""
+        return list(dict.fromkeys({id(taps): taps for _, taps in self.steps}.values()))
+
+    @cached_property
+    def step_kinds(self) -> list[int]:
+        """The place of each step's taps among the distinct ones."""
+        places = {taps: n for n, taps in enumerate(self.distinct_taps)}
+        by_id = {key: places[taps] for key, taps in {id(t): t for _, t in self.steps}.items()}
+        return [by_id[id(taps)] for _, taps in self.steps]
+
+    @property
+    def scatter(self) -> list[Gaussian]:
+        """Every Gaussian process of any tap, state and step, once."""
+        every = (process for taps in self.distinct_taps for process in scatter_processes(taps))
+        return list(dict.fromkeys(every))
+
+    @property
+    def zoned(self) -> bool:
+        return any(taps.first_state for taps in self.distinct_taps)
+
+    @cached_property
+    def restarts_s(self) -> Floats:
+        """When another satellite serves or another zone begins, and the states start afresh."""
+        zones = [s for (_, a), (s, b) in pairwise(self.steps) if a.first_state != b.first_state]
+        services = self.geometry.services
+        return np.union1d(zones, services.starts_s[1:] if services else [])
 
     @property
     def tap_shape(self) -> tuple[int, ...]:
@@ -157,5 +203,5 @@ class Bundle:
 
 def highest_doppler_hz(plan: LinkPlan) -> float:
     """The maximum Doppler frequency or, where a spectrum reaches beyond it, 99.9 % of that."""
-    ratios = [g.doppler_ratio * g.spectrum.reach for g in scatter_processes(plan.taps)]
+    ratios = [g.doppler_ratio * g.spectrum.reach for g in plan.scatter]
     return plan.max_doppler_hz * max([1.0, *ratios])

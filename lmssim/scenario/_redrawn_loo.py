@@ -6,15 +6,15 @@ from pydantic import Field, model_validator
 
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._form import Chain, Redrawn, SojournLaw, Taps
+from lmssim.scenario._given_states import Name
 from lmssim.scenario._markov import (
     MAX_STATES,
     Matrix,
-    Name,
     as_tuples,
     check_transitions,
     state_names,
 )
-from lmssim.scenario._model import Context, Model
+from lmssim.scenario._model import Context, HasStates
 from lmssim.scenario._state_durations import AnyLength
 from lmssim.scenario._values import LevelDb, Probability, SpreadDb, number
 
@@ -60,7 +60,7 @@ def _law(state: RedrawnState) -> SojournLaw:
     )
 
 
-class Milojevic(Model):
+class Milojevic(HasStates):
     """Semi-Markov Loo states, redrawn at each sojourn, with ramps between the sojourns.
 
     A ramp is `ramp_m + ramp_m_per_db |change of M|` long.

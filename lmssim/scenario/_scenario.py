@@ -5,10 +5,11 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lmssim.errors import ScenarioError
-from lmssim.scenario import _envelopes, _markov, _redrawn_loo, _tdl  # noqa: F401 (they add kinds)
+from lmssim.scenario import _envelopes, _markov, _redrawn_loo, _tdl, _zones  # noqa: F401 (they add kinds)
 from lmssim.scenario._antenna import Antenna
-from lmssim.scenario._atmosphere import Weather
+from lmssim.scenario._atmosphere import AnyScintillation, Rain, Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
+from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
@@ -38,9 +39,12 @@ class Scenario(Description):
     antenna: Antenna | None = None
     shadowing: Shadowing | None = None
     weather: Weather | None = None
+    rain: Rain | None = None
+    scintillation: AnyScintillation | None = None
     satellite: AnySatellite | None = None
     route: Route | None = None
     diversity: Diversity | None = None
+    budget: Budget | None = None
     model: AnyModel
 
     @classmethod
@@ -71,11 +75,26 @@ class Scenario(Description):
         self._check_antenna(self.antenna, "antenna")
         if self.diversity:
             self._check_diversity(self.diversity)
+        if self.budget:
+            self._check_budget(self.budget)
         return self
+
+    def _check_budget(self, budget: Budget) -> None:
+        branches = self.diversity and self.diversity.satellites
+        fixed = not all(seen.satellite for seen in branches) if branches else not self.satellite
+        if fixed and budget.altitude_m is None:
+            raise KeyProblem(
+                "budget.altitude_m", "is missing. For a geostationary satellite, write 35786e3."
+            )
 
     def _check_diversity(self, diversity: Diversity) -> None:
         if diversity.satellites and self.satellite:
-            raise KeyProblem("diversity.satellites", "are fixed. Remove them, or [satellite].")
+            raise KeyProblem(
+                "diversity.satellites",
+                "take the place of [satellite]. Remove it, or move it into one of them.",
+            )
+        if self.satellite_doppler_hz and any(b.satellite for b in diversity.satellites or ()):
+            raise KeyProblem("satellite_doppler_hz", "cannot go with satellites that move.")
         if diversity.antennas and not isinstance(spectrum_of(self.scattering), AllAzimuths):
             raise KeyProblem(
                 "diversity.antennas",

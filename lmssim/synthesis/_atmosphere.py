@@ -8,7 +8,8 @@ from lmssim._jit import kernel
 from lmssim._jit.functions import load_complex, phasor, store_complex
 from lmssim._jit.vectors import LANES, clip, convert, fma, load
 from lmssim.scenario._form import ShadowingProcess
-from lmssim.scenario._plan import LinkPlan, WeatherFactor
+from lmssim.scenario._impairments import WeatherFactor
+from lmssim.scenario._plan import LinkPlan
 from lmssim.synthesis._impairments import slow_factor
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._shadowing import shadowing_sinusoids
@@ -18,9 +19,12 @@ from lmssim.units import Gains, Singles
 @slow_factor.register(WeatherFactor)
 class WeatherSynthesis:
     def __init__(self, weather: WeatherFactor, plan: LinkPlan, seed: int) -> None:
+        own = f"/satellite{weather.link}" if weather.link else ""
         self._processes = [
             shadowing_sinusoids(
-                ShadowingProcess(f"weather/{name}", "gaussian", weather.correlation_s), plan, seed
+                ShadowingProcess(f"weather/{name}{own}", "gaussian", weather.correlation_s),
+                plan,
+                seed,
             )
             for name in ("envelope", "phase")
         ]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lmssim.scenario._chain_statistics import chain_key
+from lmssim.scenario._chain_statistics import chain_key, placed_chains
 from lmssim.scenario._cross_fades import lifts
 from lmssim.scenario._form import (
     Chi,
@@ -24,7 +24,6 @@ from lmssim.scenario._form import (
     Switching,
     Taps,
     Wave,
-    state_forms,
 )
 from lmssim.scenario._plan import LinkPlan
 from lmssim.synthesis import _path_weights
@@ -32,7 +31,7 @@ from lmssim.synthesis._doppler_spectrum import scatter_sinusoids
 from lmssim.synthesis._nakagami_student import NakagamiScatter, NakagamiShadowing, StudentScatter
 from lmssim.synthesis._path_sum import PathSum, Term
 from lmssim.synthesis._random_streams import stream
-from lmssim.synthesis._semi_markov import Batch, Handover, SemiMarkovProcess
+from lmssim.synthesis._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
 from lmssim.synthesis._shadowing import shadowing_sinusoids
 from lmssim.synthesis._sources import (
     EllipticalScatter,
@@ -64,31 +63,32 @@ class Builder:
         # The latest elevation step, and its state processes by their chain and by their place.
         self._step = 0
         self._processes: dict[Hashable, SemiMarkovProcess] = {}
-        self._placed: dict[tuple[int, ...], SemiMarkovProcess] = {}
+        self._placed: dict[Hashable, SemiMarkovProcess] = {}
 
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
 
-    def enter_step(self, taps: Taps, step: int, position_m: float) -> None:
+    def enter_step(self, taps: Taps, step: int, position_m: float, resumed: bool = False) -> None:
         """Make the state processes of the next elevation step, which begins at this position."""
         before = self._processes
         placed = self._placed
         self._processes = {}
         self._placed = {}
         self._step = step
-        for tap, outermost in enumerate(taps.forms):
-            for place, form in state_forms(outermost, (tap,)):
-                key = chain_key(form)
-                if key not in self._processes:
-                    previous = placed.get(place)
-                    handover = Handover(previous, position_m) if previous else None
-                    redrawn = form if isinstance(form, Redrawn) else None
-                    self._processes[key] = before.get(key) or SemiMarkovProcess(
-                        form.chain, redrawn, self._seed, handover
-                    )
-                self._placed[place] = self._processes[key]
+        for place, form in placed_chains(taps):
+            key = chain_key(form)
+            if key not in self._processes:
+                entry = Entry(position_m, placed.get(place), resumed)
+                self._processes[key] = before.get(key) or self._process(form, entry)
+            self._placed[place] = self._processes[key]
+
+    def _process(self, form: Switching | Redrawn, entry: Entry) -> SemiMarkovProcess:
+        if form.chain.script:
+            return ScriptedProcess(form, self._seed)
+        redrawn = form if isinstance(form, Redrawn) else None
+        return SemiMarkovProcess(form.chain, redrawn, self._seed, entry)
 
     def sojourns(self, form: Switching | Redrawn) -> SemiMarkovProcess:
         return self._processes[chain_key(form)]

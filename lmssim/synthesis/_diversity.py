@@ -7,6 +7,7 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim.scenario._plan import Bundle
 from lmssim.synthesis._generator import Generator
+from lmssim.synthesis._handover import Handovers
 from lmssim.synthesis._sampler import BLOCK
 from lmssim.units import Floats, Gains
 
@@ -14,7 +15,7 @@ from lmssim.units import Floats, Gains
 class Combiner:
     """The one gain that several branches give: the strongest, or the root of their total power."""
 
-    def __init__(self, branches: Sequence[Generator], combining: str | None) -> None:
+    def __init__(self, branches: Sequence[Generator | Handovers], combining: str | None) -> None:
         self._branches = branches
         self._selects = combining == "selection"
         self.states = branches[0].states
@@ -57,7 +58,10 @@ def combined(gains: Gains, combining: str) -> Gains:
     return out
 
 
-def generator_of(bundle: Bundle, seed: int) -> Generator | Combiner:
+def generator_of(bundle: Bundle, seed: int) -> Generator | Handovers | Combiner:
     """What makes the gains of a whole bundle of links."""
-    links = [Generator(plan, seed) for plan in bundle.links]
+    links: list[Generator | Handovers] = [
+        Handovers(plan, seed) if plan.geometry.services else Generator(plan, seed)
+        for plan in bundle.links
+    ]
     return Combiner(links, bundle.combining) if bundle.combining else links[0]

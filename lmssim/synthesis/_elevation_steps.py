@@ -29,10 +29,12 @@ class Schedule:
         starts_s = np.array([start_s for start_s, _ in plan.elevation_steps] or [0.0])
         chains = [_chains(taps) for _, taps in plan.elevation_steps]
         renewed = np.array([old != new for old, new in itertools.pairwise(chains)], bool)
-        if renewed.any():
+        # A zone begins exactly where it is said to.
+        free = renewed & ~np.isin(starts_s[1:], plan.restarts_s)
+        if free.any():
             gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
-            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[renewed]
-            starts_s[1:][renewed] += room_s * stream(seed, "steps").uniform(-1, 1, room_s.size)
+            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[free]
+            starts_s[1:][free] += room_s * stream(seed, "steps").uniform(-1, 1, room_s.size)
         self.starts_m: list[float] = plan.position_m(starts_s).tolist()
         self._changes_s = starts_s[1:]
         gaps_s = np.diff(starts_s, append=np.inf)

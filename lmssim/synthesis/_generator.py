@@ -3,13 +3,14 @@
 import numpy as np
 
 from lmssim.scenario._plan import LinkPlan
-from lmssim.synthesis import _atmosphere  # noqa: F401 (it registers an impairment)
+from lmssim.synthesis import _atmosphere, _scintillation  # noqa: F401 (they register impairments)
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._elevation_steps import Schedule
 from lmssim.synthesis._impairments import slow_factor
 from lmssim.synthesis._sampler import BLOCK, Sampler
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
+from lmssim.synthesis._semi_markov import SemiMarkovProcess
 from lmssim.units import Floats, Gains, States
 
 # The taps of a delay line are interleaved this many samples at a time, within the cache.
@@ -17,19 +18,27 @@ _ROW = 1 << 13
 
 
 class Generator:
-    def __init__(self, plan: LinkPlan, seed: int) -> None:
+    """Under a constellation, `site_seed` is that of what lasts from one satellite to the next."""
+
+    def __init__(self, plan: LinkPlan, seed: int, site_seed: int | None = None) -> None:
         builder = Builder(plan, seed)
-        reductions = [reduced for _, reduced in plan.elevation_steps] or [plan.taps]
-        impairments = [slow_factor(impairment, plan, seed) for impairment in plan.impairments]
+        lasting = seed if site_seed is None else site_seed
+        impairments = [
+            slow_factor(i, plan, lasting if i.of_site else seed) for i in plan.impairments
+        ]
         self.clock = Clock(plan)
         self._satellite = SatelliteDoppler(plan)
         self._schedule = Schedule(plan, seed)
         signals = []
-        self._sojourns = []
-        for step, reduced in enumerate(reductions):
-            builder.enter_step(reduced, step, self._schedule.starts_m[step])
+        # Of each step: its first state, and the process of those that it reports.
+        self._states = list[tuple[int, SemiMarkovProcess | None]]()
+        for step, (start_s, reduced) in enumerate(plan.steps):
+            resumed = step == 0 and start_s > 0
+            builder.enter_step(reduced, step, self._schedule.starts_m[step], resumed)
             signals.append([builder.signal(form) for form in reduced.forms])
-            self._sojourns += [builder.sojourns(reduced.labelled)] if reduced.labelled else []
+            sojourns = builder.sojourns(reduced.labelled) if reduced.labelled else None
+            self._states.append((reduced.first_state, sojourns))
+        self._has_states = bool(plan.taps.state_names)
         self.taps = [
             Sampler(self._schedule.join(steps), impairments, self._satellite, self.clock)
             for steps in zip(*signals, strict=True)
@@ -66,9 +75,13 @@ class Generator:
 
     def states(self, start: int, count: int) -> States:
         out = np.zeros(count, np.uint8)
-        for at in range(0, count if self._sojourns else 0, 4 * BLOCK):
+        for at in range(0, count if self._has_states else 0, 4 * BLOCK):
             part = out[at : at + 4 * BLOCK]
             grid = self.clock.even(start + at, part.size)
             for step, first, last in self._schedule.spans(grid, blended=False):
-                self._sojourns[step].states(grid.position_m.values[first:last], part[first:last])
+                first_state, sojourns = self._states[step]
+                if sojourns:
+                    sojourns.states(grid.position_m.values[first:last], part[first:last])
+                if first_state:
+                    part[first:last] += first_state
         return out if self._labels is None else np.take(self._labels, out)

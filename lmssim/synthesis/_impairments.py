@@ -3,7 +3,8 @@
 from functools import singledispatch
 from typing import Protocol
 
-from lmssim.scenario._plan import Impairment, LinkPlan
+from lmssim.scenario._impairments import Impairment
+from lmssim.scenario._plan import LinkPlan
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.units import Gains
 

@@ -18,7 +18,7 @@ from lmssim.scenario._plan import LinkPlan
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._impairments import slow_factor
 from lmssim.synthesis._random_streams import NumberedStreams
-from lmssim.synthesis._sample_grid import Axis, SampleGrid
+from lmssim.synthesis._sample_grid import Axis, Displacement, SampleGrid
 from lmssim.synthesis._satellite_doppler import turn_each
 from lmssim.synthesis._short_sojourns import ShortSojourns, Sojourns
 from lmssim.synthesis._sources import rendered
@@ -76,10 +76,9 @@ class Realizer:
         self._impairments = [slow_factor(one, plan, seed) for one in plan.impairments]
         self._streams = NumberedStreams(seed, "realisations")
         self._chains: dict[Hashable, ShortSojourns] = {}
-        steps = plan.elevation_steps or ((0.0, plan.taps),)
-        self._changes_s = np.array([start_s for start_s, _ in steps[1:]])
-        self._taps = list(dict.fromkeys(taps for _, taps in steps))
-        self._kinds = np.array([self._taps.index(taps) for _, taps in steps])
+        self._changes_s = np.array([start_s for start_s, _ in plan.steps[1:]])
+        self._taps = plan.distinct_taps
+        self._kinds = np.array(plan.step_kinds)
 
     def _sojourns(self, form: Switching | Redrawn, samples: _Samples) -> tuple[Sojourns, Integers]:
         key = chain_key(form)
@@ -176,6 +175,12 @@ class Realizer:
         plan = self._plan
         draws = self._streams.uniform(numbers, 0, 4)
         starts_s = np.interp(draws[1], (0, 1), self._starts_s)
+        if services := plan.geometry.services:
+            # One that would meet a change of satellite begins earlier.
+            edges_s = np.append(services.starts_s, np.inf)
+            service = services.at(starts_s)
+            latest_s = np.maximum(edges_s[service + 1] - lags_s[-1] - 1e-9, edges_s[service])
+            starts_s = np.minimum(starts_s, latest_s)
         kinds = self._kinds[self._changes_s.searchsorted(starts_s, "right")]
         for kind in np.unique(kinds).tolist():
             own: Any = np.flatnonzero(kinds == kind) if len(self._taps) > 1 else slice(None)
@@ -191,6 +196,9 @@ class Realizer:
                 else np.empty(0)
             )
             weather = SampleGrid(samples.grid.position_m, Axis(far_s, scattered=True))
+            if self._impairments:
+                own_s = (starts_s[own, None] + lags_s).ravel()
+                weather.displacement = Displacement(own_s, samples.numbers[samples.rows])
             if plan.geometry.gain:
                 turns *= plan.geometry.gain.at(times_s).astype(np.float32)
             for factor in self._impairments:
@@ -208,3 +216,5 @@ class Realizer:
                 sojourns, at = self._sojourns(taps.labelled, samples)
                 found = sojourns.states.take(at).reshape(-1, lags_s.size)
                 states[own] = np.take(taps.labels, found) if taps.labels else found
+            if states is not None:
+                states[own] += taps.first_state

@@ -1,12 +1,12 @@
 """The instants at which a channel is evaluated, and where the mobile is at each."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmssim._jit import kernel
-from lmssim.units import Floats
+from lmssim.units import Floats, Integers
 
 
 @dataclass(slots=True)
@@ -41,6 +41,13 @@ def _count_up(first: int, step: float, out: Floats) -> None:
         out[index] = (start + np.int32(index)) * step
 
 
+class Displacement(NamedTuple):
+    """Of realisations, which read slow processes far apart: each point's own time and number."""
+
+    times_s: Floats
+    numbers: Integers
+
+
 @dataclass(slots=True)
 class SampleGrid:
     position_m: Axis
@@ -48,6 +55,7 @@ class SampleGrid:
     time_s: Axis | None = None
     # Values that several paths or taps need, by the object that made them.
     shared: dict[object, Any] = field(default_factory=dict)
+    displacement: Displacement | None = None
 
     @property
     def count(self) -> int:

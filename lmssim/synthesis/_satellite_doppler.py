@@ -62,6 +62,10 @@ class SatelliteDoppler:
         self._shared = square * self._step_s**2 * _SPAN * _TILE / 2 < _SPAN_ERROR
         while self._tile >= LANES and cubic * (self._tile * self._step_s / 2) ** 3 > _PHASE_ERROR:
             self._tile //= 2
+        if plan.geometry.services:
+            # No parabola follows the phase across a change of satellite.
+            self._shared = False
+            self._tile = 1
 
     def attenuate(self, grid: SampleGrid, out: Gains) -> None:
         if self._gain:

@@ -19,8 +19,14 @@ from numpy.typing import NDArray
 
 from lmssim._jit import kernel
 from lmssim.errors import InputError
-from lmssim.scenario._chain_statistics import direct_rank, loo_parameters, ramp_m, sojourn_shares
-from lmssim.scenario._form import Chain, Redrawn
+from lmssim.scenario._chain_statistics import (
+    direct_rank,
+    loo_parameters,
+    ramp_m,
+    scripted_sojourns,
+    sojourn_shares,
+)
+from lmssim.scenario._form import Chain, Redrawn, Switching
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.units import Floats, States
@@ -80,11 +86,13 @@ def _pick(random: np.random.Generator, weights: Floats) -> int:
     return int(np.searchsorted(np.cumsum(weights), random.random() * weights.sum(), "right"))
 
 
-class Handover(NamedTuple):
-    """Where a process takes over from that of the elevation step before."""
+class Entry(NamedTuple):
+    """Where a process begins, and that of the elevation step before, if it takes over from one."""
 
-    previous: "SemiMarkovProcess"
-    position_m: float
+    position_m: float = 0.0
+    previous: "SemiMarkovProcess | None" = None
+    # Whether the chain has begun earlier, under another satellite, and so has no initial state.
+    resumed: bool = False
 
 
 class Opening(NamedTuple):
@@ -107,16 +115,17 @@ def _coupled(random: np.random.Generator, state: int, old: Floats, new: Floats) 
 
 class SemiMarkovProcess:
     def __init__(
-        self, chain: Chain, redrawn: Redrawn | None, seed: int, handover: Handover | None = None
+        self, chain: Chain, redrawn: Redrawn | None, seed: int, entry: Entry | None = None
     ) -> None:
-        self.handover = handover
+        self._entry = entry or Entry()
+        self.previous = previous = self._entry.previous
         self.opening: Opening | None = None
         self._chain = chain
         self._redrawn = redrawn
         self._seed = seed
-        self.generation: int = handover.previous.generation + 1 if handover else 0
-        self._stream = f"{chain.stream}/step{self.generation}" if handover else chain.stream
-        self._size = _STEP_BATCH if handover else BATCH
+        self.generation: int = previous.generation + 1 if previous else 0
+        self._stream = f"{chain.stream}/step{self.generation}" if previous else chain.stream
+        self._size = _STEP_BATCH if previous else BATCH
         self._jumps = np.array(chain.jumps)
         cumulative = np.cumsum(self._jumps, axis=1)
         self._cumulative = cumulative / cumulative[:, -1:]
@@ -155,8 +164,8 @@ class SemiMarkovProcess:
 
     def _open_in_turn(self) -> None:
         waiting = [self]
-        while (handover := waiting[-1].handover) and handover.previous.opening is None:
-            waiting.append(handover.previous)
+        while (previous := waiting[-1].previous) and previous.opening is None:
+            waiting.append(previous)
         for process in reversed(waiting):
             process.open()
 
@@ -169,10 +178,10 @@ class SemiMarkovProcess:
         return sojourn.state, direct_rank(law, sojourn.parameters[0]) if law else None
 
     def _inherited(self, random: np.random.Generator, shares: Floats) -> tuple[int, float | None]:
-        assert self.handover
-        previous = self.handover.previous
+        previous = self.previous
+        assert previous
         assert previous.opening
-        old, rank = previous.carried(self.handover.position_m)
+        old, rank = previous.carried(self._entry.position_m)
         new = _coupled(random, old, previous.opening.shares, shares)
         return new, rank if new == old else None
 
@@ -191,12 +200,17 @@ class SemiMarkovProcess:
         # The states that the start may lie in. Half of a ramp counts for each of its ends.
         allowed = np.ones(size, bool)
         rank = None
-        if self.handover:
+        if self.previous:
             wanted, rank = self._inherited(random, shares)
             allowed = np.arange(size) == wanted
         allowed_m = ramps_m * allowed[pairs].mean(axis=0)
         state = _pick(random, np.append(in_sojourns * allowed, allowed_m.mean()))
-        if state == size:
+        if self._chain.initial is not None and not (self.previous or self._entry.resumed):
+            # The sojourn before is in the same state, so that no cross-fade reaches the start.
+            states = np.full(2, self._chain.initial, np.uint8)
+            lengths_m, parameters = self._draw(random, states)
+            start_m = 0.0
+        elif state == size:
             n = _pick(random, allowed_m)
             states = pairs[:, n]
             lengths_m = np.array([before_m[n], after_m[n]])
@@ -212,7 +226,7 @@ class SemiMarkovProcess:
             if self._redrawn and rank is not None:
                 ranks = np.append(rank, random.random(2))
                 parameters[:, 1] = loo_parameters(self._redrawn.laws[state], ranks)
-        start_m += self.handover.position_m if self.handover else 0.0
+        start_m += self._entry.position_m
         lead_m = lengths_m[0] + self._ramps_m(parameters[:, :1], parameters[:, 1:])[0]
         batch = Batch(0, states, np.array([start_m - lead_m, start_m]), lengths_m, parameters)
         return Opening(batch.sojourn(0), batch.sojourn(1), shares)
@@ -271,3 +285,30 @@ class SemiMarkovProcess:
             first, last = batch.changes_m.searchsorted(here[[0, -1]], "right")
             edges = [0, *here.searchsorted(batch.changes_m[first:last]), here.size]
             out[start:stop] = np.repeat(batch.states[first : last + 1], np.diff(edges))
+
+
+class ScriptedProcess(SemiMarkovProcess):
+    """Given states. Parameters that are redrawn keep their ranks from one step to the next."""
+
+    def __init__(self, form: Switching | Redrawn, seed: int) -> None:
+        super().__init__(form.chain, None, seed)
+        self._form = form
+
+    @cached_property
+    def _whole(self) -> Batch:
+        random = stream(self._seed, f"{self._stream}/script")
+        return Batch(0, *scripted_sojourns(self._form, random, beyond_m=1e9))
+
+    def open(self) -> None:
+        whole = self._whole
+        firsts = [*range(0, whole.states.size - 1, BATCH), -1]
+        self._firsts[:] = [whole.sojourn(n) for n in firsts]
+        self.opening = Opening(whole.sojourn(0), whole.sojourn(1), self._shares)
+
+    def _make(self, index: int) -> Batch:
+        whole = self._whole
+        own = slice(index * BATCH, (index + 1) * BATCH + 1)
+        parameters = whole.parameters[:, own]
+        return Batch(
+            index, whole.states[own], whole.starts_m[own], whole.lengths_m[own], parameters
+        )

@@ -28,21 +28,29 @@ def _spectrum(process: ShadowingProcess, wavelength_m: float) -> tuple[Floats, F
     return corner * x, 1 / (1 + x ** (6 if process.kind == "butterworth" else 2))
 
 
-def shadowing_sinusoids(process: ShadowingProcess, plan: LinkPlan, seed: int) -> SumOfSinusoids:
-    """A real Gaussian process of unit variance.
+def real_sinusoids(
+    frequencies: Floats,
+    density: Floats,
+    count: int,
+    slope_share: float,
+    random: np.random.Generator,
+) -> SumOfSinusoids:
+    """A real Gaussian process of unit variance, from its spectrum at frequencies from zero up.
 
     Each sinusoid carries the power of one band at that band's RMS frequency, so the variances of
-    the process and of its slope are exact.
+    the process and of its slope are exact. A share of them is placed by the slope's spectrum.
     """
-    frequencies, density = _spectrum(process, plan.wavelength_m)
     middles = (frequencies[1:] + frequencies[:-1]) / 2
     powers = (density[1:] + density[:-1]) * np.diff(frequencies)
     power, slope = (np.append(0, np.cumsum(powers * w) / powers.sum()) for w in (1, middles**2))
-    random = stream(seed, process.stream)
-    count = plan.sinusoids
     edges = np.arange(count + 1) + np.pad(random.uniform(-0.2, 0.2, count - 1), 1)
-    rank = (1 - _SLOPE_SHARE) * power + _SLOPE_SHARE * slope / slope[-1]
+    rank = (1 - slope_share) * power + slope_share * slope / slope[-1]
     band_power, band_slope = (np.diff(np.interp(edges / count, rank, c)) for c in (power, slope))
     return SumOfSinusoids(
         np.sqrt(band_slope / band_power), random.random(count), np.sqrt(2 * band_power), real=True
     )
+
+
+def shadowing_sinusoids(process: ShadowingProcess, plan: LinkPlan, seed: int) -> SumOfSinusoids:
+    spectrum = _spectrum(process, plan.wavelength_m)
+    return real_sinusoids(*spectrum, plan.sinusoids, _SLOPE_SHARE, stream(seed, process.stream))

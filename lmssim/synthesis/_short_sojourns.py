@@ -96,6 +96,10 @@ class ShortSojourns:
         first, second, (place, *covering, _, _) = self._streams.uniform(
             numbers, 0, 3 * _DRAWS
         ).reshape(3, _DRAWS, -1)
+        if self._chain.initial is not None:
+            state = np.full(numbers.size, self._chain.initial)
+            length_m, parameters = self._drawn(state, second[1:])
+            return [(state, length_m, parameters, n * length_m) for n in (-1, 0)]
         size = len(self._jumps)
         state = _chosen(self._weights, second[0])
         in_ramp = state == size

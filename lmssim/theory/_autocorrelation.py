@@ -65,7 +65,7 @@ class PowerSpectrum:
     def _powers(segment: Segment) -> Iterator[tuple[Any, float]]:
         plan = segment.plans[0]
         for component in (
-            component for component in expand(segment.forms, plan) if not component.step
+            component for component in expand(segment.forms, segment.plans) if not component.step
         ):
             groups: dict[Any, list[Term]] = defaultdict(list)
             for term in component.terms:

@@ -11,11 +11,11 @@ from lmssim import _checks
 from lmssim.scenario._form import Chi, Gaussian, paths
 from lmssim.scenario._plan import Bundle
 from lmssim.theory._autocorrelation import PowerSpectrum
-from lmssim.theory._capacity import band_quantiles
+from lmssim.theory._capacity import Measure, band_quantiles
 from lmssim.theory._fixed_geometry import segments
 from lmssim.theory._mixture import Mixture, Segment
 from lmssim.theory._states import StateTheory
-from lmssim.units import Floats, amplitude, power
+from lmssim.units import Floats, amplitude, level_db, power
 
 
 class BundleTheory:
@@ -99,20 +99,32 @@ class BundleTheory:
 
     def selective_capacity(self, snr_db: ArrayLike, offsets_hz: Floats) -> Floats:
         # Only waves on several taps, or elliptical scatter, make one frequency unlike another.
-        used = [
-            form for form, factor in zip(self.plan.taps.forms, self.factors, strict=True) if factor
-        ]
-        taps = [[path.source for path in paths(form)] for form in used]
+        lines = self.plan.distinct_taps
+        used = np.flatnonzero(self.factors)
+        taps = [[path.source for line in lines for path in paths(line.forms[n])] for n in used]
         if sum(not all(isinstance(s, Gaussian | Chi) for s in tap) for tap in taps) <= 1:
             return self.ergodic_capacity(snr_db)
         return np.mean([self.at_frequency(hz).ergodic_capacity(snr_db) for hz in offsets_hz], 0)
 
+    def _over_band(self, offsets_hz: Floats, measure: Measure, shares: Floats) -> Floats:
+        delays_s = self.delays_s[np.flatnonzero(self.factors)]
+        turns = np.exp(-2j * np.pi * offsets_hz[:, None] * delays_s)
+        return band_quantiles(self.segments, turns, measure, shares)
+
     def selective_outage_capacity(
         self, snr_db: ArrayLike, offsets_hz: Floats, outage: float
     ) -> Floats:
-        delays_s = self.delays_s[np.flatnonzero(self.factors)]
-        if delays_s.size == 1:
+        if np.count_nonzero(self.factors) == 1:
             return self.outage_capacity(snr_db, outage)
         snr = power(snr_db)
-        turns = np.exp(-2j * np.pi * offsets_hz[:, None] * delays_s)
-        return band_quantiles(self.segments, turns, snr.ravel(), outage).reshape(snr.shape)[()]
+        rates = self._over_band(
+            offsets_hz, lambda powers: np.log2(1 + snr.reshape(-1, 1) * powers), np.array(outage)
+        )
+        return rates.reshape(snr.shape)[()]
+
+    def band_quantile_db(self, shares: Floats, offsets_hz: Floats) -> Floats:
+        """Of the mean power over some frequencies."""
+        if np.count_nonzero(self.factors) == 1:
+            return self.mixture.quantile_db(shares)
+        powers = self._over_band(offsets_hz, np.atleast_2d, shares).reshape(shares.shape)
+        return level_db(np.sqrt(powers))

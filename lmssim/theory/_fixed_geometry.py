@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lmssim.scenario._form import Census, Fading, Taps
 from lmssim.scenario._plan import Bundle, LinkPlan
 from lmssim.theory._mixture import Segment
 from lmssim.units import Floats, level_db
@@ -24,16 +26,19 @@ def _segment(
     share: float,
     plans: Sequence[LinkPlan],
     factors: Sequence[complex],
-    gain: float,
+    gains: Sequence[float],
     combining: str | None,
 ) -> Segment:
+    """`gains` has that of each link. While no satellite serves they are 0, and all is silent."""
     if combining:
-        return Segment(
-            share, [p.taps.forms[0] for p in plans], plans, [gain] * len(plans), combining
-        )
-    used = [n for n, factor in enumerate(factors) if factor]
-    forms = [plans[0].taps.forms[n] for n in used]
-    return Segment(share, forms, [plans[0]] * len(used), [gain * factors[n] for n in used])
+        forms = [plan.taps.forms[0] for plan in plans]
+        weights: Sequence[complex] = gains
+    else:
+        used = [n for n, factor in enumerate(factors) if factor]
+        forms = [plans[0].taps.forms[n] for n in used]
+        weights = [gains[0] * factors[n] for n in used]
+        plans = [plans[0]] * len(used)
+    return Segment(share, forms if gains[0] else [Fading()] * len(forms), plans, weights, combining)
 
 
 def _split(groups: list[NDArray[np.intp]], features: Floats) -> list[NDArray[np.intp]]:
@@ -58,6 +63,62 @@ def instants(spans_s: Floats) -> Floats:
     return spans_s[span, 1] - (ends_s[span] - elapsed_s)
 
 
+def _motion(plans: Sequence[LinkPlan], times_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """The speed, and each link's direct Doppler ratio and phase offset in cycles, at the times."""
+    plan = plans[0]
+    speeds = plan.fading_speed_mps(times_s)
+    if plan.geometry.columns is None:
+        fixed = [[p.direct_doppler_ratio, p.direct_offset_cycles] for p in plans]
+        ratios, offsets = np.transpose(fixed)[..., None] + 0 * times_s
+        return speeds, ratios, offsets
+    directions = np.array([p.geometry.direction(times_s) for p in plans if p.geometry.direction])
+    places = np.array([p.element.position_m if p.element else (0, 0, 0) for p in plans])
+    # The direct wave has the Doppler of the vehicle's own speed alone.
+    own_part = (plan.geometry.columns(times_s)["speed_mps"] + 1e-30) / (speeds + 1e-30)
+    offsets = np.einsum("pti,pi->pt", directions, places / plan.wavelength_m)
+    return speeds, directions[..., 0] * own_part, offsets
+
+
+def _census(plan: LinkPlan, taps: Taps, times_s: Floats, width_s: float) -> Taps:
+    """With what its script does in the slices of time round these instants."""
+    script = taps.script
+    assert script
+    size = len(taps.state_names)
+    low_m, high_m = (plan.position_m(times_s + side * width_s / 2) for side in (-1, 1))
+    high_m = np.maximum(high_m, low_m + 1e-6)
+    edges_m = np.append(0, script.ends_m)
+    shares = np.zeros(size)
+    for state in np.unique(script.states):
+        driven_m = np.append(0, np.cumsum(script.lengths_m * (script.states == state)))
+        inside_m = np.interp(high_m, edges_m, driven_m) - np.interp(low_m, edges_m, driven_m)
+        shares[state] = np.mean(inside_m / (high_m - low_m))
+    changes_m = script.ends_m[:-1]
+    met = low_m.searchsorted(changes_m, "right") > high_m.searchsorted(changes_m, "right")
+    flows = np.zeros((size, size))
+    np.add.at(flows, (script.states[:-1][met], script.states[1:][met]), 1 / np.sum(high_m - low_m))
+    return taps.with_chain(census=Census(shares / shares.sum(), flows))
+
+
+def _with_restarts(
+    found: list[Segment], groups: list[Any], plan: LinkPlan, times_s: Floats, spans_s: Floats
+) -> list[Segment]:
+    owners = np.empty(_INSTANTS, int)
+    for index, group in enumerate(groups):
+        owners[group] = index
+    restarts_s = plan.restarts_s[within(plan.restarts_s, spans_s)]
+    after = times_s.searchsorted(restarts_s).clip(1, _INSTANTS - 1)
+    rate_hz = 1 / np.diff(spans_s).sum()
+    return [
+        replace(one, restarts=[(n, rate_hz) for n in owners[after[owners[after - 1] == index]]])
+        for index, one in enumerate(found)
+    ]
+
+
+def within(times_s: Floats, spans_s: Floats) -> NDArray[np.bool_]:
+    """Whether each time lies inside one of the spans, and not at its end."""
+    return spans_s[:, 0].searchsorted(times_s) > spans_s[:, 1].searchsorted(times_s, "right")
+
+
 def segments(
     bundle: Bundle, factors: Sequence[complex], spans_s: Floats, fine: bool = True
 ) -> list[Segment]:
@@ -67,55 +128,61 @@ def segments(
     """
     plans = bundle.links
     plan = bundle.first
-    geometry = plan.geometry
     times_s = instants(spans_s)
-    gains = geometry.gain.at(times_s) if geometry.gain else np.ones(_INSTANTS)
-    if geometry.columns is None:
-        return [_segment(1.0, plans, factors, float(gains[0]), bundle.combining)]
-    speeds = plan.fading_speed_mps(times_s)
-    directions = np.array([p.geometry.direction(times_s) for p in plans if p.geometry.direction])
-    places = (
-        np.array([p.element.position_m if p.element else (0, 0, 0) for p in plans])
-        / plan.wavelength_m
+    gains = np.array(
+        [p.geometry.gain.at(times_s) if p.geometry.gain else times_s**0 for p in plans]
     )
-    # The direct wave has the Doppler of the vehicle's own speed alone.
-    own_part = (geometry.columns(times_s)["speed_mps"] + 1e-30) / (speeds + 1e-30)
-    ratios = directions[..., 0] * own_part
-    offsets = np.einsum("pti,pi->pt", directions, places)
-    reductions = [[reduced for _, reduced in p.elevation_steps] or [p.taps] for p in plans]
-    starts = [
-        np.searchsorted([s for s, _ in p.elevation_steps[1:]], times_s, "right") for p in plans
+    elevations_deg = [p.elevation_deg(times_s) for p in plans]
+    drifts = [
+        row
+        for own, degrees in zip(plans, elevations_deg, strict=True)
+        for impairment in own.impairments
+        for row in impairment.drift(times_s, degrees)
     ]
-    elevation_steps = np.array(
-        [
-            np.array([own.index(reduced) for reduced in own])[n]
-            for own, n in zip(reductions, starts, strict=True)
-        ]
-    )
-    kinds = np.unique(elevation_steps, axis=1, return_inverse=True)[1].ravel()
+    if plan.geometry.columns is None and not drifts:
+        return [_segment(1.0, plans, factors, gains[:, 0].tolist(), bundle.combining)]
+    speeds, ratios, offsets = _motion(plans, times_s)
+    steps = [np.searchsorted([s for s, _ in p.steps[1:]], times_s, "right") for p in plans]
+    lines = np.array([np.take(p.step_kinds, n) for p, n in zip(plans, steps, strict=True)])
+    kinds = np.unique(np.vstack([lines, gains[0] > 0]), axis=1, return_inverse=True)[1].ravel()
     features = np.vstack(
         [
             ratios / _RATIO,
-            level_db(gains) / _GAIN_DB,
+            level_db(np.where(gains > 0, gains, 1)) / _GAIN_DB,
             speeds / (_SPEED * plan.speed_mps or 1),
             offsets / _PHASE,
+            *drifts,
         ]
     )
-    found = []
-    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-    for group in _split(groups, features) if fine else groups:
+
+    def fixed(n: int, group: NDArray[np.intp]) -> LinkPlan:
+        own = plans[n]
         # Crossings come with distance, so the faster instants count for more in the Doppler.
-        mean, square = (np.average(ratios[:, group] ** n, 1, speeds[group] + 1e-30) for n in (1, 2))
-        fixed = [
-            replace(
-                own,
-                taps=reductions[n][elevation_steps[n, group[0]]],
-                speed_mps=float(speeds[group].mean()),
-                direct_doppler_ratio=round(float(np.copysign(np.sqrt(square[n]), mean[n])), 12),
-                direct_offset_cycles=float(offsets[n, group].mean()),
-            )
-            for n, own in enumerate(plans)
-        ]
-        gain = float(np.sqrt(np.mean(gains[group] ** 2)))
-        found.append(_segment(group.size / _INSTANTS, fixed, factors, gain, bundle.combining))
-    return found
+        mean, square = (np.average(ratios[n, group] ** k, 0, speeds[group] + 1e-30) for k in (1, 2))
+        taps = own.distinct_taps[lines[n, group[0]]]
+        if taps.script:
+            taps = _census(own, taps, times_s[group], np.diff(spans_s).sum() / _INSTANTS)
+        return replace(
+            own,
+            taps=taps,
+            speed_mps=float(speeds[group].mean()),
+            direct_doppler_ratio=round(float(np.copysign(np.sqrt(square), mean)), 12),
+            direct_offset_cycles=float(offsets[n, group].mean()),
+            impairments=tuple(
+                one.during(times_s[group], elevations_deg[n][group]) for one in own.impairments
+            ),
+        )
+
+    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    groups = _split(groups, features) if fine else groups
+    found = [
+        _segment(
+            group.size / _INSTANTS,
+            [fixed(n, group) for n in range(len(plans))],
+            factors,
+            np.sqrt(np.mean(gains[:, group] ** 2, axis=1)).tolist(),
+            bundle.combining,
+        )
+        for group in groups
+    ]
+    return _with_restarts(found, groups, plan, times_s, spans_s) if plan.restarts_s.size else found

@@ -129,7 +129,7 @@ class GaussianComponent(Averaged):
     def _slope(self, values: Values, now: _Moments) -> dict[int, Any]:
         """The coefficients of the slope on the circle, by their columns."""
 
-        def change(name: Any, nudge: float, slope_std: float) -> tuple[Any, Any]:
+        def change(name: Any, nudge: float, slope_std: Any) -> tuple[Any, Any]:
             later = self._moments({**values, name: values[name] + nudge})
             growth = (later.power - now.power) / (2 * now.power + 1e-300) * slope_std / nudge
             return (later.mean - now.mean) * slope_std / nudge - growth * now.mean, growth
@@ -143,7 +143,9 @@ class GaussianComponent(Averaged):
         u = now.turning - 1j * spin * now.mean
         v = 0.0
         for variable in (variable for variable in self.component.variables if variable.slope_std):
-            shift, growth = change(variable.name, _NUDGE, variable.slope_std)
+            shift, growth = change(
+                variable.name, _NUDGE, variable.slope_std_at(values[variable.name])
+            )
             a = a + abs(shift) ** 2 / 2
             b = b + shift**2 / 2
             c = c + growth * shift

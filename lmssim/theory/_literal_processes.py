@@ -13,8 +13,14 @@ from functools import lru_cache
 import numpy as np
 
 from lmssim._jit import kernel
-from lmssim.scenario._chain_statistics import loo_parameters, ramp_m, sojourn_shares
-from lmssim.scenario._form import Redrawn, Switching
+from lmssim.scenario._chain_statistics import (
+    loo_parameters,
+    ramp_m,
+    scripted_sojourns,
+    sojourn_shares,
+)
+from lmssim.scenario._form import Chain, Redrawn, Switching
+from lmssim.scenario._impairments import CORNERS_KEPT, scintillation_density
 from lmssim.scenario._plan import AntennaElement
 from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
 from lmssim.scenario._spectrum import Spectrum
@@ -150,7 +156,11 @@ def shadowing_tables(kind: str, top: float) -> list[Table]:
 
     An exponential correlation is cut at `top` cycles. Its wide band takes a table of its own.
     """
-    top = top if kind == "exponential" else {"gaussian": 1.5, "butterworth": 30}[kind]
+    top = (
+        top
+        if kind == "exponential"
+        else {"gaussian": 1.5, "butterworth": 30}.get(kind, CORNERS_KEPT)
+    )
     bands = [(0.0, min(top, 1.5)), (1.5, top)][: 1 + (top > 1.5)]
     random = random_for((kind, top))
     spectra = []
@@ -161,8 +171,10 @@ def shadowing_tables(kind: str, top: float) -> list[Table]:
             density = np.exp(-squares / 4)
         elif kind == "exponential":
             density = 1 / (1 + squares)
-        else:
+        elif kind == "butterworth":
             density = 1 / (1 + (squares / BUTTERWORTH_CORNER**2) ** 3)
+        else:
+            density = scintillation_density(kind, frequencies)
         spectra.append(density * (np.abs(frequencies) >= low) * high)
     variance = sum(powers.sum() for powers in spectra) / 2
     return [
@@ -221,6 +233,9 @@ class SojournTable:
     ) -> None:
         """About `distance_m` of them, with all lengths times `scale`."""
         chain = form.chain
+        if chain.script:
+            self._repeat(form, max(_MOST_SOJOURNS // chain.script.states.size, 1), random)
+            return
         shares = sojourn_shares(chain)
         mean_m = scale * shares @ [length.average_m() for length in chain.lengths]
         count = int(np.clip(distance_m / mean_m, 4096, _MOST_SOJOURNS))
@@ -246,6 +261,28 @@ class SojournTable:
         self.starts_m = np.append(0, np.cumsum(self.lengths_m[:-1] + ramps_m))
         self.period_m = float(self.starts_m[-1])
         self._changes_m = self.starts_m[1:] - ramps_m / 2
+
+    def _repeat(self, form: Switching | Redrawn, most: int, random: np.random.Generator) -> None:
+        """Copies of a script, each with parameters of its own. They begin at `origins_m`."""
+        copies = [scripted_sojourns(form, random, beyond_m=1.0) for _ in range(min(most, 200))]
+        states, starts_m, lengths_m, parameters = zip(*copies, strict=True)
+        width_m = starts_m[0][-1] + 2
+        self.origins_m = 1 + width_m * np.arange(len(copies))
+        self.states = np.concatenate(states)
+        self.starts_m = np.ravel(starts_m + self.origins_m[:, None])
+        self.lengths_m = np.concatenate(lengths_m)
+        self.parameters = np.hstack(parameters)
+        self.period_m = float(width_m * len(copies))
+        self._changes_m = (self.starts_m[:-1] + self.lengths_m[:-1] + self.starts_m[1:]) / 2
+
+    def beginnings_m(self, chain: Chain, shares: Floats) -> Floats:
+        """Where runs begin, from a uniform number for each."""
+        if chain.script:
+            return np.resize(self.origins_m, shares.size)
+        if chain.initial is None:
+            return shares * self.period_m
+        starts_m = self.starts_m[self.states == chain.initial]
+        return starts_m[(shares * starts_m.size).astype(int)] if starts_m.size else 0 * shares
 
     def sojourn_at(self, x_m: Floats) -> Integers:
         """For places within the period. A ramp counts half for the sojourn at either end."""

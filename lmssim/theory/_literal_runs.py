@@ -6,12 +6,14 @@ leave out the satellite's own Doppler and its free-space loss.
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lmssim.scenario._chain_statistics import chain_key
+from lmssim.scenario._chain_statistics import chain_key, placed_chains
 from lmssim.scenario._cross_fades import PARTS, lifts
 from lmssim.scenario._form import (
     Chi,
@@ -27,10 +29,9 @@ from lmssim.scenario._form import (
     Switching,
     Taps,
     Wave,
-    state_forms,
 )
 from lmssim.scenario._plan import Bundle, Curve, LinkPlan
-from lmssim.theory._impairments import factor_law
+from lmssim.theory._impairments import Instants, factor_law
 from lmssim.theory._literal_processes import (
     SojournTable,
     antenna_tables,
@@ -74,10 +75,6 @@ def wave_cycles(plan: LinkPlan, wave: Wave) -> Curve:
     ratio = plan.direct_doppler_ratio if wave.doppler_ratio is None else wave.doppler_ratio
     knots_s, terms = plan.geometry.position_m or Curve.straight(0, plan.speed_mps)
     return Curve(knots_s, terms * ratio / plan.wavelength_m)
-
-
-def _steps_of(plan: LinkPlan) -> Sequence[tuple[float, Taps]]:
-    return plan.elevation_steps or ((0.0, plan.taps),)
 
 
 class LiteralRuns:
@@ -170,7 +167,7 @@ class LiteralRuns:
 
     def _table(self, form: Switching | Redrawn, scale: float) -> SojournTable:
         key = chain_key(form), scale
-        distance_m = 2 * self.count * self._distance_m / len(_steps_of(self._bundle.first))
+        distance_m = 2 * self.count * self._distance_m / len(self._bundle.first.steps)
         return self._once(key, lambda: SojournTable(form, distance_m, scale, random_for(key)))
 
     def _taking_over(
@@ -189,28 +186,35 @@ class LiteralRuns:
         fits = np.where(stays[:, None], offered == states[:, None], gaining)
         return places_m[np.arange(self.count), fits.argmax(axis=1)]
 
-    def _offsets(self, plan: LinkPlan, scale: float) -> dict[Hashable, Floats]:
-        """What takes a position to its place in each chain's table, (elevation steps, runs)."""
-        steps = _steps_of(plan)
-        offsets: dict[Hashable, Floats] = {}
-        before: dict[tuple[int, ...], Switching | Redrawn] = {}
-        for step, (start_s, taps) in enumerate(steps):
-            x_m = plan.position_m(np.array([start_s]))
-            forms = dict(p for n, tap in enumerate(taps.forms) for p in state_forms(tap, (n,)))
-            for key, (place, form) in {chain_key(f): (p, f) for p, f in forms.items()}.items():
-                own = offsets.setdefault(key, np.zeros((len(steps), self.count)))
-                old = before.get(place)
-                if old is None:
-                    own[step] = self._starts(key) * self._table(form, scale).period_m
+    def _offsets(self, plan: LinkPlan, scale: float) -> dict[Hashable, tuple[Integers, Floats]]:
+        """For each chain: its steps, and what takes a position to its place in the table in each.
+
+        The offsets are (those steps, runs).
+        """
+        found: dict[Hashable, dict[int, Floats]] = defaultdict(dict)
+        chains = [
+            [(place, form, chain_key(form)) for place, form in dict(placed_chains(taps)).items()]
+            for taps in plan.distinct_taps
+        ]
+        before: dict[Hashable, tuple[Switching | Redrawn, Floats]] = {}
+        positions_m = plan.position_m(np.array([start_s for start_s, _ in plan.steps]))
+        for step, (kind, x_m) in enumerate(zip(plan.step_kinds, positions_m, strict=True)):
+            now = {}
+            for place, form, key in chains[kind]:
+                own = found[key]
+                old, old_m = before.get(place, (None, np.empty(0)))
+                if step in own:
+                    pass
+                elif old is None or form.chain.script:
+                    starts_m = self._table(form, scale).beginnings_m(form.chain, self._starts(key))
+                    own[step] = starts_m - x_m * (not form.chain.script)
                 elif chain_key(old) == key:
-                    own[step] = own[step - 1]
+                    own[step] = old_m
                 else:
-                    own[step] = (
-                        self._taking_over(old, x_m + offsets[chain_key(old)][step - 1], form, scale)
-                        - x_m
-                    )
-            before = forms
-        return offsets
+                    own[step] = self._taking_over(old, x_m + old_m, form, scale) - x_m
+                now[place] = form, own[step]
+            before = now
+        return {key: (np.array([*own]), np.array([*own.values()])) for key, own in found.items()}
 
     def _sojourns(
         self, form: Switching | Redrawn, plan: LinkPlan, points: _Points
@@ -219,7 +223,9 @@ class LiteralRuns:
         table = self._table(form, scale)
         owner = None if plan.element else id(plan)
         offsets = self._once(("offsets", owner, scale), lambda: self._offsets(plan, scale))
-        x_m = points.x_m + offsets[chain_key(form)][points.steps, points.runs]
+        steps, offsets_m = offsets[chain_key(form)]
+        rows = steps.searchsorted(points.steps) if steps.size > 1 else 0
+        x_m = points.x_m + offsets_m[rows, points.runs]
         x_m -= table.period_m * np.floor(x_m / table.period_m)
         return table, x_m, table.sojourn_at(x_m)
 
@@ -274,29 +280,36 @@ class LiteralRuns:
         self, plan: LinkPlan, times_s: Floats, runs: Integers, errors: Errors
     ) -> list[tuple[Taps, Any, _Points]]:
         """Each set of taps, and the points at which it holds."""
-        steps = _steps_of(plan)
-        index = np.searchsorted([start_s for start_s, _ in steps[1:]], times_s, "right")
+        starts_s, step_kinds = self._once(
+            ("steps", id(plan)),
+            lambda: (
+                np.array([start_s for start_s, _ in plan.steps[1:]]),
+                np.array(plan.step_kinds),
+            ),
+        )
+        index = starts_s.searchsorted(times_s, "right")
         points = _Points(times_s, plan.position_m(times_s), runs, index, errors)
-        if len(steps) == 1:
+        if not starts_s.size:
             return [(plan.taps, slice(None), points)]
-        first: dict[Taps, int] = {}
-        kinds = self._once(
-            ("kinds", id(plan)),
-            lambda: np.array([first.setdefault(taps, n) for n, (_, taps) in enumerate(steps)]),
-        )[index]
+        kinds = step_kinds[index]
         groups = (
             (n, np.flatnonzero(kinds == n)) for n in np.flatnonzero(np.bincount(kinds)).tolist()
         )
-        return [(steps[n][1], where, points.some(where)) for n, where in groups]
+        return [(plan.distinct_taps[n], where, points.some(where)) for n, where in groups]
 
-    def _impairments(self, plan: LinkPlan, times_s: Floats, runs: Integers) -> Any:
+    def _factor(self, plan: LinkPlan, times_s: Floats, runs: Integers) -> Any:
+        """The impairments, and a satellite's gain over that of the first."""
         factor: Any = 1.0
-        for impairment in plan.impairments:
-
-            def normal(name: Hashable, correlation_s: float) -> Singles:
-                return self._normal(name, "gaussian", 0, times_s / correlation_s, runs)
-
-            factor = factor * factor_law(impairment).literal(normal)
+        if plan.impairments:
+            instants = Instants(
+                times_s, plan.elevation_deg(times_s), partial(self._normal, runs=runs)
+            )
+            factor = math.prod(factor_law(one).literal(instants) for one in plan.impairments)
+        if not plan.element and plan is not (first := self._bundle.first):
+            own, other = (
+                p.geometry.gain.at(times_s) if p.geometry.gain else 1 for p in (plan, first)
+            )
+            factor = factor * own / other
         return factor
 
     def gains(
@@ -314,7 +327,7 @@ class LiteralRuns:
             for taps, where, points in self._by_step(plan, times, owners, errors or Errors()):
                 used = zip(factors, taps.forms, strict=True)
                 link[where] = sum(f * self._gain(form, plan, points) for f, form in used if f)
-            link *= self._impairments(plan, times, owners)
+            link *= self._factor(plan, times, owners)
         if self._bundle.combining == "selection":
             links = np.take_along_axis(links, np.abs(links).argmax(axis=0)[None], 0)
         elif self._bundle.combining:
@@ -330,5 +343,6 @@ class LiteralRuns:
             if taps.labelled:
                 table, _, sojourn = self._sojourns(taps.labelled, plan, points)
                 out[where] = table.states[sojourn]
+            out[where] += taps.first_state
         labelled = np.take(plan.taps.labels, out) if plan.taps.labels else out
         return labelled.reshape(times_s.shape)

@@ -11,7 +11,8 @@ from scipy.special import ndtri
 
 from lmssim._parallel import in_order
 from lmssim.scenario._form import Chi, Form, ShadowingProcess, Student
-from lmssim.scenario._plan import Impairment, LinkPlan
+from lmssim.scenario._impairments import Impairment
+from lmssim.scenario._plan import LinkPlan
 from lmssim.theory._gaussian import GaussianComponent
 from lmssim.theory._impairments import factor_law
 from lmssim.theory._mixture_components import Component, expand
@@ -36,6 +37,8 @@ class Segment:
     factors: Sequence[complex]
     # How branches are combined. Taps are summed.
     combining: str | None = None
+    # Each segment to which a new satellite or zone leads from this one, and how often a second.
+    restarts: Sequence[tuple[int, float]] = ()
 
 
 def _combined(segment: Segment, columns: Any) -> Any:
@@ -87,19 +90,24 @@ class Mixture:
             return TransformedComponent(component, plan, factor, share, seed)
         return GaussianComponent(component, plan, segment.factors, share, seed, scatter, absolute)
 
-    def _make(self, steps: bool, absolute: bool = False) -> Iterator[Part]:
+    def _make(self, steps: bool, absolute: bool = False) -> Iterator[tuple[int, Part]]:
+        """Each part, after the index of its segment."""
         for index, segment in enumerate(self._segments):
-            for n, component in enumerate(expand(segment.forms, segment.plans[0])):
+            for n, component in enumerate(expand(segment.forms, segment.plans)):
                 if component.step == steps:
-                    yield self._part(component, segment, 1000 * index + n, absolute)
+                    yield index, self._part(component, segment, 1000 * index + n, absolute)
 
     @cached_property
-    def _lasting(self) -> list[Part]:
+    def _owned(self) -> list[tuple[int, Part]]:
         return list(self._make(steps=False))
+
+    @property
+    def _lasting(self) -> list[Part]:
+        return [part for _, part in self._owned]
 
     @cached_property
     def _steps(self) -> list[Part]:
-        return list(self._make(steps=True))
+        return [part for _, part in self._make(steps=True)]
 
     @property
     def constants(self) -> list[float]:
@@ -117,9 +125,23 @@ class Mixture:
             return part.share * np.hstack([np.empty((3, 0)), *found])
 
         parts = self._lasting + (self._steps if crossings and steps else [])
-        total = sum(in_order(weighted, zip(parts), threads), np.zeros((3, radii.size)))
+        each = list(in_order(weighted, zip(parts), threads))
+        total = sum(each, np.zeros((3, radii.size)))
+        if crossings and steps and any(segment.restarts for segment in self._segments):
+            total[2] += self._restart_crossings([curves[1] for curves in each])
         total[1] = np.minimum(total[1], 1)
         return total.reshape(3, *radii.shape)
+
+    def _restart_crossings(self, shares_below: Sequence[Floats]) -> Any:
+        """The gain after a restart counts as independent of that before it."""
+        below = np.zeros((len(self._segments), shares_below[0].size))
+        for (index, _), share in zip(self._owned, shares_below, strict=False):
+            below[index] += share / self._segments[index].share
+        return sum(
+            rate_hz * below[index] * (1 - below[later]).clip(0)
+            for index, segment in enumerate(self._segments)
+            for later, rate_hz in segment.restarts
+        )
 
     def errors(self, radii: Floats) -> Floats:
         """The standard errors of the CDF and the LCR that sampled components bring, (2, radii)."""
@@ -167,7 +189,7 @@ class Mixture:
         blur = math.sqrt(sum(law.phase_variance_rad2 for law in laws))
         flat = phases.ravel() - turn
         total = np.zeros(phases.size)
-        for part in self._make(steps=False, absolute=True):
+        for _, part in self._make(steps=False, absolute=True):
             for at in range(0, flat.size, 256):
                 total[at : at + 256] += part.share * part.phase_pdf(flat[at : at + 256], blur)
         return total.reshape(phases.shape)

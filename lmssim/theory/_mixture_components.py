@@ -4,6 +4,7 @@ Within a component the gain is a sum of sources, whose weights depend on a few v
 variable is a standard normal number, which a weight maps onto the distribution that it needs.
 """
 
+import itertools
 import math
 import operator
 from collections.abc import Hashable, Iterator, Sequence
@@ -12,14 +13,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtr
+from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
 from lmssim.scenario._chain_statistics import loo_parameters, ramp_m
 from lmssim.scenario._cross_fades import PARTS, lifts
 from lmssim.scenario._form import Fading, Form, Path, Redrawn, Source, Switching
 from lmssim.scenario._plan import LinkPlan
-from lmssim.theory import _atmosphere  # noqa: F401 (it registers an impairment)
-from lmssim.theory._impairments import factor_law
+from lmssim.theory import _atmosphere  # noqa: F401 (it registers the impairments)
+from lmssim.theory._impairments import FactorLaw, factor_law
 from lmssim.theory._semi_markov import law_of
 from lmssim.theory._shadowing import shadowing_slope_std
 from lmssim.theory._sobol import thin
@@ -206,7 +207,7 @@ def _path_weight(path: Path, values: Values) -> Any:
 
 
 def _finished(component: Component, plan: LinkPlan) -> Component:
-    """With each sum of paths written out, and the impairments on top."""
+    """With each sum of paths written out."""
     terms: list[Term] = []
     for term in component.terms:
         if not isinstance(term.source, Fading):
@@ -220,10 +221,42 @@ def _finished(component: Component, plan: LinkPlan) -> Component:
                 if path.shadow
                 else component
             )
-    for law in map(factor_law, plan.impairments):
-        component = component.having(*law.variables)
-        terms = [replace(term, factors=(*term.factors, law.envelope)) for term in terms]
     return replace(component, terms=tuple(terms))
+
+
+def _above(variable: Variable, rank: Any) -> Any:
+    """The variable's value at a normal rank among its values above the floor."""
+    return -ndtri(np.maximum(ndtr(-variable.floor) * ndtr(-rank), 1e-300))
+
+
+def _slope_above(variable: Variable, rank: Any) -> Any:
+    stretch = np.exp((rank**2 - _above(variable, rank) ** 2) / 2)
+    return np.minimum(stretch / ndtr(-variable.floor), 1e12)
+
+
+def _envelope(law: FactorLaw, active: Sequence[Variable], values: Values) -> Any:
+    return law.envelope({**values, **{v.name: _above(v, values[v.name]) for v in active}})
+
+
+def _impaired(component: Component, plans: Sequence[LinkPlan]) -> Iterator[Component]:
+    """With each column's impairments on top. A variable with a floor makes two cases of it."""
+    laws = {t.column: list(map(factor_law, plans[t.column].impairments)) for t in component.terms}
+    every = [variable for own in laws.values() for law in own for variable in law.variables]
+    lowest = {v.name: v for v in sorted(every, key=lambda variable: -variable.floor)}
+    floored = [variable for variable in lowest.values() if variable.floor > -math.inf]
+    component = component.having(*(v for v in every if v.floor == -math.inf))
+    for above in itertools.product((False, True), repeat=len(floored)):
+        active = list(itertools.compress(floored, above))
+        share = math.prod(ndtr(-v.floor if v in active else v.floor) for v in floored)
+        terms = tuple(
+            replace(
+                t, factors=(*t.factors, *(partial(_envelope, x, active) for x in laws[t.column]))
+            )
+            for t in component.terms
+        )
+        ranks = (replace(v, floor=-math.inf, slope_scale=partial(_slope_above, v)) for v in active)
+        if share > 1e-15:
+            yield replace(component, share=component.share * share, terms=terms).having(*ranks)
 
 
 def _thinned(components: Sequence[Component]) -> list[Component]:
@@ -235,8 +268,9 @@ def _thinned(components: Sequence[Component]) -> list[Component]:
     return kept
 
 
-def expand(forms: Sequence[Form], plan: LinkPlan) -> list[Component]:
+def expand(forms: Sequence[Form], plans: Sequence[LinkPlan]) -> list[Component]:
     """The components of several forms at once. Those with one chain change state together."""
+    plan = plans[0]
     components = [Component(1.0, tuple(Term(column, form) for column, form in enumerate(forms)))]
     while True:
         expanded: list[Component] = []
@@ -252,5 +286,5 @@ def expand(forms: Sequence[Form], plan: LinkPlan) -> list[Component]:
         if len(expanded) == len(components) and all(
             a is b for a, b in zip(expanded, components, strict=True)
         ):
-            return [_finished(component, plan) for component in components]
+            return [case for one in components for case in _impaired(_finished(one, plan), plans)]
         components = _thinned(expanded)

@@ -56,11 +56,11 @@ class _Draws:
         )
         self.moment_s = 0.0 if component.step else 1e-8 / (fastest or 1)
         self._times_s = np.array([[0.0], [self.moment_s]])
-        self.values: dict[Hashable, Any] = {
-            v.name: self._normal()
-            + self._times_s * v.slope_std * self._random.normal(size=self._count)
-            for v in component.variables
-        }
+        self.values: dict[Hashable, Any] = {}
+        for variable in component.variables:
+            value = self._normal()
+            step_std = self._times_s * variable.slope_std_at(value)
+            self.values[variable.name] = value + step_std * self._random.normal(size=self._count)
         self.values |= {AHEAD: self._times_s * plans[0].speed_mps, AFTER: np.array([[0], [1]])}
 
     def _normal(self) -> Floats:

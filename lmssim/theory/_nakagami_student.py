@@ -135,7 +135,8 @@ class TransformedComponent(Averaged):
         slow = 0.0
         for variable in self.component.variables:
             later = self._size({**values, variable.name: values[variable.name] + 1e-6})
-            slow = slow + (variable.slope_std * 1e6 * np.log(later / size)) ** 2
+            slope_std = variable.slope_std_at(values[variable.name])
+            slow = slow + (slope_std * 1e6 * np.log(later / size)) ** 2
         x = np.log(np.maximum(radii, 1e-100)[:, None, None] / size).clip(-300, 30)
         pdf = self._law.pdf(x)
         law = self._law

@@ -54,6 +54,14 @@ class ChainLaw:
         three = np.broadcast_to(shares, (3, shares.size))
         return np.array([loo_parameters(law, three)[0] for law in self._redrawn.laws])
 
+    def _even_lengths_m(self, state: int) -> Floats:
+        return self._chain.lengths[state].quantile_m(_MIDDLES)
+
+    @property
+    def entries_per_m(self) -> Floats:
+        """How often each state is entered from another."""
+        return self.rates * (1 - np.diag(self._jumps))
+
     @cached_property
     def reaches_m(self) -> tuple[Floats, Floats]:
         """How far a blend reaches into a sojourn, and in what share of sojourns. Both (states, 3).
@@ -64,8 +72,8 @@ class ChainLaw:
         size = len(self.shares)
         reaches = np.zeros((size, 3))
         shares = np.zeros((size, 3))
-        for state, length in enumerate(self._chain.lengths):
-            own = np.minimum(length.quantile_m(_MIDDLES), blend_m) / 2
+        for state in range(size):
+            own = np.minimum(self._even_lengths_m(state), blend_m) / 2
             short = own < blend_m / 2
             classes = np.where(short, own > own @ short / max(short.sum(), 1), 2)
             counts = np.bincount(classes, minlength=3)
@@ -75,8 +83,8 @@ class ChainLaw:
 
     @property
     def state_durations_m(self) -> Floats:
-        with np.errstate(divide="ignore"):
-            return self.shares / (self.rates * (1 - np.diag(self._jumps)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.shares / self.entries_per_m
 
     @property
     def state_transitions(self) -> Floats:
@@ -131,9 +139,52 @@ class ChainLaw:
         return low.reshape(lengths_m.shape)
 
 
+class ScriptLaw(ChainLaw):
+    """What the given states of a replay do, within the part that its census has counted."""
+
+    def __init__(self, chain: Chain, redrawn: Redrawn | None) -> None:
+        super().__init__(chain, redrawn)
+        script = chain.script
+        assert script
+        assert chain.census
+        self._lengths_m = [
+            np.sort(script.lengths_m[script.states == n]) for n in range(len(self.shares))
+        ]
+        self.shares = chain.census.shares
+        self.flows = chain.census.flows
+        self._entries = (self.flows + self.flows.T).sum(axis=1) / 2
+        self._jumps = self.flows + 1e-300 * (1 - np.eye(len(self.shares)))
+        shorter_m = np.minimum(script.lengths_m[:-1], script.lengths_m[1:])
+        if redrawn and shorter_m.size:
+            # A ramp reaches at most the middle of either sojourn.
+            room_m = np.quantile(shorter_m, _MIDDLES[32::64])
+            self.ramps_m = np.minimum(self.ramps_m[..., None], room_m).mean(axis=-1)
+            self.shortest_ramp_m = min(self.shortest_ramp_m, shorter_m.min())
+        in_ramps = self.flows * self.ramps_m
+        self.rates = self._entries + 1e-30
+        level = np.maximum(self.shares - (in_ramps + in_ramps.T).sum(axis=1) / 2, 0)
+        self.sojourn_lengths_m = level / self.rates
+        # Only what is drawn at each sojourn has a memory.
+        self.memory_m = float(np.average(script.lengths_m, weights=script.lengths_m)) * bool(
+            redrawn
+        )
+
+    @property
+    def entries_per_m(self) -> Floats:
+        return self._entries
+
+    def _even_lengths_m(self, state: int) -> Floats:
+        own = self._lengths_m[state]
+        return np.quantile(own, _MIDDLES) if own.size else super()._even_lengths_m(state)
+
+    def duration_cdf(self, state: int, lengths_m: Floats) -> Floats:
+        own = self._lengths_m[state]
+        return own.searchsorted(lengths_m, "right") / max(own.size, 1)
+
+
 @lru_cache(maxsize=256)
 def _law(chain: Chain, redrawn: Redrawn | None) -> ChainLaw:
-    return ChainLaw(chain, redrawn)
+    return ScriptLaw(chain, redrawn) if chain.census else ChainLaw(chain, redrawn)
 
 
 def law_of(form: Switching | Redrawn) -> ChainLaw:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from lmssim._wording import worded
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES
+from lmssim.verification._run_length import outlasts
 
 MAX_SEEDS = 1000
 # Beyond this many times the samples, more of them is no advice.
@@ -45,6 +46,10 @@ def _remedy(evidence: Evidence, times: float) -> str:
     seeds = math.ceil(times * evidence.seeds)
     pooled = f"Verify the scenario over {seeds} seeds, with --seeds {seeds}."
     needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
+    if outlasts(plan, source.samples / plan.sample_rate_hz) and seeds <= MAX_SEEDS:
+        return f"One run is a single draw of the rain. {worded(pooled)}"
+    if plan.geometry.ending == "planned time" and needed_s <= 86_400:
+        return f"Run for longer, with duration_s = {needed_s:g}."
     if needed_s > plan.geometry.end_s and seeds > MAX_SEEDS:
         return f"The {plan.geometry.ending} is too short for that, even with many seeds."
     if needed_s > plan.geometry.end_s:

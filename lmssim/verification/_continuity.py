@@ -1,5 +1,6 @@
 """Whether the gain jumps where the model lets it, and nowhere else."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,6 @@ from lmssim.scenario._chain_statistics import chain_key
 from lmssim.scenario._form import Redrawn, Switching, state_forms
 from lmssim.theory._semi_markov import law_of
 from lmssim.verification._evidence import Evidence
-from lmssim.verification._measure import FEWEST_FOR_JUMPS
 from lmssim.verification._t_test import UNRESOLVED, Prediction
 
 # A cross-fade or a ramp of fewer samples than this may look like a jump.
@@ -50,6 +50,9 @@ def _most_jumps(evidence: Evidence, stored: bool) -> float:
         )
         total += segment.share * evidence.expected.survey.samples * step_m * sum(rates)
     gaps_s = np.diff([start_s for start_s, _ in theory.plan.elevation_steps])
+    total += sum(
+        a.first_state != b.first_state for (_, a), (_, b) in itertools.pairwise(theory.plan.steps)
+    )
     return total + np.count_nonzero(np.minimum(gaps_s / 60, 0.25) * rate_hz < _ABRUPT)
 
 
@@ -69,7 +72,7 @@ def _count(
 
 
 def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
-    if evidence.expected.survey.per_cycle < FEWEST_FOR_JUMPS:
+    if not evidence.expected.survey.shows_jumps:
         yield _count("jumps", "", 0, 0, math.inf, skip_reason=UNRESOLVED)
         return
     stored = evidence.state_order is not None

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from lmssim.planning._resolve import bundle_of
-from lmssim.scenario._form import scatter_processes
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum import EqualPowerSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
@@ -114,7 +113,7 @@ class Expectations:
             mixture = Mixture(segments(theory.bundle, theory.factors, theory.spans_s, fine=False))
         lasting = methodcaller("curves", radii, steps=False)
         curves = lasting(mixture)
-        spectra = (process.spectrum for process in scatter_processes(theory.plan.taps))
+        spectra = (process.spectrum for process in theory.plan.scatter)
         equal = all(isinstance(spectrum, EqualPowerSpectrum) for spectrum in spectra)
         step = 0.1
         ends = np.zeros((2, *curves.shape))

@@ -48,6 +48,11 @@ def state_levels_db(gains: Gains, states: States) -> Floats:
     return np.where(counts >= _FEWEST_IN_STATE, sums / np.maximum(counts, 1), np.nan)
 
 
+def part_levels_db(pairs: Gains, parts: States) -> Floats:
+    """In each of the first parts, the mean level, and then that of the change within a pair."""
+    return np.append(*(state_levels_db(gains, parts) for gains in (pairs[0], pairs[1] - pairs[0])))
+
+
 def level_changes_db(stretches: Gains) -> Floats:
     """How much the level changes over many distances, (stretches, changes).
 

@@ -18,6 +18,7 @@ from lmssim.verification._features import (
     MOST_STATES,
     SCATTER_SHARES,
     level_changes_db,
+    part_levels_db,
     phase_steps,
     scatter_levels_db,
     state_levels_db,
@@ -173,6 +174,15 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
             yield _against_runs(
                 evidence, f"phase step, {part}", at, runs, found, room, limits=(-1, 1)
             )
+    given, due = survey.given_parts
+    if given:
+        levels_db = both("given parts", partial(part_levels_db, parts=due))
+        for n, (runs, found) in enumerate(zip(*levels_db, strict=True)):
+            kind, part = divmod(n, MOST_STATES)
+            lowest_db = levels_db[0][part].mean() - 60 if kind else -150
+            if np.isfinite([*runs, *found]).all() and runs.min() > lowest_db:
+                statistic = ("level where due, dB", "change where due, dB")[kind]
+                yield _against_runs(evidence, statistic, given[part], runs, found, room_db)
     if not (order := evidence.state_order):
         return
     labels = np.argsort(order)

@@ -11,7 +11,7 @@ import numpy as np
 from lmssim._parallel import Progress, in_order, windows
 from lmssim.core._sample_source import Source
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
-from lmssim.estimation._durations import StateStatistics
+from lmssim.estimation._durations import FadeDurations, StateStatistics
 from lmssim.estimation._jumps import MARGIN, find_jumps
 from lmssim.estimation._slopes import SlopeCorrelation
 from lmssim.estimation._statistics import Statistics
@@ -25,8 +25,6 @@ from lmssim.verification._survey import BATCHES, Survey
 
 SNR_DB = 10.0
 SPECTRUM_SIZE = 512
-# Jumps show only with this many samples to the Doppler cycle.
-FEWEST_FOR_JUMPS = 10
 # The envelope of a pass is drawn from the lowest and the highest level of this many groups.
 OUTLINE_GROUPS = 3000
 # The autocorrelation's lags, in Doppler cycles. One more is the shadowing's correlation distance.
@@ -57,6 +55,9 @@ class Request:
     tap: int | None
     bandwidth_hz: float | None
     probes: tuple[Probe, ...]
+    # For the durations of fades in the report.
+    fade_db: float = -10.0
+    average_s: float | None = None
 
     @property
     def plan(self) -> LinkPlan:
@@ -129,6 +130,12 @@ class Measurement:
         # The same samples at the full rate and at half of it, to tell how many fades are missed.
         self.full = Statistics(rate_hz, request.levels_db, **whole)
         self.half = Statistics(rate_hz / 2, request.levels_db, **whole)
+        self.fades = FadeDurations(rate_hz, request.fade_db, **whole)
+        self.averaged = (
+            None
+            if request.average_s is None
+            else FadeDurations(rate_hz, request.fade_db, average_s=request.average_s, **whole)
+        )
         self.correlation = Autocorrelation(rate_hz / stride, request.lags, **few)
         self.spectrum = DopplerSpectrum(
             rate_hz / stride,
@@ -178,7 +185,7 @@ class Measurement:
 
     def _find_jumps(self, start: int, gains: Gains, changes: Integers) -> None:
         survey = self.request.survey
-        if survey.per_cycle < FEWEST_FOR_JUMPS or self._events > _MOST_EVENTS * 64:
+        if not survey.shows_jumps or self._events > _MOST_EVENTS * 64:
             return
         if not survey.has_phase:
             gains = np.abs(gains).astype(np.complex64)
@@ -190,6 +197,10 @@ class Measurement:
         peaked = any(isinstance(path.source, Student) for path in survey.paths)
         peaked |= survey.theory.bundle.combining == "selection"
         jumps = start + find_jumps(np.ascontiguousarray(gains), 5000 if peaked else 50)
+        if survey.plan.geometry.services:
+            changes = np.union1d(
+                changes, np.ceil(survey.plan.restarts_s * survey.plan.sample_rate_hz)
+            )
         explained = changes.searchsorted(jumps + 3, "right") > changes.searchsorted(jumps - 3)
         self.record.jumps.append(jumps[~explained])
         self._events += self.record.jumps[-1].size
@@ -205,7 +216,7 @@ class Measurement:
             starts = np.append(start, changes[(start < changes) & (changes < stop)])
             self.record.sojourns.append((np.append(starts, stop), states[starts - start]))
             self._events += starts.size
-        if self.request.plan.geometry.ending == "pass":
+        if self.request.plan.geometry.ending not in ("", "route"):
             size = -(-self.request.source.samples // OUTLINE_GROUPS)
             firsts = np.unique(np.append(0, np.arange(-start % size, gains.size, size)))
             envelope = np.abs(gains)
@@ -228,6 +239,9 @@ class Measurement:
             block = wide[inner]
             gains = wide_gains[inner]
             self.envelope.update(gains)
+            self.fades.update(gains)
+            if self.averaged:
+                self.averaged.update(gains)
             if self.full.samples < _COARSE_SAMPLES * stride:
                 self.full.update(gains)
                 self.half.update(gains[start % 2 :: 2])
@@ -250,7 +264,9 @@ class Measurement:
 
     def parts(self) -> dict[str, Any]:
         names = "envelope", "full", "half", "correlation", "spectrum", "taps", "states", "band"
-        return {name: getattr(self, name) for name in (*names, "slopes", "record")}
+        return {
+            name: getattr(self, name) for name in (*names, "fades", "averaged", "slopes", "record")
+        }
 
     def merge(self, later: dict[str, Any]) -> None:
         for name, part in later.items():

@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.scenario._form import scatter_processes
 from lmssim.scenario._spectrum_directions import ClarkeSpectrum
 from lmssim.theory._autocorrelation import steady_correlation
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude
@@ -209,7 +208,7 @@ def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
     found = evidence.estimate(estimator, "normalized")
     least = _power_error(evidence)
     # Beyond about a seventh as many cycles as sinusoids, their sum leaves the ideal correlation.
-    clarke = all(isinstance(g.spectrum, ClarkeSpectrum) for g in scatter_processes(plan.taps))
+    clarke = all(isinstance(g.spectrum, ClarkeSpectrum) for g in plan.scatter)
     far = lags_s * plan.max_doppler_hz > plan.sinusoids / (7 if clarke and not plan.element else 40)
     stray = 3 * far * theory.spectrum.scatter_power / power / plan.sinusoids**0.5
     rooms = evidence.slack + 1 / plan.sinusoids + stray

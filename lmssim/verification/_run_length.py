@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmssim.errors import InputError
 from lmssim.scenario._form import Taps
+from lmssim.scenario._impairments import RainFactor
 from lmssim.scenario._plan import LinkPlan
 from lmssim.theory._autocorrelation import scales_m
 from lmssim.theory._bundle_theory import BundleTheory
-from lmssim.theory._fixed_geometry import instants
+from lmssim.theory._fixed_geometry import instants, within
 from lmssim.theory._impairments import factor_law
 from lmssim.units import Integers
 
@@ -28,17 +30,42 @@ class Memory(NamedTuple):
     needed_s: float
 
 
-def moving_spans(plan: LinkPlan, samples: int) -> Integers:
-    """The first and last-plus-one sample of each time on the move.
-
-    At a stop the gain is one draw, however long it lasts, so stops would only add noise.
-    """
+def _on_the_move(plan: LinkPlan, samples: int) -> Integers:
     if plan.geometry.position_m is None:
         return np.array([[0, samples]])
     edges = np.unique(np.linspace(0, samples, 1 << 16).astype(np.int64))
     speeds = plan.geometry.position_m.at((edges[1:] + edges[:-1]) / (2 * plan.sample_rate_hz), 1)
     moving = speeds >= _STANDING * speeds.max()
     return edges[np.flatnonzero(np.diff(moving, prepend=False, append=False))].reshape(-1, 2)
+
+
+def moving_spans(plan: LinkPlan, samples: int) -> Integers:
+    """The first and last-plus-one sample of each time on the move, under one satellite.
+
+    At a stop the gain is one draw, however long it lasts, so stops would only add noise.
+    """
+    spans = _on_the_move(plan, samples)
+    if not (services := plan.geometry.services):
+        return spans
+    changes = np.ceil(services.starts_s[1:] * plan.sample_rate_hz).astype(np.int64)
+    edges = np.union1d(spans, changes[changes < samples])
+    middles = (edges[:-1] + edges[1:] - 1) / 2
+    served = services.satellites[services.at(middles / plan.sample_rate_hz)] >= 0
+    cut = np.array([edges[:-1], edges[1:]]).T[served & within(middles + 0.25, spans * 1.0)]
+    # A sample on either side of a change parts the spans, unless that is all that there is.
+    cut += np.isin(cut, changes) * (np.diff(cut) > 4) * [1, -1]
+    if not cut.size:
+        raise InputError("No satellite serves during this run, so it has nothing to verify.")
+    return cut
+
+
+def outlasts(plan: LinkPlan, run_s: float) -> bool:
+    """Whether the rain is much the same all through a run, or has a given start that tells."""
+    return any(
+        run_s < factor_law(rain).correlation_s * (3 if rain.start is None else 30)
+        for rain in plan.impairments
+        if isinstance(rain, RainFactor)
+    )
 
 
 def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
@@ -62,6 +89,12 @@ def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
     if scales.any() and speed_mps <= 0:
         return Memory(math.inf, math.inf)
     scales_s = scales / (speed_mps or 1)
+    run_s = float(np.diff(theory.spans_s).sum())
     for impairment in plan.impairments:
-        scales_s[1] = max(scales_s[1], factor_law(impairment).correlation_s)
+        correlation_s = factor_law(impairment).correlation_s
+        if isinstance(impairment, RainFactor) and outlasts(plan, run_s):
+            # Each run is one draw of the rain.
+            scales_s[2] = max(scales_s[2], run_s)
+        else:
+            scales_s[1] = max(scales_s[1], correlation_s)
     return Memory(float(np.max(scales_s * _INDEPENDENT)), float(np.max(scales_s * _NEEDED)))

@@ -51,17 +51,37 @@ def _spans(record: Record, labels: Any, rate_hz: float) -> Iterator[_Stays]:
         yield _Stays((np.append(starts[new], parts[last - 1][0][-1]) - 0.5) / rate_hz, states[new])
 
 
-def _eras(plan: LinkPlan) -> list[tuple[float, ChainLaw, bool]]:
-    """When each chain takes over, its law, and whether it has no memory."""
-    eras: list[tuple[float, ChainLaw, bool]] = []
-    keys = []
-    for start_s, taps in plan.elevation_steps or ((0.0, plan.taps),):
-        form = taps.chain_of(None)
-        assert form
-        keys.append(chain_key(form))
-        if keys[-2:-1] != keys[-1:]:
-            plain = all(isinstance(length, ExponentialLength) for length in form.chain.lengths)
-            eras.append((start_s, law_of(form), plain and isinstance(form, Switching)))
+class _Era(NamedTuple):
+    start_s: float
+    # A zone without states has none.
+    law: ChainLaw | None
+    first_state: int
+    memoryless: bool
+
+
+def _eras(plan: LinkPlan) -> list[_Era]:
+    """When each chain takes over."""
+    forms = [taps.chain_of(None) for taps in plan.distinct_taps]
+    keys = [
+        (t.first_state, f and chain_key(f)) for t, f in zip(plan.distinct_taps, forms, strict=True)
+    ]
+    eras = list[_Era]()
+    latest = None
+    for (start_s, taps), kind in zip(plan.steps, plan.step_kinds, strict=True):
+        form = forms[kind]
+        if keys[kind] != latest:
+            plain = isinstance(form, Switching) and all(
+                isinstance(length, ExponentialLength) for length in form.chain.lengths
+            )
+            eras.append(
+                _Era(
+                    start_s,
+                    law_of(form) if form else None,
+                    taps.first_state,
+                    plain and not plan.zoned,
+                )
+            )
+        latest = keys[kind]
     return eras
 
 
@@ -91,10 +111,10 @@ class _Tally:
         self.response = np.zeros((states, _WRONG.size))
 
     def add_stays(
-        self, law: ChainLaw, state: int, lengths_m: Floats, room_m: Floats, step_m: float
+        self, table: tuple[Floats, Floats], state: int, lengths_m: Floats, room_m: Floats
     ) -> None:
         """`room_m` is how long each could have been seen to last."""
-        ends_m, outlasting = _life_table(law, state, step_m)
+        ends_m, outlasting = table
         right = outlasting[_WRONG.size // 2]
         hazards = 1 - right[1:] / np.maximum(right[:-1], 1e-9)
         seen = room_m[:, None] >= ends_m[1:]
@@ -119,22 +139,28 @@ class _Tally:
 def _tally(evidence: Evidence, order: Sequence[int]) -> _Tally:
     plan = evidence.theory.plan
     eras = _eras(plan)
-    starts_s = np.array([*(start_s for start_s, _, _ in eras), np.inf])
+    starts_s = np.array([*(era.start_s for era in eras), np.inf])
     tally = _Tally(len(order))
     step_m = plan.speed_mps / plan.sample_rate_hz
+    by_exposure = all(era.memoryless for era in eras) and len(eras) > 1
+    durations_m = np.array([era.law.state_durations_m for era in eras if era.law and by_exposure])
     for record in evidence.records:
         for times_s, states in _spans(record, np.argsort(order), plan.sample_rate_hz):
             x_m = plan.position_m(times_s)
-            if all(memoryless for _, _, memoryless in eras) and len(eras) > 1:
+            if by_exposure:
                 edges_s = np.union1d(times_s, starts_s[:-1].clip(times_s[0], times_s[-1]))
                 own = states[times_s.searchsorted(edges_s[:-1], "right") - 1]
                 era = (starts_s.searchsorted(edges_s[:-1], "right") - 1).clip(0)
-                means_m = np.array([law.state_durations_m for _, law, _ in eras])[era, own]
+                means_m = durations_m[era, own]
                 expected = np.bincount(own, np.diff(plan.position_m(edges_s)) / means_m, len(order))
                 expected += forced_changes(plan, times_s[None, [0, -1]]).sum(axis=1)
                 tally.add_exposure(np.bincount(states[:-1], minlength=len(order)), expected)
                 continue
-            for n, (start_s, law, _) in enumerate(eras):
+            first, last = starts_s.searchsorted(times_s[[0, -1]], "right")
+            for n in range(max(first - 1, 0), last):
+                start_s, law, first_state, _ = eras[n]
+                if law is None:
+                    continue
                 last_s = min(starts_s[n + 1] - STEP_JITTER_S, times_s[-1])
                 # The first stay of a span began before it.
                 inside = (times_s[:-1] > max(start_s + STEP_JITTER_S * bool(n), times_s[0])) & (
@@ -144,7 +170,9 @@ def _tally(evidence: Evidence, order: Sequence[int]) -> _Tally:
                 lengths_m = np.append(np.diff(x_m)[:-1], np.inf)
                 for state in np.unique(states[inside]).tolist():
                     mine = inside & (states == state)
-                    tally.add_stays(law, state, lengths_m[mine], room_m[mine], step_m)
+                    if 0 <= state - first_state < len(law.shares):
+                        table = _life_table(law, state - first_state, step_m)
+                        tally.add_stays(table, state, lengths_m[mine], room_m[mine])
     return tally
 
 

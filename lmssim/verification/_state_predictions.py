@@ -73,13 +73,13 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
     counted = evidence.found.states
     names = theory.state_names
     order = evidence.state_order
-    if not order or not theory.plan.speed_mps:
+    if not order or not theory.plan.speed_mps or theory.plan.taps.script:
         return
     shares = theory.states.shares
     means_m = theory.states.mean_lengths_m
     moves = theory.states.transitions
     distance_m = evidence.duration_s * sum(s.share * s.plans[0].speed_mps for s in theory.segments)
-    sojourns = distance_m * shares / means_m
+    sojourns = np.nan_to_num(distance_m * shares / means_m)
     step_m = evidence.found.request.step_m
     tested = sorted(np.argsort(-sojourns, kind="stable")[:_MOST_STATES].tolist())
     # A stay that falls between two samples is lost, and joins its neighbours.

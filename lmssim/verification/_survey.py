@@ -10,22 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.scenario._form import Chi, Path, Wave, gaussians, paths, state_forms
+from lmssim.scenario._form import Chi, Path, Taps, Wave, gaussians, paths, state_forms
 from lmssim.scenario._plan import Curve, highest_doppler_hz
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._impairments import factor_law
 from lmssim.theory._literal_processes import phasors
 from lmssim.theory._literal_runs import wave_cycles
-from lmssim.units import Floats, Gains, Integers
+from lmssim.units import Floats, Gains, Integers, States
 
 # The fading is followed at this many samples to the Doppler cycle.
 _PER_CYCLE = 10
 BATCHES = 32
+# Jumps show only with this many samples to the Doppler cycle.
+FEWEST_FOR_JUMPS = 10
 _PAIRS = 1 << 14
 STRETCH = 1024
 _STRETCHES = 32
 # With more paths than this the survey takes fewer samples, so that its theory stays quick.
 _MOST_PATHS = 8
+
+
+def _paths(taps: Taps, factors: Sequence[complex]) -> list[Path]:
+    forms = (form for form, factor in zip(taps.forms, factors, strict=True) if factor)
+    return [path for form in forms for path in paths(form)]
 
 
 class Survey:
@@ -44,12 +51,26 @@ class Survey:
         top_hz = highest_doppler_hz(self.plan)
         self.per_cycle = self.plan.sample_rate_hz / top_hz if top_hz else math.inf
         self.stride = max(1, int(self.per_cycle / _PER_CYCLE)) if top_hz else 1
-        processes = sum(len(gaussians(path.source)) or 1 for path in self.paths)
+        processes = max(
+            sum(len(gaussians(path.source)) or 1 for path in _paths(taps, theory.factors))
+            for taps in self.plan.distinct_taps
+        )
         self.thinning = min(1 + processes * len(theory.bundle.links) // _MOST_PATHS, 8)
 
     def paths_of(self, factors: Sequence[complex]) -> list[Path]:
-        forms = (form for form, factor in zip(self.plan.taps.forms, factors, strict=True) if factor)
-        return [path for form in forms for path in paths(form)]
+        """In the first step of each zone."""
+        zones = {taps.first_state: taps for taps in reversed(self.plan.distinct_taps)}
+        return [path for taps in zones.values() for path in _paths(taps, factors)]
+
+    @cached_property
+    def shows_jumps(self) -> bool:
+        """Whether the samples are so smooth that a jump would stand out."""
+        laws = map(factor_law, self.plan.impairments)
+        fading = self.scatters and self.plan.speed_mps > 0
+        # Fading hides the corners of the rain.
+        rates_hz = [law.smooth_hz for law in laws if not (fading and math.isinf(law.smooth_hz))]
+        smooth = self.plan.sample_rate_hz >= max(rates_hz, default=0)
+        return smooth and self.per_cycle >= FEWEST_FOR_JUMPS
 
     def sample_at(self, counted: Any) -> Integers:
         """The source's samples, from their numbers among those that count."""
@@ -106,7 +127,8 @@ class Survey:
     @cached_property
     def sojourn_m(self) -> float | None:
         """The shortest mean length of a state."""
-        forms = [form for tap in self.theory.segments[0].forms for _, form in state_forms(tap)]
+        zones = {s.plans[0].taps.first_state: s for s in reversed(self.theory.segments)}
+        forms = [form for s in zones.values() for tap in s.forms for _, form in state_forms(tap)]
         return min((n.average_m() for form in forms for n in form.chain.lengths), default=None)
 
     @cached_property
@@ -115,7 +137,8 @@ class Survey:
         scales_m = [self.shadowing_m or (self.sojourn_m and self.sojourn_m / 4)]
         own = [scale_m / speed_mps for scale_m in scales_m if scale_m and speed_mps]
         weather = [factor_law(impairment).correlation_s for impairment in self.plan.impairments]
-        return own + [scale_s for scale_s in weather if scale_s]
+        zones = [self.samples / self.plan.sample_rate_hz / BATCHES] * self.plan.zoned
+        return own + [scale_s for scale_s in weather if scale_s] + zones
 
     @property
     def slow(self) -> bool:
@@ -130,6 +153,19 @@ class Survey:
         places = np.arange(count) + np.random.default_rng(0).random(count)
         first = places * (self.samples - self.stride) / max(count, 1)
         return self.sample_at([first.clip(0), first.clip(0) + self.stride])
+
+    @cached_property
+    def given_parts(self) -> tuple[list[str], States]:
+        """The names of the zones or of the replayed states, and which is due at each pair."""
+        plan = self.plan
+        times_s = self.times_s(self.pairs[0])
+        names = plan.taps.state_names
+        if plan.taps.script:
+            return list(names), plan.taps.script.at(plan.position_m(times_s))
+        firsts = np.array([taps.first_state for _, taps in plan.steps])
+        steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
+        zones, due = np.unique(firsts[steps], return_inverse=True)
+        return [names[n].partition("/")[0] for n in zones if plan.zoned], due.astype(np.uint8)
 
     @cached_property
     def stretches(self) -> Integers:

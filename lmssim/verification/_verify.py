@@ -19,6 +19,7 @@ from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.presets._tdl_profiles import NtnTdl
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._base import Description
+from lmssim.scenario._chain_statistics import placed_chains
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.theory._bundle_theory import BundleTheory
@@ -52,6 +53,7 @@ from lmssim.verification._t_test import (
     Prediction,
     t_test,
 )
+from lmssim.verification._timetable import HEARD, MISPLACED, timetable_predictions
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.
 # With fewer, down to the second number, only a gross one does.
@@ -59,6 +61,7 @@ _ENOUGH_TO_FAIL = 200
 _ENOUGH_FOR_GROSS = 12
 _GROSS = 3.0
 _EXCERPT_SAMPLES = 1 << 19
+_AVERAGE_S = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,9 +169,10 @@ def _notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:
             f"The trace is from generator version {source.generator_version}, but its cross-fades "
             "and its states along a pass are tested against today's"
         )
-    if moving < 1:
+    if moving < 0.995:
         notes.append(
-            f"Stops and crawls, {100 * (1 - moving):.0f} % of the time, are left out of the checks"
+            f"{'Outages and stops' if theory.plan.geometry.services else 'Stops and crawls'}, "
+            f"{100 * (1 - moving):.0f} % of the time, are left out of the statistics"
         )
     return notes
 
@@ -176,8 +180,9 @@ def _notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:
 def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:
     worst = max((check.distance for check in checks if check.status == FAIL), default=0)
     gross = units >= _ENOUGH_FOR_GROSS and worst > _GROSS
-    # A jump is a fault however short the run.
-    jumps = any(check.status == FAIL and check.statistic == "jumps" for check in checks)
+    # A jump is a fault however short the run, and so is anything out of its given time.
+    exact = "jumps", MISPLACED, HEARD
+    jumps = any(check.status == FAIL and check.statistic in exact for check in checks)
     return bool(worst and (long_enough or units >= _ENOUGH_TO_FAIL or gross or jumps))
 
 
@@ -248,6 +253,7 @@ def _predictions(evidence: Evidence, sharp: list[Prediction]) -> list[Prediction
         *autocorrelation_predictions(evidence),
         *sharp,
         *state_predictions(evidence),
+        *timetable_predictions(evidence),
         *tap_predictions(evidence),
     ]
 
@@ -306,6 +312,8 @@ def verify(
     threads: int | None = None,
     progress: Progress | None = None,
     seeds: int = 1,
+    fade_db: float = -10.0,
+    average_s: float | None = None,
     **reading: Any,
 ) -> Verification:
     """Test samples against theory, in flat memory, and say what errors that would have caught.
@@ -319,6 +327,9 @@ def verify(
         threads: How many to use. The result is the same for any number.
         progress: Is called with the samples done, and their total.
         seeds: For a scenario, how many runs to pool: that of its seed, and of those that follow.
+        fade_db: The level of the fades whose durations the report shows.
+        average_s: The report also shows those of the power averaged over this time. By default
+            that is 0.1 s, for a model with shadowing, states or weather.
         reading: The options of `Recording`.
 
     >>> verify(load("rayleigh", duration_s=60)).verdict
@@ -342,13 +353,27 @@ def verify(
                 f"tap = {tap} needs the samples of all taps, of shape (samples, taps), and these "
                 "have one column."
             )
+        chains = (form.chain for _, form in placed_chains(resolve(scenario).first.taps))
+        if seeds > 1 and any(chain.initial is not None for chain in chains):
+            raise InputError(
+                "Theory is that of a start in any state, so --seeds cannot go with initial_state. "
+                "Remove that key."
+            )
         if tap is not None:
             tap = _checks.whole("tap", tap, 0, samples.taps - 1)
         expected = expectations(
             scenario.replace(seed=None), tap, branch, samples.samples, samples.has_phase, seeds
         )
         expected.literal.threads = thread_count(threads)
-        request = _request(samples, expected, tap, bandwidth_hz)
+        if (
+            average_s is None
+            and expected.survey.slow
+            and 20 <= scenario.sample_rate_hz <= samples.samples / 10
+        ):
+            average_s = _AVERAGE_S
+        request = replace(
+            _request(samples, expected, tap, bandwidth_hz), fade_db=fade_db, average_s=average_s
+        )
         with ThreadPoolExecutor(1) as beside:
             # The quadrature runs free of the interpreter, so it hides behind the rest.
             if thread_count(threads) > 1 and not forks(request):

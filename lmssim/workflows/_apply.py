@@ -120,6 +120,12 @@ def _measured_power_db(waveform: Waveform) -> float:
     return waveform.power_db
 
 
+def _missed(snr_db: float | str | None, off_db: float) -> str:
+    if isinstance(snr_db, float):
+        return f"{snr_db + off_db:.1f} dB and not {snr_db:g}"
+    return "that far from the budget's"
+
+
 def _lateness(link: Link, align: bool) -> str | None:
     delay = _first_arrival(link)
     path_ms = 1e3 * (delay - link.latency) / link.channel.sample_rate_hz
@@ -138,7 +144,7 @@ def apply(
     source: File,
     output: File,
     *,
-    snr_db: float | None = None,
+    snr_db: float | str | None = None,
     gains: File | None = None,
     align: bool = False,
     start_s: float = 0.0,
@@ -158,7 +164,7 @@ def apply(
         scenario: A `Channel`, or a scenario. Its sample rate must be the waveform's.
         source: Raw IQ samples, WAV, .npy or SigMF. "-" is standard input.
         output: The same, by its suffix. "-" is standard output.
-        snr_db: The SNR under a clear sky. None adds no noise.
+        snr_db: The SNR under a clear sky. None adds no noise, and "budget" that of [budget].
         gains: A file for the gains behind each output sample.
         align: Start the output where the first input sample arrives, and leave off the last echoes.
         start_s: The channel's time at the first input sample.
@@ -234,6 +240,6 @@ def apply(
     if snr_db is not None and input_power_db is None and abs(off_db) > _POWER_SLACK_DB:
         warn(
             f"The input's mean power is {off_db:.1f} dB, and the noise is set for 0 dB, so the SNR "
-            f"is {snr_db + off_db:.1f} dB and not {snr_db:g}. Pass --input-power-db"
+            f"is {_missed(link.snr_db, off_db)}. Pass --input-power-db"
         )
     return passage.count

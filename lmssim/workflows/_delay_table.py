@@ -26,6 +26,9 @@ def delay_table(link: Link) -> dict[str, Any]:
     delays = np.array([link.delay_samples])
     if geometry.delay_s:
         samples = np.linspace(0, link.remaining_samples, _KNOTS)
+        if geometry.services:
+            knots_s = np.append(geometry.delay_s.knots_s, geometry.services.starts_s - 0.02)
+            samples = np.union1d(0, ((knots_s - link.time_s) * rate_hz).clip(0, samples[-1]))
         # The pass's delay counts at a sample's arrival, which depends on that delay.
         for _ in range(3):
             arrivals_s = link.time_s + (samples + delays - link.latency) / rate_hz

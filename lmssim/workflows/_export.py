@@ -21,6 +21,7 @@ from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
 from lmssim.planning._warnings import OF_CHANNEL, warn_about
+from lmssim.workflows._series import write_series
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)
 # MATLAB reads no larger variable from a version 5 file.
@@ -127,6 +128,7 @@ def export(
     progress: Progress | None = None,
     output_format: str | None = None,
     output_gain_db: float = 0.0,
+    step_s: float | None = None,
     note: Callable[[str], None] | None = None,
 ) -> Path:
     """Write a trace's gains in the format that the suffix names, and return the path.
@@ -140,13 +142,16 @@ def export(
         progress: Is told the samples done and their total, after each block.
         output_format: The type of the samples, such as "cs16", where the suffix leaves it open.
         output_gain_db: Scales the gains, to fit the range of an integer type.
+        step_s: In place of the gains, write the mean power over each step of this length. A .csv
+            has `time_s`, `level_db` and, with [budget], `snr_db`. A .txt has no header, and two
+            columns: the time, and the SNR or else the level.
         note: Is told of a second file.
     """
     path = check_output(output, [trace])
     progress = progress or (lambda *_: None)
     name = Path(output)
     suffix = name.suffix.lower()
-    if suffix not in (*_STREAMED, ".csv", ".mat"):
+    if step_s is None and suffix not in (*_STREAMED, ".csv", ".mat"):
         raise InputError(
             f"The suffix of {output} names no format that export writes. Use .sigmf-meta, .sigmf, "
             ".mat, .npy, .csv, .wav, or .cf32, .cf64, .cs16, .cs8 or .cu8 for raw samples."
@@ -156,7 +161,9 @@ def export(
     with Trace(trace) as source:
         warn_about(source.scenario, concerns=OF_CHANNEL)
         progress(0, source.samples)
-        if suffix == ".csv":
+        if step_s is not None:
+            write_series(source, path, step_s, progress)
+        elif suffix == ".csv":
             _write_csv(source, path, progress)
         elif suffix == ".mat":
             _write_mat(source, path)

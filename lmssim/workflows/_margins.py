@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from lmssim import _checks, propagation
 from lmssim.core._theory import Theory
 from lmssim.errors import InputError, _suggest
-from lmssim.io._load import ScenarioSource
+from lmssim.io._load import ScenarioSource, load
 from lmssim.propagation._losses import MED_VARIANTS, SCALINGS
 from lmssim.propagation._validity import OutOfRange
+from lmssim.scenario._atmosphere import TroposphericScintillation
 from lmssim.scenario._base import fold_word
+from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
 MARGINS: dict[str, Callable[..., Floats]] = {
@@ -29,15 +31,9 @@ MARGINS: dict[str, Callable[..., Floats]] = {
 
 INPUTS = (
     *("carrier_hz", "elevation_deg", "percent", "environment", "depth_m", "height_m", "distance_m"),
-    *(
-        "azimuth_deg",
-        "antenna_height_m",
-        "clearance",
-        "length_m",
-        "range_m",
-        "loss_db",
-        "to_carrier_hz",
-    ),
+    *("azimuth_deg", "antenna_height_m", "clearance", "length_m", "range_m", "loss_db"),
+    *("to_carrier_hz", "rate_mm_per_h", "latitude_deg", "tilt_deg", "wet_refractivity", "dish_m"),
+    "efficiency",
 )
 
 
@@ -68,6 +64,8 @@ _MODELS: dict[str, Callable[..., Floats]] = {
     "single-tree": partial(_tree, foliage=True),
     "bare-tree": partial(_tree, foliage=False),
     **{f"scale-{law}": partial(propagation.scaled_loss_db, law=law) for law in SCALINGS},
+    "rain": propagation.rain_db,
+    "scintillation": propagation.scintillation_db,
     "faraday": _faraday,
     "free-space": propagation.free_space_loss_db,
     "blockage": propagation.blockage_percent,
@@ -118,6 +116,18 @@ def evaluate(model: str, given: Mapping[str, Any], extrapolate: bool) -> dict[st
     }
 
 
+def _atmosphere(scenario: Scenario) -> dict[str, Callable[..., Floats]]:
+    """P.618's formulas for the scenario's own climate."""
+    formulas: dict[str, Callable[..., Floats]] = {}
+    if scenario.rain:
+        climate = scenario.rain.model_dump(exclude={"probability", "start_percent"})
+        formulas["rain"] = partial(propagation.rain_db, **climate)
+    if isinstance(scenario.scintillation, TroposphericScintillation):
+        site = scenario.scintillation.model_dump(exclude={"kind"})
+        formulas["scintillation"] = partial(propagation.scintillation_db, **site)
+    return formulas
+
+
 def margins(
     carrier_hz: float,
     elevation_deg: float,
@@ -132,12 +142,16 @@ def margins(
     ['ers', 'mers', 'cefm']
     """
     found = {}
-    for name, formula in MARGINS.items():
+    formulas = MARGINS | ({} if scenario is None else _atmosphere(load(scenario)))
+    for name, formula in formulas.items():
         try:
             found[name] = formula(carrier_hz, elevation_deg, percent, extrapolate=extrapolate)
         except OutOfRange:
             continue
     if scenario is not None:
         share = _checks.numbers("percent", percent, 1e-9, 100 - 1e-9) / 100
-        found["scenario"] = -Theory(scenario).quantile_db(share)
+        loaded = load(scenario)
+        # A margin is for the whole year, and not for a run that begins in a chosen fade.
+        yearly = loaded.replace(rain=loaded.rain and loaded.rain.replace(start_percent=None))
+        found["scenario"] = -Theory(yearly).quantile_db(share)
     return found

@@ -23,8 +23,6 @@ from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.units import Floats
 
-GEOMETRY_POINTS = 2001
-
 
 def _difference(trace: Trace, scenario: Scenario) -> str | None:
     """Why this scenario would not give that trace. Without a seed of its own, any seed will do."""
@@ -54,10 +52,7 @@ def is_done(path: Path, scenario: Scenario) -> bool:
 
 
 def _geometry(channel: Channel) -> dict[str, dict[str, Floats]]:
-    if math.isinf(channel.end_s):
-        return {}
-    times_s = np.linspace(0, channel.scenario.duration_s or 0, GEOMETRY_POINTS)
-    return {"geometry": {"time_s": times_s, **channel.geometry(times_s)}}
+    return {} if math.isinf(channel.end_s) else {"geometry": channel.geometry()}
 
 
 def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:

@@ -11,7 +11,8 @@ from lmssim.core._channel import Channel
 from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.core._theory import Theory
 from lmssim.errors import InputError
-from lmssim.estimation._durations import StateStatistics
+from lmssim.estimation._duration_table import duration_table
+from lmssim.estimation._durations import FadeDurations, StateStatistics
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.io._load import ScenarioSource
@@ -60,6 +61,21 @@ def _recording_keys(source: Source, statistics: Statistics) -> dict[str, Any]:
     return keys
 
 
+def _duration_counters(
+    source: Source, fade_db: float | None, average_s: float | None
+) -> list[FadeDurations]:
+    rate_hz = source.sample_rate_hz
+    if average_s is not None and not rate_hz:
+        raise InputError("--average-s needs time, and this is over distance. Give --speed-mps.")
+    if fade_db is None or not rate_hz:
+        return []
+    level_db = _checks.number("fade_db", fade_db, -290, 170)
+    if level_db > 3:
+        warn(f"fade_db is a level. For fades that are {level_db:g} dB deep, write {-level_db:g}")
+    spans_s = dict.fromkeys([None, average_s])
+    return [FadeDurations(rate_hz, level_db, average_s=span_s) for span_s in spans_s]
+
+
 def _notes(source: Source, statistics: Statistics) -> list[str]:
     """Those of the recording or the scenario, and then those of these statistics."""
     notes = list(source.recording.notes) if source.recording else []
@@ -85,9 +101,27 @@ def stats(
     *,
     tap: int | None = None,
     bandwidth_hz: float | None = None,
+    fade_db: float | None = -10.0,
+    average_s: float | None = None,
     **reading: Any,
 ) -> dict[str, Any]:
-    """What `lmssim stats --json` prints, for a trace, a recording or a scenario."""
+    """The statistics of samples, as the dict that `lmssim stats --json` prints.
+
+    Args:
+        source: A trace, a recording, a scenario, a `Channel`, or an array of shape (samples,).
+        levels_db: The levels of the CDF, the crossing rate and the average fade duration.
+        snr_db: The SNRs of the capacities.
+        outage: The share of the time that the outage capacity leaves out.
+        tap: One tap of a delay line. By default their sum is measured.
+        bandwidth_hz: For a delay line, adds the capacity across this band.
+        fade_db: The level of `durations`, which holds the distribution and the quantiles of the
+            lengths of fades and of the times between them. None leaves that out.
+        average_s: Adds a second entry to `durations`, for the power averaged over this time.
+        reading: The options of `Recording`.
+
+    >>> round(stats("rayleigh")["durations"][0]["mean_fade_s"], 4)
+    0.0013
+    """
     snr = _checks.snr(snr_db).ravel()
     outage = float(_checks.share("outage", outage))
     with opened(source, **reading) as samples:
@@ -103,6 +137,8 @@ def stats(
         )
         states = StateStatistics(len(samples.state_names) or 1, step_m or 1)
         powers = TapPowers(samples.taps)
+        durations = _duration_counters(samples, fade_db, average_s)
+        received = Statistics(1, [0])
         stride = 1 + samples.samples // _BAND_INSTANTS
         if bandwidth_hz is not None and delays_s is None:
             raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
@@ -113,7 +149,11 @@ def stats(
         )
         for start, stop in windows(0, samples.samples, samples.taps):
             block = samples.gains(start, stop)
-            statistics.update(flat(block))
+            gains = flat(block)
+            for counter in (statistics, *durations):
+                counter.update(gains)
+            if samples.snr:
+                received.update(np.sqrt(samples.snr(start, stop)))
             if delays_s is not None:
                 powers.update(block)
             for band in bands:
@@ -124,6 +164,10 @@ def stats(
     for name in ("cdf", "lcr_hz", "afd_s"):
         keys[name], keys[f"{name}_error"] = statistics.estimate(name)
     keys |= _capacities(statistics, snr, outage) | {"k_factor_db": statistics.k_factor_db}
+    if durations:
+        keys["durations"] = [duration_table(counter) for counter in durations]
+    if samples.snr:
+        keys["median_snr_db"], keys["outage_snr_db"] = received.quantile_db([0.5, outage])
     if samples.state_names:
         keys |= {"state_names": samples.state_names, "state_shares": states.shares}
         keys["mean_state_lengths_m"] = states.mean_lengths_m * (1 if steady and step_m else np.nan)
@@ -155,6 +199,8 @@ def theory_summary(
     keys |= _capacities(theory, snr, outage)
     if theory.scenario.diversity and branch is None:
         keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
+    if theory.scenario.budget:
+        keys["median_snr_db"], keys["outage_snr_db"] = theory.snr_quantile_db([0.5, outage])
     if theory.state_names:
         names = "state_names", "state_shares", "mean_state_lengths_m", "state_transitions"
         keys |= {name: getattr(theory, name) for name in names}

@@ -13,6 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
@@ -52,7 +53,15 @@ class _Wanted:
     snr_db: tuple[float, ...]
     outage: float
 
-    def rows(self, counted: Statistics) -> list[list[Any]]:
+    def counters(self, scenario: Scenario) -> list[StoredStatistics]:
+        """That of the gains and, with [budget], that of the root of the SNR."""
+        batch = -(-scenario.samples // 32)
+        return [
+            StoredStatistics(scenario.sample_rate_hz, levels_db, batch_samples=batch)
+            for levels_db in (self.levels_db, self.snr_db)[: 1 + bool(scenario.budget)]
+        ]
+
+    def rows(self, counted: Statistics, received: Statistics | None = None) -> list[list[Any]]:
         rows: list[list[Any]] = [
             ["mean_power_db", None, None, *map(float, counted.estimate("mean_power_db"))]
         ]
@@ -65,6 +74,13 @@ class _Wanted:
                 [name, None, *rest]
                 for rest in zip(self.snr_db, *(a.tolist() for a in estimate), strict=True)
             ]
+        if received:
+            for name, share in (("median_snr_db", 0.5), ("outage_snr_db", self.outage)):
+                rows.append(
+                    [name, None, None, *map(float, received.estimate("quantile_db", share))]
+                )
+            below = (a.tolist() for a in received.estimate("cdf"))
+            rows += [["snr_cdf", None, *rest] for rest in zip(self.snr_db, *below, strict=True)]
         return rows
 
 
@@ -89,13 +105,13 @@ def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: st
             run(scenario, trace, threads=1)
         channel = Channel(scenario)
     start, stop = (total * n // parts for n in (part, part + 1))
-    counted = StoredStatistics(
-        scenario.sample_rate_hz, wanted.levels_db, batch_samples=-(-total // 32)
-    )
+    counters = wanted.counters(scenario)
     with opened(channel) as source:
         for window in windows(start, stop, 4 * source.taps):
-            counted.update(source.of_tap(None)(source.gains(*window)))
-    return wanted.rows(counted) if parts == 1 else counted.saved()
+            counters[0].update(source.of_tap(None)(source.gains(*window)))
+            if source.snr:
+                counters[1].update(np.sqrt(source.snr(*window)))
+    return wanted.rows(*counters) if parts == 1 else [counted.saved() for counted in counters]
 
 
 def _named(point: Mapping[str, Any]) -> str:
@@ -229,15 +245,13 @@ def _rows(
             continue
         rows = journal[keys[0]]
         if parts > 1:
-            options: dict[str, Any] = {"batch_samples": -(-scenario.samples // 32)}
-            total = StoredStatistics(scenario.sample_rate_hz, wanted.levels_db, **options)
+            totals = wanted.counters(scenario)
             for key in keys:
-                total.merge(
-                    StoredStatistics(scenario.sample_rate_hz, wanted.levels_db, **options).restore(
-                        journal[key]
-                    )
-                )
-            rows = wanted.rows(total)
+                for total, part, saved in zip(
+                    totals, wanted.counters(scenario), journal[key], strict=True
+                ):
+                    total.merge(part.restore(saved))
+            rows = wanted.rows(*totals)
         campaign.notes.coarse_levels_db.update(_coarse_levels_db(rows, scenario))
         for row in rows:
             yield point | dict(zip(COLUMNS[1:], (scenario.samples, *row), strict=True))

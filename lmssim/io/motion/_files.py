@@ -6,7 +6,7 @@ from typing import Any
 from lmssim.errors import InputError, ScenarioError
 from lmssim.io.gnss import is_gnss_log
 from lmssim.io.motion._named_file import MAX_BYTES, MAX_LOG_BYTES, check_file, check_size, text_of
-from lmssim.io.motion._orbits import is_orbit, orbit_keys
+from lmssim.io.motion._orbits import constellation_keys, is_orbit, orbit_keys
 from lmssim.io.motion._pass import pass_keys
 from lmssim.io.motion._route import route_keys
 from lmssim.io.motion._tables import PASS, ROUTE, table_series
@@ -28,6 +28,10 @@ def _route(path: Path, head: str) -> tuple[dict[str, Any], list[str]]:
 def _satellite(path: Path, head: str, section: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     if is_gnss_log(path) or is_gpx(head):
         raise ScenarioError(f"{path} is a GNSS log or GPX, which has no pass. Give it to [route].")
+    if fold_word(str(section.get("kind"))) == "constellation":
+        if not is_orbit(head):
+            raise ScenarioError(f"{path} holds no TLEs or OMMs, which a constellation needs.")
+        return constellation_keys(path, section.get("start_utc"))
     if is_orbit(head):
         kind = "tle"
         keys, notes = orbit_keys(path, section.pop("name", None), section.get("start_utc"))

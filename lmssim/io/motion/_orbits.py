@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -144,8 +144,10 @@ def _pick(path: Path, orbits: list[_Orbit], name: Any) -> list[_Orbit]:
     )
 
 
-def orbit_keys(path: Path, name: Any, start_utc: Any) -> tuple[dict[str, str], list[str]]:
-    """`line1` and `line2`, and notes. Of several epochs, the nearest to the start is taken."""
+def _element_sets(
+    path: Path, pick: Callable[[list[_Orbit]], list[_Orbit]]
+) -> list[tuple[str, tuple[str, str], datetime]]:
+    """Of each element set that is picked: which satellite it is of, its lines and its epoch."""
     check_size(path, _MAX_BYTES)
     text = text_of(path, _MAX_BYTES)
     try:
@@ -158,7 +160,7 @@ def orbit_keys(path: Path, name: Any, start_utc: Any) -> tuple[dict[str, str], l
         ]
         if not orbits:
             raise ValueError(path)
-        chosen = _pick(path, orbits, name)
+        chosen = pick(orbits)
         sets = [
             _lines(path, o.content) if isinstance(o.content, dict) else o.content for o in chosen
         ]
@@ -170,12 +172,41 @@ def orbit_keys(path: Path, name: Any, start_utc: Any) -> tuple[dict[str, str], l
             f"{path} looks like a TLE or an OMM, but its layout or its epoch cannot be read. "
             "Fetch it again."
         ) from None
-    start = max(epochs)
+    return list(zip((o.number or o.name for o in chosen), sets, epochs, strict=True))
+
+
+def _nearest(
+    sets: list[tuple[str, tuple[str, str], datetime]], start_utc: Any
+) -> list[tuple[tuple[str, str], datetime]]:
+    """Each satellite's element set that is nearest to the start, in the file's order."""
+    start = max(epoch for *_, epoch in sets)
     with suppress(ValueError, OverflowError):  # The scenario's own check names a bad start_utc.
         start = _moment(str(start_utc))
-    nearest = min(range(len(sets)), key=lambda n: abs(epochs[n] - start))
+    best: dict[object, tuple[tuple[str, str], datetime]] = {}
+    for index, (satellite, lines, epoch) in enumerate(sets):
+        known = best.get(satellite or index)
+        if known is None or abs(epoch - start) < abs(known[1] - start):
+            best[satellite or index] = lines, epoch
+    return list(best.values())
+
+
+def orbit_keys(path: Path, name: Any, start_utc: Any) -> tuple[dict[str, str], list[str]]:
+    """`line1` and `line2`, and notes. Of several epochs, the nearest to the start is taken."""
+    sets = _element_sets(path, lambda orbits: _pick(path, orbits, name))
+    (line1, line2), epoch = _nearest([("one", *own[1:]) for own in sets], start_utc)[0]
     note = (
-        f"Of {len(sets)} element sets, that of {epochs[nearest]:%Y-%m-%dT%H:%MZ} is nearest to "
-        "start_utc, and is used"
+        f"Of {len(sets)} element sets, that of {epoch:%Y-%m-%dT%H:%MZ} is nearest to start_utc, "
+        "and is used"
     )
-    return {"line1": sets[nearest][0], "line2": sets[nearest][1]}, [note] * (len(set(epochs)) > 1)
+    return {"line1": line1, "line2": line2}, [note] * (len({own[2] for own in sets}) > 1)
+
+
+def constellation_keys(path: Path, start_utc: Any) -> tuple[dict[str, Any], list[str]]:
+    """`orbits`, and notes."""
+    sets = _element_sets(path, list)
+    orbits = [list(lines) for lines, _ in _nearest(sets, start_utc)]
+    note = (
+        f"Its {len(sets)} element sets are of {len(orbits)} satellites, each of which has the set "
+        "that is nearest to start_utc"
+    )
+    return {"orbits": orbits}, [note] * (len(orbits) < len(sets))

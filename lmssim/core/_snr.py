@@ -1,0 +1,45 @@
+"""From gains to the signal-to-noise ratio that a link budget gives them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lmssim.planning._budget import link_budgets
+from lmssim.planning._resolve import bundle_of
+from lmssim.scenario._scenario import Scenario
+from lmssim.units import Floats, Gains, power
+
+Read = Callable[[int, int], Gains]
+
+
+class SnrMeter:
+    """The SNR at each sample, as a ratio of powers, for a signal that fills the budget's band."""
+
+    def __init__(self, scenario: Scenario, branch: int | None) -> None:
+        bundle = bundle_of(scenario, branch)
+        self._budgets = link_budgets(scenario, bundle, branch)
+        self._rate_hz = scenario.sample_rate_hz
+        self._selects = bundle.combining == "selection"
+        delays_s = np.array(bundle.first.taps.delays_s or [0.0])
+        # The mean of exp(-2 pi j f (one delay - another)) across the band.
+        self._overlap = np.sinc(
+            self._budgets[0].given.bandwidth_hz * (delays_s[:, None] - delays_s)
+        )
+
+    def _power(self, gains: Gains) -> Floats:
+        taps = gains.reshape(len(gains), -1, len(self._overlap))
+        in_band = np.sum((taps @ self._overlap) * taps.conj(), axis=-1).real
+        return np.maximum(in_band.mean(axis=1), 0)
+
+    def ratio(self, start: int, stop: int, gains: Read, branch_gains: Read | None) -> Floats:
+        """Several satellites have a budget each, so they are combined afresh, by their SNRs."""
+        if stop == start:
+            return np.empty(0)
+        times_s = np.arange(start, stop) / self._rate_hz
+        several = len(self._budgets) > 1 and branch_gains
+        blocks = np.moveaxis(several(start, stop), 1, 0) if several else [gains(start, stop)]
+        ratios = [
+            power(budget.unit_snr_db(times_s)) * self._power(block)
+            for budget, block in zip(self._budgets, blocks, strict=True)
+        ]
+        return np.max(ratios, axis=0) if self._selects else np.sum(ratios, axis=0)

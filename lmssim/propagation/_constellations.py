@@ -1,0 +1,202 @@
+"""Many satellites seen from one place, and which of them serves it."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, Protocol
+
+import numpy as np
+
+from lmssim.errors import ScenarioError
+from lmssim.propagation._orbits import EARTH_GM_M3_PER_S2, EARTH_RADIUS_M
+from lmssim.units import Floats, Integers
+
+EARTH_RAD_PER_S = 7.2921150e-5
+NO_SATELLITE = -1
+# All satellites are placed this often, and those that come near are then followed each second.
+_COARSE_S = 30
+_STRETCH_S = 600
+
+
+class Sky(Protocol):
+    """Lines of sight in metres, with north, east and up along the last axis."""
+
+    # No satellite comes nearer than this.
+    least_range_m: float
+
+    def every_sight_m(self, times_s: Floats) -> Floats:
+        """(satellites, times, 3). It is NaN where an orbit has decayed."""
+
+    def sight_m(self, satellites: Integers, times_s: Floats) -> Floats:
+        """Of each satellite at its own time, (times, 3)."""
+
+
+def _local_axes(latitude_deg: float, longitude_deg: float) -> Floats:
+    """The columns point north, east and up, in axes that turn with the Earth."""
+    latitude = math.radians(latitude_deg)
+    longitude = math.radians(longitude_deg)
+    outwards = np.array([math.cos(longitude), math.sin(longitude), 0])
+    pole = np.array([0, 0, 1.0])
+    north = math.cos(latitude) * pole - math.sin(latitude) * outwards
+    up = math.sin(latitude) * pole + math.cos(latitude) * outwards
+    return np.array([north, np.cross(pole, outwards), up]).T
+
+
+def _earth_fixed(level: Any, height: Floats, earth_rad: Floats) -> Floats:
+    """`level` is x + j y in the equator's plane, in axes that do not turn."""
+    turned = level * np.exp(-1j * earth_rad)
+    return np.stack([turned.real, turned.imag, height], axis=-1)
+
+
+class WalkerSky:
+    """Circular orbits round a spherical Earth that turns.
+
+    At time 0, satellite 0 crosses the equator northwards at longitude 0. The planes' nodes are
+    spread over `nodes_deg`. Satellite s of plane p has the number p * per_plane + s, and is
+    s + p * phasing / planes places along its orbit.
+    """
+
+    def __init__(
+        self,
+        altitude_m: float,
+        inclination_deg: float,
+        planes: int,
+        per_plane: int,
+        phasing: int,
+        nodes_deg: float,
+        place: tuple[float, float],
+    ) -> None:
+        plane, slot = np.divmod(np.arange(planes * per_plane), per_plane)
+        self.least_range_m = altitude_m
+        self._radius_m = EARTH_RADIUS_M + altitude_m
+        self._rad_per_s = math.sqrt(EARTH_GM_M3_PER_S2 / self._radius_m**3)
+        self._inclination = math.radians(inclination_deg)
+        self._nodes = math.radians(nodes_deg) * plane / planes
+        self._along = math.tau * (slot + plane * phasing / planes) / per_plane
+        self._axes = _local_axes(*place)
+
+    def every_sight_m(self, times_s: Floats) -> Floats:
+        return self.sight_m(np.arange(self._nodes.size)[:, None], times_s)
+
+    def sight_m(self, satellites: Integers, times_s: Floats) -> Floats:
+        along = self._along[satellites] + self._rad_per_s * times_s
+        level = np.cos(along) + 1j * np.sin(along) * math.cos(self._inclination)
+        height = np.sin(along) * math.sin(self._inclination)
+        unit = _earth_fixed(level, height, EARTH_RAD_PER_S * times_s - self._nodes[satellites])
+        return self._radius_m * unit @ self._axes - [0, 0, EARTH_RADIUS_M]
+
+
+class ElementSky:
+    """Orbits by SGP4, seen from a latitude, a longitude and a height on the WGS84 ellipsoid."""
+
+    def __init__(
+        self, lines: Sequence[Sequence[str]], start_utc: str, place: tuple[float, float, float]
+    ) -> None:
+        try:
+            from sgp4.api import Satrec, SatrecArray, jday
+            from skyfield.api import load, wgs84
+        except ImportError:
+            raise ScenarioError(
+                'Orbits need Skyfield. Install it with the orbit extra: pip install ".[orbit]".'
+            ) from None
+        try:
+            self._each = [Satrec.twoline2rv(*pair) for pair in lines]
+        except ValueError as error:
+            raise ScenarioError(f"A TLE cannot be read: {error}. Fetch it again.") from None
+        self._all = SatrecArray(self._each)
+        start = datetime.fromisoformat(start_utc)
+        self._day, fraction = jday(*start.timetuple()[:6])
+        self._start_s = 86_400 * fraction + start.microsecond / 1e6
+        self._ut1_lead_s = float(load.timescale(builtin=True).from_datetime(start).dut1)
+        self._place_m = wgs84.latlon(*place).itrs_xyz.m
+        self._axes = _local_axes(*place[:2])
+        perigee_m = 1e3 * min((1 + orbit.altp) * orbit.radiusearthkm for orbit in self._each)
+        # The Earth's flattening and drag take an orbit somewhat below its mean perigee.
+        self.least_range_m = max(perigee_m - float(np.linalg.norm(self._place_m)) - 50e3, 0)
+
+    def _dates(self, times_s: Floats) -> tuple[Floats, Floats]:
+        return np.full(times_s.size, self._day), (self._start_s + times_s) / 86_400
+
+    def _seen_m(self, errors: Any, teme_km: Floats, times_s: Floats) -> Floats:
+        from skyfield.sgp4lib import theta_GMST1982
+
+        earth_rad = theta_GMST1982(*self._dates(times_s + self._ut1_lead_s))[0]
+        x, y, z = np.moveaxis(np.where(errors[..., None], np.nan, 1e3 * teme_km), -1, 0)
+        return (_earth_fixed(x + 1j * y, z, earth_rad) - self._place_m) @ self._axes
+
+    def every_sight_m(self, times_s: Floats) -> Floats:
+        errors, teme_km, _ = self._all.sgp4(*self._dates(times_s))
+        return self._seen_m(errors, teme_km, times_s)
+
+    def sight_m(self, satellites: Integers, times_s: Floats) -> Floats:
+        errors = np.empty(times_s.size, int)
+        teme_km = np.empty((times_s.size, 3))
+        order = np.argsort(satellites, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(satellites[order])) + 1):
+            orbit = self._each[satellites[own[0]]]
+            errors[own], teme_km[own], _ = orbit.sgp4_array(*self._dates(times_s[own]))
+        return self._seen_m(errors, teme_km, times_s)
+
+
+def _sines(sight_m: Floats) -> Floats:
+    """Of the elevation."""
+    return sight_m[..., 2] / np.sqrt(np.einsum("...i,...i", sight_m, sight_m))
+
+
+def _candidates(sky: Sky, start_s: float, min_elevation_deg: float) -> tuple[Integers, Floats]:
+    """The satellites that may serve in a stretch, and how far each is above the limit each second.
+
+    The last of them stands for none, and is always at the limit.
+    """
+    from scipy.interpolate import CubicSpline
+
+    coarse_s = start_s + np.arange(-_COARSE_S, _STRETCH_S + 2 * _COARSE_S, _COARSE_S, dtype=float)
+    sight_m = sky.every_sight_m(coarse_s)
+    # Even the lowest orbit passes this elevation for longer than the coarse step.
+    low = math.sin(math.radians(0.45 * min_elevation_deg - 3))
+    near = np.flatnonzero(_sines(sight_m).max(axis=1) > low)
+    margins = np.zeros((near.size + 1, _STRETCH_S + 1))
+    if near.size:
+        fine_m = CubicSpline(coarse_s, sight_m[near], axis=1)(start_s + np.arange(_STRETCH_S + 1))
+        margins[:-1] = _sines(fine_m) - math.sin(math.radians(min_elevation_deg))
+    # Rounding keeps two satellites in one place from taking turns.
+    return np.append(near, NO_SATELLITE), margins.round(12)
+
+
+def serving(
+    sky: Sky, span_s: float, min_elevation_deg: float, stays: bool
+) -> tuple[Floats, Integers]:
+    """When each satellite begins to serve, and its number, or NO_SATELLITE.
+
+    The highest one takes over at once or, if the terminal `stays`, when the one that serves sinks
+    below the limit. The choice is made each second, and its instant is then interpolated.
+    """
+    starts_s = [0.0]
+    numbers = list[int]()
+    for start_s in range(0, math.ceil(span_s), _STRETCH_S):
+        near, margins = _candidates(sky, start_s, min_elevation_deg)
+        highest = margins.argmax(axis=0)
+        known = np.flatnonzero(near == numbers[-1]) if numbers else np.empty(0, int)
+        own = known[0] if known.size else highest[0]
+        if not known.size:
+            # The run begins, or the orbit that served has decayed.
+            starts_s += [float(start_s)] * bool(numbers)
+            numbers.append(int(near[own]))
+        second = 0
+        while True:
+            waits = stays and near[own] != NO_SATELLITE
+            leaves = margins[own] < 0 if waits else highest != own
+            if not leaves[second + 1 :].any():
+                break
+            second += 1 + int(leaves[second + 1 :].argmax())
+            before, after = margins[:, second - 1], margins[:, second]
+            new = highest[second]
+            rival = -1 if waits else new
+            lead = before[own] - before[rival]
+            part = np.clip(lead / (lead + after[rival] - after[own] + 1e-300), 1e-3, 1 - 1e-3)
+            if waits:
+                new = np.where(after >= 0, before + part * (after - before), -1).argmax()
+            own = new
+            starts_s.append(start_s + second - 1 + float(part))
+            numbers.append(int(near[own]))
+    return np.array(starts_s), np.array(numbers)
