@@ -10,6 +10,7 @@ SECTIONS = (
     "speed",
     "link",
     "noise",
+    "satellite_link",
     "scaling",
     "models",
     "verdicts",

@@ -154,8 +154,8 @@ def report() -> str:
     )
     return section(
         "Kills and damage",
-        "Each command is killed at a random moment, and then run again. A result is wrong if a file "
-        "under the output's name ever differs from that of an undisturbed run.",
+        "Each command is killed at a random moment, and then run again. A result is wrong if a "
+        "file under the output's name ever differs from that of an undisturbed run.",
         table(
             ["command", *columns],
             ([f"`{words.split()[0]}`", *(n[c] for c in columns)] for words, n in kills.items()),

@@ -13,6 +13,8 @@ from lmssim.scenario._plan import Geometry
 from lmssim.units import Floats
 
 _ELEVATION_STEP_DEG = 0.5
+# A constellation passes through them again and again, for hours.
+_CONSTELLATION_STEP_DEG = 1.0
 _AZIMUTH_STEP_DEG = 5.0
 _UNDER_CONSTELLATION_S = 0.25
 
@@ -80,9 +82,8 @@ def elevation_steps(
     elevations = geometry.columns(times_s)["elevation_deg"]
     if np.ptp(elevations) > 1e-9:
         # Steps end on whole degrees, which is where the tables change rows.
-        elevations = (
-            np.minimum(elevations, 89.99) // _ELEVATION_STEP_DEG + 0.5
-        ) * _ELEVATION_STEP_DEG
+        step_deg = _CONSTELLATION_STEP_DEG if geometry.services else _ELEVATION_STEP_DEG
+        elevations = (np.minimum(elevations, 89.99) // step_deg + 0.5) * step_deg
     azimuths = np.degrees(np.arctan2(np.abs(left), np.abs(forward))) * by_azimuth
     azimuths = np.round(azimuths / _AZIMUTH_STEP_DEG) * _AZIMUTH_STEP_DEG
     places = np.array([elevations, azimuths, entered_s.searchsorted(times_s, "right")]).round(9)

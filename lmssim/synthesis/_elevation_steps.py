@@ -15,7 +15,7 @@ from lmssim.units import Gains, Integers
 
 # A cross-fade reaches this far into a step on either side, and at most a twentieth of it.
 _REACH_S = 0.25
-# Where the states' chain changes, it reaches one wavelength.
+# Where the states' chain or the zone changes, it reaches one wavelength.
 
 
 def _chains(taps: Taps) -> set[Hashable]:
@@ -30,7 +30,8 @@ class Schedule:
         chains = [_chains(taps) for _, taps in plan.elevation_steps]
         renewed = np.array([old != new for old, new in itertools.pairwise(chains)], bool)
         # A zone begins exactly where it is said to.
-        free = renewed & ~np.isin(starts_s[1:], plan.restarts_s)
+        given = np.isin(starts_s[1:], plan.restarts_s)
+        free = renewed & ~given
         if free.any():
             gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
             room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[free]
@@ -40,7 +41,7 @@ class Schedule:
         gaps_s = np.diff(starts_s, append=np.inf)
         reaches_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 20, _REACH_S)
         wavelength_s = plan.wavelength_m / (plan.fading_speed_mps(self._changes_s) + 1e-30)
-        reaches_s = np.where(renewed, np.minimum(reaches_s, wavelength_s), reaches_s)
+        reaches_s = np.where(renewed | given, np.minimum(reaches_s, wavelength_s), reaches_s)
         self.opens_s = self._changes_s - reaches_s
         self.closes_s = self._changes_s + reaches_s
 

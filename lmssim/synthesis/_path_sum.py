@@ -1,5 +1,6 @@
 """A form as a sum of terms, each a source times a weight that may follow the states."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,6 @@ from lmssim.synthesis import _path_weights
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._semi_markov import Batch, SemiMarkovProcess
 from lmssim.synthesis._sources import PlaneWave, ShadowingSignal, Signal, rendered
-from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.units import Floats, Gains, Integers, Singles
 
 _NOTHING = np.empty(0, np.float32)
@@ -33,16 +33,42 @@ class Term:
         return self.source.band + (self.shadowing.band * widening if self.shadowing else 0)
 
 
+class _Tables(threading.local):
+    """Each thread's latest weights, with the batch and the positions that they serve."""
+
+    tables: list[Floats]
+    index = -1
+    sojourns = 0
+    first_m = 0.0
+    last_m = 0.0
+
+
 class PathSum(Signal):
     def __init__(self, terms: Sequence[Term], sojourns: SemiMarkovProcess | None) -> None:
         self._terms = terms
         self._sojourns = sojourns
-        self._tables: ThreadCache[list[Floats]] = ThreadCache()
+        self._kept = _Tables()
         self.band = max((term.band for term in terms), default=0.0)
 
-    def _weights(self, batch: Batch | None) -> list[Floats]:
+    def _weights(self, batch: Batch | None, first_m: float, last_m: float) -> list[Floats]:
+        """Tables that cover these positions. An elevation step meets few of a batch's sojourns."""
+        kept = self._kept
         index = batch.index if batch else 0
-        return self._tables.get(index, lambda _: [term.weights(batch) for term in self._terms])
+        if not (index == kept.index and kept.first_m <= first_m and last_m <= kept.last_m):
+            kept.first_m = -np.inf
+            kept.last_m = np.inf
+            if batch and first_m >= batch.starts_m[0] + batch.lengths_m[0] / 2:
+                first, last = batch.starts_m.searchsorted((first_m, last_m), "right")
+                first = max(first - 2, 0)
+                # Each table is twice as long as the last, so a long run soon takes whole batches.
+                last = max(last + 2, first + 2 * kept.sojourns)
+                kept.sojourns = min(last - first, batch.states.size)
+                kept.first_m = first_m
+                kept.last_m = batch.starts_m[last - 2] if last < batch.states.size else np.inf
+                batch = batch.part(slice(first, last))
+            kept.tables = [term.weights(batch) for term in self._terms]
+            kept.index = index
+        return kept.tables
 
     def render(self, grid: SampleGrid, out: Gains) -> None:
         if not self._terms:
@@ -53,7 +79,7 @@ class PathSum(Signal):
         for batch, start, stop in (
             self._sojourns.serving(x) if self._sojourns else [(None, 0, x.size)]
         ):
-            for n, weights in enumerate(self._weights(batch)):
+            for n, weights in enumerate(self._weights(batch, x[start], x[stop - 1])):
                 _path_weights.apply(weights, x, start, stop, *inputs[n], n == 0, floats)
 
     @staticmethod
@@ -70,7 +96,7 @@ class PathSum(Signal):
         for batch, start, stop in (
             self._sojourns.serving(x) if self._sojourns and self._terms else ()
         ):
-            edges = self._weights(batch)[0][:, _path_weights.START]
+            edges = self._weights(batch, x[start], x[stop - 1])[0][:, _path_weights.START]
             first, last = edges.searchsorted((x[start], x[stop - 1]), "right")
             if last > first:
                 found.append(np.unique(x.searchsorted(edges[first:last])))

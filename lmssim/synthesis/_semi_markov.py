@@ -10,7 +10,7 @@ left of the sojourn by the new lengths. So every step is stationary from its fir
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -65,6 +65,12 @@ class Batch:
         start_m = float(self.starts_m[n])
         length_m = float(self.lengths_m[n])
         return Sojourn(int(self.states[n]), start_m, length_m, tuple(self.parameters[:, n]))
+
+    def part(self, own: slice) -> "Batch":
+        parameters = self.parameters[:, own]
+        return Batch(
+            self.index, self.states[own], self.starts_m[own], self.lengths_m[own], parameters
+        )
 
     @cached_property
     def changes_m(self) -> Floats:
@@ -306,9 +312,4 @@ class ScriptedProcess(SemiMarkovProcess):
         self.opening = Opening(whole.sojourn(0), whole.sojourn(1), self._shares)
 
     def _make(self, index: int) -> Batch:
-        whole = self._whole
-        own = slice(index * BATCH, (index + 1) * BATCH + 1)
-        parameters = whole.parameters[:, own]
-        return Batch(
-            index, whole.states[own], whole.starts_m[own], whole.lengths_m[own], parameters
-        )
+        return replace(self._whole.part(slice(index * BATCH, (index + 1) * BATCH + 1)), index=index)

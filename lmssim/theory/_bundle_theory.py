@@ -1,6 +1,7 @@
 """All the statistics of a bundle of links, for arguments that have been checked."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -14,8 +15,11 @@ from lmssim.theory._autocorrelation import PowerSpectrum
 from lmssim.theory._capacity import Measure, band_quantiles
 from lmssim.theory._fixed_geometry import segments
 from lmssim.theory._mixture import Mixture, Segment
+from lmssim.theory._sobol import thin
 from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, amplitude, level_db, power
+
+_ROUGH_SEGMENTS = 10
 
 
 class BundleTheory:
@@ -53,6 +57,15 @@ class BundleTheory:
     @cached_property
     def mixture(self) -> Mixture:
         return Mixture(self.segments)
+
+    @cached_property
+    def rough_mixture(self) -> Mixture:
+        """A few segments that stand for a whole pass. It is good enough to size an error."""
+        if not self.plan.geometry.columns:
+            return self.mixture
+        every = segments(self.bundle, self.factors, self.spans_s, fine=False)
+        kept = zip(*thin(np.array([one.share for one in every]), _ROUGH_SEGMENTS), strict=True)
+        return Mixture([replace(every[n], share=share, restarts=()) for n, share in kept])
 
     @cached_property
     def spectrum(self) -> PowerSpectrum:

@@ -13,8 +13,6 @@ from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum import EqualPowerSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
-from lmssim.theory._fixed_geometry import segments
-from lmssim.theory._mixture import Mixture
 from lmssim.units import Floats, amplitude, level_db
 from lmssim.verification._literal_theory import LiteralTheory
 from lmssim.verification._run_length import memory_of, moving_spans
@@ -108,9 +106,7 @@ class Expectations:
         """
         theory = self.theory
         radii = amplitude(self.tested_db)
-        mixture = theory.mixture
-        if theory.plan.geometry.columns:
-            mixture = Mixture(segments(theory.bundle, theory.factors, theory.spans_s, fine=False))
+        mixture = theory.rough_mixture
         lasting = methodcaller("curves", radii, steps=False)
         curves = lasting(mixture)
         spectra = (process.spectrum for process in theory.plan.scatter)

@@ -50,7 +50,7 @@ def state_levels_db(gains: Gains, states: States) -> Floats:
 
 def part_levels_db(pairs: Gains, parts: States) -> Floats:
     """In each of the first parts, the mean level, and then that of the change within a pair."""
-    return np.append(*(state_levels_db(gains, parts) for gains in (pairs[0], pairs[1] - pairs[0])))
+    return np.append(state_levels_db(pairs[0], parts), state_levels_db(pairs[1] - pairs[0], parts))
 
 
 def level_changes_db(stretches: Gains) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._slopes import first_zero
-from lmssim.scenario._form import Wave
+from lmssim.scenario._form import Fading, Form, Switching, Wave
 from lmssim.theory._literal_processes import phasors
 from lmssim.units import Floats, Gains, Integers
 from lmssim.verification._evidence import Evidence
@@ -31,6 +31,7 @@ from lmssim.verification._t_test import KEY, Prediction
 
 _FEWEST_PER_CYCLE = 4
 _MOST_TAPS = 4
+WHERE_DUE = "level where due, dB", "change where due, dB"
 # What a sum of N sinusoids may differ from a Gaussian process by, times N or its root.
 _RATE_STRAY = 0.5
 _LEVEL_STRAY_DB = 8.0
@@ -42,12 +43,22 @@ def _factors(expected: Expectations, tap: int | None) -> Sequence[complex]:
     return theory.factors if tap is None else np.eye(theory.delays_s.size)[tap].tolist()
 
 
+def _falls_silent(form: Form) -> bool:
+    if isinstance(form, Switching):
+        return any(map(_falls_silent, form.states))
+    return isinstance(form, Fading) and not form.paths
+
+
 def choose_probes(expected: Expectations, each_tap: bool) -> tuple[Probe, ...]:
     """The tested gain and, if asked, the strongest taps, as far as they have scatter."""
     survey = expected.survey
     if not (survey.plan.speed_mps and survey.per_cycle >= _FEWEST_PER_CYCLE):
         return ()
     taps = np.argsort(-expected.theory.tap_powers)[:_MOST_TAPS].tolist() if each_tap else []
+    if survey.plan.geometry.columns:
+        # Each batch has a theory of its own, which a tap that comes and goes would not meet.
+        lines = survey.plan.distinct_taps
+        taps = [n for n in taps if not any(_falls_silent(line.forms[n]) for line in lines)]
     probes = []
     for tap in [None, *sorted(taps)]:
         factors = _factors(expected, tap)
@@ -178,11 +189,11 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if given:
         levels_db = both("given parts", partial(part_levels_db, parts=due))
         for n, (runs, found) in enumerate(zip(*levels_db, strict=True)):
-            kind, part = divmod(n, MOST_STATES)
-            lowest_db = levels_db[0][part].mean() - 60 if kind else -150
+            kind, index = divmod(n, MOST_STATES)
+            lowest_db = levels_db[0][index].mean() - 60 if kind else -150
             if np.isfinite([*runs, *found]).all() and runs.min() > lowest_db:
-                statistic = ("level where due, dB", "change where due, dB")[kind]
-                yield _against_runs(evidence, statistic, given[part], runs, found, room_db)
+                statistic = WHERE_DUE[kind]
+                yield _against_runs(evidence, statistic, given[index], runs, found, room_db)
     if not (order := evidence.state_order):
         return
     labels = np.argsort(order)

@@ -137,7 +137,7 @@ def _power_error(evidence: Evidence, tap: int | None = None) -> float:
     def spread() -> float:
         if tap is None:
             return evidence.expected.power_spread
-        mixture = evidence.theory.each_tap[tap].mixture
+        mixture = evidence.theory.each_tap[tap].rough_mixture
         return lognormal_spread(*mixture.quantile_db(np.array([0.5, 0.999]), tolerance_db=0.05))
 
     return evidence.expected.kept(("spread", tap), spread) / math.sqrt(max(evidence.units, 1e-9))

@@ -51,7 +51,7 @@ def moving_spans(plan: LinkPlan, samples: int) -> Integers:
     edges = np.union1d(spans, changes[changes < samples])
     middles = (edges[:-1] + edges[1:] - 1) / 2
     served = services.satellites[services.at(middles / plan.sample_rate_hz)] >= 0
-    cut = np.array([edges[:-1], edges[1:]]).T[served & within(middles + 0.25, spans * 1.0)]
+    cut = np.array([edges[:-1], edges[1:]]).T[served & within(middles + 0.25, spans.astype(float))]
     # A sample on either side of a change parts the spans, unless that is all that there is.
     cut += np.isin(cut, changes) * (np.diff(cut) > 4) * [1, -1]
     if not cut.size:

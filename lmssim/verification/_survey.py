@@ -152,7 +152,14 @@ class Survey:
         # Places off an even grid cannot fall in step with fixed lengths or with a wave.
         places = np.arange(count) + np.random.default_rng(0).random(count)
         first = places * (self.samples - self.stride) / max(count, 1)
-        return self.sample_at([first.clip(0), first.clip(0) + self.stride])
+        pairs = self.sample_at([first.clip(0), first.clip(0) + self.stride])
+        if not self.plan.zoned:
+            return pairs
+        # Literal runs have no cross-fade between zones.
+        edges_m = self.plan.position_m(self.plan.restarts_s)
+        x_m = self.plan.position_m(self.times_s(pairs))
+        before = edges_m.searchsorted(x_m[0] - self.plan.wavelength_m)
+        return pairs[:, before == edges_m.searchsorted(x_m[1] + self.plan.wavelength_m)]
 
     @cached_property
     def given_parts(self) -> tuple[list[str], States]:

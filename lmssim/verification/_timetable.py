@@ -45,7 +45,8 @@ def _misplaced(plan: LinkPlan, edges: Integers, states: States) -> int:
 def _heard_in_outages(evidence: Evidence) -> Iterator[Prediction]:
     services = evidence.theory.plan.geometry.services
     source = evidence.found.request.source
-    if not services or source.recording:
+    # A recording of the level has a floor where nothing is heard.
+    if not services or not source.has_phase:
         return
     rate_hz = evidence.theory.plan.sample_rate_hz
     edges = np.append(services.starts_s * rate_hz, np.inf).clip(0, source.samples)

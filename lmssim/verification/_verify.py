@@ -29,6 +29,7 @@ from lmssim.verification._continuity import continuity_predictions
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
 from lmssim.verification._literal_predictions import (
+    WHERE_DUE,
     choose_probes,
     doppler_predictions,
     length_predictions,
@@ -181,7 +182,7 @@ def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:
     worst = max((check.distance for check in checks if check.status == FAIL), default=0)
     gross = units >= _ENOUGH_FOR_GROSS and worst > _GROSS
     # A jump is a fault however short the run, and so is anything out of its given time.
-    exact = "jumps", MISPLACED, HEARD
+    exact = "jumps", MISPLACED, HEARD, *WHERE_DUE
     jumps = any(check.status == FAIL and check.statistic in exact for check in checks)
     return bool(worst and (long_enough or units >= _ENOUGH_TO_FAIL or gross or jumps))
 
@@ -253,7 +254,6 @@ def _predictions(evidence: Evidence, sharp: list[Prediction]) -> list[Prediction
         *autocorrelation_predictions(evidence),
         *sharp,
         *state_predictions(evidence),
-        *timetable_predictions(evidence),
         *tap_predictions(evidence),
     ]
 
@@ -379,5 +379,5 @@ def verify(
             if thread_count(threads) > 1 and not forks(request):
                 beside.submit(lambda: (expected.curves, expected.thinning))
             evidence = _gather(request, expected, seeds, thread_count(threads), progress)
-            sharp = _sharp_predictions(evidence)
+            sharp = [*_sharp_predictions(evidence), *timetable_predictions(evidence)]
     return _judged(evidence, sharp, scenario)

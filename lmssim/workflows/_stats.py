@@ -150,7 +150,8 @@ def stats(
         for start, stop in windows(0, samples.samples, samples.taps):
             block = samples.gains(start, stop)
             gains = flat(block)
-            for counter in (statistics, *durations):
+            statistics.update(gains)
+            for counter in durations:
                 counter.update(gains)
             if samples.snr:
                 received.update(np.sqrt(samples.snr(start, stop)))

@@ -12,7 +12,7 @@ START = "2026-01-01T06:00:00Z"
 PLACE = {"latitude_deg": 48.1, "longitude_deg": 11.6}
 WALKER = {"kind": "walker", "altitude_m": 600e3, "inclination_deg": 53, **PLACE}
 WALKER |= {"planes": 24, "satellites_per_plane": 22}
-SPARSE = WALKER | {"planes": 12, "satellites_per_plane": 12}
+SPARSE = WALKER | {"planes": 12, "satellites_per_plane": 12, "min_elevation_deg": 45}
 pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
 
 
@@ -51,10 +51,10 @@ def sky(tmp_path_factory):
 def test_the_serving_satellite_is_the_one_that_a_plain_search_finds(sky, rule):
     path, times_s, elevation_deg, azimuth_deg, range_m = sky
     given = {"kind": "constellation", "file": str(path), "start_utc": START, "handover": rule}
-    found = lmssim.Channel(under(given | PLACE | {"min_elevation_deg": 25})).geometry(times_s)
-    expected = np.where(elevation_deg.max(axis=0) >= 25, elevation_deg.argmax(axis=0), -1)
+    found = lmssim.Channel(under(given | PLACE | {"min_elevation_deg": 35})).geometry(times_s)
+    expected = np.where(elevation_deg.max(axis=0) >= 35, elevation_deg.argmax(axis=0), -1)
     for n in range(1, times_s.size) if rule == "longest" else ():
-        if expected[n - 1] >= 0 and elevation_deg[expected[n - 1], n] >= 25:
+        if expected[n - 1] >= 0 and elevation_deg[expected[n - 1], n] >= 35:
             expected[n] = expected[n - 1]
     assert np.array_equal(found["satellite"], expected)
     assert len(set(expected)) > 10

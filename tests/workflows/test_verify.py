@@ -13,7 +13,9 @@ from validation import verdicts, wrong_traces
 
 @pytest.mark.parametrize("name", lmssim.scenarios())
 def test_every_bundled_scenario_passes(name):
-    result = lmssim.verify(name, threads=1)
+    # Rain remembers for hours, so one hour of it can be judged only among many.
+    keys, seeds = ({"duration_s": 300}, 60) if name == "ka-london-rain" else ({}, 1)
+    result = lmssim.verify(lmssim.load(name, **keys), threads=1, seeds=seeds)
     assert result.verdict == "pass", [check for check in result.checks if check.status == "fail"]
 
 
