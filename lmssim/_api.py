@@ -9,6 +9,7 @@ from lmssim.errors import InputError, LmssimWarning, ScenarioError, TraceError
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum, PhaseHistogram
 from lmssim.estimation._durations import FadeDurations, StateStatistics
+from lmssim.estimation._matrices import MatrixStatistics
 from lmssim.estimation._statistics import Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.fitting._envelope import Parameter
@@ -27,6 +28,7 @@ from lmssim.presets._by_elevation import (
 )
 from lmssim.presets._echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
 from lmssim.presets._ntn import Ntn
+from lmssim.presets._ntn_cdl import NtnCdl
 from lmssim.presets._p681 import ItuP681, P681Parameters, P681State, p681_parameters
 from lmssim.presets._state_models import (
     BartsStutzman,
@@ -50,6 +52,7 @@ from lmssim.scenario._atmosphere import (
 )
 from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import AntennaBranch, Diversity, SatelliteBranch
+from lmssim.scenario._elements import Element, TerminalPattern
 from lmssim.scenario._envelopes import (
     ExtendedHoyt,
     GeneralizedRiceLognormal,
@@ -70,6 +73,7 @@ from lmssim.scenario._envelopes import (
 )
 from lmssim.scenario._given_states import Replay
 from lmssim.scenario._markov import Markov, MarkovState, SemiMarkov, SemiMarkovState
+from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._model import Model
 from lmssim.scenario._motion import (
     CircularOrbit,
@@ -126,6 +130,7 @@ __all__ = [
     "Dlr",
     "DlrEchoes",
     "DopplerSpectrum",
+    "Element",
     "Estimate",
     "ExponentialLength",
     "ExtendedHoyt",
@@ -150,11 +155,14 @@ __all__ = [
     "Lutz",
     "Markov",
     "MarkovState",
+    "MatrixStatistics",
     "Milojevic",
+    "Mimo",
     "Model",
     "Nakagami",
     "NakagamiLognormal",
     "Ntn",
+    "NtnCdl",
     "NtnLineOfSight",
     "NtnTdl",
     "P681Parameters",
@@ -164,6 +172,7 @@ __all__ = [
     "PhaseHistogram",
     "PocaLognormal",
     "PoissonEchoes",
+    "Polarization",
     "PowerLawLength",
     "Rain",
     "Rayleigh",
@@ -195,6 +204,7 @@ __all__ = [
     "Tap",
     "TapPowers",
     "Tdl",
+    "TerminalPattern",
     "Theory",
     "TleOrbit",
     "Trace",

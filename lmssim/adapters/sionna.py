@@ -25,7 +25,7 @@ def _drawn() -> int:
 
 
 class LmsChannelModel(ChannelModel):
-    """A scenario as a Sionna channel. Each branch of [diversity] is an antenna of the receiver.
+    """A scenario as a Sionna channel. A matrix, or the branches of [diversity], give its antennas.
 
     Args:
         channel: A `Channel` or a scenario. One without a seed takes it from Sionna's.
@@ -47,7 +47,7 @@ class LmsChannelModel(ChannelModel):
         self.time_s = 0.0
 
     def _gains(self, batch: int, steps: int, rate_hz: float) -> Gains:
-        """(branches, batch, steps, paths)."""
+        """(batch, steps, receive, transmit, paths)."""
         branches = self.channel.branches or (self.channel,)
         if self.independent:
             scenario = self.channel.scenario.replace(sample_rate_hz=rate_hz)
@@ -57,12 +57,14 @@ class LmsChannelModel(ChannelModel):
             times_s = self.time_s + np.arange(batch * steps) / rate_hz
             gains = [branch.gains_at(times_s) for branch in branches]
             self.time_s += batch * steps / rate_hz
-        return np.reshape(gains, (len(branches), batch, steps, -1))
+        receive, transmit = self.channel.matrix_shape or (1, 1)
+        shape = batch, steps, receive, transmit, -1
+        return np.concatenate([np.reshape(own, shape) for own in gains], axis=2)
 
     def __call__(
         self, batch_size: int, num_time_steps: int, sampling_frequency: float
     ) -> tuple[Any, Any]:
-        """Gains (batch, 1, antennas, 1, 1, paths, time) and delays (batch, 1, 1, paths)."""
+        """Gains (batch, 1, receive, 1, transmit, paths, time) and delays (batch, 1, 1, paths)."""
         rate_hz = _checks.sample_rate(float(sampling_frequency))
         batch = int(batch_size)
         steps = int(num_time_steps)
@@ -70,7 +72,7 @@ class LmsChannelModel(ChannelModel):
             raise InputError("batch_size and num_time_steps must be at least 1.")
         gains = self._gains(batch, steps, rate_hz)
         delays_s = np.zeros(1) if self.channel.delays_s is None else self.channel.delays_s
-        paths = gains.transpose(1, 0, 3, 2)[:, None, :, None, None]
+        paths = np.moveaxis(gains, 1, -1)[:, None, :, None]
         return (
             torch.tensor(paths, dtype=self.cdtype, device=self.device),
             torch.tensor(np.tile(delays_s, (batch, 1, 1, 1)), dtype=self.dtype, device=self.device),

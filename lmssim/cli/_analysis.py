@@ -7,6 +7,7 @@ import typer
 from lmssim.cli._app import (
     Averaging,
     Bandwidth,
+    Entry,
     FadeLevel,
     Json,
     Levels,
@@ -18,6 +19,7 @@ from lmssim.cli._app import (
     Tap,
     app,
     curve_options,
+    entry_pair,
     refuse_seed,
     say,
     scenario_from,
@@ -50,6 +52,7 @@ def stats(
     snr_db: Snr = None,
     outage: Outage = 0.01,
     tap: Tap = None,
+    entry: Entry = None,
     bandwidth_hz: Bandwidth = None,
     fade_db: FadeLevel = -10.0,
     average_s: Averaging = None,
@@ -59,7 +62,7 @@ def stats(
     from lmssim.workflows import _stats
 
     options = curve_options(levels, snr_db, outage) | reading
-    options |= {"fade_db": fade_db, "average_s": average_s}
+    options |= {"fade_db": fade_db, "average_s": average_s, "entry": entry_pair(entry)}
     summary = _stats.stats(
         _source(name, settings, seed), tap=tap, bandwidth_hz=bandwidth_hz, **options
     )
@@ -77,6 +80,7 @@ def theory(
     snr_db: Snr = None,
     outage: Outage = 0.01,
     tap: Tap = None,
+    entry: Entry = None,
     branch: Annotated[int | None, typer.Option(help="One branch of [diversity], from 0.")] = None,
     bandwidth_hz: Bandwidth = None,
     as_json: Json = False,
@@ -86,5 +90,6 @@ def theory(
     from lmssim.workflows._stats import theory_summary
 
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {"tap": tap, "branch": branch}
+    options["entry"] = entry_pair(entry)
     scenario = scenario_from(name, seeded(settings, seed), OF_THEORY)
     print_summary(theory_summary(scenario, bandwidth_hz=bandwidth_hz, **options), as_json)

@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` answers at once.
 """
 
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -53,6 +54,10 @@ Force = Annotated[bool, typer.Option("--force", help="Replace an existing output
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
 Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write an HTML report.")]
 Tap = Annotated[int | None, typer.Option(help="One tap, from 0.  [default: their sum]")]
+Entry = Annotated[
+    str | None,
+    typer.Option(metavar="RX,TX", help="One entry of a matrix, from 0.  [default: 0,0]"),
+]
 Bandwidth = Annotated[float | None, typer.Option(help="For a delay line's capacity across a band.")]
 FadeLevel = Annotated[
     float, typer.Option("--fade-db", metavar="DB", help="The level below which a fade is timed.")
@@ -158,6 +163,12 @@ def number_list(option: str, text: str) -> list[float]:
             "-20,-10,0 or as first:last:step."
         ) from None
     return values
+
+
+def entry_pair(text: str | None) -> Any:
+    if text is not None and not re.fullmatch(r"\s*[0-9]{1,3}\s*,\s*[0-9]{1,3}\s*", text):
+        raise InputError(f"--entry {text:.40} is not a receive and a transmit antenna, as in 0,1.")
+    return text and tuple(map(int, text.split(",")))
 
 
 def decibels_or_auto(option: str, text: str | None, word: str = "auto") -> float | str | None:

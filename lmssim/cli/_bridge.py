@@ -1,5 +1,6 @@
 """`bridge`, and the hidden command behind the GNU Radio block."""
 
+import itertools
 import json
 import shutil
 import signal
@@ -83,25 +84,36 @@ def _stopped_by_signals(stop: threading.Event) -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _endpoints(given: dict[str, str | None]) -> dict[str, str]:
+def _endpoints(given: dict[str, str | None]) -> dict[str, list[str]]:
     from lmssim.workflows._bridge.addresses import endpoint
 
     found = {
-        option: endpoint(option, text, binds=option.endswith("serve"))
+        option: [
+            endpoint(option, one.strip(), binds=option.endswith("serve")) for one in text.split(",")
+        ]
         for option, text in given.items()
         if text is not None
     }
     if ("--return-pull" in found) != ("--return-serve" in found):
         raise InputError("The return direction needs both --return-pull and --return-serve.")
-    for one, other in (
-        ("--pull", "--serve"),
-        ("--return-pull", "--return-serve"),
-        ("--pull", "--return-pull"),
-        ("--serve", "--return-serve"),
-    ):
-        if one in found and found[one] == found.get(other):
-            raise InputError(f"{one} and {other} are both {found[one]}. Give each its own port.")
+    every = [(option, address) for option, addresses in found.items() for address in addresses]
+    for (one, address), (other, again) in itertools.combinations(every, 2):
+        # One direction may feed the other, to loop a signal back.
+        loops = one[-4:] != other[-4:] and ("return" in one) != ("return" in other)
+        if address == again and not loops:
+            raise InputError(f"{one} and {other} are both {address}. Give each its own port.")
     return found
+
+
+def _check_antennas(endpoints: dict[str, list[str]], shape: tuple[int, ...]) -> None:
+    receive, transmit = shape or (1, 1)
+    for option, addresses in endpoints.items():
+        count = transmit if option in ("--pull", "--return-serve") else receive
+        if len(addresses) != count:
+            raise InputError(
+                f"{option} needs an address for each antenna, between commas. That is {count} in "
+                f"this scenario, and not {len(addresses)}."
+            )
 
 
 def _channel(name: str, settings: list[str] | None, seed: int | None) -> "Channel":
@@ -119,7 +131,7 @@ def _channel(name: str, settings: list[str] | None, seed: int | None) -> "Channe
     return channel
 
 
-def _serve(links: "dict[str, Link]", endpoints: dict[str, str], quiet: bool) -> None:
+def _serve(links: "dict[str, Link]", endpoints: dict[str, list[str]], quiet: bool) -> None:
     from lmssim.planning._resolve import resolve
     from lmssim.workflows._bridge.direction import Direction
     from lmssim.workflows._bridge.running import run
@@ -135,7 +147,7 @@ def _serve(links: "dict[str, Link]", endpoints: dict[str, str], quiet: bool) -> 
             direction = Direction(name, link, pull, serve, console.news)
             directions.append(stack.enter_context(closing(direction)))
             console.news(
-                f"{name}: pulling from {pull} and serving on {serve}, at "
+                f"{name}: pulling from {', '.join(pull)} and serving on {', '.join(serve)}, at "
                 f"{link.channel.sample_rate_hz / 1e6:g} MHz, {link.delay_samples:.0f} samples late"
             )
         run(directions, stop, console.status, console.every_s)
@@ -190,7 +202,10 @@ def bridge(
         bool, typer.Option("--quiet", "-q", help="Show no rate, progress or connections.")
     ] = False,
 ) -> None:
-    """Be a live channel between two software radios, over ZeroMQ."""
+    """Be a live channel between two software radios, over ZeroMQ.
+
+    A matrix channel takes an address for each antenna, between commas.
+    """
     try:
         import zmq  # noqa: F401
     except ImportError:
@@ -218,6 +233,7 @@ def bridge(
             "--return-pull and --return-serve."
         )
     channel = _channel(name, settings, seed)
+    _check_antennas(endpoints, channel.matrix_shape)
     shared: dict[str, Any] = {
         "start_s": start_s,
         "input_power_db": input_power_db,
@@ -230,6 +246,7 @@ def bridge(
         links["return"] = Link(
             returning,
             noise_level if return_snr_db is None else return_snr_db,
+            reverse=True,
             noise_seed=return_noise_seed(channel.seed if noise_seed is None else noise_seed),
             **shared,
         )

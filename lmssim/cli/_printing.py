@@ -60,6 +60,8 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     print_present(
         flat | {"selective_capacity": "band ergodic", "selective_outage_capacity": f"band {outage}"}
     )
+    if "entry_powers_db" in summary:
+        print_matrix(summary)
     if "diversity_gain_db" in summary:
         print(f"\ndiversity gain at {outage} {summary['diversity_gain_db']:.2f} dB")
     if "outage_snr_db" in summary:
@@ -83,6 +85,18 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         print_present({"delay_s": "delay s", "tap_power_db": "power dB"})
         print()
         print_delay_figures(summary)
+
+
+def print_matrix(summary: Mapping[str, Any]) -> None:
+    receive, transmit = summary["entry"]
+    print(f"\nThe levels above are those of entry ({receive},{transmit}).\n")
+    powers_db = summary["entry_powers_db"]
+    names = [f"({r},{t})" for r, row in enumerate(powers_db) for t in range(len(row))]
+    parts = (summary[f"correlation_{part}"][:, 0].round(3) + 0 for part in ("real", "imag"))
+    rows = zip(names, powers_db.ravel().round(2) + 0, *parts, strict=True)
+    print_table(["entry", "power dB", "correlation with (0,0)", "imaginary"], rows)
+    if "cross_polar_ratio_db" in summary:
+        print(f"\ndiagonal over cross entries {summary['cross_polar_ratio_db']:.2f} dB")
 
 
 def print_durations(durations: Sequence[Mapping[str, Any]]) -> None:

@@ -158,6 +158,9 @@ def apply(
     ] = None,
     output_format: OutputFormat = None,
     output_gain_db: OutputGain = 0.0,
+    interleaved: Annotated[
+        bool, typer.Option("--interleaved", help="Raw samples hold a matrix's antennas in turn.")
+    ] = False,
     settings: Settings = None,
     seed: Seed = None,
 ) -> None:
@@ -191,6 +194,7 @@ def apply(
         output_gain_db=output_gain_db,
         input_power_db=power_db,
         noise_seed=noise_seed,
+        interleaved=interleaved,
         note=say,
     )
 

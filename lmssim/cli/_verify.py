@@ -11,6 +11,7 @@ from lmssim.cli._app import (
     INCONCLUSIVE,
     Averaging,
     Bandwidth,
+    Entry,
     FadeLevel,
     Json,
     Quiet,
@@ -20,6 +21,7 @@ from lmssim.cli._app import (
     Tap,
     Threads,
     app,
+    entry_pair,
     overrides,
     progress_bar,
     refuse_seed,
@@ -59,6 +61,7 @@ def verify(
     seed: Seed = None,
     report: Report = None,
     tap: Tap = None,
+    entry: Entry = None,
     bandwidth_hz: Bandwidth = None,
     threads: Threads = None,
     seeds: Annotated[int, typer.Option(help="Pool this many runs of a scenario.")] = 1,
@@ -88,6 +91,7 @@ def verify(
     with progress_bar(quiet or as_json) as progress:
         options: dict[str, Any] = {
             "tap": tap,
+            "entry": entry_pair(entry),
             "bandwidth_hz": bandwidth_hz,
             "threads": threads,
             "progress": progress,

@@ -21,7 +21,7 @@ from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._plan import MAX_SAMPLES, LinkPlan
 from lmssim.scenario._scenario import Scenario
-from lmssim.synthesis._diversity import generator_of
+from lmssim.synthesis._bundles import generator_of
 from lmssim.units import Floats, Gains, States
 
 _GAIN = np.dtype(np.complex64)
@@ -66,8 +66,8 @@ class Channel:
         "_plan",
         "_recent",
         "_scenario",
+        "_shape",
         "_stop",
-        "_tap_shape",
     )
 
     def __init__(
@@ -84,7 +84,7 @@ class Channel:
         self._branches: tuple[Channel, ...] = ()
         self._recent = _Ahead()
         self._stop = self._plan.sample_limit
-        self._tap_shape = self._plan.tap_shape
+        self._shape = self._bundle.gain_shape
         for text in self._bundle.cautions(OF_CHANNEL):
             warn(text)
 
@@ -111,7 +111,12 @@ class Channel:
     @property
     def delays_s(self) -> Floats | None:
         """The delay of each tap, or None for a model without a delay line."""
-        return np.array(self._plan.taps.delays_s) if self._tap_shape else None
+        return np.array(self._plan.taps.delays_s) if self._plan.tap_shape else None
+
+    @property
+    def matrix_shape(self) -> tuple[int, ...]:
+        """(receive, transmit) for a matrix channel, and () for any other."""
+        return self._bundle.matrix_shape
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -182,9 +187,11 @@ class Channel:
         delays_s = np.array(self._plan.taps.delays_s or [0.0])
         turns = np.exp(-2j * np.pi * delays_s[:, None] * hz).astype(np.complex64)
         count = self._window(start, stop)[1]
-        with _fitting(count * hz.size):
-            out = np.empty((count, hz.size), np.complex64)
-        return np.matmul(self.gains(start, stop).reshape(-1, delays_s.size), turns, out)
+        rows = count * math.prod(self.matrix_shape)
+        with _fitting(rows * hz.size):
+            out = np.empty((rows, hz.size), np.complex64)
+        np.matmul(self.gains(start, stop).reshape(-1, delays_s.size), turns, out)
+        return out.reshape(count, *self.matrix_shape, hz.size)
 
     def _window(self, start: int, stop: int) -> tuple[int, int]:
         if not (type(start) is type(stop) is int and 0 <= start <= stop <= self._stop):
@@ -209,7 +216,7 @@ class Channel:
         except (AttributeError, TypeError, ValueError):
             pass  # The checks below find the words for it.
         start, count = self._window(start, stop)
-        shape = (count, *self._tap_shape)
+        shape = (count, *self._shape)
         if out is None:
             with _fitting(count):
                 out = np.empty(shape, np.complex64)
@@ -222,10 +229,10 @@ class Channel:
             raise InputError(f"out must be a writeable complex64 array of shape {shape}.")
         if 0 < count < _SHORT:
             # The samples that follow will probably be wanted next.
-            size = min(max(_AHEAD // math.prod(self._tap_shape), count), self._stop - start)
+            size = min(max(_AHEAD // math.prod(self._shape), count), self._stop - start)
             self._recent.item = _Ahead.item
             if len(block) != size:
-                block = aligned_empty((size, *self._tap_shape), np.complex64)
+                block = aligned_empty((size, *self._shape), np.complex64)
             self._generator.gains(start, block)
             self._recent.item, out[...] = (start, start + size, block), block[:count]
         else:
@@ -235,7 +242,7 @@ class Channel:
     def gains_at(self, times_s: ArrayLike) -> Gains:
         """The gains at any instants, in any order. Taps add a last axis to the times' shape."""
         times = self._times(times_s)
-        return self._generator.gains_at(times.ravel()).reshape(times.shape + self._tap_shape)
+        return self._generator.gains_at(times.ravel()).reshape(times.shape + self._shape)
 
     def states(self, start: int, stop: int) -> States:
         """The index into `state_names` at each sample. A model without states gives zeros."""
@@ -277,7 +284,7 @@ class Channel:
         meter = SnrMeter(self._scenario, self._branch)
         with _fitting(count):
             ratios = np.empty(count)
-        for first, last in windows(start, start + count, 4 * math.prod(self._tap_shape)):
+        for first, last in windows(start, start + count, 4 * math.prod(self._shape)):
             ratios[first - start : last - start] = meter.ratio(
                 first, last, self.gains, self.branch_gains
             )

@@ -10,13 +10,14 @@ from lmssim import _checks
 from lmssim._jit import aligned_empty
 from lmssim.core._budget_noise import BudgetNoise
 from lmssim.core._channel import Channel, past_the_end
+from lmssim.core._link_ports import Ports
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import muted, warn
 from lmssim.scenario._caution import Concern
 from lmssim.scenario._plan import MAX_SAMPLES
-from lmssim.synthesis._diversity import generator_of
+from lmssim.synthesis._bundles import generator_of
 from lmssim.synthesis._noise import Noise
 from lmssim.synthesis._satellite_doppler import follow
 from lmssim.synthesis._tapped_delay_line import LAGS, LATENCY, TILE, filters, multiply, pass_through
@@ -35,7 +36,9 @@ class Link:
     y[n + latency] = noise + sum over taps k of h_k[n] x(n - delay_k - the pass's delay)
 
     Gains and noise are functions of the sample's index, so any split of the input into blocks gives
-    the same bits. A link is for one thread at a time.
+    the same bits. A link is for one thread at a time. A matrix channel takes blocks of shape
+    (samples, transmit), and gives (samples, receive) with noise of its own at each antenna. Its
+    input power is that of all antennas together.
 
     Args:
         channel: A `Channel`, or a scenario. Its sample rate must be the waveform's.
@@ -47,6 +50,7 @@ class Link:
         input_power_db: The input's mean power, which the SNR refers to. The noise has the power
             10^((input_power_db - snr_db) / 10).
         whole_delay: Delay by a pass's whole range over c, and not only by its change.
+        reverse: For a matrix channel, send from its receive antennas, through the transpose.
 
     >>> link = Link(Channel("rayleigh"))
     >>> link.latency, bool(np.allclose(link(np.ones(100)), link.channel.gains(0, 100)))
@@ -62,6 +66,7 @@ class Link:
         noise_seed: int | None = None,
         input_power_db: float = 0.0,
         whole_delay: bool = False,
+        reverse: bool = False,
     ) -> None:
         self._channel = channel = channel if isinstance(channel, Channel) else Channel(channel)
         self._snr_db: float | str | None = None
@@ -82,12 +87,19 @@ class Link:
             else _checks.whole("noise_seed", noise_seed, 0, 2**256 - 1)
         )
         self._options = {"start_s": start_s, "noise_seed": seed, "whole_delay": whole_delay}
-        self._noise = Noise(seed, f"noise/{channel.branch}")
+        self._options["reverse"] = reverse
+        self._ports = Ports(bundle.matrix_shape, reverse, _CHUNK + 2 * TILE)
+        self._is_matrix = bool(bundle.matrix)
+        ports = ["", *(f"/port{n}" for n in range(1, self._ports.outputs))]
+        self._noise = [Noise(seed, f"noise/{channel.branch}{port}") for port in ports]
         self._generator = generator_of(bundle, channel.seed)
         self._set_delays(whole_delay)
-        self._rows = aligned_empty((self._delays.size, _CHUNK + 2 * TILE), np.complex64)
-        self._noises = aligned_empty((_CHUNK + 2 * TILE,), np.complex64)
+        self._rows = aligned_empty((math.prod(bundle.gain_shape), _CHUNK + 2 * TILE), np.complex64)
+        self._noises = aligned_empty((len(ports), _CHUNK + 2 * TILE), np.complex64)
+        self._first_noise = self._noises[0]
         self._rows[:] = self._noises[:] = 0
+        # The strides of a block that needs no checks.
+        self._plain = None if self._is_matrix else (8,)
         self._drifts = np.zeros(_CHUNK // TILE)
         self.reset()
         # The channel has warned of everything else.
@@ -227,7 +239,7 @@ class Link:
     def reset(self) -> None:
         """Go back to `start_s`, with an empty delay line and the same noise."""
         size = 2 * self._reach + 2 * _CHUNK + 4 * TILE
-        self._history = np.zeros(size * bool(self._latency), np.complex64)
+        self._history = np.zeros((self._ports.inputs, size * bool(self._latency)), np.complex64)
         self._held = self._reach
         self._sample = self._start
         # The output samples for which gains are at hand, and where those with noise begin.
@@ -245,66 +257,65 @@ class Link:
         if self._drift or self._least_path:
             self._drifts = self._path_samples(self._chunk_start + _TILE_MIDDLES)
 
+    def _make_noise(self) -> None:
+        for noise, row in zip(self._noise, self._noises[:, :_CHUNK], strict=True):
+            noise.fill(self._chunk_start, row)
+            if self._budget_noise:
+                self._budget_noise.scale(self._chunk_start - self._latency, row)
+        self._noise_start = self._chunk_start
+
+    def _through(
+        self, x: Gains, port: int, rows: Gains, added: Gains, size: float, y: Gains
+    ) -> None:
+        first = self._sample - self._chunk_start
+        if not self._latency:
+            multiply(x, rows, added, first, size, y)
+            return
+        line = self._history[port], self._held, self._filters, self._delays, self._drifts
+        pass_through(x, *line, rows, added, first, size, y)
+
     def _step(self, x: Gains, y: Gains) -> None:
         """Samples within the present chunk."""
-        first = self._sample - self._chunk_start
+        count = len(x)
         if self._deviation and self._noise_start != self._chunk_start:
-            self._noise.fill(self._chunk_start, self._noises[:_CHUNK])
-            if self._budget_noise:
-                self._budget_noise.scale(self._chunk_start - self._latency, self._noises[:_CHUNK])
-            self._noise_start = self._chunk_start
-        self._sample += x.size
-        if not self._latency:
-            multiply(x, self._rows, self._noises, first, self._deviation, y)
-            return
+            self._make_noise()
         history = self._history
-        if self._held + x.size + 4 * TILE > history.size:
-            history[: self._reach] = history[self._held - self._reach : self._held]
+        if self._latency and self._held + count + 4 * TILE > history.shape[1]:
+            history[:, : self._reach] = history[:, self._held - self._reach : self._held]
             self._held = self._reach
-        pass_through(
-            x,
-            history,
-            self._held,
-            self._filters,
-            self._delays,
-            self._drifts,
-            self._rows,
-            self._noises,
-            first,
-            self._deviation,
-            y,
-        )
-        self._held += x.size
+        if self._is_matrix:
+            first = self._sample - self._chunk_start
+            self._ports.step(self._through, x, self._rows, self._noises, self._deviation, first, y)
+        else:
+            self._through(x, 0, self._rows, self._first_noise, self._deviation, y)
+        self._sample += count
+        self._held += count
 
     def _checked(self, block: ArrayLike) -> Gains:
-        x = np.asarray(block)
-        if x.ndim != 1 or x.dtype.kind not in "iufc":
-            raise InputError(
-                f"A block must be numbers of shape (samples,), not {x.dtype} {x.shape}."
-            )
-        if x.size and (stop := self._sample + x.size - self._latency) > self._stop:
+        x = self._ports.checked(block)
+        if x.size and (stop := self._sample + len(x) - self._latency) > self._stop:
             raise past_the_end(self._plan, stop / self._plan.sample_rate_hz)
         return x
 
     def _run(self, x: Any, with_gains: bool) -> tuple[Gains, Gains]:
-        y = np.empty(x.size, np.complex64)
-        gains = np.empty((x.size * with_gains, self._delays.size), np.complex64)
+        y = self._ports.output(len(x))
+        gains = np.empty((len(x) * with_gains, len(self._rows)), np.complex64)
         done = 0
-        while done < x.size:
+        while done < len(x):
             if not self._chunk_start <= self._sample < self._chunk_stop:
                 self._load()
             first = self._sample - self._chunk_start
-            part = slice(done, min(x.size, done + _CHUNK - first))
+            part = slice(done, min(len(x), done + _CHUNK - first))
             self._step(np.ascontiguousarray(x[part], _GAIN), y[part])
             if with_gains:
                 gains[part] = self._rows[:, first : first + part.stop - done].T
             done = part.stop
-        return y, gains.reshape(len(gains), *self._plan.tap_shape)
+        return y, self._ports.as_passed(gains, self._plan.tap_shape)
 
     def __call__(self, block: ArrayLike) -> Gains:
         """As many samples out as went in, of shape (samples,)."""
         # Short blocks are common, so theirs is a path of few steps.
-        if type(block) is np.ndarray and block.dtype is _GAIN and block.strides == (8,):
+        if type(block) is np.ndarray and block.dtype is _GAIN and block.strides == self._plain:
             stop = self._sample + block.size
             if stop <= self._chunk_stop and stop <= self._stop:
                 y: Any = np.empty(block.size, _GAIN)
@@ -319,7 +330,7 @@ class Link:
     def run_out(self, count: int) -> tuple[Gains, Gains]:
         """The output and the gains for `count` samples of silence, even past the end of a pass."""
         count = _checks.whole("count", count, 0, 2 * MAX_DELAY_SAMPLES)
-        return self._run(np.broadcast_to(np.complex64(0), count), with_gains=True)
+        return self._run(self._ports.silence(count), with_gains=True)
 
     def flush(self, echoes: bool = False, *, whole: bool = False) -> Gains:
         """The samples that are still in the link, even past the end of a pass or a route.
@@ -335,10 +346,10 @@ class Link:
         elif (
             not whole
             and count + 1 < self._delay_of(self._sample)
-            and self._history[: self._held][-self._reach :].any()
+            and self._history[:, : self._held][:, -self._reach :].any()
         ):
             warn(
                 f"The pass delays the signal by {self.delay_samples:.0f} samples, and flush() "
                 f"returns only {count} of them. Call flush(whole=True)"
             )
-        return self._run(np.broadcast_to(np.complex64(0), count), with_gains=False)[0]
+        return self._run(self._ports.silence(count), with_gains=False)[0]

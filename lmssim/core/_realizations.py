@@ -59,7 +59,8 @@ def realizations(
         with_states: Also return the index of the state at each sample, (count, samples).
 
     Returns:
-        complex64 gains of shape (count, samples), or (count, samples, taps) for a delay line.
+        complex64 gains of shape (count, samples), followed by (receive, transmit) for a matrix
+        channel and by the taps of a delay line.
 
     >>> h = realizations("ntn-tdl-a", 1000, 14)
     >>> h.shape, bool(np.all(h[700:] == realizations("ntn-tdl-a", 300, 14, first=700)))
@@ -95,7 +96,8 @@ def realizations(
         )
     warn_about(loaded, branch, OF_CHANNEL)
     try:
-        gains = np.empty((count, samples, len(plan.taps.forms)), np.complex64)
+        entries = math.prod(bundle.matrix_shape)
+        gains = np.empty((count, samples, entries, len(plan.taps.forms)), np.complex64)
         states = np.zeros((count, samples * with_states), np.uint8)
     except (MemoryError, ValueError):
         raise InputError(
@@ -109,14 +111,12 @@ def realizations(
         for column in range(0, samples, _LONGEST):
             lags_s = np.arange(column, min(column + _LONGEST, samples)) / plan.sample_rate_hz
             part = slice(row, row + rows), slice(column, column + _LONGEST)
-            links = (
-                np.empty((len(realizers), *gains[part].shape), np.complex64)
-                if bundle.combining
-                else [gains[part]]
-            )
+            links = np.moveaxis(gains[part], 2, 0)
+            if bundle.combining:
+                links = np.empty((len(realizers), *links.shape[1:]), np.complex64)
             for n, (realizer, out) in enumerate(zip(realizers, links, strict=True)):
                 realizer.fill(numbers, lags_s, out, states[part] if with_states and not n else None)
             if bundle.combining:
-                gains[part] = combined(np.asarray(links), bundle.combining)
-    gains = gains.reshape(count, samples, *plan.tap_shape)
+                gains[part] = combined(links, bundle.combining)[:, :, None]
+    gains = gains.reshape(count, samples, *bundle.gain_shape)
     return (gains, states) if with_states else gains

@@ -1,5 +1,6 @@
 """Traces, recordings, arrays and channels, all as one sort of source of samples."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from lmssim.io._scenario_files import scenarios
 from lmssim.io._trace import Trace, is_trace
 from lmssim.io.recordings._array import ArrayRecording, is_array
 from lmssim.io.recordings._recording import Recording
-from lmssim.planning._resolve import resolve, with_duration
+from lmssim.planning._resolve import entry_index, resolve, with_duration
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
@@ -42,6 +43,9 @@ class Source:
     branch_gains: Callable[[int, int], Gains] | None = None
     # The one branch of [diversity] that these samples are.
     branch: int | None = None
+    # Of a matrix: its shape, and the entry whose envelope is counted, by its place row by row.
+    matrix_shape: tuple[int, ...] = ()
+    entry: int = 0
 
     @cached_property
     def snr(self) -> Callable[[int, int], Floats] | None:
@@ -59,14 +63,29 @@ class Source:
     def taps(self) -> int:
         return 1 if self.delays_s is None else self.delays_s.size
 
+    @property
+    def width(self) -> int:
+        """The gains at each instant."""
+        return self.taps * math.prod(self.matrix_shape)
+
+    def at_entry(self, entry: Any) -> "Source":
+        return replace(self, entry=entry_index(self.matrix_shape, entry))
+
+    def line(self, block: Gains) -> Gains:
+        """The one entry of a matrix. Any other block is one channel already."""
+        if not self.matrix_shape:
+            return block
+        return np.ascontiguousarray(block[:, *divmod(self.entry, self.matrix_shape[1])])
+
     def of_tap(self, tap: int | None) -> Callable[[Gains], Gains]:
         """What takes a block to its one tap, or to the sum of them."""
         index = None if tap is None else _checks.whole("tap", tap, 0, self.taps - 1)
         if self.delays_s is None:
             return lambda block: block
         if index is None:
-            return lambda block: block @ np.ones(self.taps, np.complex64)
-        return lambda block: np.ascontiguousarray(block[:, index])
+            ones = np.ones(self.taps, np.complex64)
+            return lambda block: (block.reshape(-1, self.taps) @ ones).reshape(block.shape[:-1])
+        return lambda block: np.ascontiguousarray(block[..., index])
 
 
 def is_scenario(given: Any) -> bool:
@@ -99,6 +118,7 @@ def _source(given: Channel | Trace | Recording) -> Source:
         *rest,
         generator_version=version,
         branch_gains=given.branch_gains,
+        matrix_shape=given.matrix_shape,
         branch=given.branch if isinstance(given, Channel) else None,
     )
 
@@ -108,13 +128,18 @@ def _opened_array(
     given: Any, defaults: Scenario | None, reading: dict[str, Any]
 ) -> Iterator[Source]:
     delays_s = None
+    matrix_shape: tuple[int, ...] = ()
     if defaults is not None:
         delays_s = resolve(defaults).first.taps.delays_s
+        matrix_shape = resolve(defaults).matrix_shape
         if "step_m" not in reading:
             reading = {"sample_rate_hz": defaults.sample_rate_hz} | reading
-    with ArrayRecording(given, None if delays_s is None else len(delays_s), **reading) as array:
+    taps = None if delays_s is None else len(delays_s)
+    with ArrayRecording(given, taps, matrix_shape, **reading) as array:
         yield replace(
-            _source(array), delays_s=np.array(delays_s, float) if array.has_taps else None
+            _source(array),
+            delays_s=np.array(delays_s, float) if array.has_taps else None,
+            matrix_shape=array.matrix_shape,
         )
 
 

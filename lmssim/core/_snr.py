@@ -7,6 +7,7 @@ import numpy as np
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis._diversity import combined
 from lmssim.units import Floats, Gains, power
 
 Read = Callable[[int, int], Gains]
@@ -19,7 +20,7 @@ class SnrMeter:
         bundle = bundle_of(scenario, branch)
         self._budgets = link_budgets(scenario, bundle, branch)
         self._rate_hz = scenario.sample_rate_hz
-        self._selects = bundle.combining == "selection"
+        self._combining = bundle.combining
         delays_s = np.array(bundle.first.taps.delays_s or [0.0])
         # The mean of exp(-2 pi j f (one delay - another)) across the band.
         self._overlap = np.sinc(
@@ -36,10 +37,11 @@ class SnrMeter:
         if stop == start:
             return np.empty(0)
         times_s = np.arange(start, stop) / self._rate_hz
-        several = len(self._budgets) > 1 and branch_gains
-        blocks = np.moveaxis(several(start, stop), 1, 0) if several else [gains(start, stop)]
-        ratios = [
-            power(budget.unit_snr_db(times_s)) * self._power(block)
-            for budget, block in zip(self._budgets, blocks, strict=True)
-        ]
-        return np.max(ratios, axis=0) if self._selects else np.sum(ratios, axis=0)
+        units = np.array([power(budget.unit_snr_db(times_s)) for budget in self._budgets])
+        if len(units) == 1:
+            return units[0] * self._power(gains(start, stop))
+        assert branch_gains
+        assert self._combining
+        branches = branch_gains(start, stop).reshape(stop - start, len(units), -1).swapaxes(0, 1)
+        scaled = branches * np.sqrt(units / units[0])[..., None]
+        return units[0] * self._power(combined(scaled, self._combining))

@@ -10,18 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
 from lmssim.errors import InputError, LmssimWarning, _suggest
+from lmssim.estimation._matrices import correlations, cross_polar_ratio_db
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._budget import in_snr
-from lmssim.planning._resolve import bundle_of
+from lmssim.planning._resolve import bundle_of, entry_index, resolve
 from lmssim.planning._warnings import muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._atmosphere import IonosphericScintillation
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum_directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
+from lmssim.theory._matrices import MatrixTheory
 from lmssim.theory._states import StateTheory
-from lmssim.units import Floats
+from lmssim.units import Floats, level_db, power
 
 
 class DelayBinCurves(NamedTuple):
@@ -37,18 +39,33 @@ class Theory:
     of the sum of the taps, or of one `tap`. With [diversity] they speak of the combined gain, or of
     one `branch`. Along a pass or a route they are averages over `duration_s`.
 
+    For a matrix channel, the capacities and the SNR are those of the whole matrix, and all else
+    speaks of its first entry. Given an `entry`, they all speak of that one.
+
+    Args:
+        scenario: A bundled name, a path, a dict or a `Scenario`.
+        tap: One tap of a delay line, from 0.
+        branch: One branch of [diversity], from 0.
+        entry: One entry of a matrix, as (receive antenna, transmit antenna).
+
     >>> theory = Theory("rayleigh")
     >>> float(theory.cdf(0).round(4)), float(theory.lcr_hz(0).round(2))
     (0.6321, 92.21)
     """
 
     def __init__(
-        self, scenario: ScenarioSource, tap: int | None = None, branch: int | None = None
+        self,
+        scenario: ScenarioSource,
+        tap: int | None = None,
+        branch: int | None = None,
+        entry: tuple[int, int] | None = None,
     ) -> None:
         self._scenario = load(scenario)
-        self._theory = whole_theory(self._scenario, tap, branch)
+        self._theory = whole_theory(self._scenario, tap, branch, entry)
+        self._law = bundle_of(self._scenario, branch).matrix
+        self._is_matrix = bool(self._law) and entry is None
         self._tap = None if tap is None else int(tap)
-        self._choice = self._tap, branch
+        self._choice = self._tap, branch, entry
         self._offset_hz: float | None = None
         warn_about(self._scenario, branch)
 
@@ -94,11 +111,16 @@ class Theory:
             probability: The share, such as 0.01.
         """
         shares = _checks.share("probability", probability)
-        bundle, reference_db = in_snr(self._scenario, self._theory.bundle, self._choice[1])
-        scaled = BundleTheory(bundle, self._theory.factors, self._theory.spans_s)
+        whole = resolve(self._scenario) if self._is_matrix else self._theory.bundle
+        bundle, reference_db = in_snr(self._scenario, whole, self._choice[1])
+        weighing = self._theory.factors, self._theory.spans_s
         assert self._scenario.budget
         offsets_hz = carrier_offsets_hz(self._scenario.budget.bandwidth_hz, 64)
-        return (reference_db + scaled.band_quantile_db(shares, offsets_hz))[()]
+        if bundle.matrix:
+            levels_db = MatrixTheory(bundle.matrix, *weighing).power_quantile_db(shares, offsets_hz)
+        else:
+            levels_db = BundleTheory(bundle, *weighing).band_quantile_db(shares, offsets_hz)
+        return (reference_db + levels_db)[()]
 
     @property
     def mean_power_db(self) -> float:
@@ -121,11 +143,47 @@ class Theory:
 
     def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
         """The mean of log2(1 + SNR |h|^2), in bit/s/Hz."""
+        if self._is_matrix:
+            return self._matrix.ergodic_capacity(_checks.snr(snr_db), np.zeros(1))
         return self._theory.ergodic_capacity(_checks.snr(snr_db))
 
     def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
         """The rate in bit/s/Hz that the channel supports for all but the share `outage`."""
+        if self._is_matrix:
+            shares = _checks.numbers(
+                "outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01."
+            )
+            return self._matrix.outage_capacity(_checks.snr(snr_db), shares, np.zeros(1))
         return self._theory.outage_capacity(_checks.snr(snr_db), _checks.share("outage", outage))
+
+    @cached_property
+    def _matrix(self) -> MatrixTheory:
+        if not self._law:
+            raise InputError("This is no matrix channel. Add [mimo] or [polarization].")
+        return MatrixTheory(self._law, self._theory.factors, self._theory.spans_s)
+
+    @property
+    def correlation_matrix(self) -> NDArray[np.complex128]:
+        """E[h_i conj h_k] of the entries over the root of their powers, with the direct wave.
+
+        The entries are counted row by row, as in `H.reshape(-1)`.
+        """
+        return correlations(self._matrix.covariance)
+
+    @property
+    def entry_powers_db(self) -> Floats:
+        """The mean power of each entry of a matrix, (receive, transmit)."""
+        powers = np.diag(self._matrix.covariance).real
+        assert self._law
+        own = powers[entry_index(self._law.shape, self._choice[2])]
+        # The fixed points give the entries' ratios far better than their common level.
+        scale = self._theory.mixture.mean_power / own if own > 1e-20 else 1
+        return level_db(np.sqrt(powers * scale)).reshape(self._law.shape)
+
+    @property
+    def cross_polar_ratio_db(self) -> float:
+        """Of a 2 x 2 channel: the mean power on the diagonal over that beside it."""
+        return cross_polar_ratio_db(power(self.entry_powers_db))
 
     def diversity_gain_db(self, outage: ArrayLike = 0.01) -> Floats:
         """How much less margin the combined branches need than the best one alone."""
@@ -162,11 +220,13 @@ class Theory:
         """The Gaussian scatter's power per hertz, scaled to a total of 1.
 
         In three dimensions each value is the mean over a band of 0.2 % of the maximum Doppler.
+        The lines of NTN-CDL's rays are spread over 2 %.
         """
         hz = _checks.numbers("frequencies_hz", frequencies_hz, -1e12, 1e12)
         spectra = (process.spectrum for process in self._theory.plan.scatter)
         raised = any(isinstance(spectrum, RaisedSpectrum) for spectrum in spectra)
-        half_hz = (1e-3 if raised else 1e-6) * (self._theory.plan.max_doppler_hz or 1)
+        half = 0.01 if self._theory.plan.has_rays else 1e-3 if raised else 1e-6
+        half_hz = half * (self._theory.plan.max_doppler_hz or 1)
         low, high = (self._theory.spectrum.scatter_power_below(hz + d) for d in (-half_hz, half_hz))
         return (high - low) / (2 * half_hz * self._scatter_power())
 
@@ -231,6 +291,8 @@ class Theory:
     ) -> Floats:
         """The ergodic capacity with equal power on `carriers` frequencies across the band."""
         offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
+        if self._is_matrix:
+            return self._matrix.ergodic_capacity(_checks.snr(snr_db), offsets_hz)
         return self._theory.selective_capacity(_checks.snr(snr_db), offsets_hz)
 
     def selective_outage_capacity(
@@ -242,6 +304,8 @@ class Theory:
         """
         offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
         share = _checks.number("outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01.")
+        if self._is_matrix:
+            return self._matrix.outage_capacity(_checks.snr(snr_db), np.array(share), offsets_hz)
         return self._theory.selective_outage_capacity(_checks.snr(snr_db), offsets_hz, share)
 
     def over_delay_bins(
@@ -257,6 +321,8 @@ class Theory:
         """
         if self._tap is not None and self._theory.delays_s.size > 1:
             raise InputError("over_delay_bins sums the taps of the whole line. Leave out tap.")
+        if self._theory.bundle.combining == "selection" and self._theory.delays_s.size > 1:
+            raise InputError("over_delay_bins cannot go with selection. Choose a branch.")
         order = np.argsort(self._theory.delays_s, kind="stable")
         gaps_s = np.diff(self._theory.delays_s[order])
         if arrival_rate_hz is not None:
@@ -280,10 +346,11 @@ class Theory:
 
 
 def whole_theory(
-    scenario: Scenario, tap: int | None = None, branch: int | None = None
+    scenario: Scenario, tap: int | None = None, branch: int | None = None, entry: Any = None
 ) -> BundleTheory:
     """The theory of a scenario over its whole duration."""
     bundle = bundle_of(scenario, branch)
+    bundle = bundle.alone(entry_index(bundle.matrix_shape, entry))
     end_s = bundle.first.geometry.end_s
     duration_s = scenario.duration_s or (1 if math.isinf(end_s) else end_s)
     return BundleTheory.of_tap(bundle, tap, np.array([[0, duration_s]]))

@@ -214,6 +214,11 @@ def fit(
             "carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9."
         )
     with opened(source, **reading) as samples:
+        if samples.matrix_shape:
+            raise InputError(
+                "fit takes one channel, and this is a matrix. In Python, pass one entry, as "
+                "gains[:, 0, 0], with its sample_rate_hz."
+            )
         recording = samples.recording
         own = samples.scenario
         notes = list(recording.notes) if recording else []

@@ -15,9 +15,9 @@ GROUP = "checksums"
 HEADER = "header_checksum"
 
 
-def block_samples(taps: int) -> int:
+def block_samples(width: int) -> int:
     """About half a megabyte of gains. The windows in which a run writes are whole blocks."""
-    return 1 << 16 >> (taps - 1).bit_length()
+    return 1 << 16 >> (width - 1).bit_length()
 
 
 def header_checksum(

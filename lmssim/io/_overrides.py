@@ -30,6 +30,8 @@ _RIVALS = [
     ("diffuse_db", "b0"),
     ("environment", "parameters"),
     ("initial_state", "replay"),
+    ("correlation", "transmit_correlation"),
+    ("correlation", "receive_correlation"),
 ]
 
 

@@ -1,5 +1,6 @@
 """Reading a trace file."""
 
+import math
 from collections.abc import Iterator
 from contextlib import nullcontext
 from os import PathLike
@@ -19,7 +20,7 @@ from lmssim.planning._warnings import warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, Gains, States
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # What h5py raises on a damaged or strange file.
 _UNREADABLE = KeyError, OSError, TypeError, ValueError, AttributeError, RuntimeError, IndexError
 _MOST_POINTS = 1 << 22
@@ -134,10 +135,13 @@ class Trace:
         ) and self._header != checksums.header_checksum(texts, *described):
             raise TraceError(f"The header of {self.path} {_DAMAGED}")
         self.scenario = Scenario(**plain(parse(text, "Its scenario")))
+        self.matrix_shape: tuple[int, ...] = ()
+        if self.format_version > 1 and not self.scenario.diversity:
+            self.matrix_shape = self._streams["gain"].shape[1:3]
         self._check_shapes()
         counted = "samples_written" in file
         self._written = int(own_member(file, "samples_written")[()]) if counted else self.samples
-        self._block = checksums.block_samples(1 if self.delays_s is None else self.delays_s.size)
+        self._block = checksums.block_samples(math.prod(self._streams["gain"].shape[1:]))
         self._sums = {}
         if self._header is not None:
             self._sums = {
@@ -150,14 +154,16 @@ class Trace:
     def _check_shapes(self) -> None:
         gain = self._streams["gain"]
         taps = () if self.delays_s is None else self.delays_s.shape
-        if gain.dtype.kind != "c" or gain.shape[1:] != taps:
+        if gain.dtype.kind != "c" or gain.shape[1:] != (*self.matrix_shape, *taps):
             raise ValueError("/gain must be complex, with one column for each of /delay_s.")
+        if self.format_version > 1 and not self.scenario.diversity and len(self.matrix_shape) != 2:
+            raise ValueError("/gain must hold a matrix for each sample.")
         if self._header is not None and self.state_names and "state" not in self._streams:
             raise ValueError("/state is missing.")
         if self.scenario.diversity and "branch_gain" not in self._streams:
             raise ValueError("/branch_gain is missing.")
         for name, stream in self._streams.items():
-            axes = 1 + len(taps) if name == "gain" else 1 + name.startswith("branch")
+            axes = (gain.ndim if name.endswith("gain") else 1) + name.startswith("branch")
             kinds = "c" if name.endswith("gain") else "iu"
             fits = (
                 stream.ndim == axes
@@ -243,7 +249,7 @@ class Trace:
                 raise min(found, key=lambda damage: damage.sample)
 
     def gains(self, start: int = 0, stop: int | None = None) -> Gains:
-        """Samples [start, stop), of shape (samples,) or (samples, taps)."""
+        """Samples [start, stop), with the shape that `Channel.gains` gives them."""
         return self._read("gain", start, stop).astype(np.complex64, copy=False)
 
     def states(self, start: int = 0, stop: int | None = None) -> States:
@@ -251,13 +257,13 @@ class Trace:
         return self._read("state", start, stop)
 
     def branch_gains(self, start: int = 0, stop: int | None = None) -> Gains:
-        """With [diversity], the gains before combining, of shape (samples, branches)."""
+        """With [diversity], the gains before combining, (samples, branches) and then any taps."""
         if self.scenario.diversity is None:
             raise TraceError(f"{self.path} has no [diversity], and so no branches.")
         return self._read("branch_gain", start, stop)
 
     def branch_states(self, start: int = 0, stop: int | None = None) -> States:
-        """With [diversity], each branch's index into `state_names`, shaped as `branch_gains`."""
+        """With [diversity], each branch's index into `state_names`, (samples, branches)."""
         branches = self.branch_gains(0, 0).shape[1]
         states = self._read("branch_state", start, stop)
         return states if states.ndim == 2 else np.zeros((states.size, branches), np.uint8)

@@ -6,6 +6,7 @@ raised after the samples that it counts have reached the disk, which a second th
 Each block has a checksum, so samples that a power cut or a bad disk has spoilt are made again.
 """
 
+import math
 import os
 import sys
 import tempfile
@@ -26,7 +27,7 @@ from lmssim.io._atomic_write import partial_of
 from lmssim.io._locks import HeldFile, InUse
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._temporary import clear_abandoned
-from lmssim.io._trace import FORMAT_VERSION, Damage, Trace
+from lmssim.io._trace import Damage, Trace
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
@@ -47,20 +48,33 @@ class Layout:
     # Small tables, written at once: by group, then by name. A group's columns are equally long.
     tables: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
     branches: int = 0
+    matrix_shape: tuple[int, ...] = ()
+
+    @property
+    def gain_axes(self) -> dict[str, int]:
+        """Those after the samples', by name."""
+        axes = dict(zip(("receive", "transmit"), self.matrix_shape, strict=False))
+        return axes | ({} if self.delays_s is None else {"tap": self.delays_s.size})
+
+    @property
+    def format_version(self) -> int:
+        """The lowest that holds it: format 1 has one axis beside that of the samples."""
+        return 1 if len(self.gain_axes) + bool(self.branches) <= 1 else 2
 
     @property
     def streams(self) -> dict[str, np.dtype[Any]]:
         """What is written for each sample."""
-        gain = np.dtype(("<c8", () if self.delays_s is None else self.delays_s.shape))
+        gain = np.dtype(("<c8", tuple(self.gain_axes.values())))
         streams = {"gain": gain, **({"state": np.dtype("u1")} if self.state_names else {})}
         branched = {
-            f"branch_{name}": np.dtype((dtype, (self.branches,))) for name, dtype in streams.items()
+            f"branch_{name}": np.dtype((dtype.base, (self.branches, *dtype.shape)))
+            for name, dtype in streams.items()
         }
         return streams | (branched if self.branches else {})
 
     @property
     def block(self) -> int:
-        return checksums.block_samples(1 if self.delays_s is None else self.delays_s.size)
+        return checksums.block_samples(math.prod(self.gain_axes.values()))
 
     @property
     def header_checksum(self) -> int:
@@ -101,7 +115,7 @@ def _lay_out(handle: BinaryIO, layout: Layout) -> None:
     scenario = layout.scenario
     with h5py.File(handle, "w", libver="earliest") as file:
         file.attrs.update(
-            format_version=FORMAT_VERSION,
+            format_version=layout.format_version,
             generator_version=layout.generator_version,
             sample_rate_hz=scenario.sample_rate_hz,
             seed=str(scenario.seed),
@@ -120,7 +134,9 @@ def _lay_out(handle: BinaryIO, layout: Layout) -> None:
         sums = file.create_group(checksums.GROUP)
         for name, dtype in layout.streams.items():
             dataset = _reserve(file, name, (scenario.samples, *dtype.shape), dtype.base)
-            _name_axes(file, dataset, "sample", "branch" if layout.branches else "tap")
+            _name_axes(
+                file, dataset, "sample", *["branch"] * name.startswith("branch"), *layout.gain_axes
+            )
             blocks = -(-scenario.samples // layout.block)
             _name_axes(sums, _reserve(sums, name, (blocks,), "<u8"), "block")
 

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,7 @@ BLOCK = 1 << 16
 
 @dataclass
 class Waveform:
-    """One channel of samples. Those of a file can be read more than once."""
+    """Samples, with a column for each antenna if there are several. A file's can be read again."""
 
     name: str
     read: Callable[[], Iterator[NDArray[Any]]]
@@ -42,6 +42,7 @@ class Waveform:
     dataset: Dataset | None = None
     # Whether it is taken for complex64 only because nothing says otherwise.
     assumed: bool = False
+    antennas: int = 1
     # Of the blocks so far.
     count: int = 0
     energy: float = 0.0
@@ -57,9 +58,10 @@ class Waveform:
         wild = ~(sizes < (HUGE if self.assumed else 1e19))
         if wild.any():
             at = int(wild.argmax()) // 2
+            sample = self.count + at // self.antennas
             fix = f"If it is not complex64, pass --format {CHOICES}."
             raise InputError(
-                f"Sample {self.count + at} of {self.name}, counting from 0, is {block[at]:.3g}, "
+                f"Sample {sample} of {self.name}, counting from 0, is {block.flat[at]:.3g}, "
                 f"which no waveform holds. {fix if self.assumed else 'Mend it, or check its type.'}"
             )
 
@@ -70,17 +72,17 @@ class Waveform:
         for given in self.read():
             with np.errstate(over="ignore", invalid="ignore"):
                 block = np.ascontiguousarray(given, np.complex64)
-                values = block.view(np.float32)
+                values = block.reshape(-1).view(np.float32)
                 energy = float(values.dot(values))
                 if not energy < HUGE**2:
                     self._refuse_wild_values(block)
                     energy = float(np.square(values, dtype=float).sum())
-            self.count += block.size
+            self.count += len(block)
             self.energy += energy
             yield block
 
 
-def _stored(path: Path, format: str | None) -> Waveform:
+def _stored(path: Path, format: str | None, antennas: int) -> Waveform:
     dataset = open_dataset(path, format_named(format))
     container = None if dataset else container_of(head_of(path))
     is_array = not dataset and NPY in (container, path.suffix.lower())
@@ -93,27 +95,61 @@ def _stored(path: Path, format: str | None) -> Waveform:
             f"Pass --format {CHOICES}."
         )
     table = dataset_table(dataset) if dataset else npy_table(path)
-    if len(table.columns) != 1:
-        raise InputError(f"{path} must hold one row of samples, and has {len(table.columns)}.")
-    column = table.columns[0]
+    columns = table.columns
+    if len(columns) != antennas:
+        wanted = (
+            f"a channel for each of {antennas} antennas" if antennas > 1 else "one row of samples"
+        )
+        raise InputError(f"{path} must hold {wanted}, and has {len(columns)}.")
+    size = columns[0].size
 
     def read() -> Iterator[NDArray[Any]]:
-        for start in range(0, column.size, BLOCK):
-            yield column.read(start, min(start + BLOCK, column.size))
+        for start in range(0, size, BLOCK):
+            parts = [column.read(start, min(start + BLOCK, size)) for column in columns]
+            yield np.stack(parts, axis=1) if antennas > 1 else parts[0]
 
-    return Waveform(str(path), read, column.size, dataset, assumed)
+    return Waveform(str(path), read, size, dataset, assumed, antennas)
+
+
+def _dealt(one: Waveform, antennas: int) -> Waveform:
+    """The samples of one stream, dealt to the antennas in turn."""
+    uneven = InputError(f"{one.name} ends before all {antennas} antennas have their last sample.")
+    if (one.samples or 0) % antennas:
+        raise uneven
+
+    def read() -> Iterator[NDArray[Any]]:
+        left = np.empty(0, np.complex64)
+        for block in one.read():
+            block = np.append(left, block)
+            whole = block.size - block.size % antennas
+            left = block[whole:]
+            yield block[:whole].reshape(-1, antennas)
+        if left.size:
+            raise uneven
+
+    samples = one.samples and one.samples // antennas
+    return replace(one, read=read, samples=samples, antennas=antennas)
 
 
 @contextmanager
-def open_waveform(source: str | PathLike[str], format: str | None = None) -> Iterator[Waveform]:
-    """A file, a named pipe, or "-" for standard input. `format` is the type of raw samples."""
+def open_waveform(
+    source: str | PathLike[str], format: str | None = None, antennas: int = 1, raw: bool = False
+) -> Iterator[Waveform]:
+    """A file, a named pipe, or "-" for standard input. `format` is the type of raw samples.
+
+    `raw` says that the samples of several antennas take turns in a single stream.
+    """
+    if raw and antennas > 1:
+        with open_waveform(source, format) as one:
+            yield _dealt(one, antennas)
+        return
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"A waveform is given by its path, not by a {type(source).__name__}. "
             "For an array, use a Link."
         )
     if not is_stream(source):
-        yield _stored(Path(source).expanduser(), format)
+        yield _stored(Path(source).expanduser(), format, antennas)
         return
     declared = format_named(format) or RAW_SUFFIXES.get(Path(source).suffix.lower())
     with ExitStack() as stack:

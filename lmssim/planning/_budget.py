@@ -104,7 +104,9 @@ def in_snr(scenario: Scenario, bundle: Bundle, branch: int | None) -> tuple[Bund
     budgets = link_budgets(scenario, bundle, branch)
     reference_db = float(budgets[0].unit_snr_db(np.zeros(1))[0])
     links = (_scaled(plan, own, reference_db) for plan, own in zip(bundle.links, cycle(budgets)))
-    return replace(bundle, links=tuple(links)), reference_db
+    law = bundle.matrix
+    matrix = law and replace(law, base=_scaled(law.base, budgets[0], reference_db))
+    return replace(bundle, links=tuple(links), matrix=matrix), reference_db
 
 
 def budget_notes(scenario: Scenario, plan: LinkPlan, elevations_deg: Floats) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lmssim.scenario._base import Description
 from lmssim.scenario._form import Fading, Form, Taps
-from lmssim.scenario._plan import Geometry
+from lmssim.scenario._plan import Geometry, LinkPlan
 from lmssim.units import Floats
 
 _ELEVATION_STEP_DEG = 0.5
@@ -53,6 +53,20 @@ def on_one_line(lines: Sequence[Taps]) -> list[Taps]:
         )
         for taps, columns in zip(lines, each, strict=True)
     ]
+
+
+def on_one_line_together(plans: list[LinkPlan]) -> list[LinkPlan]:
+    """Links whose delays differ, as those of two satellites may, all with the same."""
+    if len({plan.taps.delays_s for plan in plans}) == 1:
+        return plans
+    lines = iter(on_one_line([taps for plan in plans for taps in plan.distinct_taps]))
+    joined = []
+    for plan in plans:
+        own = [next(lines) for _ in plan.distinct_taps]
+        steps = tuple((s, own[n]) for (s, _), n in zip(plan.steps, plan.step_kinds, strict=True))
+        changing = steps * bool(plan.elevation_steps)
+        joined.append(replace(plan, taps=steps[0][1], elevation_steps=changing))
+    return joined
 
 
 def _instants(geometry: Geometry) -> Floats:

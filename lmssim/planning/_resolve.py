@@ -4,22 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from lmssim import _checks
 from lmssim.errors import InputError, ScenarioError
-from lmssim.planning._elevation_steps import Steps, elevation_steps, holds
+from lmssim.planning._elevation_steps import Steps, elevation_steps, holds, on_one_line_together
+from lmssim.planning._entries import bundle_of_entries
 from lmssim.planning._geometry import End, Position, follow_geometry, times_reaching
 from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
 from lmssim.planning._link_summary import LinkSummary
 from lmssim.planning._notes import notes_of
+from lmssim.planning._size import check_size
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._caution import Caution
 from lmssim.scenario._diversity import Diversity, SatelliteBranch
-from lmssim.scenario._form import Taps, Wave, paths, scatter_processes
+from lmssim.scenario._form import Taps, Wave
 from lmssim.scenario._markov import MAX_STATES
 from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation, HasStates
 from lmssim.scenario._motion import ManySatellites
@@ -29,8 +32,6 @@ from lmssim.scenario._tdl import MAX_TAPS
 from lmssim.scenario._zones import Zones, reduce_zone, zone_names
 from lmssim.units import Floats, amplitude
 
-# Each takes half a kilobyte.
-_MOST_SINUSOIDS = 9_000_000
 _ORIGIN: Position = (0.0, 0.0, 0.0)
 
 
@@ -49,16 +50,6 @@ def _with_satellite_doppler(geometry: Geometry, reduced: Taps, shift_hz: float) 
         knots_s, terms = geometry.gain or Curve.straight(1, 0)
         geometry = replace(geometry, gain=Curve(knots_s, terms * amplitude(reduced.gain_db)))
     return geometry
-
-
-def _check_size(taps: Taps, sinusoids: int) -> None:
-    shadows = {path.shadow.process for form in taps.forms for path in paths(form) if path.shadow}
-    processes = len(scatter_processes(taps)) + len(shadows)
-    if processes * sinusoids > _MOST_SINUSOIDS:
-        raise ScenarioError(
-            f"The model's {processes} random processes have more than the limit of "
-            f"{_MOST_SINUSOIDS:,} sinusoids together. Lower sinusoids, or use fewer taps."
-        )
 
 
 class _Reducer:
@@ -178,7 +169,7 @@ def _link(
     notes = reduce.notes
     if missed := np.count_nonzero(zones_s >= geometry.end_s):
         notes.append(Caution(f"The {geometry.ending} ends before the last {missed} of the zones"))
-    _check_size(reduced, scenario.sinusoids)
+    check_size(reduced, scenario.sinusoids)
     if len(reduced.forms) > MAX_TAPS:
         raise ScenarioError(f"The model has more than the limit of {MAX_TAPS} different delays.")
     plan = LinkPlan(
@@ -223,10 +214,11 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
         for a, pattern in zip(diversity.antennas or (), patterns, strict=True)
         for element in [AntennaElement((a.forward_m, a.left_m, a.up_m), pattern, patterns)]
     ] + _satellite_links(scenario, diversity.satellites or ())
-    if plans[0].taps.delays_s is not None:
-        raise ScenarioError("[diversity] combines flat channels. Use a model without taps.")
+    plans = on_one_line_together(plans)
     if diversity.state_correlation is None:
         return plans
+    if plans[0].taps.delays_s is not None:
+        raise ScenarioError("diversity.state_correlation cannot go with a delay line. Remove it.")
     if any(plan.elevation_steps for plan in plans):
         raise ScenarioError(
             "diversity.state_correlation needs shares that stay the same, and here they follow "
@@ -244,7 +236,8 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
 @lru_cache(maxsize=8)
 def _timeless(scenario: Scenario) -> Bundle:
     if scenario.diversity is None:
-        return Bundle((_link(scenario, scenario.elevation_deg, scenario.azimuth_deg, None, 0),))
+        link = _link(scenario, scenario.elevation_deg, scenario.azimuth_deg, None, 0)
+        return bundle_of_entries(scenario, link)
     return Bundle(tuple(_links(scenario, scenario.diversity)), scenario.diversity.combining)
 
 
@@ -278,4 +271,22 @@ def with_duration(scenario: Scenario) -> Scenario:
     end_s = resolve(scenario).first.geometry.end_s
     return (
         scenario if scenario.duration_s or math.isinf(end_s) else scenario.replace(duration_s=end_s)
+    )
+
+
+def entry_index(shape: tuple[int, ...], entry: Any) -> int:
+    """Where (receive, transmit) comes among a matrix's entries. None stands for the first."""
+    if entry is None:
+        return 0
+    if not shape:
+        raise InputError(
+            "--entry picks from a matrix, and this channel has one antenna at each end."
+        )
+    if isinstance(entry, str) or np.shape(entry) != (2,):
+        raise InputError(
+            f"entry = {entry!r:.40} must be a pair: the receive and the transmit antenna."
+        )
+    receive = _checks.whole("the entry's receive antenna", entry[0], 0, shape[0] - 1)
+    return receive * shape[1] + _checks.whole(
+        "the entry's transmit antenna", entry[1], 0, shape[1] - 1
     )

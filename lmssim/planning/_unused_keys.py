@@ -47,6 +47,8 @@ def _spectra(link: LinkSummary) -> Iterator[str]:
 
 def _angles(link: LinkSummary) -> Iterator[str]:
     scenario = link.scenario
+    if link.plan.has_rays:
+        return
     own_angles = scenario.satellite or (scenario.diversity and scenario.diversity.satellites)
     if own_angles and scenario.elevation_deg != 45:
         yield "elevation_deg has no effect: the satellites have their own"
@@ -90,7 +92,9 @@ def unused_keys(link: LinkSummary) -> Iterator[str]:
     yield from _tap_keys(link)
     if scenario.satellite and scenario.satellite.obstacle_distance_m and not link.fades:
         yield "satellite.obstacle_distance_m has no effect: nothing in this model fades"
-    if scenario.sinusoids != 257 and not (
+    if scenario.sinusoids != 257 and link.plan.has_rays and not scenario.scintillation:
+        yield "sinusoids has no effect: each cluster has its 20 rays"
+    elif scenario.sinusoids != 257 and not (
         link.scatter or link.shadowing or scenario.weather or scenario.scintillation
     ):
         yield "sinusoids has no effect: this model has no scatter and no shadowing"
@@ -102,6 +106,7 @@ def levels_follow_elevation(scenario: Scenario, bundle: Bundle) -> bool:
     return (
         holds(scenario.model, FollowsElevation)
         or isinstance(scenario.model, PastTheZenith)
+        or bundle.first.has_rays
         or bool(scenario.rain or scenario.budget)
         or isinstance(scenario.scintillation, TroposphericScintillation)
         or any(antenna and antenna.direct_loss for antenna in antennas)

@@ -5,6 +5,7 @@ from lmssim.presets import (  # noqa: F401
     _by_elevation,
     _echoes,
     _ntn,
+    _ntn_cdl,
     _p681,
     _state_models,
     _tdl_profiles,

@@ -87,10 +87,11 @@ class Sui(Model):
     def _reduce(self, context: Context) -> Taps:
         scenario = context.scenario
         raised = scenario.scattering.max_elevation_deg and not context.nested
-        if scenario.antenna or scenario.diversity or raised:
+        antennas = scenario.diversity and scenario.diversity.antennas
+        if scenario.antenna or antennas or raised:
             raise ScenarioError(
                 "The SUI channels have a spectrum of their own, with no directions. Remove "
-                "[scattering], [antenna] and [diversity]."
+                "[scattering], [antenna] and the antennas of [diversity], or use [mimo]."
             )
         rows = _rows("sui", profile=self.profile)
         top_hz = max(row["max_doppler_hz"] for row in rows)

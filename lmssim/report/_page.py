@@ -16,6 +16,7 @@ import numpy as np
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
 from lmssim.estimation._duration_table import PROBABILITIES, duration_table
+from lmssim.estimation._matrices import MatrixStatistics, correlations
 from lmssim.fitting._fit import Fit
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._scenario_files import to_toml
@@ -25,7 +26,8 @@ from lmssim.planning._resolve import resolve
 from lmssim.report import _geometry, _plots
 from lmssim.report._picture import png
 from lmssim.report._sketch import Sketch
-from lmssim.units import Gains, States
+from lmssim.theory._matrices import MatrixTheory
+from lmssim.units import Gains, States, level_db
 from lmssim.verification._verify import Verification
 
 _STYLE = """
@@ -143,6 +145,28 @@ def _durations(result: Verification) -> str:
     return title + _table(headings, rows) if found.fades.fades else ""
 
 
+def _matrix(result: Verification) -> str:
+    """Each entry's power and its correlation with the first, at the samples that were kept."""
+    evidence = result.evidence
+    law = evidence.expected.whole.matrix
+    if not law:
+        return ""
+    covariance = MatrixTheory(law, evidence.theory.factors, evidence.theory.spans_s).covariance
+    kept = np.concatenate([part for record in evidence.records for part in record.matrices])
+    counted = MatrixStatistics(*law.shape).update(kept.reshape(-1, *law.shape))
+    powers_db = level_db(np.sqrt(np.diag(covariance).real)), counted.entry_powers_db.ravel()
+    alike = np.abs([correlations(covariance)[0], counted.correlation_matrix[0]])
+    names = [f"({receive},{transmit})" for receive, transmit in np.ndindex(law.shape)]
+    headings = [
+        "entry",
+        "power in theory, dB",
+        "in the samples",
+        "|correlation| with (0,0)",
+        "in the samples",
+    ]
+    return f"<h2>The matrix</h2>{_table(headings, zip(names, *powers_db, *alike, strict=True))}"
+
+
 def _budget(result: Verification) -> str:
     """The least and the most of each term, for each satellite."""
     scenario = result.scenario
@@ -181,6 +205,7 @@ def write_report(
         envelopes,
         f'<div class="plots">{"".join(panels)}</div>',
         _fitted(fit) if fit else "",
+        _matrix(result),
         _durations(result),
         _budget(result),
         "<h2>Checks</h2><p>The intervals are widened for the number of checks. "

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmssim.estimation._batch_means import Estimate
+from lmssim.estimation._matrices import MatrixStatistics
 from lmssim.report._style import MOST_IN_LEGEND, THEORY, colour, plain, plain_decades, prepared
 from lmssim.scenario._plan import highest_doppler_hz
+from lmssim.theory._matrices import MatrixTheory
 from lmssim.units import Floats, Gains, States, level_db, power
 from lmssim.verification._verify import Verification
 
@@ -177,10 +179,32 @@ def plot_spectrum(result: Verification, axes: Any = None) -> Any:
     return axes
 
 
+def _matrix_capacity(result: Verification, axes: Any, snr_db: Floats) -> Any:
+    evidence = result.evidence
+    law = evidence.expected.whole.matrix
+    assert law
+    theory = MatrixTheory(law, evidence.theory.factors, evidence.theory.spans_s)
+    kept = np.concatenate([part for record in evidence.records for part in record.matrices])
+    counted = MatrixStatistics(*law.shape, snr_db).update(kept.reshape(-1, *law.shape))
+    axes.plot(
+        snr_db, counted.ergodic_capacity, "o", color=colour(0), ms=4, label="ergodic, log det"
+    )
+    axes.plot(snr_db, counted.outage_capacity(0.01), "o", color=colour(1), ms=4, label="1 % outage")
+    carrier = np.zeros(1)
+    axes.plot(
+        snr_db, theory.ergodic_capacity(snr_db, carrier), color=THEORY, lw=1.1, label="theory"
+    )
+    axes.plot(snr_db, theory.outage_capacity(snr_db, np.array(0.01), carrier), color=THEORY, lw=1.1)
+    axes.legend()
+    return axes
+
+
 def plot_capacity(result: Verification, axes: Any = None) -> Any:
     evidence = result.evidence
     snr_db = np.arange(-5.0, 31, 5)
     axes = prepared(axes, "Capacity", "SNR, dB", "bit/s/Hz")
+    if evidence.expected.whole.matrix:
+        return _matrix_capacity(result, axes, snr_db)
     levels_db, (_, cdf, _) = evidence.expected.plotted
     outage_db = np.interp(np.log(0.01), np.log(cdf + 1e-300), levels_db)
     for n, (name, label) in enumerate((("ergodic", "ergodic"), ("outage", "1 % outage"))):

@@ -8,6 +8,7 @@ random process: two paths with equal shadowing streams fade together.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,18 @@ class Wave:
     doppler_ratio: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """Makes the processes of a matrix's entries from as many independent ones."""
+
+    # Each entry's row of weights, which has the norm 1.
+    root: Any = field(repr=False)
+
+    @cached_property
+    def independent(self) -> bool:
+        return bool(np.allclose(self.root, np.eye(len(self.root)), 0, 1e-12))
+
+
 @dataclass(frozen=True)
 class Gaussian:
     """A circular Gaussian process of unit power. `link`, `tap` and `slot` name its randomness."""
@@ -36,6 +49,9 @@ class Gaussian:
     spectrum: Spectrum
     # Its own maximum Doppler frequency over the scenario's.
     doppler_ratio: float = 1.0
+    # In a matrix channel: how it is correlated with the other entries, and which it belongs to.
+    mixing: Mixing | None = field(default=None, repr=False)
+    entry: int = field(default=0, repr=False)
 
 
 @dataclass(frozen=True)
@@ -111,6 +127,9 @@ class ShadowingProcess:
     stream: str
     kind: str
     correlation_m: float
+    # As for scatter.
+    mixing: Mixing | None = field(default=None, repr=False)
+    entry: int = field(default=0, repr=False)
 
 
 @dataclass(frozen=True)

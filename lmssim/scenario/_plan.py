@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._caution import Caution, Concern
 from lmssim.scenario._form import Gaussian, Taps, scatter_processes
 from lmssim.scenario._impairments import Impairment
+from lmssim.scenario._spectrum_rays import RaySpectrum
 from lmssim.units import Floats, Integers
 
 MAX_SAMPLES = 2**52
@@ -154,6 +155,10 @@ class LinkPlan:
         every = (process for taps in self.distinct_taps for process in scatter_processes(taps))
         return list(dict.fromkeys(every))
 
+    @cached_property
+    def has_rays(self) -> bool:
+        return any(isinstance(process.spectrum, RaySpectrum) for process in self.scatter)
+
     @property
     def zoned(self) -> bool:
         return any(taps.first_state for taps in self.distinct_taps)
@@ -176,13 +181,42 @@ class LinkPlan:
         return int(min(self.geometry.end_s * self.sample_rate_hz + 1, MAX_SAMPLES))
 
 
+@dataclass(frozen=True, eq=False)
+class MatrixLaw:
+    """How the entries of a matrix follow from one link. They are counted row by row."""
+
+    # The receive and the transmit antennas.
+    shape: tuple[int, int]
+    base: LinkPlan
+    # What multiplies the link's waves in each entry.
+    direct: Any
+    # E[g_i conj g_k] for the link's scatter g: one matrix for all taps, or one for each.
+    covariances: tuple[Any, ...]
+    # The correlation of the entries' shadowing, or None where they share it.
+    shadowing: Floats | None = None
+
+
 @dataclass(frozen=True)
 class Bundle:
     """The links of a scenario, and how they make its one channel."""
 
     links: tuple[LinkPlan, ...]
-    # The rule of [diversity]. Without one there is a single link.
+    # The rule of [diversity], or the matrix whose entries they are. Otherwise there is one link.
     combining: str | None = None
+    matrix: MatrixLaw | None = None
+
+    @property
+    def matrix_shape(self) -> tuple[int, ...]:
+        return self.matrix.shape if self.matrix else ()
+
+    @property
+    def gain_shape(self) -> tuple[int, ...]:
+        """The axes of a gain after that of the samples."""
+        return *self.matrix_shape, *self.first.tap_shape
+
+    def alone(self, entry: int) -> "Bundle":
+        """One entry of a matrix. Any other bundle is one channel already."""
+        return Bundle((self.links[entry],)) if self.matrix else self
 
     @property
     def first(self) -> LinkPlan:

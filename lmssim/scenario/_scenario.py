@@ -11,6 +11,7 @@ from lmssim.scenario._atmosphere import AnyScintillation, Rain, Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
 from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import Diversity
+from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
 from lmssim.scenario._plan import MAX_SAMPLES
@@ -45,6 +46,8 @@ class Scenario(Description):
     route: Route | None = None
     diversity: Diversity | None = None
     budget: Budget | None = None
+    mimo: Mimo | None = None
+    polarization: Polarization | None = None
     model: AnyModel
 
     @classmethod
@@ -52,6 +55,10 @@ class Scenario(Description):
         exclude(keys, "speed_mps", "max_doppler_hz")
         exclude(keys, "route", "speed_mps", "max_doppler_hz")
         exclude(keys, "satellite_doppler_hz", "satellite")
+        if isinstance(keys.get("polarization"), str):
+            raise KeyProblem(
+                "polarization", "is a table here. That of a building goes under [model]."
+            )
         return keys
 
     @model_validator(mode="after")
@@ -77,6 +84,11 @@ class Scenario(Description):
             self._check_diversity(self.diversity)
         if self.budget:
             self._check_budget(self.budget)
+        given = [key for key in ("mimo", "polarization", "diversity") if getattr(self, key)]
+        if len(given) > 1:
+            raise KeyProblem(
+                given[0], f"cannot go with [{given[1]}]: each says what the antennas are. Keep one."
+            )
         return self
 
     def _check_budget(self, budget: Budget) -> None:

@@ -26,11 +26,14 @@ from lmssim.scenario._form import (
     Wave,
 )
 from lmssim.scenario._plan import LinkPlan
+from lmssim.scenario._spectrum_rays import RaySpectrum
 from lmssim.synthesis import _path_weights
 from lmssim.synthesis._doppler_spectrum import scatter_sinusoids
+from lmssim.synthesis._mixing import process_of
 from lmssim.synthesis._nakagami_student import NakagamiScatter, NakagamiShadowing, StudentScatter
 from lmssim.synthesis._path_sum import PathSum, Term
 from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis._ray_clusters import ray_sinusoids
 from lmssim.synthesis._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
 from lmssim.synthesis._shadowing import shadowing_sinusoids
 from lmssim.synthesis._sources import (
@@ -106,8 +109,10 @@ class Builder:
                 phase_rad += math.tau * plan.direct_offset_cycles * (ratio is None)
                 ratio = plan.direct_doppler_ratio if ratio is None else ratio
                 return PlaneWave(phase_rad, ratio / plan.wavelength_m)
+            case Gaussian(spectrum=RaySpectrum()):
+                return Scatter(ray_sinusoids(description, plan, self._seed))
             case Gaussian():
-                return Scatter(scatter_sinusoids(description, plan, self._seed))
+                return Scatter(process_of(description, scatter_sinusoids, plan, self._seed))
             case Elliptical(first, second):
                 return EllipticalScatter(description, self.signal(first), self.signal(second))
             case Chi(parts):
@@ -127,7 +132,10 @@ class Builder:
 
     def gaussian_shadowing(self, process: ShadowingProcess) -> ShadowingSignal:
         return self._once(
-            process, lambda: GaussianShadowing(shadowing_sinusoids(process, self._plan, self._seed))
+            process,
+            lambda: GaussianShadowing(
+                process_of(process, shadowing_sinusoids, self._plan, self._seed)
+            ),
         )
 
     def _shadowing(self, shadow: Shadow | None) -> ShadowingSignal | None:

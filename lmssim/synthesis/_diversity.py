@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmssim._jit import kernel
-from lmssim.scenario._plan import Bundle
 from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._handover import Handovers
 from lmssim.synthesis._sampler import BLOCK
@@ -13,55 +12,70 @@ from lmssim.units import Floats, Gains
 
 
 class Combiner:
-    """The one gain that several branches give: the strongest, or the root of their total power."""
+    """The one gain that several branches give: the strongest, or the root of their total power.
 
-    def __init__(self, branches: Sequence[Generator | Handovers], combining: str | None) -> None:
+    Delay lines are combined as their gains at the carrier decide, with one weight for all taps.
+    """
+
+    def __init__(
+        self, branches: Sequence[Generator | Handovers], combining: str, taps: int
+    ) -> None:
         self._branches = branches
-        self._selects = combining == "selection"
+        self._combining = combining
+        self._taps = taps
         self.states = branches[0].states
 
     def rows(self, start: int, out: Gains) -> None:
-        self.gains(start, out[0])
+        self.gains(start, out.T)
 
     def gains(self, start: int, out: Gains) -> None:
-        for at in range(0, len(out), BLOCK):
-            gains = np.empty((len(self._branches), len(out[at : at + BLOCK])), np.complex64)
-            for branch, row in zip(self._branches, gains, strict=True):
-                branch.gains(start + at, row)
-            _combine(gains, self._selects, out[at : at + BLOCK])
+        size = max(BLOCK // self._taps, 1024)
+        for at in range(0, len(out), size):
+            part = out[at : at + size]
+            gains = np.empty((len(self._branches), *part.shape), np.complex64)
+            for branch, own in zip(self._branches, gains, strict=True):
+                branch.gains(start + at, own)
+            by_tap = gains.reshape(len(gains), len(part), -1)
+            part[...] = combined(by_tap, self._combining).reshape(part.shape)
 
     def gains_at(self, times_s: Floats) -> Gains:
-        out = np.empty(times_s.size, np.complex64)
-        _combine(np.array([b.gains_at(times_s)[:, 0] for b in self._branches]), self._selects, out)
-        return out[:, None]
+        return combined(np.array([b.gains_at(times_s) for b in self._branches]), self._combining)
 
 
 @kernel
 def _combine(gains: Gains, selects: bool, out: Gains) -> None:
-    for n in range(out.size):
+    branches, count, taps = gains.shape
+    sums = np.empty(branches, np.complex128)
+    for n in range(count):
         total = 0.0
         most = -1.0
-        best = gains[0, n]
-        for gain in gains[:, n]:
-            power = np.float64(gain.real) ** 2 + np.float64(gain.imag) ** 2
+        best = 0
+        for branch in range(branches):
+            gain = 0j
+            for tap in range(taps):
+                gain += gains[branch, n, tap]
+            sums[branch] = gain
+            power = gain.real**2 + gain.imag**2
             total += power
             if power > most:
                 most = power
-                best = gain
-        out[n] = best if selects else np.sqrt(total)
+                best = branch
+        for tap in range(taps):
+            if selects:
+                out[n, tap] = gains[best, n, tap]
+            elif taps == 1:
+                out[n, tap] = np.sqrt(total)
+            else:
+                gain = 0j
+                for branch in range(branches):
+                    gain += np.conj(sums[branch]) * gains[branch, n, tap]
+                out[n, tap] = gain * (1 / np.sqrt(total + 1e-300))
 
 
 def combined(gains: Gains, combining: str) -> Gains:
-    """The one gain of branches that lie along the first axis."""
+    """The one channel of branches that lie along the first axis, with their taps along the last."""
     out = np.empty(gains.shape[1:], np.complex64)
-    _combine(gains.reshape(len(gains), -1), combining == "selection", out.reshape(-1))
+    taps = gains.shape[-1]
+    by_tap = np.ascontiguousarray(gains, np.complex64).reshape(len(gains), -1, taps)
+    _combine(by_tap, combining == "selection", out.reshape(-1, taps))
     return out
-
-
-def generator_of(bundle: Bundle, seed: int) -> Generator | Handovers | Combiner:
-    """What makes the gains of a whole bundle of links."""
-    links: list[Generator | Handovers] = [
-        Handovers(plan, seed) if plan.geometry.services else Generator(plan, seed)
-        for plan in bundle.links
-    ]
-    return Combiner(links, bundle.combining) if bundle.combining else links[0]

@@ -53,8 +53,12 @@ def _seen_from(
 def scatter_sinusoids(process: Gaussian, plan: LinkPlan, seed: int) -> SumOfSinusoids:
     """A circular Gaussian process of unit power, over metres travelled."""
     name, number = _identity(process, plan)
-    phases = stream(seed, f"scatter/{name}").random(plan.sinusoids)
     turn = stream(seed, "scatter").random() + _GOLDEN * number
+    if process.mixing and process.entry:
+        # The entries' frequencies lie as far apart as they can, so that they soon decorrelate.
+        name += f"/entry{process.entry}"
+        turn += process.entry / len(process.mixing.root)
+    phases = stream(seed, f"scatter/{name}").random(plan.sinusoids)
     places = np.arange(plan.sinusoids) + np.interp(turn % 1, (0, 1), _OFFSETS)
     if plan.element:
         shift = stream(seed, f"elevations/{name}").random()

@@ -13,11 +13,12 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim.scenario._chain_statistics import chain_key
 from lmssim.scenario._cross_fades import PARTS, lifts
-from lmssim.scenario._form import Fading, Form, Redrawn, Switching
+from lmssim.scenario._form import Fading, Form, Gaussian, Redrawn, Source, Switching, Wave
 from lmssim.scenario._plan import LinkPlan
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._impairments import slow_factor
 from lmssim.synthesis._random_streams import NumberedStreams
+from lmssim.synthesis._ray_clusters import ray_realizations
 from lmssim.synthesis._sample_grid import Axis, Displacement, SampleGrid
 from lmssim.synthesis._satellite_doppler import turn_each
 from lmssim.synthesis._short_sojourns import ShortSojourns, Sojourns
@@ -143,7 +144,18 @@ class Realizer:
         diffuse = np.exp(NEPERS_PER_DB * (diffuse_db + form.diffuse_offset_db))
         return (np.exp(NEPERS_PER_DB * direct_db) * wave + diffuse * scatter).astype(np.complex64)
 
+    def _source(self, source: Source, samples: _Samples) -> Gains:
+        if isinstance(source, Wave):
+            return rendered(self._builder.signal(source), samples.grid)
+        assert isinstance(source, Gaussian)
+        travelled_m = samples.travelled_m.reshape(samples.numbers.size, -1)
+        wavelengths = travelled_m / self._plan.wavelength_m
+        return ray_realizations(source, self._seed, samples.numbers, wavelengths)
+
     def _gain(self, form: Form, samples: _Samples) -> Gains:
+        if isinstance(form, Fading) and self._plan.has_rays:
+            parts = [path.amplitude * self._source(path.source, samples) for path in form.paths]
+            return sum(parts[1:], parts[0])
         if isinstance(form, Fading):
             return rendered(self._builder.signal(form), samples.grid)
         return (

@@ -53,4 +53,5 @@ def real_sinusoids(
 
 def shadowing_sinusoids(process: ShadowingProcess, plan: LinkPlan, seed: int) -> SumOfSinusoids:
     spectrum = _spectrum(process, plan.wavelength_m)
-    return real_sinusoids(*spectrum, plan.sinusoids, _SLOPE_SHARE, stream(seed, process.stream))
+    name = f"{process.stream}/entry{process.entry}" if process.entry else process.stream
+    return real_sinusoids(*spectrum, plan.sinusoids, _SLOPE_SHARE, stream(seed, name))

@@ -11,6 +11,7 @@ from lmssim._jit.functions import load_complex, phasor, store_complex
 from lmssim._jit.vectors import LANES, fma, load
 from lmssim.scenario._form import Elliptical
 from lmssim.scenario._plan import Curve
+from lmssim.synthesis._mixing import MixedProcess
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._satellite_doppler import follow
 from lmssim.synthesis._sum_of_sinusoids import SumOfSinusoids
@@ -81,7 +82,7 @@ def _turn(x: Floats, frequency: float, phase: float, out: Singles) -> None:
 
 
 class Scatter(Signal):
-    def __init__(self, sinusoids: SumOfSinusoids) -> None:
+    def __init__(self, sinusoids: SumOfSinusoids | MixedProcess) -> None:
         self.sinusoids = sinusoids
         self.band = sinusoids.band
 
@@ -114,7 +115,7 @@ def _stretch(out: Singles, other: Singles, first_axis: complex, second_axis: com
 
 
 class GaussianShadowing(ShadowingSignal):
-    def __init__(self, sinusoids: SumOfSinusoids) -> None:
+    def __init__(self, sinusoids: SumOfSinusoids | MixedProcess) -> None:
         self._sinusoids = sinusoids
         self.band = sinusoids.band
 

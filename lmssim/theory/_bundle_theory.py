@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim.errors import InputError
 from lmssim.scenario._form import Chi, Gaussian, paths
 from lmssim.scenario._plan import Bundle
 from lmssim.theory._autocorrelation import PowerSpectrum
@@ -20,6 +21,11 @@ from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, amplitude, level_db, power
 
 _ROUGH_SEGMENTS = 10
+_EVEN_SHARES = (np.arange(1000) + 0.5) / 1000
+
+
+def _rates(snr: Floats, powers: Floats) -> Floats:
+    return np.log2(1 + snr.reshape(-1, 1) * powers)
 
 
 class BundleTheory:
@@ -89,10 +95,19 @@ class BundleTheory:
     def cdf(self, levels_db: Floats) -> Floats:
         return self.curves(levels_db)[1]
 
+    def require_crossings(self) -> None:
+        if self.bundle.combining == "selection" and len(set(self.factors)) > 1:
+            raise InputError(
+                "Selection makes each tap jump from branch to branch, so only their sum has a "
+                "crossing rate. Leave out the tap or the frequency, or choose a branch."
+            )
+
     def lcr_hz(self, levels_db: Floats) -> Floats:
+        self.require_crossings()
         return self.curves(levels_db)[2]
 
     def afd_s(self, levels_db: Floats) -> Floats:
+        self.require_crossings()
         _, cdf, lcr_hz = self.curves(levels_db)
         return cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan)
 
@@ -111,6 +126,10 @@ class BundleTheory:
         return np.array([tap.mixture.mean_power for tap in self.each_tap])
 
     def selective_capacity(self, snr_db: ArrayLike, offsets_hz: Floats) -> Floats:
+        if self.bundle.combining and np.count_nonzero(self.factors) > 1:
+            snr = power(snr_db)
+            rates = self._over_band(offsets_hz, partial(_rates, snr), _EVEN_SHARES)
+            return rates.mean(axis=0).reshape(snr.shape)[()]
         # Only waves on several taps, or elliptical scatter, make one frequency unlike another.
         lines = self.plan.distinct_taps
         used = np.flatnonzero(self.factors)
@@ -130,9 +149,7 @@ class BundleTheory:
         if np.count_nonzero(self.factors) == 1:
             return self.outage_capacity(snr_db, outage)
         snr = power(snr_db)
-        rates = self._over_band(
-            offsets_hz, lambda powers: np.log2(1 + snr.reshape(-1, 1) * powers), np.array(outage)
-        )
+        rates = self._over_band(offsets_hz, partial(_rates, snr), np.array(outage))
         return rates.reshape(snr.shape)[()]
 
     def band_quantile_db(self, shares: Floats, offsets_hz: Floats) -> Floats:

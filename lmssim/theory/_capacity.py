@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.theory._mixture import Segment
+from lmssim.theory._mixture import Segment, tap_gains
 from lmssim.theory._mixture_components import expand
 from lmssim.theory._monte_carlo import draw_columns
 from lmssim.units import Floats
@@ -26,7 +26,7 @@ def band_quantiles(
             own = segment.share * component.share
             log2_count = int(np.clip(math.log2(own * 2**17), 6, 16))
             columns, likely, _ = draw_columns(component, segment.plans, log2_count, len(rates))
-            gains = columns[:, 0] * np.array(segment.factors)[:, None]
+            gains = tap_gains(segment, columns[:, :1])[:, 0]
             total = sum(measure(np.abs(turn @ gains) ** 2) for turn in turns)
             rates.append(np.divide(total, len(turns)))
             weights.append(own * likely / likely.sum())

@@ -31,14 +31,17 @@ def _segment(
 ) -> Segment:
     """`gains` has that of each link. While no satellite serves they are 0, and all is silent."""
     if combining:
-        forms = [plan.taps.forms[0] for plan in plans]
-        weights: Sequence[complex] = gains
+        columns = [
+            (form, plan, complex(gain))
+            for plan, gain in zip(plans, gains, strict=True)
+            for form in plan.taps.forms
+        ]
     else:
-        used = [n for n, factor in enumerate(factors) if factor]
-        forms = [plans[0].taps.forms[n] for n in used]
-        weights = [gains[0] * factors[n] for n in used]
-        plans = [plans[0]] * len(used)
-    return Segment(share, forms if gains[0] else [Fading()] * len(forms), plans, weights, combining)
+        taps = zip(plans[0].taps.forms, factors, strict=True)
+        columns = [(form, plans[0], gains[0] * factor) for form, factor in taps if factor]
+    forms, owners, weights = zip(*columns, strict=True)
+    heard = forms if gains[0] else (Fading(),) * len(forms)
+    return Segment(share, heard, owners, weights, combining, tap_factors=factors)
 
 
 def _split(groups: list[NDArray[np.intp]], features: Floats) -> list[NDArray[np.intp]]:

@@ -25,6 +25,7 @@ from lmssim.scenario._plan import AntennaElement
 from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
 from lmssim.scenario._spectrum import Spectrum
 from lmssim.scenario._spectrum_directions import AllAzimuths
+from lmssim.scenario._spectrum_rays import RAYS, RaySpectrum
 from lmssim.units import Floats, Gains, Integers, Singles
 
 _SCATTER_SIZE = 1 << 20
@@ -148,6 +149,21 @@ def antenna_tables(
         np.add.at(lines, highest + bins, waves)
         tables.append(Table(lines / np.linalg.norm(lines), _SCATTER_SIZE, _SCATTER_DENSITY))
     return tables
+
+
+def ray_sum(
+    spectrum: RaySpectrum, random: np.random.Generator, count: int, x: Floats, runs: Integers
+) -> Gains:
+    """A cluster's rays at x wavelengths. Each of `count` runs has its own pairing and phases."""
+    zeniths = random.permuted(np.tile(np.arange(RAYS), (count, 1)), axis=1)
+    polarized = phasors(random.random((count, RAYS, 4))) @ np.array(spectrum.coupling)
+    total = np.zeros(x.size, np.complex64)
+    for ray in range(RAYS):
+        towards = spectrum.cluster.directions[:, ray, zeniths[:, ray]]
+        size = spectrum.cluster.amplitudes[ray, zeniths[:, ray]] * polarized[:, ray]
+        size = size * phasors(np.array(spectrum.place) @ towards) / math.sqrt(RAYS)
+        total += size.astype(np.complex64)[runs] * phasors(towards[0, runs] * x)
+    return total
 
 
 @lru_cache(maxsize=8)

@@ -8,6 +8,7 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -31,12 +32,15 @@ from lmssim.scenario._form import (
     Wave,
 )
 from lmssim.scenario._plan import Bundle, Curve, LinkPlan
+from lmssim.scenario._spectrum_rays import RaySpectrum
+from lmssim.theory._combining import combined_taps
 from lmssim.theory._impairments import Instants, factor_law
 from lmssim.theory._literal_processes import (
     SojournTable,
     antenna_tables,
     phasors,
     random_for,
+    ray_sum,
     scatter_table,
     shadowing_tables,
 )
@@ -62,10 +66,12 @@ class _Points(NamedTuple):
     runs: Integers
     steps: Integers
     errors: Errors
+    # The processes of all entries of a matrix, which each of them asks for in turn.
+    mixed: dict[Hashable, Any]
 
     def some(self, where: Any) -> "_Points":
         times_s, x_m, runs, steps = (values[where] for values in self[:4])
-        return _Points(times_s, x_m, runs, steps, self.errors)
+        return _Points(times_s, x_m, runs, steps, self.errors, self.mixed)
 
 
 def wave_cycles(plan: LinkPlan, wave: Wave) -> Curve:
@@ -97,6 +103,10 @@ class LiteralRuns:
     def _scatter(self, process: Gaussian, plan: LinkPlan, points: _Points, ahead_m: float) -> Gains:
         spectrum = process.spectrum
         name: Hashable = process
+        scale = points.errors.doppler * process.doppler_ratio / plan.wavelength_m
+        x = (points.x_m + ahead_m) * scale
+        if isinstance(spectrum, RaySpectrum):
+            return ray_sum(spectrum, random_for(("rays", process.tap)), self.count, x, points.runs)
         if plan.element:
             elements = [link.element for link in self._bundle.links if link.element]
             name = process.slot, spectrum.cut, process.doppler_ratio
@@ -106,8 +116,23 @@ class LiteralRuns:
             )[elements.index(plan.element)]
         else:
             table = self._once(spectrum, lambda: scatter_table(spectrum))
-        scale = points.errors.doppler * process.doppler_ratio / plan.wavelength_m
-        return table.at((points.x_m + ahead_m) * scale, self._starts(name), points.runs)
+        if process.mixing:
+            return self._mixed(
+                process, points, lambda own: table.at(x, self._starts(own), points.runs)
+            )
+        return table.at(x, self._starts(name), points.runs)
+
+    def _mixed(self, process: Any, points: _Points, read: Callable[[Hashable], Any]) -> Any:
+        """One entry's process. `read` gives an independent one for each name."""
+        common = replace(process, entry=0)
+        key = common, points.x_m.tobytes(), points.runs.tobytes()
+        if key not in points.mixed:
+            root = process.mixing.root
+            parts = np.array([read((common, n)) for n in range(len(root))])
+            points.mixed[key] = (root if np.iscomplexobj(parts) else root.real).astype(
+                parts.dtype
+            ) @ parts
+        return points.mixed[key][process.entry]
 
     def _normal(self, name: Hashable, kind: str, top: float, x: Floats, runs: Integers) -> Singles:
         """A real process of unit variance, over correlation distances."""
@@ -120,7 +145,10 @@ class LiteralRuns:
     def _shadowing(self, process: ShadowingProcess, plan: LinkPlan, points: _Points) -> Singles:
         distance_m = process.correlation_m * points.errors.shadowing_distance
         top = distance_m / plan.wavelength_m
-        return self._normal(process, process.kind, top, points.x_m / distance_m, points.runs)
+        read = partial(
+            self._normal, kind=process.kind, top=top, x=points.x_m / distance_m, runs=points.runs
+        )
+        return self._mixed(process, points, read) if process.mixing else read(process)
 
     def _shadow(self, shadow: Shadow | None, plan: LinkPlan, points: _Points) -> Any:
         if shadow is None:
@@ -221,7 +249,7 @@ class LiteralRuns:
     ) -> tuple[SojournTable, Floats, Integers]:
         scale = points.errors.state_lengths
         table = self._table(form, scale)
-        owner = None if plan.element else id(plan)
+        owner = None if plan.element or self._bundle.matrix else id(plan)
         offsets = self._once(("offsets", owner, scale), lambda: self._offsets(plan, scale))
         steps, offsets_m = offsets[chain_key(form)]
         rows = steps.searchsorted(points.steps) if steps.size > 1 else 0
@@ -277,7 +305,7 @@ class LiteralRuns:
         return direct + diffuse * self._source(form.scatter, plan, points)
 
     def _by_step(
-        self, plan: LinkPlan, times_s: Floats, runs: Integers, errors: Errors
+        self, plan: LinkPlan, times_s: Floats, runs: Integers, errors: Errors, mixed: Any = None
     ) -> list[tuple[Taps, Any, _Points]]:
         """Each set of taps, and the points at which it holds."""
         starts_s, step_kinds = self._once(
@@ -288,7 +316,7 @@ class LiteralRuns:
             ),
         )
         index = starts_s.searchsorted(times_s, "right")
-        points = _Points(times_s, plan.position_m(times_s), runs, index, errors)
+        points = _Points(times_s, plan.position_m(times_s), runs, index, errors, mixed)
         if not starts_s.size:
             return [(plan.taps, slice(None), points)]
         kinds = step_kinds[index]
@@ -305,12 +333,30 @@ class LiteralRuns:
                 times_s, plan.elevation_deg(times_s), partial(self._normal, runs=runs)
             )
             factor = math.prod(factor_law(one).literal(instants) for one in plan.impairments)
-        if not plan.element and plan is not (first := self._bundle.first):
+        if not plan.element and plan.geometry is not (first := self._bundle.first).geometry:
             own, other = (
                 p.geometry.gain.at(times_s) if p.geometry.gain else 1 for p in (plan, first)
             )
             factor = factor * own / other
         return factor
+
+    def links(
+        self, times_s: Floats, runs: Integers, weights: Any, errors: Errors | None = None
+    ) -> Gains:
+        """Sums of the taps by each row of `weights`, (links, rows, *times), in the given runs."""
+        times = times_s.ravel()
+        owners = np.broadcast_to(runs, times_s.shape).flatten()
+        links = np.zeros((len(self._bundle.links), len(weights), times.size), np.complex64)
+        mixed: dict[Hashable, Any] = {}
+        for link, plan in zip(links, self._bundle.links, strict=True):
+            for taps, where, points in self._by_step(
+                plan, times, owners, errors or Errors(), mixed
+            ):
+                for row, factors in zip(link, weights, strict=True):
+                    used = zip(factors, taps.forms, strict=True)
+                    row[where] = sum(f * self._gain(form, plan, points) for f, form in used if f)
+            link *= self._factor(plan, times, owners)
+        return links.reshape(*links.shape[:2], *times_s.shape)
 
     def gains(
         self,
@@ -319,20 +365,11 @@ class LiteralRuns:
         factors: Sequence[complex],
         errors: Errors | None = None,
     ) -> Gains:
-        """The sum of the taps times their `factors`, or the combined gain, in the given runs."""
-        times = times_s.ravel()
-        owners = np.broadcast_to(runs, times_s.shape).flatten()
-        links = np.zeros((len(self._bundle.links), times.size), np.complex64)
-        for link, plan in zip(links, self._bundle.links, strict=True):
-            for taps, where, points in self._by_step(plan, times, owners, errors or Errors()):
-                used = zip(factors, taps.forms, strict=True)
-                link[where] = sum(f * self._gain(form, plan, points) for f, form in used if f)
-            link *= self._factor(plan, times, owners)
-        if self._bundle.combining == "selection":
-            links = np.take_along_axis(links, np.abs(links).argmax(axis=0)[None], 0)
-        elif self._bundle.combining:
-            links[0] = np.linalg.norm(links, axis=0)
-        return links[0].reshape(times_s.shape)
+        """The sum of the taps times their `factors`, after any combining, in the given runs."""
+        if not (combining := self._bundle.combining):
+            return self.links(times_s, runs, [factors], errors)[0, 0]
+        branches = self.links(times_s, runs, np.eye(len(factors)).tolist(), errors)
+        return np.tensordot(np.array(factors, np.complex64), combined_taps(branches, combining), 1)
 
     def states(self, times_s: Floats, runs: Integers) -> States:
         """The states that the channel reports."""

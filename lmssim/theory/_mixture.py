@@ -13,6 +13,7 @@ from lmssim._parallel import in_order
 from lmssim.scenario._form import Chi, Form, ShadowingProcess, Student
 from lmssim.scenario._impairments import Impairment
 from lmssim.scenario._plan import LinkPlan
+from lmssim.theory._combining import combined_taps
 from lmssim.theory._gaussian import GaussianComponent
 from lmssim.theory._impairments import factor_law
 from lmssim.theory._mixture_components import Component, expand
@@ -39,15 +40,23 @@ class Segment:
     combining: str | None = None
     # Each segment to which a new satellite or zone leads from this one, and how often a second.
     restarts: Sequence[tuple[int, float]] = ()
+    # Where branches are combined, each has a form for every tap, and these weigh the taps after.
+    tap_factors: Sequence[complex] = (1.0,)
+
+
+def tap_gains(segment: Segment, columns: Any) -> Any:
+    """From the gain of each form, (forms, instants, points), to that of each tap that counts."""
+    gains = columns * np.array(segment.factors)[:, None, None]
+    if segment.combining is None:
+        return gains
+    branches = gains.reshape(-1, len(segment.tap_factors), *gains.shape[1:])
+    taps = combined_taps(branches, segment.combining)
+    used = np.flatnonzero(segment.tap_factors)
+    return taps[used] * np.array(segment.tap_factors)[used, None, None]
 
 
 def _combined(segment: Segment, columns: Any) -> Any:
-    gains = columns * np.array(segment.factors)[:, None, None]
-    if segment.combining is None:
-        return gains.sum(axis=0)
-    if segment.combining == "selection":
-        return np.take_along_axis(gains, np.abs(gains).argmax(axis=0)[None], 0)[0]
-    return np.linalg.norm(gains, axis=0)
+    return tap_gains(segment, columns).sum(axis=0)
 
 
 def _widened(factor: Weight, scale: float, values: Values) -> Any:

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 
 from lmssim._wording import worded
 from lmssim.verification._evidence import Evidence
-from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES
+from lmssim.verification._resolution import (
+    CORRELATION,
+    DOPPLER,
+    ISOLATION,
+    LEVEL,
+    SHADOWING,
+    STATES,
+)
 from lmssim.verification._run_length import outlasts
 
 MAX_SEEDS = 1000
@@ -16,6 +23,10 @@ _HOPELESS = 1000
 def _error(kind: str, size: float) -> str:
     if kind == LEVEL:
         return f"{size:g} dB in level"
+    if kind in (CORRELATION, ISOLATION):
+        return (
+            f"{size:g} in a correlation" if kind == CORRELATION else f"{size:g} dB between entries"
+        )
     subject = {DOPPLER: "Doppler", SHADOWING: "the shadowing's distance", STATES: "state lengths"}[
         kind
     ]
@@ -48,6 +59,8 @@ def _remedy(evidence: Evidence, times: float) -> str:
     needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
     if outlasts(plan, source.samples / plan.sample_rate_hz) and seeds <= MAX_SEEDS:
         return f"One run is a single draw of the rain. {worded(pooled)}"
+    if plan.has_rays and seeds <= MAX_SEEDS:
+        return f"One run is a single draw of the rays. {worded(pooled)}"
     if plan.geometry.ending == "planned time" and needed_s <= 86_400:
         return f"Run for longer, with duration_s = {needed_s:g}."
     if needed_s > plan.geometry.end_s and seeds > MAX_SEEDS:

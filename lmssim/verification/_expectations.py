@@ -35,13 +35,16 @@ class Expectations:
         samples: int,
         has_phase: bool,
         seeds: int,
+        entry: int,
     ) -> None:
-        bundle = bundle_of(scenario, branch)
+        self.whole = bundle_of(scenario, branch)
+        bundle = self.whole.alone(entry)
+        jointly = self.whole.matrix or bundle.first.has_rays
         spans = moving_spans(bundle.first, samples)
         spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
         self.theory = BundleTheory.of_tap(bundle, tap, spans_s)
         self.memory = memory_of(self.theory, seeds > 1)
-        self.survey = Survey(self.theory, spans, has_phase)
+        self.survey = Survey(self.theory, spans, has_phase, len(self.whole.links) if jointly else 0)
         self.literal = LiteralTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
 

@@ -52,10 +52,15 @@ def _falls_silent(form: Form) -> bool:
 def choose_probes(expected: Expectations, each_tap: bool) -> tuple[Probe, ...]:
     """The tested gain and, if asked, the strongest taps, as far as they have scatter."""
     survey = expected.survey
-    if not (survey.plan.speed_mps and survey.per_cycle >= _FEWEST_PER_CYCLE):
+    if (
+        not (survey.plan.speed_mps and survey.per_cycle >= _FEWEST_PER_CYCLE)
+        or survey.plan.has_rays
+    ):
         return ()
     taps = np.argsort(-expected.theory.tap_powers)[:_MOST_TAPS].tolist() if each_tap else []
-    if survey.plan.geometry.columns:
+    if survey.theory.bundle.combining:
+        taps = []
+    elif survey.plan.geometry.columns:
         # Each batch has a theory of its own, which a tap that comes and goes would not meet.
         lines = survey.plan.distinct_taps
         taps = [n for n in taps if not any(_falls_silent(line.forms[n]) for line in lines)]
@@ -123,14 +128,14 @@ def _spread_factor(evidence: Evidence) -> float:
     return 1.05 * math.sqrt(1 / evidence.seeds + 3 / evidence.expected.literal.runs)
 
 
-def _against_runs(
+def against_runs(
     evidence: Evidence, name: str, at: str, runs: Floats, found: Floats, room: float, **more: Any
 ) -> Prediction:
     """`runs` has the statistic of each literal run, and `found` that of each seed."""
     centre = float(runs.mean())
     # A few far runs tell of tails that are wider than a normal's.
     std = max(runs.std(ddof=1), np.abs(runs - centre).max() / 3)
-    if name.endswith("dB"):
+    if name.endswith("dB") and "responses" not in more:
         more |= {"responses": {LEVEL: partial(np.add, centre)}}
     estimate = Estimate(found.mean(), std * _spread_factor(evidence))
     return Prediction(
@@ -162,7 +167,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
         ):
             # Where no scatter reaches this share, there is only rounding to compare.
             if runs.min() > 10 * math.log10(np.mean(np.abs(literal[0]) ** 2) + 1e-20) - 70:
-                yield _against_runs(
+                yield against_runs(
                     evidence,
                     "scatter's change, dB",
                     f"{100 * share:g} %",
@@ -182,7 +187,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
             sense = np.sign(wave.at(survey.times_s(survey.pairs[0]), 1))
         steps = both("phase", partial(phase_steps, sense=sense))
         for part, runs, found in zip(parts, *steps, strict=False):
-            yield _against_runs(
+            yield against_runs(
                 evidence, f"phase step, {part}", at, runs, found, room, limits=(-1, 1)
             )
     given, due = survey.given_parts
@@ -193,7 +198,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
             lowest_db = levels_db[0][index].mean() - 60 if kind else -150
             if np.isfinite([*runs, *found]).all() and runs.min() > lowest_db:
                 statistic = WHERE_DUE[kind]
-                yield _against_runs(evidence, statistic, given[index], runs, found, room_db)
+                yield against_runs(evidence, statistic, given[index], runs, found, room_db)
     if not (order := evidence.state_order):
         return
     labels = np.argsort(order)
@@ -207,7 +212,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
         evidence.theory.state_names[:MOST_STATES], literal_levels, levels, strict=False
     ):
         if np.isfinite([*runs, *found]).all() and runs.min() > -150:
-            yield _against_runs(evidence, "mean level, dB", name, runs, found, room_db)
+            yield against_runs(evidence, "mean level, dB", name, runs, found, room_db)
 
 
 def length_predictions(evidence: Evidence) -> Iterator[Prediction]:

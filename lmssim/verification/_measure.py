@@ -70,7 +70,7 @@ class Request:
             shift = start - before
             before = before + stop - start
             yield from windows(
-                max(start, first + shift), min(stop, last + shift), 4 * self.source.taps
+                max(start, first + shift), min(stop, last + shift), 4 * self.source.width
             )
 
     @property
@@ -102,6 +102,8 @@ class Record:
     # At the survey's wanted samples.
     gains: list[Gains] = field(default_factory=list)
     states: list[States] = field(default_factory=list)
+    # Every entry, (samples, entries), at those that it wants of a matrix.
+    matrices: list[Gains] = field(default_factory=list)
     # Of each unbroken span: its first sample, each change, and its end; and the states between.
     sojourns: list[tuple[Integers, States]] = field(default_factory=list)
     # The samples of jumps that no stored change of state explains.
@@ -234,7 +236,11 @@ class Measurement:
             low = max(start - MARGIN, 0)
             high = min(stop + MARGIN, source.samples)
             inner = slice(start - low, stop - low)
-            wide = source.gains(low, high)
+            whole = source.gains(low, high)
+            wanted = self.request.survey.matrix_wanted
+            if (here := wanted[slice(*wanted.searchsorted([start, stop]))]).size:
+                self.record.matrices.append(flat(whole[here - low]).reshape(here.size, -1))
+            wide = source.line(whole)
             wide_gains = flat(wide)
             block = wide[inner]
             gains = wide_gains[inner]
@@ -279,7 +285,7 @@ class Measurement:
 
 def forks(request: Request) -> bool:
     """Whether the work is heavy enough for processes of its own."""
-    return request.survey.samples * request.source.taps > _HEAVY_SAMPLES
+    return request.survey.samples * request.source.width > _HEAVY_SAMPLES
 
 
 def measure(request: Request, threads: int, progress: Progress | None) -> Measurement:

@@ -9,8 +9,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lmssim.estimation._batch_means import Estimate
-from lmssim.estimation._wideband import carrier_offsets_hz
-from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._spectrum_directions import ClarkeSpectrum
 from lmssim.theory._autocorrelation import steady_correlation
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude
@@ -131,7 +129,7 @@ def envelope_predictions(evidence: Evidence, floor_db: float) -> Iterator[Predic
     yield from (prediction for row in rows for prediction in row)
 
 
-def _power_error(evidence: Evidence, tap: int | None = None) -> float:
+def power_error(evidence: Evidence, tap: int | None = None) -> float:
     """A floor on the relative error of a mean power, whose rare peaks most runs do not show."""
 
     def spread() -> float:
@@ -143,7 +141,7 @@ def _power_error(evidence: Evidence, tap: int | None = None) -> float:
     return evidence.expected.kept(("spread", tap), spread) / math.sqrt(max(evidence.units, 1e-9))
 
 
-def _near(evidence: Evidence, theory: float, share: float = 0.0) -> tuple[float, float]:
+def near(evidence: Evidence, theory: float, share: float = 0.0) -> tuple[float, float]:
     """The sampled components' own error is below 1 / sqrt(points) in any mean."""
     share += evidence.slack + 1 / (4 * evidence.theory.plan.sinusoids)
     return theory - share * abs(theory), theory + share * abs(theory)
@@ -165,7 +163,7 @@ def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
             found = Estimate(found.value, 0 * found.error)
             least *= 1.1
             more["degrees"] = expected.literal.runs - 1
-        return Prediction(name, at, value, found, _near(evidence, value), "log", least, **more)
+        return Prediction(name, at, value, found, near(evidence, value), "log", least, **more)
 
     power = theory.mixture.mean_power
     level, error = evidence.estimate(envelope, "mean_power_db")
@@ -178,7 +176,7 @@ def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
         power,
         found,
         np.square,
-        least=0 if by_runs else _power_error(evidence),
+        least=0 if by_runs else power_error(evidence),
         responses={LEVEL: partial(scaled, power, 2 * NEPERS_PER_DB)},
         weight=KEY,
     )
@@ -206,7 +204,7 @@ def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if exact is None:
         return
     found = evidence.estimate(estimator, "normalized")
-    least = _power_error(evidence)
+    least = power_error(evidence)
     # Beyond about a seventh as many cycles as sinusoids, their sum leaves the ideal correlation.
     clarke = all(isinstance(g.spectrum, ClarkeSpectrum) for g in plan.scatter)
     far = lags_s * plan.max_doppler_hz > plan.sinusoids / (7 if clarke and not plan.element else 40)
@@ -225,81 +223,4 @@ def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
             least_error=0.5 * least * abs(value * (1 - abs(value))),
             responses={DOPPLER: response} if evidence.expected.survey.scatters else {},
             limits=(-1, 1),
-        )
-
-
-def tap_predictions(evidence: Evidence) -> Iterator[Prediction]:
-    theory = evidence.theory
-    found = evidence.found
-    expected = evidence.delay_profile
-    delays_s = found.request.source.delays_s
-    if delays_s is None or found.request.tap is not None:
-        return
-    if delays_s.size != expected.delays_s.size:
-        count = float(expected.delays_s.size)
-        yield Prediction(
-            "taps", "", count, Estimate(np.array(delays_s.size), np.array(0)), (count, count)
-        )
-        return
-    powers, errors = evidence.estimate(found.taps, "powers")
-    floors = []
-    for n, power in enumerate(expected.powers):
-        floors.append(_power_error(evidence, n))
-        one = Estimate(powers[n], errors[n])
-        at = f"{expected.delays_s[n]:.4g} s"
-        yield Prediction("tap power", at, power, one, _near(evidence, power), "log", floors[-1])
-        if not math.isclose(
-            delays_s[n], delay_s := expected.delays_s[n], rel_tol=1e-6, abs_tol=1e-15
-        ):
-            yield Prediction(
-                "delay, s",
-                f"tap {n}",
-                delay_s,
-                Estimate(delays_s[n], np.array(0)),
-                (delay_s,) * 2,
-                "log",
-            )
-    spread_s = DelayProfile(delays_s, powers).rms_spread_s
-    if expected.rms_spread_s > 1e-15:
-        # Whatever the taps' correlation, the spread moves by no more than their largest error.
-        error = max(*floors, *(errors / (powers + 1e-300)))
-        one = Estimate(np.array(spread_s), np.array(0))
-        yield Prediction(
-            "RMS delay spread, s",
-            "",
-            expected.rms_spread_s,
-            one,
-            _near(evidence, expected.rms_spread_s),
-            "log",
-            error,
-        )
-    if found.band and (bandwidth_hz := found.request.bandwidth_hz):
-        offsets_hz = carrier_offsets_hz(bandwidth_hz, 64)
-        at = f"{bandwidth_hz:.3g} Hz"
-        kept = evidence.expected.kept
-        capacity = kept(
-            ("band", bandwidth_hz), lambda: float(theory.selective_capacity(SNR_DB, offsets_hz))
-        )
-        one = evidence.estimate(found.band, "ergodic_capacity")
-        yield Prediction(
-            "band capacity, bit/s/Hz", at, capacity, one, _near(evidence, capacity), "log"
-        )
-        low, rate, high = kept(
-            ("outage", bandwidth_hz),
-            lambda: [
-                float(theory.selective_outage_capacity(SNR_DB, offsets_hz, p))
-                for p in (0.094, 0.1, 0.106)
-            ],
-        )
-        one = evidence.estimate(found.band, "outage_capacity", 0.1)
-        limits = (_near(evidence, low, 0.01)[0], _near(evidence, high, 0.01)[1])
-        yield Prediction(
-            "band capacity, 10 % outage",
-            at,
-            rate,
-            one,
-            limits,
-            "log",
-            0,
-            TOO_FEW if evidence.units < 300 else None,
         )

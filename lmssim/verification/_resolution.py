@@ -13,9 +13,14 @@ LEVEL = "level_db"
 DOPPLER = "doppler"
 SHADOWING = "shadowing_distance"
 STATES = "state_lengths"
+CORRELATION = "correlation"
+ISOLATION = "isolation_db"
+# These errors add, and all others multiply.
+_ADDED = LEVEL, CORRELATION, ISOLATION
 # A pass needs these. The level is in dB, and every other error is ln of a factor.
 NEEDED = {LEVEL: 2.0, DOPPLER: math.log(1.1)}
 _LARGEST = {LEVEL: 20.0, DOPPLER: 0.4, SHADOWING: math.log(8), STATES: math.log(8)}
+_LARGEST |= {CORRELATION: 1.0, ISOLATION: 20.0}
 _NINE_IN_TEN = float(ndtri(0.9))
 
 
@@ -36,13 +41,13 @@ class Resolution:
         return best.min(axis=0)
 
     def smallest(self, kind: str) -> float:
-        """In dB for the level, and otherwise as a share: 0.5 is a factor of 1.5, either way."""
+        """As it adds, or else as a share: 0.5 is a factor of 1.5, either way."""
         sizes = _LARGEST[kind] * np.geomspace(1e-3, 1, 140)
         caught = np.flatnonzero(self._reach(kind, sizes) >= 1)
         if not caught.size:
             return math.inf
         size = sizes[caught[0]]
-        return float(f"{size if kind == LEVEL else math.expm1(size):.2g}")
+        return float(f"{size if kind in _ADDED else math.expm1(size):.2g}")
 
     def shortfall(self, kinds: Iterable[str]) -> dict[str, float]:
         """For each kind that a pass needs and lacks: how many times the samples it would take."""

@@ -36,10 +36,16 @@ def _paths(taps: Taps, factors: Sequence[complex]) -> list[Path]:
 
 
 class Survey:
-    """`spans` has the first and last-plus-one sample of each time that counts."""
+    """`spans` has the first and last-plus-one sample of each time that counts.
 
-    def __init__(self, theory: BundleTheory, spans: Integers, has_phase: bool) -> None:
+    `entries` counts those of a matrix, or of a channel of rays, and is otherwise 0.
+    """
+
+    def __init__(
+        self, theory: BundleTheory, spans: Integers, has_phase: bool, entries: int
+    ) -> None:
         self.theory = theory
+        self.entries = entries
         self.plan = theory.plan
         self.spans = spans
         self.samples = int(np.diff(spans).sum())
@@ -148,7 +154,20 @@ class Survey:
     @cached_property
     def pairs(self) -> Integers:
         """Samples all over the run, and those a stride later, (2, pairs)."""
-        count = min(_PAIRS // self.thinning, self.samples // 2) * self.slow
+        return self._pairs(_PAIRS // self.thinning * self.slow)
+
+    @cached_property
+    def matrix_pairs(self) -> Integers:
+        """The same, for the statistics of all entries together."""
+        share = 1 + self.entries // 16 + 3 * self.plan.has_rays
+        return self._pairs(_PAIRS // share * bool(self.entries))
+
+    @cached_property
+    def matrix_wanted(self) -> Integers:
+        return np.unique(self.matrix_pairs)
+
+    def _pairs(self, most: int) -> Integers:
+        count = min(most, self.samples // 2)
         # Places off an even grid cannot fall in step with fixed lengths or with a wave.
         places = np.arange(count) + np.random.default_rng(0).random(count)
         first = places * (self.samples - self.stride) / max(count, 1)

@@ -13,18 +13,14 @@ from lmssim.core._channel import Channel
 from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
-from lmssim.planning._elevation_steps import holds
 from lmssim.planning._resolve import resolve
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
-from lmssim.presets._tdl_profiles import NtnTdl
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.scenario._base import Description
 from lmssim.scenario._chain_statistics import placed_chains
 from lmssim.scenario._scenario import Scenario
-from lmssim.synthesis import GENERATOR_VERSION
-from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.units import Gains, States
 from lmssim.verification._advice import MAX_SEEDS, advice, reach
+from lmssim.verification._claim import scenario_to_test, verdict_notes
 from lmssim.verification._continuity import continuity_predictions
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
@@ -35,14 +31,22 @@ from lmssim.verification._literal_predictions import (
     length_predictions,
     level_predictions,
 )
+from lmssim.verification._matrix_predictions import matrix_predictions
 from lmssim.verification._measure import Measurement, Request, forks, measure
 from lmssim.verification._predictions import (
     autocorrelation_predictions,
     envelope_predictions,
     power_predictions,
-    tap_predictions,
 )
-from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES, Resolution
+from lmssim.verification._resolution import (
+    CORRELATION,
+    DOPPLER,
+    ISOLATION,
+    LEVEL,
+    SHADOWING,
+    STATES,
+    Resolution,
+)
 from lmssim.verification._state_predictions import state_predictions
 from lmssim.verification._survey import Survey
 from lmssim.verification._t_test import (
@@ -54,6 +58,7 @@ from lmssim.verification._t_test import (
     Prediction,
     t_test,
 )
+from lmssim.verification._tap_predictions import delay_predictions, tap_predictions
 from lmssim.verification._timetable import HEARD, MISPLACED, timetable_predictions
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.
@@ -80,7 +85,8 @@ class Verification:
         resolution: The smallest errors that this run would catch nine times in ten, in either
             direction. "level_db" is an error of the whole gain. "doppler", "shadowing_distance"
             and "state_lengths" are shares, so 0.5 is a factor of 1.5. A model has the keys that
-            apply to it, and an error that no check would catch is infinite.
+            apply to it, and an error that no check would catch is infinite. A matrix adds
+            "correlation", of the scatter, and "isolation_db", the level of one entry over another.
         advice: What would settle an inconclusive verdict.
     """
 
@@ -129,55 +135,6 @@ class Verification:
         return f"inconclusive: {self.advice}"
 
 
-def _scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
-    """The scenario to test against, with the source's own rate and length."""
-    scenario = against or source.scenario
-    if scenario is None:
-        raise InputError(
-            "A recording or an array has no scenario of its own. Give one with --against."
-        )
-    if against is None and source.generator_version == 1:
-        scenario = _as_first_made(scenario)
-    rate_hz = source.sample_rate_hz
-    if source.recording and source.recording.step_m and scenario.doppler_hz and not scenario.route:
-        # Over distance, the recording is replayed at the scenario's speed.
-        rate_hz = scenario.doppler_hz * scenario.wavelength_m / source.recording.step_m
-    if not rate_hz:
-        raise InputError("The recording is over distance, so the scenario needs one speed above 0.")
-    duration_s = source.samples / rate_hz
-    end_s = resolve(scenario.replace(duration_s=None)).first.geometry.end_s
-    duration_s = min(duration_s, end_s) if duration_s <= end_s + 1 / rate_hz else duration_s
-    return scenario.replace(sample_rate_hz=rate_hz, duration_s=duration_s)
-
-
-def _as_first_made(description: Any) -> Any:
-    """Generator version 1 let NTN-TDL's line of sight follow the satellite's direction."""
-    if isinstance(description, NtnTdl) and description.profile[0] in "cd":
-        return description.replace(direct_doppler_ratio="satellite")
-    if isinstance(description, Description) and holds(description, NtnTdl):
-        return description.replace(**{key: _as_first_made(value) for key, value in description})
-    return (
-        tuple(map(_as_first_made, description)) if isinstance(description, tuple) else description
-    )
-
-
-def _notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:
-    notes = [*(source.recording.notes if source.recording else ()), *theory.bundle.notes]
-    if len(theory.state_names) > 1 and len(source.state_names) != len(theory.state_names):
-        notes.append("The samples do not carry the states, so those are checked by the level alone")
-    if source.generator_version != GENERATOR_VERSION:
-        notes.append(
-            f"The trace is from generator version {source.generator_version}, but its cross-fades "
-            "and its states along a pass are tested against today's"
-        )
-    if moving < 0.995:
-        notes.append(
-            f"{'Outages and stops' if theory.plan.geometry.services else 'Stops and crawls'}, "
-            f"{100 * (1 - moving):.0f} % of the time, are left out of the statistics"
-        )
-    return notes
-
-
 def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:
     worst = max((check.distance for check in checks if check.status == FAIL), default=0)
     gross = units >= _ENOUGH_FOR_GROSS and worst > _GROSS
@@ -189,9 +146,9 @@ def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:
 
 def _excerpt(source: Source, found: Measurement, span_s: float) -> tuple[Gains, States | None]:
     wanted = 12 * span_s * found.envelope.sample_rate_hz
-    count = int(min(max(wanted, 1000), _EXCERPT_SAMPLES // source.taps, source.samples))
+    count = int(min(max(wanted, 1000), _EXCERPT_SAMPLES // source.width, source.samples))
     states = source.states(0, count) if source.states and source.state_names else None
-    return source.of_tap(found.request.tap)(source.gains(0, count)), states
+    return source.of_tap(found.request.tap)(source.line(source.gains(0, count))), states
 
 
 def _request(
@@ -225,7 +182,8 @@ def _gather(
         first = request.source.scenario
         assert first
         with muted(), opened(Channel(first, seed=((first.seed or 0) + n) % 2**256)) as source:
-            later = measure(replace(request, source=source), threads, told(n))
+            same_entry = replace(source, entry=request.source.entry)
+            later = measure(replace(request, source=same_entry), threads, told(n))
         records.append(later.record)
         found.merge(later.parts() | {"record": None})
     return Evidence(
@@ -243,17 +201,21 @@ def _sharp_predictions(evidence: Evidence) -> list[Prediction]:
     # A lost signal would pass for jumps and for deep shadows.
     if _floor_db(evidence) > -math.inf:
         return []
-    makers = doppler_predictions, level_predictions, length_predictions, continuity_predictions
+    makers = [doppler_predictions, level_predictions, length_predictions]
+    makers = [*makers * (not evidence.theory.plan.has_rays), continuity_predictions]
     return [prediction for make in makers for prediction in make(evidence)]
 
 
 def _predictions(evidence: Evidence, sharp: list[Prediction]) -> list[Prediction]:
+    if evidence.theory.plan.has_rays:
+        return [*sharp, *delay_predictions(evidence)]
     return [
         *envelope_predictions(evidence, _floor_db(evidence)),
         *power_predictions(evidence),
         *autocorrelation_predictions(evidence),
         *sharp,
         *state_predictions(evidence),
+        *delay_predictions(evidence),
         *tap_predictions(evidence),
     ]
 
@@ -265,6 +227,8 @@ def _kinds_of_error(survey: Survey) -> list[str]:
         DOPPLER: survey.scatters,
         SHADOWING: moves and survey.shadowing_m,
         STATES: moves and survey.sojourn_m,
+        CORRELATION: survey.entries > 1 and survey.scatters,
+        ISOLATION: survey.entries > 1,
     }
     return [kind for kind, applies in present.items() if applies]
 
@@ -297,7 +261,7 @@ def _judged(evidence: Evidence, sharp: list[Prediction], scenario: Scenario) -> 
         words = advice(
             evidence, needed_s / duration_s, {kind: smallest[kind] for kind in shortfall}
         )
-    notes = tuple(_notes(source, evidence.theory, moving))
+    notes = tuple(verdict_notes(source, evidence.theory, moving))
     return Verification(
         verdict, checks, scenario, samples, duration_s, needed_s, notes, smallest, words, evidence
     )
@@ -314,13 +278,14 @@ def verify(
     seeds: int = 1,
     fade_db: float = -10.0,
     average_s: float | None = None,
+    entry: tuple[int, int] | None = None,
     **reading: Any,
 ) -> Verification:
     """Test samples against theory, in flat memory, and say what errors that would have caught.
 
     Args:
-        source: A trace, a scenario, a `Channel`, a recording, or an array of shape (samples,) or
-            (samples, taps). An array has the rate of `against`, unless `sample_rate_hz` is given.
+        source: A trace, a scenario, a `Channel`, a recording, or an array with the shape of
+            `Channel.gains`. An array has the rate of `against`, unless `sample_rate_hz` is given.
         against: The scenario whose theory is tested. By default it is the source's own.
         tap: One tap of a delay line. By default their sum is tested, and their profile.
         bandwidth_hz: The band of a delay line's capacity, by default 1 / RMS delay spread.
@@ -330,6 +295,8 @@ def verify(
         fade_db: The level of the fades whose durations the report shows.
         average_s: The report also shows those of the power averaged over this time. By default
             that is 0.1 s, for a model with shadowing, states or weather.
+        entry: Of a matrix, the (receive antenna, transmit antenna) whose envelope is tested, by
+            default the first. All entries are then tested against that one.
         reading: The options of `Recording`.
 
     >>> verify(load("rayleigh", duration_s=60)).verdict
@@ -343,8 +310,17 @@ def verify(
             "Only a scenario can be run with more seeds. These samples are all there is."
         )
     claimed = None if against is None else load(against)
-    with opened(source, defaults=claimed, **reading) as samples:
-        scenario = _scenario_to_test(samples, claimed)
+    with opened(source, defaults=claimed, **reading) as whole:
+        samples = whole.at_entry(entry)
+        scenario = scenario_to_test(samples, claimed)
+        if (shape := resolve(scenario).matrix_shape) != samples.matrix_shape:
+            due, found = (
+                " x ".join(map(str, s)) or "no matrix" for s in (shape, samples.matrix_shape)
+            )
+            raise InputError(
+                f"The scenario's antennas give {due}, and those of the samples {found}. Give both "
+                "the same [mimo] or [polarization]."
+            )
         branch = source.branch if isinstance(source, Channel) and against is None else None
         if not (is_scenario(source) or isinstance(source, Channel)):
             warn_about(scenario, concerns=OF_CHANNEL)
@@ -362,8 +338,15 @@ def verify(
         if tap is not None:
             tap = _checks.whole("tap", tap, 0, samples.taps - 1)
         expected = expectations(
-            scenario.replace(seed=None), tap, branch, samples.samples, samples.has_phase, seeds
+            scenario.replace(seed=None),
+            tap,
+            branch,
+            samples.samples,
+            samples.has_phase,
+            seeds,
+            samples.entry,
         )
+        expected.theory.require_crossings()
         expected.literal.threads = thread_count(threads)
         if (
             average_s is None
@@ -376,8 +359,9 @@ def verify(
         )
         with ThreadPoolExecutor(1) as beside:
             # The quadrature runs free of the interpreter, so it hides behind the rest.
-            if thread_count(threads) > 1 and not forks(request):
+            if thread_count(threads) > 1 and not (forks(request) or expected.theory.plan.has_rays):
                 beside.submit(lambda: (expected.curves, expected.thinning))
             evidence = _gather(request, expected, seeds, thread_count(threads), progress)
             sharp = [*_sharp_predictions(evidence), *timetable_predictions(evidence)]
+            sharp += matrix_predictions(evidence)
     return _judged(evidence, sharp, scenario)

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
 from lmssim.errors import InputError
-from lmssim.io._iq_sinks import File, Sink, Write, files_of
+from lmssim.io._iq_sinks import CONTAINER_SUFFIXES, File, Sink, Write, files_of
 from lmssim.io._load import ScenarioSource
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
@@ -68,6 +70,10 @@ class _Passage:
         marks = np.array(self._marks, float)
         delays = np.array(self._delays)
         return lambda n: n + round(float(np.interp(float(n), marks, delays))) - self._skip
+
+
+def _is_raw(name: File) -> bool:
+    return isinstance(name, str | PathLike) and Path(name).suffix.lower() not in CONTAINER_SUFFIXES
 
 
 def _too_long(waveform: Waveform, link: Link, room: int) -> str:
@@ -154,6 +160,7 @@ def apply(
     input_power_db: float | str | None = None,
     noise_seed: int | None = None,
     seed: int | None = None,
+    interleaved: bool = False,
     note: Callable[[str], None] | None = None,
 ) -> int:
     """Pass a file or a pipe through a `Link`, and return the number of samples that went in.
@@ -175,6 +182,8 @@ def apply(
         input_power_db: The power that the SNR refers to, by default 0 dB. "auto" measures a file's.
         noise_seed: Gives other noise on the same fading.
         seed: Replaces the scenario's seed.
+        interleaved: For a matrix channel, raw samples and pipes hold the antennas in turn. The
+            other formats say how many channels they have.
         note: Is told how late the output is, and what was measured.
     """
     tell = note or (lambda _: None)
@@ -182,8 +191,15 @@ def apply(
     if seed is not None and seed != channel.seed:
         raise InputError(f"The channel has its own seed. Make it with Channel(scenario, {seed}).")
     link = Link(channel, snr_db, start_s=start_s, noise_seed=noise_seed)
+    receive, transmit = channel.matrix_shape or (1, 1)
+    for name, count in ((source, transmit), (output, receive)):
+        if count > 1 and _is_raw(name) and not interleaved:
+            raise InputError(
+                f"Raw samples, as in {name}, do not say that they are for {count} antennas. Use "
+                ".npy, SigMF or WAV, or pass --interleaved if the antennas' samples take turns."
+            )
     with ExitStack() as stack:
-        waveform = stack.enter_context(open_waveform(source, format))
+        waveform = stack.enter_context(open_waveform(source, format, transmit, _is_raw(source)))
         dataset = waveform.dataset
         inputs = [scenario, source, dataset and dataset.path]
         if gains is not None and files_of(gains) == files_of(output):
@@ -217,7 +233,7 @@ def apply(
         if snr_db is not None:
             own |= {"snr_db": link.snr_db, "input_power_db": link.input_power_db}
             own |= {} if noise_seed is None else {"noise_seed": str(noise_seed)}
-        write = stack.enter_context(sink.open(description, (), expected))
+        write = stack.enter_context(sink.open(description, channel.matrix_shape[:1], expected))
 
         passage = _Passage(link, skip, write, write_gains)
         metadata = dataset.metadata if dataset else None

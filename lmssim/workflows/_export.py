@@ -28,8 +28,9 @@ _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)
 MAX_MAT_BYTES = 2**31 - 2**20
 
 
-def _taps(trace: Trace) -> tuple[int, ...]:
-    return () if trace.delays_s is None else trace.delays_s.shape
+def _shape(trace: Trace) -> tuple[int, ...]:
+    """The axes of a gain after that of the samples."""
+    return trace.gains(0, 0).shape[1:]
 
 
 def _branches(trace: Trace) -> int:
@@ -38,11 +39,13 @@ def _branches(trace: Trace) -> int:
 
 def _width(trace: Trace) -> int:
     """The number of gains at each instant."""
-    return math.prod(_taps(trace)) + _branches(trace)
+    return math.prod(_shape(trace)) * (1 + _branches(trace))
 
 
 def _own_keys(trace: Trace) -> dict[str, Any]:
     keys: dict[str, Any] = {"scenario": to_toml(trace.scenario), "seed": str(trace.seed)}
+    if trace.matrix_shape:
+        keys["matrix_shape"] = list(trace.matrix_shape)
     return keys | ({} if trace.delays_s is None else {"delay_s": trace.delays_s.tolist()})
 
 
@@ -53,19 +56,18 @@ def _csv_columns(trace: Trace, start: int, stop: int) -> dict[str, Any]:
     columns: dict[str, Any] = {"time_s": np.arange(start, stop) / trace.sample_rate_hz}
 
     def add(prefix: str, gains: Any) -> None:
-        columns.update({f"{prefix}real": gains.real, f"{prefix}imag": gains.imag})
+        axes = ("rx", "tx", "tap") if trace.matrix_shape else ("tap",)
+        for place in np.ndindex(gains.shape[1:]):
+            name = prefix + "".join(f"{axis}{n}_" for axis, n in zip(axes, place, strict=False))
+            own = gains[:, *place]
+            columns.update({f"{name}real": own.real, f"{name}imag": own.imag})
 
-    gains = trace.gains(start, stop)
-    if trace.delays_s is None:
-        add("", gains)
-    else:
-        for n, tap in enumerate(gains.T):
-            add(f"tap{n}_", tap)
+    add("", trace.gains(start, stop))
     if trace.state_names:
         columns["state"] = labels.take(trace.states(start, stop))
     if trace.scenario.diversity:
         states = trace.branch_states(start, stop)
-        for n, branch in enumerate(trace.branch_gains(start, stop).T):
+        for n, branch in enumerate(trace.branch_gains(start, stop).swapaxes(0, 1)):
             add(f"branch{n}_", branch)
             if trace.state_names:
                 columns[f"branch{n}_state"] = labels.take(states[:, n])
@@ -90,7 +92,7 @@ def _write_csv(trace: Trace, path: Path, progress: Progress) -> None:
 def _write_mat(trace: Trace, path: Path) -> None:
     from scipy.io import savemat
 
-    if 8 * trace.samples * max(math.prod(_taps(trace)), _branches(trace)) > MAX_MAT_BYTES:
+    if 8 * trace.samples * math.prod(_shape(trace)) * max(_branches(trace), 1) > MAX_MAT_BYTES:
         raise InputError(
             "MATLAB cannot load more than 2 GiB from a .mat. Use h5read on the trace itself."
         )
@@ -108,7 +110,10 @@ def _write_mat(trace: Trace, path: Path) -> None:
 
 def _write_samples(trace: Trace, sinks: list[Sink], progress: Progress) -> None:
     """The gains go to the first sink, and the branches to the second."""
-    contents = (trace.gains, _taps(trace)), (trace.branch_gains, (_branches(trace),))
+    contents = (
+        (trace.gains, _shape(trace)),
+        (trace.branch_gains, (_branches(trace), *_shape(trace))),
+    )
     description = Description(trace.sample_rate_hz, trace.scenario.carrier_hz, _own_keys(trace))
     with ExitStack() as stack:
         copies = [

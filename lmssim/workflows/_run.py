@@ -66,7 +66,7 @@ def _open(writer: TraceWriter, scenario: Scenario, force: bool) -> Channel:
     kept = None if difference else earlier
     channel = Channel(scenario, kept.seed if kept else None)
     described = channel.scenario, GENERATOR_VERSION, channel.delays_s, channel.state_names
-    layout = Layout(*described, _geometry(channel), len(channel.branches))
+    layout = Layout(*described, _geometry(channel), len(channel.branches), channel.matrix_shape)
     if kept and not writer.fits(layout):
         warn(f"{writer.partial} is damaged, so the run begins again")
         kept = None
@@ -92,10 +92,9 @@ def _fill(writer: TraceWriter, channel: Channel, threads: int, progress: Progres
         return writer.with_checksums(start, block)
 
     total = channel.scenario.samples
-    delays_s = channel.delays_s
     if progress:
         progress(writer.written, total)
-    jobs = windows(writer.written, total, 1 if delays_s is None else delays_s.size)
+    jobs = windows(writer.written, total, math.prod(channel.gains(0, 0).shape[1:]))
     for block in in_order(make, jobs, threads):
         writer.append(block)
         if progress:

@@ -37,7 +37,9 @@ def write_series(trace: Trace, path: Path, step_s: float, progress: Progress) ->
     with opened(trace) as source, replacing(path) as temporary, temporary.open("w") as file:
         flat = source.of_tap(None)
         powers: dict[str, Any] = {
-            "level_db": lambda *window: np.abs(flat(source.gains(*window))) ** 2
+            "level_db": lambda start, stop: np.mean(
+                np.abs(flat(source.gains(start, stop))).reshape(stop - start, -1) ** 2, axis=1
+            )
         }
         if source.snr:
             powers["snr_db"] = source.snr
@@ -46,7 +48,7 @@ def write_series(trace: Trace, path: Path, step_s: float, progress: Progress) ->
         # Without a header, the one column beside the time is the SNR if there is one.
         columns = list(powers.values())[0 if suffix == ".csv" else -1 :]
         averagers = [PowerAverager(size) for _ in columns]
-        for start, stop in windows(0, source.samples, 4 * source.taps):
+        for start, stop in windows(0, source.samples, 4 * source.width):
             means = [
                 a.update(read(start, stop)) for a, read in zip(averagers, columns, strict=True)
             ]

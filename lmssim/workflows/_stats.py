@@ -20,6 +20,7 @@ from lmssim.planning._resolve import bundle_of, resolve
 from lmssim.planning._warnings import OF_CHANNEL, warn, warn_about
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.units import Floats
+from lmssim.workflows._matrix_stats import MatrixCounts, matrix_keys
 from lmssim.workflows._run_notes import crossing_note, short_run_notes, unresolved
 
 # The capacity across a band is taken at this many instants, or at every one if there are fewer.
@@ -103,6 +104,7 @@ def stats(
     bandwidth_hz: float | None = None,
     fade_db: float | None = -10.0,
     average_s: float | None = None,
+    entry: tuple[int, int] | None = None,
     **reading: Any,
 ) -> dict[str, Any]:
     """The statistics of samples, as the dict that `lmssim stats --json` prints.
@@ -117,6 +119,8 @@ def stats(
         fade_db: The level of `durations`, which holds the distribution and the quantiles of the
             lengths of fades and of the times between them. None leaves that out.
         average_s: Adds a second entry to `durations`, for the power averaged over this time.
+        entry: One entry of a matrix, as (receive antenna, transmit antenna). By default the
+            capacities are those of the whole matrix, and the envelope is that of the first entry.
         reading: The options of `Recording`.
 
     >>> round(stats("rayleigh")["durations"][0]["mean_fade_s"], 4)
@@ -124,7 +128,9 @@ def stats(
     """
     snr = _checks.snr(snr_db).ravel()
     outage = float(_checks.share("outage", outage))
-    with opened(source, **reading) as samples:
+    with opened(source, **reading) as whole:
+        samples = whole.at_entry(entry)
+        matrix = MatrixCounts(samples, snr, tap, bandwidth_hz) if samples.matrix_shape else None
         statistics = Statistics(samples.sample_rate_hz or 1, levels_db)
         flat = samples.of_tap(tap)
         scenario = samples.scenario
@@ -147,8 +153,11 @@ def stats(
             if bandwidth_hz and delays_s is not None
             else []
         )
-        for start, stop in windows(0, samples.samples, samples.taps):
+        for start, stop in windows(0, samples.samples, samples.width):
             block = samples.gains(start, stop)
+            if matrix:
+                matrix.update(start, block)
+            block = samples.line(block)
             gains = flat(block)
             statistics.update(gains)
             for counter in durations:
@@ -178,6 +187,9 @@ def stats(
     if bands:
         keys["selective_capacity"] = [band.ergodic_capacity for band in bands]
         keys["selective_outage_capacity"] = [float(band.outage_capacity(outage)) for band in bands]
+    if matrix:
+        keys |= matrix.keys(outage, with_capacities=entry is None)
+        keys["entry"] = list(divmod(samples.entry, samples.matrix_shape[1]))
     return keys | _recording_keys(samples, statistics) | {"notes": _notes(samples, statistics)}
 
 
@@ -189,17 +201,20 @@ def theory_summary(
     *,
     tap: int | None = None,
     branch: int | None = None,
+    entry: tuple[int, int] | None = None,
     bandwidth_hz: float | None = None,
 ) -> dict[str, Any]:
     snr = _checks.snr(snr_db).ravel()
     outage = float(_checks.share("outage", outage))
-    theory = Theory(scenario, tap, branch)
+    theory = Theory(scenario, tap, branch, entry)
     levels = _checks.levels(levels_db).ravel()
     keys: dict[str, Any] = {"levels_db": levels}
     keys |= {name: getattr(theory, name)(levels) for name in ("cdf", "lcr_hz", "afd_s")}
     keys |= _capacities(theory, snr, outage)
     if theory.scenario.diversity and branch is None:
         keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
+    if resolve(theory.scenario).matrix:
+        keys |= matrix_keys(theory) | {"entry": list(entry or (0, 0))}
     if theory.scenario.budget:
         keys["median_snr_db"], keys["outage_snr_db"] = theory.snr_quantile_db([0.5, outage])
     if theory.state_names:

@@ -21,6 +21,7 @@ from lmssim._parallel import Progress, cores, windows
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import opened
 from lmssim.errors import InputError
+from lmssim.estimation._matrices import stream_envelopes
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics, StoredStatistics
 from lmssim.io._atomic_write import check_output, partial_of, replacing
 from lmssim.io._encoding import text_cell
@@ -54,14 +55,17 @@ class _Wanted:
     outage: float
 
     def counters(self, scenario: Scenario) -> list[StoredStatistics]:
-        """That of the gains and, with [budget], that of the root of the SNR."""
+        """For the gains, a matrix's capacity at each SNR, and the root of a budget's SNR."""
         batch = -(-scenario.samples // 32)
+        capacities = [()] * len(self.snr_db) * bool(resolve(scenario).matrix)
         return [
             StoredStatistics(scenario.sample_rate_hz, levels_db, batch_samples=batch)
-            for levels_db in (self.levels_db, self.snr_db)[: 1 + bool(scenario.budget)]
+            for levels_db in (self.levels_db, *capacities, *[self.snr_db] * bool(scenario.budget))
         ]
 
-    def rows(self, counted: Statistics, received: Statistics | None = None) -> list[list[Any]]:
+    def rows(self, scenario: Scenario, counted: Statistics, *others: Statistics) -> list[list[Any]]:
+        received = others[-1] if scenario.budget else None
+        streams = min(resolve(scenario).matrix_shape, default=0)
         rows: list[list[Any]] = [
             ["mean_power_db", None, None, *map(float, counted.estimate("mean_power_db"))]
         ]
@@ -69,11 +73,9 @@ class _Wanted:
             found = zip(self.levels_db, *(a.tolist() for a in counted.estimate(name)), strict=True)
             rows += [[name, level_db, None, *rest] for level_db, *rest in found]
         for name, *more in (("ergodic_capacity",), ("outage_capacity", self.outage)):
-            estimate = counted.estimate(str(name), self.snr_db, *more)
-            rows += [
-                [name, None, *rest]
-                for rest in zip(self.snr_db, *(a.tolist() for a in estimate), strict=True)
-            ]
+            for n, snr_db in enumerate(self.snr_db):
+                estimate = (others[n] if streams else counted).estimate(str(name), snr_db, *more)
+                rows.append([name, None, snr_db, *(max(streams, 1) * float(x) for x in estimate)])
         if received:
             for name, share in (("median_snr_db", 0.5), ("outage_snr_db", self.outage)):
                 rows.append(
@@ -107,11 +109,18 @@ def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: st
     start, stop = (total * n // parts for n in (part, part + 1))
     counters = wanted.counters(scenario)
     with opened(channel) as source:
-        for window in windows(start, stop, 4 * source.taps):
-            counters[0].update(source.of_tap(None)(source.gains(*window)))
+        for window in windows(start, stop, 4 * source.width):
+            gains = source.of_tap(None)(source.gains(*window))
+            counters[0].update(source.line(gains))
+            for n, snr_db in enumerate(wanted.snr_db if source.matrix_shape else (), 1):
+                counters[n].update(stream_envelopes(gains, snr_db))
             if source.snr:
-                counters[1].update(np.sqrt(source.snr(*window)))
-    return wanted.rows(*counters) if parts == 1 else [counted.saved() for counted in counters]
+                counters[-1].update(np.sqrt(source.snr(*window)))
+    return (
+        wanted.rows(scenario, *counters)
+        if parts == 1
+        else [counted.saved() for counted in counters]
+    )
 
 
 def _named(point: Mapping[str, Any]) -> str:
@@ -251,7 +260,7 @@ def _rows(
                     totals, wanted.counters(scenario), journal[key], strict=True
                 ):
                     total.merge(part.restore(saved))
-            rows = wanted.rows(*totals)
+            rows = wanted.rows(scenario, *totals)
         campaign.notes.coarse_levels_db.update(_coarse_levels_db(rows, scenario))
         for row in rows:
             yield point | dict(zip(COLUMNS[1:], (scenario.samples, *row), strict=True))

@@ -37,6 +37,23 @@ def _numbers(given: ArrayLike) -> NDArray[Any]:
     return array
 
 
+def _matrix_shape(
+    array: NDArray[Any], wanted: tuple[int, ...], taps: int | None
+) -> tuple[int, ...]:
+    """`wanted` is that of the scenario. Without one, complex samples of three axes are matrices."""
+    is_complex = array.dtype.kind == "c"
+    if not wanted:
+        plausible = array.ndim == 3 and 1 < max(array.shape[1:]) <= 8 < len(array)
+        return array.shape[1:] if is_complex and plausible and taps is None else ()
+    shape = *wanted, *[taps] * bool(taps)
+    if array.shape[1:] not in (wanted, shape) or not is_complex:
+        raise InputError(
+            f"The array is {array.dtype} of shape {array.shape}, and the scenario is a matrix "
+            f"channel, so it must be complex, of shape (samples, {', '.join(map(str, shape))})."
+        )
+    return wanted
+
+
 def _shaped(array: NDArray[Any], taps: int | None) -> NDArray[Any]:
     """A view of the shape (samples,), or (samples, taps) for a delay line of that many taps."""
     if array.ndim == 2 and array.shape[1] == taps and len(array) > 1:
@@ -47,7 +64,10 @@ def _shaped(array: NDArray[Any], taps: int | None) -> NDArray[Any]:
         return array.squeeze()
     found = f"The array has the shape {array.shape}"
     if array.ndim > 2:
-        raise InputError(f"{found}, and must be (samples,) or (samples, taps). Pass one channel.")
+        raise InputError(
+            f"{found}, and must be (samples,), (samples, taps) or complex (samples, receive, "
+            "transmit). Pass one channel."
+        )
     if taps is not None:
         turn = " Pass array.T." if len(array) == taps else ""
         raise InputError(
@@ -110,10 +130,18 @@ class ArrayRecording(Recording):
     `options` are those of `Recording` that do not concern a file.
     """
 
-    def __init__(self, given: ArrayLike, taps: int | None = None, **options: Any) -> None:
-        self._array = _shaped(_numbers(given), taps)
-        self.has_taps = self._array.ndim == 2
-        _check_options(options, self.has_taps)
+    def __init__(
+        self,
+        given: ArrayLike,
+        taps: int | None = None,
+        matrix: tuple[int, ...] = (),
+        **options: Any,
+    ) -> None:
+        array = _numbers(given)
+        self.matrix_shape = _matrix_shape(array, matrix, taps)
+        self._array = array if self.matrix_shape else _shaped(array, taps)
+        self.has_taps = self._array.ndim == 2 + len(self.matrix_shape)
+        _check_options(options, self._array.ndim > 1)
         unit = _unit(self._array, options.pop("unit", None))
         _check_values(self._array, unit)
         if not unit.endswith("db") and not self._array.any():

@@ -2,6 +2,8 @@
 
 import threading
 import time
+from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 import zmq
@@ -23,12 +25,14 @@ class Direction:
     Args:
         name: "forward" or "return", for messages.
         link: What the samples pass through.
-        pull: The endpoint that the sender has bound.
-        serve: The endpoint to bind for the receiver.
+        pulls: The endpoint that the sender has bound for each of its antennas.
+        serves: The endpoint to bind for each of the receiver's.
         say: Takes each line of news.
     """
 
-    def __init__(self, name: str, link: Link, pull: str, serve: str, say: Say) -> None:
+    def __init__(
+        self, name: str, link: Link, pulls: Sequence[str], serves: Sequence[str], say: Say
+    ) -> None:
         self.name = name
         self.link = link
         self.pulled = 0
@@ -40,16 +44,23 @@ class Direction:
         self._say = lambda text: say(f"{name}: {text}")
         self._tail: int | None = None
         self._next_drain_s = 0.0
+        # What each antenna has sent ahead of the others.
+        self._ahead = [np.empty(0, np.complex64) for _ in pulls]
         # Kernels are compiled or loaded now, and not while a radio waits.
-        link(np.zeros(min(link.remaining_samples, 1), np.complex64))
+        link.run_out(1)
         link.reset()
         self._context = zmq.Context()
         try:
-            self.server = Server(self._context, serve, self._say)
-            self.puller = Puller(self._context, pull, self._say)
+            self._servers = [Server(self._context, address, self._say) for address in serves]
+            self._pullers = [Puller(self._context, address, self._say) for address in pulls]
         except BaseException:
             self.close()
             raise
+
+    @property
+    def server(self) -> Server:
+        """That of the antenna which is furthest behind."""
+        return max(self._servers, key=attrgetter("held"))
 
     def close(self) -> None:
         """Free the ports, once the last reply has left."""
@@ -58,7 +69,8 @@ class Direction:
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set. An error is kept in `error`, and sets it."""
         poller = zmq.Poller()
-        for end in (self.puller, self.server):
+        ends: list[Puller | Server] = [*self._pullers, *self._servers]
+        for end in ends:
             poller.register(end.socket, zmq.POLLIN)
             poller.register(end.monitor, zmq.POLLIN)
         try:
@@ -69,51 +81,69 @@ class Direction:
             self.error = error
             stop.set()
 
+    def _take(self, ready: dict[object, int]) -> list[Gains]:
+        """The samples that every antenna has sent."""
+        for n, puller in enumerate(self._pullers):
+            # A sender's last reply is taken before its going is noted.
+            blocks = puller.take() if puller.monitor in ready or puller.socket in ready else []
+            if puller.monitor in ready:
+                puller.watch()
+            blocks = [block for block in (self._ahead[n], *blocks) if block.size]
+            if blocks:
+                self._ahead[n] = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+        count = min(block.size for block in self._ahead)
+        taken = [block[:count] for block in self._ahead]
+        self._ahead = [block[count:] for block in self._ahead]
+        return taken
+
     def _turn(self, ready: dict[object, int]) -> None:
-        puller = self.puller
-        server = self.server
-        if server.monitor in ready:
-            server.watch()
-        if server.socket in ready:
-            server.listen()
-            server.answer()
-        # A sender's last reply is taken before its going is noted, and its first after its coming.
-        if puller.monitor in ready:
-            blocks = puller.take()
-            puller.watch()
-        else:
-            blocks = puller.take() if puller.socket in ready else []
+        for server in self._servers:
+            if server.monitor in ready:
+                server.watch()
+            if server.socket in ready:
+                server.listen()
+                server.answer()
+        blocks = self._take(ready)
         # The next block travels while this one is worked on.
-        self._ask(sum(block.size for block in blocks))
-        for block in blocks:
-            self._pass(block)
+        self._ask(blocks[0].size)
+        self._pass(np.stack(blocks, axis=1) if len(blocks) > 1 else blocks[0])
         if self._tail is None and not self.link.remaining_samples:
             self._end()
-        server.answer()
+        for server in self._servers:
+            server.answer()
         self._ask(0)
         # A receiver that counted the pass's samples may leave without those that were delayed.
-        if self._tail is not None and server.held <= (0 if server.receivers else self._tail):
-            self.finished = server.served > 0 or not server.held
+        last = self.server
+        if self._tail is not None and last.held <= (0 if last.receivers else self._tail):
+            self.finished = last.served > 0 or not last.held
 
     def _ask(self, in_hand: int) -> None:
         if self._tail is None:
-            if self.server.held + in_hand < MAX_HELD_SAMPLES:
-                self.puller.ask()
+            room = MAX_HELD_SAMPLES - self.server.held - in_hand
         elif time.monotonic() > self._next_drain_s:
             self._next_drain_s = time.monotonic() + _DRAIN_S
-            self.puller.ask()
+            room = MAX_HELD_SAMPLES
+        else:
+            return
+        for puller, ahead in zip(self._pullers, self._ahead, strict=True):
+            if ahead.size < room:
+                puller.ask()
+
+    def _put(self, y: Gains) -> None:
+        for server, own in zip(self._servers, np.atleast_2d(y.T), strict=True):
+            server.put(np.ascontiguousarray(own))
 
     def _pass(self, block: Gains) -> None:
-        self.discarded += max(block.size - self.link.remaining_samples, 0)
+        self.discarded += max(len(block) - self.link.remaining_samples, 0)
         block = block[: self.link.remaining_samples]
         if block.size:
-            self.server.put(self.link(block))
-            self.pulled += block.size
+            self._put(self.link(block))
+            self.pulled += len(block)
 
     def _end(self) -> None:
         tail = self.link.flush(whole=True)
-        self.server.put(tail)
-        self._tail = tail.size
+        self._put(tail)
+        self._tail = len(tail)
 
     @property
     def waits_for(self) -> str:
@@ -121,5 +151,6 @@ class Direction:
         if self.server.held:
             who = "the receiver to ask" if self.server.receivers else "a receiver"
             return f"{who} on {self.server.address}"
-        who = "samples from" if self.puller.connected else "a sender at"
-        return f"{who} {self.puller.address}"
+        puller = self._pullers[int(np.argmin([block.size for block in self._ahead]))]
+        who = "samples from" if puller.connected else "a sender at"
+        return f"{who} {puller.address}"

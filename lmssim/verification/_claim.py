@@ -1,0 +1,72 @@
+"""The scenario that samples are tested against, and what the user should know of the two."""
+
+from typing import Any
+
+from lmssim.core._sample_source import Source
+from lmssim.errors import InputError
+from lmssim.planning._elevation_steps import holds
+from lmssim.planning._resolve import resolve
+from lmssim.presets._tdl_profiles import NtnTdl
+from lmssim.scenario._base import Description
+from lmssim.scenario._scenario import Scenario
+from lmssim.synthesis import GENERATOR_VERSION
+from lmssim.theory._bundle_theory import BundleTheory
+
+
+def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
+    """The scenario to test against, with the source's own rate and length."""
+    scenario = against or source.scenario
+    if scenario is None:
+        raise InputError(
+            "A recording or an array has no scenario of its own. Give one with --against."
+        )
+    if against is None and source.generator_version == 1:
+        scenario = _as_first_made(scenario)
+    rate_hz = source.sample_rate_hz
+    if source.recording and source.recording.step_m and scenario.doppler_hz and not scenario.route:
+        # Over distance, the recording is replayed at the scenario's speed.
+        rate_hz = scenario.doppler_hz * scenario.wavelength_m / source.recording.step_m
+    if not rate_hz:
+        raise InputError("The recording is over distance, so the scenario needs one speed above 0.")
+    duration_s = source.samples / rate_hz
+    end_s = resolve(scenario.replace(duration_s=None)).first.geometry.end_s
+    duration_s = min(duration_s, end_s) if duration_s <= end_s + 1 / rate_hz else duration_s
+    return scenario.replace(sample_rate_hz=rate_hz, duration_s=duration_s)
+
+
+def _as_first_made(description: Any) -> Any:
+    """Generator version 1 let NTN-TDL's line of sight follow the satellite's direction."""
+    if isinstance(description, NtnTdl) and description.profile[0] in "cd":
+        return description.replace(direct_doppler_ratio="satellite")
+    if isinstance(description, Description) and holds(description, NtnTdl):
+        return description.replace(**{key: _as_first_made(value) for key, value in description})
+    return (
+        tuple(map(_as_first_made, description)) if isinstance(description, tuple) else description
+    )
+
+
+def verdict_notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:
+    notes = [*(source.recording.notes if source.recording else ()), *theory.bundle.notes]
+    if len(theory.state_names) > 1 and len(source.state_names) != len(theory.state_names):
+        notes.append("The samples do not carry the states, so those are checked by the level alone")
+    if source.generator_version != GENERATOR_VERSION:
+        notes.append(
+            f"The trace is from generator version {source.generator_version}, but its cross-fades "
+            "and its states along a pass are tested against today's"
+        )
+    if source.matrix_shape:
+        receive, transmit = divmod(source.entry, source.matrix_shape[1])
+        notes.append(
+            f"Checks and plots that name no entry are those of entry ({receive},{transmit})"
+        )
+    if theory.plan.has_rays:
+        notes.append(
+            "Each seed draws its own rays, so one run lies off the curves of theory, which are "
+            "those of all seeds. The checks allow for that"
+        )
+    if moving < 0.995:
+        notes.append(
+            f"{'Outages and stops' if theory.plan.geometry.services else 'Stops and crawls'}, "
+            f"{100 * (1 - moving):.0f} % of the time, are left out of the statistics"
+        )
+    return notes
