@@ -37,7 +37,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
         if language == "python":
             exec(code, names)
         elif language == "toml":
-            assert lmssim.Channel(tomllib.loads(code)).gains(0, 10).shape == (10,)
+            assert lmssim.Channel(tomllib.loads(code)).gains(0, 10).shape[0] == 10
         elif language == "sh" and "pytest" not in code:
             # The README's command also installs, which .ci/run has done.
             code = code.rpartition("&& .venv/bin/")[2]

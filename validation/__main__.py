@@ -11,6 +11,7 @@ SECTIONS = (
     "link",
     "noise",
     "satellite_link",
+    "matrices",
     "scaling",
     "models",
     "verdicts",

@@ -56,5 +56,5 @@ def report() -> str:
         "rain and tropospheric scintillation of `ka-london-rain`. Rates are in Msamples/s.",
         table(["terminal", "clear", "rain and scintillation", "slower by, %"], rows),
         f"Under a Walker pattern of 1,584 satellites, an hour takes {hour_s:.2f} s from the "
-        f"scenario to the first sample, and a day takes {day_s / hour_s:.1f} times that.",
+        f"scenario to the first sample, and a day takes {day_s:.2f} s.",
     )

@@ -71,6 +71,9 @@ class Source:
     def at_entry(self, entry: Any) -> "Source":
         return replace(self, entry=entry_index(self.matrix_shape, entry))
 
+    def entry_alone(self) -> "Source":
+        return replace(self, gains=lambda *window: self.line(self.gains(*window)), matrix_shape=())
+
     def line(self, block: Gains) -> Gains:
         """The one entry of a matrix. Any other block is one channel already."""
         if not self.matrix_shape:

@@ -1,5 +1,6 @@
 """Unbroken runs in a sequence: of states, or of fades and non-fades."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -200,13 +201,19 @@ class FadeDurations(_Durations):
 
     @property
     def mean_fade_s(self) -> float:
-        """The time below the level, over the number of fades that ended."""
-        return float(self._value(self._mean_lengths)[1])
+        """The mean length of the whole fades."""
+        return self._whole_mean_s(1)
 
     @property
     def mean_non_fade_s(self) -> float:
-        """The time above the level, over the number of fades that began."""
-        return float(self._value(self._mean_lengths)[0])
+        """The mean length of the whole times between fades."""
+        return self._whole_mean_s(0)
+
+    def _whole_mean_s(self, label: int) -> float:
+        samples, _, runs = self._value(self._parts)
+        cut_off = sum(run[1] for run in (self._first, self._latest) if run and run[0] == label)
+        count = runs[label].sum()
+        return float(self._unit * (samples[label] - cut_off) / count) if count else math.nan
 
     def _fade_cdf(self, sums: Floats, durations_s: ArrayLike) -> Floats:
         return self._duration_cdf(sums, 1, durations_s)

@@ -199,9 +199,11 @@ def _service(link: LinkSummary) -> Iterator[str]:
     edges_s = np.append(geometry.services.starts_s, math.inf).clip(0, geometry.end_s)
     out = geometry.services.satellites < 0
     if out_s := np.diff(edges_s)[out].sum():
+        first_s, last_s = edges_s[out.argmax() :][:2]
         yield (
-            f"For {out_s:.4g} s of the first {geometry.end_s:g} s no satellite is above "
-            f"min_elevation_deg, and the gain is zero, first at {edges_s[out.argmax()]:.1f} s"
+            f"From {first_s:.1f} to {last_s:.1f} s no satellite is above min_elevation_deg, and "
+            f"the gain is zero. Over {geometry.end_s / 3600:.3g} h that holds for "
+            f"{100 * out_s / geometry.end_s:.2g} % of the time"
         )
 
 

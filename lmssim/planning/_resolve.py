@@ -28,6 +28,7 @@ from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation, Ha
 from lmssim.scenario._motion import ManySatellites
 from lmssim.scenario._plan import AntennaElement, Bundle, Curve, Geometry, LinkPlan
 from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._spectrum_directions import AllAzimuths
 from lmssim.scenario._tdl import MAX_TAPS
 from lmssim.scenario._zones import Zones, reduce_zone, zone_names
 from lmssim.units import Floats, amplitude
@@ -215,6 +216,13 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
         for element in [AntennaElement((a.forward_m, a.left_m, a.up_m), pattern, patterns)]
     ] + _satellite_links(scenario, diversity.satellites or ())
     plans = on_one_line_together(plans)
+    if diversity.antennas and not all(
+        isinstance(g.spectrum, AllAzimuths) for g in plans[0].scatter
+    ):
+        raise ScenarioError(
+            "diversity.antennas need waves from all azimuths, which a tap's own scattering does "
+            'not have. Use "clarke", "aulin" or "parsons", or use [mimo].'
+        )
     if diversity.state_correlation is None:
         return plans
     if plans[0].taps.delays_s is not None:

@@ -109,11 +109,12 @@ class LiteralRuns:
             return ray_sum(spectrum, random_for(("rays", process.tap)), self.count, x, points.runs)
         if plan.element:
             elements = [link.element for link in self._bundle.links if link.element]
-            name = process.slot, spectrum.cut, process.doppler_ratio
+            name = waves = process.slot, spectrum.cut, process.doppler_ratio
             table = self._once(
-                name,
-                lambda: antenna_tables(spectrum, elements, plan.wavelength_m, random_for(name)),
+                (waves, type(spectrum)),
+                lambda: antenna_tables(spectrum, elements, plan.wavelength_m, random_for(waves)),
             )[elements.index(plan.element)]
+            name = (waves, process.tap) if process.tap else name
         else:
             table = self._once(spectrum, lambda: scatter_table(spectrum))
         if process.mixing:

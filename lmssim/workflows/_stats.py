@@ -145,6 +145,7 @@ def stats(
         powers = TapPowers(samples.taps)
         durations = _duration_counters(samples, fade_db, average_s)
         received = Statistics(1, [0])
+        heard = samples if entry is None else samples.entry_alone()
         stride = 1 + samples.samples // _BAND_INSTANTS
         if bandwidth_hz is not None and delays_s is None:
             raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
@@ -162,8 +163,8 @@ def stats(
             statistics.update(gains)
             for counter in durations:
                 counter.update(gains)
-            if samples.snr:
-                received.update(np.sqrt(samples.snr(start, stop)))
+            if heard.snr:
+                received.update(np.sqrt(heard.snr(start, stop)))
             if delays_s is not None:
                 powers.update(block)
             for band in bands:

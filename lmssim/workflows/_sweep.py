@@ -36,6 +36,7 @@ from lmssim.planning._unused_keys import levels_follow_elevation
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
+from lmssim.verification._run_length import outlasts
 from lmssim.workflows import _executors
 from lmssim.workflows._run import is_done, run
 from lmssim.workflows._run_notes import crossing_note, unresolved
@@ -45,6 +46,10 @@ MAX_JOBS = 1_000_000
 WINDOW_SAMPLES = 1 << 27
 # Of the warnings, and of the plain notes, this many are spelt out.
 _MOST_NOTES = 10
+_ONE_DRAW = (
+    "Each run is one draw of the rain or the rays, and standard_error, which comes from within a "
+    "run, does not show that. Compare many seeds"
+)
 COLUMNS = ("seed", "samples", "statistic", "level_db", "snr_db", "value", "standard_error")
 
 
@@ -141,9 +146,11 @@ class _Notes:
     def add(self, point: Mapping[str, Any], scenario: Scenario) -> None:
         bundle = resolve(scenario)
         self._points += 1
-        self._counts.update(bundle.notes)
-        self._cautions.update(bundle.cautions(OF_CHANNEL))
-        for note in bundle.notes:
+        one_draw = bundle.first.has_rays or outlasts(bundle.first, scenario.duration_s or 0)
+        own = [_ONE_DRAW] * one_draw
+        self._counts.update([*bundle.notes, *own])
+        self._cautions.update([*bundle.cautions(OF_CHANNEL), *own])
+        for note in (*bundle.notes, *own):
             self._first.setdefault(note, _named(point))
         varied = "elevation_deg" in (key.strip().lower() for key in point)
         self._elevation_is_idle &= varied and not levels_follow_elevation(scenario, bundle)

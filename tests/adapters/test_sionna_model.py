@@ -124,3 +124,10 @@ def test_independent_examples_follow_sionnas_seed(model_type, monkeypatch):
     assert abs(np.vdot(first_tap[0, :, 0], first_tap[1, :, 0])) < 4 * 2000**0.5
     # Within an example the gain moves by J0(2 pi f_m / rate).
     assert np.vdot(first_tap[0, :, 0], first_tap[0, :, 1]).real > 0.9 * 2000
+
+
+def test_a_matrix_fills_both_antenna_axes(model_type):
+    channel = lmssim.Channel(lmssim.load("tdl", mimo={"receive": 3, "transmit": 2}))
+    gains, _ = model_type(channel)(BATCH, STEPS, RATE_HZ)
+    expected = channel.gains_at((STEPS + np.arange(STEPS)) / RATE_HZ)
+    assert_array_equal(gains.values[1, 0, :, 0], np.moveaxis(expected, 0, -1))

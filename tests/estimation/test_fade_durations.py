@@ -31,3 +31,8 @@ def test_a_city_s_averaged_fades_last_far_longer_than_its_mean_fade(cli):
     assert plain["mean_fade_s"] == pytest.approx(lmssim.Theory("p681-urban").afd_s(-10), rel=0.2)
     assert averaged["mean_fade_s"] > 10 * plain["mean_fade_s"]
     assert "0.1" in cli("stats", "p681-urban", "--fade-db=-10", "--average-s", 0.1).out
+
+
+def test_a_fade_that_is_cut_off_is_not_in_the_mean():
+    counter = lmssim.FadeDurations(1, -10).update([0.1, *[1, 1, 0.1, 0.1, 0.1] * 4])
+    assert (counter.fades, counter.mean_fade_s, counter.mean_non_fade_s) == (3, 3, 2)

@@ -182,3 +182,19 @@ def test_a_damaged_trace_is_no_recording(tmp_path):
         file["gain"][100:200] = 0
     with pytest.raises(lmssim.TraceError):
         lmssim.open_recording("a.h5", column="gain", sample_rate_hz=2000)
+
+
+@pytest.mark.parametrize(
+    "days", [("2024-03-05", "2024-03-06"), ("20240305", "20240306"), ("13.03.2024", "14.03.2024")]
+)
+@pytest.mark.parametrize("minute", [13, 0])
+def test_a_date_in_a_column_of_its_own_parts_two_drives(tmp_path, days, minute):
+    rows = [
+        f"{day},9:{first + n // 60:02}:{n % 60:02},-80"
+        for day, first in zip(days, (1, minute), strict=True)
+        for n in range(600)
+    ]
+    path = tmp_path / "days.csv"
+    path.write_text("\n".join(["Date,Time,RSSI (dBm)", *rows]))
+    found = lmssim.stats(path, [-10])
+    assert (found["samples"], found["cdf"][0]) == (1200, 0)

@@ -85,7 +85,7 @@ def new_link():
 @pytest.fixture
 def direction():
     stop = threading.Event()
-    running = Direction("forward", new_link(), *free_addresses(2), say=print)
+    running = Direction("forward", new_link(), *zip(free_addresses(2)), say=print)
     thread = threading.Thread(target=running.run, args=(stop,))
     thread.start()
     yield running
@@ -96,7 +96,7 @@ def direction():
 
 def test_a_count_is_honoured_and_any_split_gives_the_links_bits(direction, radio):
     x = waveform(300_000)
-    sender = radio(zmq.REP, direction.puller.address)
+    sender = radio(zmq.REP, direction._pullers[0].address)
     for block in np.split(x, [1, 1, 700, 5000]):
         send(sender, block)
     until(lambda: direction.pulled == x.size)
@@ -112,7 +112,7 @@ def test_a_count_is_honoured_and_any_split_gives_the_links_bits(direction, radio
 
 def test_no_sample_is_lost_to_a_pause_or_a_restart_of_either_peer(direction, radio):
     x = waveform(3000)
-    sender = radio(zmq.REP, direction.puller.address)
+    sender = radio(zmq.REP, direction._pullers[0].address)
     receiver = radio(zmq.REQ, direction.server.address)
     sender.recv()
     time.sleep(1.5)
@@ -125,8 +125,8 @@ def test_no_sample_is_lost_to_a_pause_or_a_restart_of_either_peer(direction, rad
     time.sleep(0.1)
     sender.close()
     receiver.close()
-    until(lambda: not direction.puller.connected and not direction.server.receivers)
-    sender = radio(zmq.REP, direction.puller.address)
+    until(lambda: not direction._pullers[0].connected and not direction.server.receivers)
+    sender = radio(zmq.REP, direction._pullers[0].address)
     send(sender, x[1000:2000])
     send(sender, x[2000:])
     y.append(pull(radio(zmq.REQ, direction.server.address), 2000))
@@ -134,7 +134,7 @@ def test_no_sample_is_lost_to_a_pause_or_a_restart_of_either_peer(direction, rad
 
 
 def test_without_a_receiver_it_stops_pulling(direction, radio):
-    sender = radio(zmq.REP, direction.puller.address)
+    sender = radio(zmq.REP, direction._pullers[0].address)
     for _ in range(4):
         send(sender, np.zeros(MAX_HELD_SAMPLES // 4, np.complex64))
     assert not sender.poll(300)
@@ -153,7 +153,7 @@ def test_without_a_receiver_it_stops_pulling(direction, radio):
     ],
 )
 def test_a_malformed_reply_is_named(direction, radio, parts, said):
-    send(radio(zmq.REP, direction.puller.address), *parts)
+    send(radio(zmq.REP, direction._pullers[0].address), *parts)
     until(lambda: direction.error)
     assert isinstance(direction.error, InputError)
     assert said in str(direction.error)
@@ -167,7 +167,7 @@ def test_a_malformed_request_is_named(direction, radio):
 
 @pytest.mark.parametrize("kind", [zmq.PUB, zmq.PUSH])
 def test_a_sender_of_the_wrong_kind_is_named(direction, radio, kind):
-    radio(kind, direction.puller.address)
+    radio(kind, direction._pullers[0].address)
     until(lambda: direction.error)
     assert "not a ZeroMQ REP socket" in str(direction.error)
 
@@ -296,3 +296,25 @@ def test_another_carrier_keeps_the_states(name, keys):
 def test_a_carrier_with_another_published_set_is_refused_by_name():
     with pytest.raises(InputError, match=r"3\.8 GHz, urban.* in place of .*2\.2 GHz, urban"):
         return_channel(lmssim.Channel("p681-urban"), 3.8e9)
+
+
+def test_each_antenna_has_sockets_of_its_own_and_the_return_is_the_transpose(command, radio):
+    addresses = free_addresses(6)
+    options = ["--pull", "--serve", "--return-pull", "--return-serve"]
+    ports = addresses[:2], addresses[2:3], addresses[3:4], addresses[4:]
+    words = [word for pair in zip(options, map(",".join, ports), strict=True) for word in pair]
+    senders = [radio(zmq.REP, address) for address in (*ports[0], *ports[2])]
+    x = waveform(3000).reshape(3, 1000)
+    with subprocess.Popen(
+        [*command, "bridge", "mimo-2x2", "--set=mimo.receive=1", *words]
+    ) as bridge:
+        try:
+            for block in np.split(x[0], [10, 700]):
+                send(senders[0], block)
+            send(senders[1], x[1])
+            send(senders[2], x[2])
+            y = [pull(radio(zmq.REQ, address), 1000) for address in (*ports[1], *ports[3])]
+        finally:
+            bridge.kill()
+    h = lmssim.Channel(lmssim.load("mimo-2x2", mimo={"receive": 1})).gains(0, 1000)[:, 0].T
+    assert np.allclose(y, [(h * x[:2]).sum(axis=0), *(h * x[2])], atol=1e-5)

@@ -131,7 +131,15 @@ def test_theory_counts_the_joint_blockage():
         ),
         (RAYLEIGH, {"satellites": TWO, "state_correlation": 0.5}, "needs states"),
         (RAYLEIGH, {"antennas": [{}, {}], "state_correlation": 0.5}, "no effect"),
-        (tdl((0, RAYLEIGH)), {"satellites": TWO}, "flat"),
+        (tdl((0, ON_OFF)), {"satellites": TWO, "state_correlation": 0.5}, "delay line"),
+        (
+            {
+                "kind": "tdl",
+                "taps": [{"delay_s": 0, "model": RAYLEIGH, "scattering": {"kind": "flat"}}],
+            },
+            {"antennas": [{}, {}]},
+            "all azimuths",
+        ),
     ],
 )
 def test_the_impossible_is_refused(model, diversity, message):

@@ -118,6 +118,7 @@ def test_a_long_replay_is_the_same_in_any_window():
     ("text", "more"),
     [
         ("state,length_m\ngood,2\nbad,1\nbad,1\ngood,1\n", {}),
+        ("state,length_m\ngood,2\nbad,2\ngood,1\n", {}),
         ("Length (km);State\n0,002;GOOD\n0,002;Bad\n0,001;good\n", {}),
         ("state\tduration_ms\ngood\t200\nbad\t200\ngood\t100\n", {}),
         ("time_s,x,state\n7,1,good\n7.1,1,good\n7.2,1,bad\n7.3,1,bad\n7.4,1,good\n", {}),
@@ -128,6 +129,12 @@ def test_a_table_of_states_in_any_spelling(cli, text, more):
     Path("states.csv").write_text(text)
     states = whole(driving(LUTZ | {"replay": {"file": "states.csv", **more}}))[1]
     assert states.tolist() == [0] * 200 + [1] * 200 + [0] * 100
+
+
+def test_a_table_of_two_rows(cli):
+    Path("states.csv").write_text("state,length_m\ngood,2\nbad,1\n")
+    states = whole(driving(LUTZ | {"replay": {"file": "states.csv"}}))[1]
+    assert states.tolist() == [0] * 200 + [1] * 100
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,10 @@ def _from_table(table: Table, codes: Any) -> dict[str, Any]:
     steps = np.diff(numbers) if cumulative else numbers
     # The last row of a series lasts as long as the one before it.
     steps = scale * (np.append(steps, steps[-1]) if cumulative else steps)
+    for row in np.flatnonzero(steps <= 0)[: int(cumulative)]:
+        raise ScenarioError(
+            f'"{extent.name:.40}" of {path} does not rise at row {row + 2}. Sort it.'
+        )
     for row in np.flatnonzero(~(np.isfinite(values) & (steps > 0) & np.isfinite(steps)))[:1]:
         raise ScenarioError(
             f'Row {row + 1} of {path} has no state, or no positive length by "{extent.name:.40}".'

@@ -21,7 +21,7 @@ from lmssim.errors import InputError
 from lmssim.io._encoding import encoding_of
 from lmssim.io._temporary import scratch_folder
 from lmssim.io.recordings._columns import Column, Table, stored
-from lmssim.io.recordings._dates import AmbiguousDate, Clock
+from lmssim.io.recordings._dates import DAY, AmbiguousDate, Clock, dated
 from lmssim.io.recordings._dialect import BLANKS, COMMENT, sniff, split, to_number
 from lmssim.io.recordings._packed import blocks_of
 
@@ -77,6 +77,11 @@ class _Reader:
         self.notes = list[str]()
         self._date_order = date_order
         self._clocks = list[Clock]()
+        self._day = self.dialect.day_column
+        if self._day is not None and "clock" in self.dialect.kinds:
+            # It becomes part of the stamps, and is no longer a column to choose.
+            self.notes.append(f'"{self.columns[self._day].name:.60}" gives the times their date')
+            self.columns[self._day] = Column("", "text")
 
     def _by_arrow(self, chunk: bytes, wanted: list[int]) -> list[NDArray[Any]]:
         import pyarrow as pa
@@ -173,6 +178,8 @@ class _Reader:
                     "The file may be cut short or damaged. Mend the line, or start it with #."
                 )
             for column, n in zip(values, wanted, strict=True):
+                if self.columns[n].kind == "clock" and self._day is not None:
+                    cells[n] = dated(cells[self._day], cells[n])
                 is_text = self.columns[n].kind == "text"
                 column.append(cells[n] if is_text else self._cell(cells[n], n, number))
         return [np.array(column) for column in values]
@@ -189,6 +196,17 @@ class _Reader:
                     yield pending.popleft()
             yield from pending
 
+    def _days_in(self, chunk: bytes) -> set[str]:
+        """The dates of a chunk's first and last row."""
+        lines = chunk.strip().partition(b"\n")[0], chunk.strip().rpartition(b"\n")[2]
+        rows = (split(line.decode(errors="replace"), self.dialect.separator) for line in lines)
+        day = self._day
+        return {
+            row[day]
+            for row in rows
+            if day is not None and day < len(row) and DAY.fullmatch(row[day])
+        }
+
     def load(self, columns: Sequence[Column]) -> None:
         wanted = list(
             dict.fromkeys(n for c in columns for n, own in enumerate(self.columns) if own is c)
@@ -201,6 +219,7 @@ class _Reader:
         line = self.dialect.skipped + 1
         rows = 0
         empty = False
+        days = set[str]()
         for chunk, parsed in self._parsing(wanted):
             try:
                 arrays = parsed.result()
@@ -214,9 +233,15 @@ class _Reader:
             for path, array, dtype in zip(files, arrays, dtypes, strict=True):
                 with path.open("ab") as file:
                     file.write(np.ascontiguousarray(array, dtype).data)
+            days |= self._days_in(chunk)
             empty |= len(self.columns) == 1 and b"\n\n" in chunk.strip()
             line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
             rows += len(arrays[0])
+        if len(days) > 1 and self._day is not None and self.columns[self._day].name:
+            self.notes.append(
+                f'The date in "{self.columns[self._day].name:.60}" changes, and is not used. If '
+                "the time starts again each day, write it as 10:15:00"
+            )
         if empty:
             self.notes.append(
                 "Empty lines were skipped. If they mark a lost signal, write NaN in them"

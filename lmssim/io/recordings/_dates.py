@@ -28,7 +28,17 @@ SPACED_CLOCK = re.compile(
     r"(?: [ap]m)?(?: (?:utcg?|gmt)|z|[+-]\d\d:?\d\d)?(?!\S)",
     re.IGNORECASE,
 )
+DAY = re.compile(rf"{_WEEKDAY}(?:{_DATE}|20\d{{6}})", re.IGNORECASE)
 DATE_ORDERS = ("dmy", "mdy")
+
+
+def dated(day: str, stamp: str) -> str:
+    """A stamp without a date takes that of another cell."""
+    found = CLOCK.fullmatch(stamp)
+    if not (found and not found["date"]):
+        return stamp
+    # The comma keeps the stamp from being read as ISO 8601, which allows no hour of one digit.
+    return f"{day}, {stamp}" if day else stamp
 
 
 class AmbiguousDate(ValueError):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lmssim.errors import InputError
 from lmssim.io.recordings._columns import MAX_COLUMNS
-from lmssim.io.recordings._dates import CLOCK, SPACED_CLOCK
+from lmssim.io.recordings._dates import CLOCK, DAY, SPACED_CLOCK
 from lmssim.io.recordings._vocabulary import UNITS, words_of
 
 BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "nil", "<na>"}
@@ -69,6 +69,8 @@ class Dialect:
     kinds: list[str]
     # How many lines come before the data.
     skipped: int
+    # The column that holds a date alone, if there is just one.
+    day_column: int | None = None
 
 
 def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
@@ -83,7 +85,9 @@ def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
     for column in zip(*fitting, strict=True):
         seen = Counter(column)
         kind = "complex" if seen["complex"] else "clock" if seen["clock"] > seen["real"] else "real"
-        kinds.append("text" if seen["text"] > max(seen[kind] + seen["real"], 2) else kind)
+        # A word or two among numbers are damage, unless there are no numbers.
+        numbers = seen[kind] + seen["real"]
+        kinds.append("text" if seen["text"] > max(numbers, 2 * bool(numbers)) else kind)
     usable = sum(kind != "text" for kind in kinds) / width
     return kinds, widths[width] / len(rows) * (1 + usable)
 
@@ -204,6 +208,11 @@ def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
         if kind in ("real", "complex")
     ]
     commas, points = (sum(mark in cell for cell in cells) for mark in ",.")
-    return Dialect(
-        separator, decimal or ("," if commas > points else "."), names, kinds, next(damaged, start)
-    )
+    days = [
+        n
+        for n, cell in enumerate(rows[0][: len(kinds)] if rows else ())
+        if DAY.fullmatch(cell) and (kinds[n] == "text" or "date" in words_of(names[n]))
+    ]
+    mark = decimal or ("," if commas > points else ".")
+    day_column = days[0] if len(days) == 1 else None
+    return Dialect(separator, mark, names, kinds, next(damaged, start), day_column)

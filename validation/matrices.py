@@ -1,0 +1,96 @@
+"""Matrix channels: their speed and memory, their verdicts, and a real Sionna link."""
+
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+import lmssim
+from validation import peers
+from validation.tables import section, table
+from validation.timing import WINDOW, at_doppler, best_rates, generating, one_core
+
+TWO = {"transmit": 2, "receive": 2}
+SEEDS = 40
+WRONG_SEEDS = 10
+_PEAK_MB = """
+import resource, sys, lmssim
+for block in lmssim.Channel("ntn-cdl-c").blocks(stop=int(sys.argv[1])): pass
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+"""
+
+
+def _generating(name: str, **keys: Any) -> Any:
+    scenario = at_doppler(name, 0.01, **keys)
+    shape = lmssim.Channel(scenario).gains(0, 0).shape[1:]
+    return generating(scenario, np.zeros((WINDOW, *shape), np.complex64))
+
+
+def _speed() -> list[str]:
+    cases: dict[str, tuple[str, dict[str, Any]]] = {
+        "Rayleigh, independent": ("rayleigh", {"mimo": TWO}),
+        "Rayleigh, medium correlation": ("rayleigh", {"mimo": TWO | {"correlation": "medium"}}),
+        "`p681-urban`, dual-polarised": ("p681-urban", {"polarization": {}}),
+    }
+    rows = []
+    with one_core():
+        for title, (name, keys) in cases.items():
+            rates = best_rates({"one": _generating(name), "four": _generating(name, **keys)}, 15)
+            rows.append(
+                (
+                    title,
+                    round(rates["one"]),
+                    round(rates["four"]),
+                    round(rates["one"] / rates["four"], 1),
+                )
+            )
+        ours = 12 * best_rates({"cdl": _generating("ntn-cdl-c", model={"profile": "D"})}, 8)["cdl"]
+        theirs = (
+            float(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_matrices.py", "cdl")) / 1e6
+        )
+    short, long = (int(peers.output(sys.executable, "-c", _PEAK_MB, n)) for n in (10**6, 10**8))
+    return [
+        "Millions of instants a second on one thread, at f_m Ts = 0.01.",
+        table(["2 x 2 channel", "one link", "the matrix", "cost in links"], rows),
+        f"A dual-polarised NTN-CDL-D makes {ours:.0f} million gains a second, counting each tap and "
+        f"pair of antennas. That is {ours / theirs:.0f} times the {theirs:.1f} million of Sionna's "
+        f"CDL-D. A process that streams NTN-CDL-C peaks at {short} MB over a million instants, and "
+        f"at {long} MB over a hundred million.",
+    ]
+
+
+def _verdicts() -> str:
+    cases: dict[str, tuple[lmssim.Scenario, dict[str, Any]]] = {
+        "`mimo-2x2`; a correlation of 0.4 for 0.3": (
+            lmssim.load("mimo-2x2"),
+            {"mimo.transmit_correlation": 0.4},
+        ),
+        "`dual-polarized`; XPD 14 dB for 15": (
+            lmssim.load("dual-polarized"),
+            {"polarization.xpd_db": 14},
+        ),
+        "`ntn-cdl-c`; K 9 dB for 10": (lmssim.load("ntn-cdl-c"), {"model.k_factor_db": 9}),
+    }
+    rows = []
+    for title, (claimed, changes) in cases.items():
+        wrong = lmssim.load(claimed, **changes)
+        passed = sum(lmssim.verify(claimed.replace(seed=seed)).passed for seed in range(SEEDS))
+        verdicts = [
+            lmssim.verify(wrong.replace(seed=n), claimed).verdict for n in range(WRONG_SEEDS)
+        ]
+        rows.append((title, f"{passed} of {SEEDS}", f"{verdicts.count('fail')} of {WRONG_SEEDS}"))
+    return table(["scenario; its fault", "right traces that pass", "wrong ones that fail"], rows)
+
+
+def _sionna_link() -> str:
+    rates = json.loads(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_matrices.py", "link"))
+    return (
+        f"Two QPSK streams on OFDM in Sionna, over a 2 x 2 NTN-TDL-A with zero forcing at 10 dB each, "
+        f"have the BER {np.mean(rates):.4f} ± {np.std(rates, ddof=1) / len(rates) ** 0.5:.4f}. The "
+        f"closed form is {(1 - (5 / 6) ** 0.5) / 2:.4f}."
+    )
+
+
+def report() -> str:
+    return section("Matrix channels", *_speed(), _verdicts(), _sionna_link())
