@@ -15,9 +15,9 @@ TWO = {"transmit": 2, "receive": 2}
 SEEDS = 40
 WRONG_SEEDS = 10
 _PEAK_MB = """
-import resource, sys, lmssim
+import sys, lmssim
 for block in lmssim.Channel("ntn-cdl-c").blocks(stop=int(sys.argv[1])): pass
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) // 1024)
 """
 
 
@@ -53,10 +53,10 @@ def _speed() -> list[str]:
     return [
         "Millions of instants a second on one thread, at f_m Ts = 0.01.",
         table(["2 x 2 channel", "one link", "the matrix", "cost in links"], rows),
-        f"A dual-polarised NTN-CDL-D makes {ours:.0f} million gains a second, counting each tap and "
-        f"pair of antennas. That is {ours / theirs:.0f} times the {theirs:.1f} million of Sionna's "
-        f"CDL-D. A process that streams NTN-CDL-C peaks at {short} MB over a million instants, and "
-        f"at {long} MB over a hundred million.",
+        f"A dual-polarised NTN-CDL-D makes {ours:.0f} million gains a second, counting each tap "
+        f"and pair of antennas. That is {ours / theirs:.0f} times the {theirs:.1f} million of "
+        f"Sionna's CDL-D. A process that streams NTN-CDL-C peaks at {short} MB over a million "
+        f"instants, and at {long} MB over a hundred million.",
     ]
 
 
@@ -86,8 +86,8 @@ def _verdicts() -> str:
 def _sionna_link() -> str:
     rates = json.loads(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_matrices.py", "link"))
     return (
-        f"Two QPSK streams on OFDM in Sionna, over a 2 x 2 NTN-TDL-A with zero forcing at 10 dB each, "
-        f"have the BER {np.mean(rates):.4f} ± {np.std(rates, ddof=1) / len(rates) ** 0.5:.4f}. The "
+        f"Two QPSK streams on OFDM in Sionna, over a 2 x 2 NTN-TDL-A with zero forcing at 10 dB "
+        f"each, have the BER {np.mean(rates):.4f} ± {np.std(rates, ddof=1) / 32**0.5:.4f}. The "
         f"closed form is {(1 - (5 / 6) ** 0.5) / 2:.4f}."
     )
 

@@ -10,7 +10,9 @@ from lmssim.scenario._plan import Bundle
 from lmssim.synthesis._diversity import Combiner
 from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._handover import Handovers
-from lmssim.synthesis._sampler import BLOCK
+from lmssim.synthesis._sampler import BLOCK, mend
+from lmssim.synthesis._thread_cache import ThreadCache
+from lmssim.synthesis._upsampling import filter_columns, filter_weights
 from lmssim.units import Floats, Gains
 
 # The rows of all entries, which stay in the cache until they are interleaved.
@@ -24,12 +26,46 @@ class Entries:
         self._links = links
         self._taps = taps
         self.states = links[0].states
+        samplers = [tap for link in links if isinstance(link, Generator) for tap in link.taps]
+        alike = all(one.plain and one.stride == samplers[0].stride for one in samplers)
+        # These can be interpolated side by side, straight into the output.
+        self._samplers = samplers if alike else []
+        self._weights = filter_weights(samplers[0].stride) if self._samplers else None
+        self._coarse: ThreadCache[Gains | None] = ThreadCache()
 
     def rows(self, start: int, out: Gains) -> None:
         for n, link in enumerate(self._links):
             link.rows(start, out[n * self._taps : (n + 1) * self._taps])
 
+    def _side_by_side(self, index: int) -> Gains | None:
+        """The coarse gains of a tile, (points, rows)."""
+        rows = [sampler.tile(index).coarse for sampler in self._samplers]
+        if not all(row.size for row in rows):
+            return None
+        coarse = np.empty((rows[0].size, len(rows)), np.complex64)
+        _interleave(np.array(rows).view(np.float64), coarse.view(np.float64))
+        return coarse
+
     def gains(self, start: int, out: Gains) -> None:
+        if not (self._samplers and out.flags.c_contiguous):
+            self._by_rows(start, out)
+            return
+        size = self._samplers[0].tile_size
+        done = 0
+        while done < len(out):
+            index, first = divmod(start + done, size)
+            part = out[done : done + size - first]
+            part = part.reshape(len(part), -1)
+            if (coarse := self._coarse.get(index, self._side_by_side)) is None:
+                self._by_rows(start + done, part)
+            else:
+                filter_columns(self._weights, coarse.view(np.float32), first, part.view(np.float32))
+                for sampler, column in zip(self._samplers, part.T, strict=True):
+                    if (tile := sampler.tile(index)).broken.size:
+                        mend(tile.broken, tile.exact, sampler.stride, first, column)
+            done += len(part)
+
+    def _by_rows(self, start: int, out: Gains) -> None:
         width = len(self._links) * self._taps
         size = min(max(_VALUES >> (width - 1).bit_length(), 1 << 11), BLOCK)
         # Rows that are a power of two apart would evict each other from the cache.

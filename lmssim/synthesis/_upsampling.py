@@ -102,3 +102,41 @@ def _cubic(stride: int, coarse: Gains, first: int, out: Singles) -> None:
         for n in range(0, size, LANES):
             store(out, at + n, size - n, fma(fma(fma(cube, t, square), t, line), t, here))
             t = t + step * _SAMPLES
+
+
+def filter_weights(stride: int) -> Singles:
+    """The six-point filter's, (sample within the stride, point)."""
+    by_lane = _filter_tables(stride)[0].swapaxes(0, 1).reshape(POINTS, -1)
+    return np.ascontiguousarray(by_lane[:, : 2 * stride : 2].T)
+
+
+def uses_filter(cycles_per_sample: float) -> bool:
+    return (
+        _CUBIC_BAND / _CUBIC_STRIDES[-1] < cycles_per_sample <= _FILTER_BAND / _FILTER_STRIDES[-1]
+    )
+
+
+@kernel
+def filter_columns(weights: Singles, coarse: Singles, first: int, out: Singles) -> None:
+    """The same arithmetic as the filter's, on many gains that lie side by side in each row."""
+    stride = len(weights)
+    count, width = out.shape
+    source = coarse.reshape(-1)
+    target = out.reshape(-1)
+    for k in range(first // stride, (first + count - 1) // stride + 1):
+        low = max(first - k * stride, 0)
+        high = min(first + count - k * stride, stride)
+        for column in range(0, width, LANES):
+            left = width - column
+            at = k * width + column
+            a = load(source, at, left)
+            b = load(source, at + width, left)
+            c = load(source, at + 2 * width, left)
+            d = load(source, at + 3 * width, left)
+            e = load(source, at + 4 * width, left)
+            f = load(source, at + 5 * width, left)
+            place = (k * stride - first) * width + column
+            for n in range(np.uint64(low), np.uint64(high)):
+                total = fma(c, weights[n, 2], fma(b, weights[n, 1], a * weights[n, 0]))
+                total = fma(f, weights[n, 5], fma(e, weights[n, 4], fma(d, weights[n, 3], total)))
+                store(target, place + np.int64(n) * width, left, total)

@@ -24,6 +24,7 @@ CASES = {
     "pass": lmssim.load("leo-s-band", polarization={"ports": "linear", "faraday_deg": 30}),
     "handover": scenario(loo(), 10, polarization={}, satellite=WALKER),
     "route": lmssim.load("city-drive", mimo=MEDIUM),
+    "states": lmssim.load("lutz-city", polarization={}),
     "rays": lmssim.load("ntn-cdl-c"),
     "diversity": scenario(ECHOES, diversity=PAIR),
 }
@@ -39,6 +40,8 @@ def test_any_split_and_any_instants_give_the_same_gains(name):
         assert_array_equal(other.gains(start, start + count), whole[start : start + count])
 
     window()
+    # An output that is not contiguous takes another way through the code.
+    assert_array_equal(other.gains(0, 300_000, np.asfortranarray(0 * whole)), whole)
     samples = np.arange(0, 300_000, 997)[::-1]
     assert error_db(other.gains_at(samples / other.sample_rate_hz), whole[samples]) < -70
     some = lmssim.realizations(CASES[name], 50, 7)
