@@ -21,6 +21,7 @@ ESTIMATORS = {
     "Autocorrelation": ((1000, [0, 1, 5]), GAINS, ["normalized"]),
     "DopplerSpectrum": ((1000, 64), GAINS, ["density"]),
     "FadeDurations": ((1000, 0), GAINS, ["fade_cdf", [0.001, 0.003]]),
+    "MatrixStatistics": ((2, 2), GAINS.reshape(-1, 2, 2), ["entry_powers_db"]),
     "PhaseHistogram": ((), GAINS, ["pdf"]),
     "StateStatistics": ((2,), (GAINS.real > 0).astype(int), ["mean_lengths_m"]),
     "Statistics": ((1000,), GAINS, ["lcr_hz"]),

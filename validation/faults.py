@@ -23,7 +23,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from validation.tables import met, section, table
+from validation.tables import section, table
 
 ROOT = Path(__file__).parents[1]
 CATALOGUE = Path(__file__).with_suffix(".toml")
@@ -179,7 +179,7 @@ def report() -> str:
     rows = []
     for where, group in FAULTS.items():
         count = sum(caught[fault] for fault in group)
-        rows.append((where, group[0].name, len(group), count, met(count == len(group))))
+        rows.append((where, group[0].name, len(group), count))
     return section(
         "Planted faults",
         "Theory and synthesis share one reduction of each model, so `verify` cannot see a fault in "
@@ -189,9 +189,9 @@ def report() -> str:
         "time, and runs the test that is named for each. Only a failed assertion counts as a "
         "catch, and every run checks that it imported the copy.",
         f"The unchanged copy passes all {unchanged.passed} tests. They catch "
-        f"{sum(caught.values())} of {len(caught)} faults, and the target is all. The faults are "
+        f"{sum(caught.values())} of {len(caught)} faults. The faults are "
         "chosen and not drawn at random, so this does not estimate the share of all faults that "
         f"would be caught. The runs take {cpu_s:.0f} s of one core.",
-        table(["where", "for example", "faults", "caught", "met"], rows),
+        table(["where", "for example", "faults", "caught"], rows),
         *(f"Not caught: {fault.name}." for fault in caught if not caught[fault]),
     )

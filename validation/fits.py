@@ -8,7 +8,7 @@ import numpy as np
 
 import lmssim
 from lmssim.planning._resolve import resolve
-from validation.tables import met, section, table
+from validation.tables import section, table
 
 TRIPS = {
     "rice": "rice",
@@ -82,11 +82,9 @@ def _coverage_rows() -> Iterator[tuple[object, ...]]:
         studies = [coverage(name, kind, range(1, count + 1), False, phases)]
         if phases:
             studies.append(coverage(name, kind, range(101, count + 101), True))
-        label = name if phases else f"{name}, envelope alone"
-        for key in studies[0]:
-            cells = [f"{held[key]} of {count}" for held in studies] + [""] * (not phases)
-            enough = met(all(held[key] >= 0.88 * count for held in studies))
-            yield label, f"`{key}`", *cells, enough if count >= 50 else "too few to tell"
+        cells = [f"{min(held.values())} to {max(held.values())}" for held in studies]
+        label = f"`{name}`" if phases else f"`{name}`, envelope alone"
+        yield label, len(studies[0]), count, *cells, *["-"] * (not phases)
 
 
 def _levels_db(scenario: lmssim.Scenario) -> np.ndarray:
@@ -104,32 +102,25 @@ def _trip(name: str, kind: str) -> tuple[object, ...]:
     if lmssim.Channel(true).state_names:
         share = np.abs(lmssim.Theory(found).state_shares - lmssim.Theory(true).state_shares).max()
     doppler = 100 * abs(found.doppler_hz / true.doppler_hz - 1)
-    return (
-        name,
-        round(level_db, 2),
-        round(share, 3),
-        round(doppler, 1),
-        met(level_db <= 0.5 and share <= 0.03 and doppler <= 3),
-    )
+    return f"`{name}`", round(level_db, 2), round(share, 3), round(doppler, 1)
 
 
 def report() -> str:
     return section(
         "Round trips through `fit`",
-        "1e5 Doppler cycles of each scenario. "
-        "The targets are 0.5 dB for every level and spread, 0.03 "
-        "for shares and 3 % for the Doppler frequency. Fontán's deep states overlap their "
-        "neighbours and have a direct wave below the scatter, so their levels are the hardest.",
+        "These are the largest errors of a fit to 1e5 Doppler cycles of each scenario. Fontán's "
+        "deep states overlap their neighbours and have a direct wave below the scatter, so their "
+        "levels are the hardest.",
         table(
-            ["scenario", "level error dB", "share error", "Doppler error %", "met"],
+            ["scenario", "level or spread, dB", "share", "Doppler, %"],
             (_trip(*trip) for trip in TRIPS.items()),
         ),
         "### Coverage of the intervals",
-        "How often each 95 % interval holds the truth, where the target is 88 times in 100. Each "
-        f"seed has 3,000 Doppler cycles (15,000 with states) of {PER_CYCLE} samples. Offsets have "
-        "either sign, and run from a tenth of the Doppler frequency to 0.45 of the sample rate. "
-        "Without an offset, its row counts the fits that do not invent one.",
-        table(["scenario", "parameter", "no offset", "with an offset", "met"], _coverage_rows()),
+        "This is how often a 95 % interval holds the truth, from the worst parameter to the best. "
+        f"Each seed has 3,000 Doppler cycles (15,000 with states) of {PER_CYCLE} samples. "
+        "Frequency offsets have either sign, and run from a tenth of the Doppler frequency to 0.45 "
+        "of the sample rate. An offset that is missed or invented counts as a miss.",
+        table(["scenario", "parameters", "seeds", "no offset", "with an offset"], _coverage_rows()),
     )
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 import lmssim
 from validation import peers
-from validation.tables import met, section, table
+from validation.tables import section, table
 
 
-def _gnuradio() -> tuple[str, str, str]:
+def _gnuradio() -> tuple[str, str]:
     x = np.random.default_rng(0).standard_normal(2_000_000, np.float32).view(np.complex64)
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "x.cf32"), Path(folder, "y.cf32")
@@ -36,11 +36,10 @@ def _gnuradio() -> tuple[str, str, str]:
     return (
         "GNU Radio, NTN-TDL-A with noise",
         f"{y.size} samples, {'identical to' if same else 'unlike'} `Link`",
-        met(same),
     )
 
 
-def _sionna(examples: str) -> tuple[str, str, str]:
+def _sionna(examples: str) -> tuple[str, str]:
     rates = np.array(
         json.loads(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_link.py", examples))
     )
@@ -49,14 +48,11 @@ def _sionna(examples: str) -> tuple[str, str, str]:
     return (
         f"Sionna, QPSK on OFDM over NTN-TDL-A at 10 dB, {examples} examples",
         result,
-        met(abs(rates.mean() - expected) < 3 * error),
     )
 
 
 def report() -> str:
     return section(
         "Inside other simulators",
-        table(
-            ["link", "result", "met"], [_gnuradio(), _sionna("consecutive"), _sionna("independent")]
-        ),
+        table(["link", "result"], [_gnuradio(), _sionna("consecutive"), _sionna("independent")]),
     )

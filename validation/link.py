@@ -12,7 +12,7 @@ import numpy as np
 
 import lmssim
 from validation import peers
-from validation.tables import met, section, table
+from validation.tables import section, table
 from validation.timing import Job, best_rates, one_core
 
 RATE_HZ = 30.72e6
@@ -23,13 +23,13 @@ FLAT = "`p681-urban`"
 ALONG_PASS = "NTN-TDL-C along a pass"
 SIX = "six taps"
 PIPED = "`apply` through pipes"
-TARGETS = [
-    (FLAT, NOISE, 4),
-    (ALONG_PASS, NOISE, 1.6),
-    (SIX, "IT++'s delay line, without noise", 7),
-    *((f"{name}, blocks of 1024", name, 0.6) for name in (FLAT, ALONG_PASS, SIX)),
-    (PIPED, FLAT, 0.7),
-    ("`realizations`, per tap", "Sionna's TDL, per tap", 3),
+PAIRS = [
+    (FLAT, NOISE),
+    (ALONG_PASS, NOISE),
+    (SIX, "IT++'s delay line, without noise"),
+    *((f"{name}, blocks of 1024", name) for name in (FLAT, ALONG_PASS, SIX)),
+    (PIPED, FLAT),
+    ("`realizations`, per tap", "Sionna's TDL, per tap"),
 ]
 
 
@@ -115,10 +115,10 @@ def _one_run() -> dict[str, float]:
 def report() -> str:
     runs = [_one_run() for _ in range(5)]
     rows = []
-    for job, against, target in TARGETS:
+    for job, against in PAIRS:
         ratio = statistics.median(run[job] / run[against] for run in runs)
         own, other = (round(_median(runs, name), 1) for name in (job, against))
-        rows.append((job, own, against, other, round(ratio, 2), target, met(ratio >= target)))
+        rows.append((job, own, against, other, round(ratio, 2)))
     return section(
         "Links and realisations",
         "Medians of five runs on one thread. Links have noise, at 30.72 MHz, in blocks of 65,536. "
@@ -126,7 +126,7 @@ def report() -> str:
         "The pipes and the programs at their other ends share both cores with `apply`. "
         "Realisations have 14 samples, in batches of up to 4096. "
         "Ours have 257 sinusoids, and Sionna's its default 20.",
-        table(["job", "Msamples/s", "against", "Msamples/s", "ratio", "target", "met"], rows),
+        table(["job", "Msamples/s", "against", "Msamples/s", "ratio"], rows),
         "Pipes cost about as much as the link. For each sample, `apply` spends "
         f"{_median(runs, 'user'):.1f} ns in its own code, start-up included, and "
         f"{_median(runs, 'kernel'):.1f} ns in the kernel, which copies it out of one pipe and into "

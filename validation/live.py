@@ -14,7 +14,7 @@ import numpy as np
 
 import lmssim
 from validation import peers
-from validation.tables import met, section, table
+from validation.tables import section, table, yes
 
 RATE_HZ = 23.04e6
 SAMPLES = int(2 * RATE_HZ)
@@ -123,9 +123,9 @@ def _bridge_rows(folder: Path) -> Iterator[list[Any]]:
         yield [
             f"`{name}`" if name else "no bridge",
             buffer or "default",
-            met(same) if name else "",
+            yes(same) if name else "",
             f"{SAMPLES / wall_s / 1e6:.1f}",
-            met(wall_s < signal_s),
+            yes(wall_s < signal_s),
             f"{bridge_s / signal_s:.2f}" if name else "",
             f"{radios_s / signal_s:.2f}",
         ]
@@ -165,11 +165,11 @@ def _block_rows(folder: Path) -> Iterator[tuple[str, str]]:
     arrivals = came_out[7:][np.flatnonzero(went_in[:-7])]
     same = np.array_equal(came_out, lmssim.Link(delay_line, 20)(went_in))
     same = same and tagged.size > 90 and bool(np.isin(tagged, arrivals).all())
-    yield "Across three locks and unlocks, the samples are `Link`'s and tags are 7 late", met(same)
+    yield "Across three locks and unlocks, the samples are `Link`'s and tags are 7 late", yes(same)
 
     expected = lmssim.Link(delay_line, 20)(x)
     y, *_ = _trial(folder, "plain", "ntn-tdl-a", 1e6, "--snr-db 20", block=RELEASED_BLOCK)
-    yield "A copy of the released block gets `Link`'s samples", met(np.array_equal(y, expected))
+    yield "A copy of the released block gets `Link`'s samples", yes(np.array_equal(y, expected))
 
     # The whole pass has fewer samples than are sent.
     link = lmssim.Link(
@@ -179,14 +179,14 @@ def _block_rows(folder: Path) -> Iterator[tuple[str, str]]:
         folder, "plain", "leo-s-band", 2000, """--set 'satellite.doppler="none"' """
     )
     ends = "pass is over" in said and np.array_equal(y, link(x[: link.remaining_samples]))
-    yield "The flowgraph ends with the pass, after `Link`'s last sample", met(ends)
+    yield "The flowgraph ends with the pass, after `Link`'s last sample", yes(ends)
 
     y, tags, _ = _trial(folder, "plain", "leo-s-band", 1e6)
     peaks = np.abs(y).reshape(-1, 10_000).argmax(axis=1) + np.flatnonzero(x)
     delays = peaks - np.flatnonzero(x)
     yield (
         f"Along a pass, 100 tags are on their impulses, {delays[0]} to {delays[-1]} samples late",
-        met(np.array_equal(tags, peaks)),
+        yes(np.array_equal(tags, peaks)),
     )
 
     for case, words, (*_, said) in (
@@ -195,7 +195,7 @@ def _block_rows(folder: Path) -> Iterator[tuple[str, str]]:
         ("A bad scenario", "Did you mean", _trial(folder, "plain", "ricee", 1e6)),
         ("A killed child", "status -9", _trial(folder, "kill", "rice", 1e6)),
     ):
-        yield f"{case} ends the program, with the reason", met(words in said)
+        yield f"{case} ends the program, with the reason", yes(words in said)
 
 
 def report() -> str:
@@ -216,5 +216,5 @@ def report() -> str:
             table(headings, _bridge_rows(Path(folder))),
             "srsRAN itself was not run. The tests have a stand-in that pulls as its source code "
             "does.",
-            table(["our block in a flowgraph", "met"], _block_rows(Path(folder))),
+            table(["our block in a flowgraph", "holds"], _block_rows(Path(folder))),
         )

@@ -1,4 +1,4 @@
-"""Matrix channels: their speed and memory, their verdicts, and a real Sionna link."""
+"""Matrix channels: their speed and memory, and a real Sionna link."""
 
 import json
 import sys
@@ -12,8 +12,6 @@ from validation.tables import section, table
 from validation.timing import WINDOW, at_doppler, best_rates, generating, one_core
 
 TWO = {"transmit": 2, "receive": 2}
-SEEDS = 40
-WRONG_SEEDS = 10
 _PEAK_MB = """
 import sys, lmssim
 for block in lmssim.Channel("ntn-cdl-c").blocks(stop=int(sys.argv[1])): pass
@@ -60,29 +58,6 @@ def _speed() -> list[str]:
     ]
 
 
-def _verdicts() -> str:
-    cases: dict[str, tuple[lmssim.Scenario, dict[str, Any]]] = {
-        "`mimo-2x2`; a correlation of 0.4 for 0.3": (
-            lmssim.load("mimo-2x2"),
-            {"mimo.transmit_correlation": 0.4},
-        ),
-        "`dual-polarized`; XPD 14 dB for 15": (
-            lmssim.load("dual-polarized"),
-            {"polarization.xpd_db": 14},
-        ),
-        "`ntn-cdl-c`; K 9 dB for 10": (lmssim.load("ntn-cdl-c"), {"model.k_factor_db": 9}),
-    }
-    rows = []
-    for title, (claimed, changes) in cases.items():
-        wrong = lmssim.load(claimed, **changes)
-        passed = sum(lmssim.verify(claimed.replace(seed=seed)).passed for seed in range(SEEDS))
-        verdicts = [
-            lmssim.verify(wrong.replace(seed=n), claimed).verdict for n in range(WRONG_SEEDS)
-        ]
-        rows.append((title, f"{passed} of {SEEDS}", f"{verdicts.count('fail')} of {WRONG_SEEDS}"))
-    return table(["scenario; its fault", "right traces that pass", "wrong ones that fail"], rows)
-
-
 def _sionna_link() -> str:
     rates = json.loads(peers.output(peers.SIONNA_PYTHON, peers.HERE / "sionna_matrices.py", "link"))
     return (
@@ -93,4 +68,4 @@ def _sionna_link() -> str:
 
 
 def report() -> str:
-    return section("Matrix channels", *_speed(), _verdicts(), _sionna_link())
+    return section("Matrix channels", *_speed(), _sionna_link())

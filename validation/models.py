@@ -1,31 +1,40 @@
 """Every bundled scenario against its theory."""
 
 import lmssim
-from validation.tables import section, table
+from validation.tables import chart, section
 
 
-def _row(name: str) -> tuple[object, ...]:
-    result = lmssim.verify(name)
-
-    def worst(statistic: str) -> float | str:
-        checks = [
-            c for c in result.checks if c.statistic == statistic and c.status in ("pass", "fail")
-        ]
-        errors = [abs(c.estimate / c.theory - 1) for c in checks if c.theory and c.at in central]
-        return round(100 * max(errors), 1) if errors else "-"
-
-    central = [c.at for c in result.checks if c.statistic == "CDF" and 0.005 < c.theory < 0.95]
-    tested = sum(check.status in ("pass", "fail") for check in result.checks)
-    return name, result.verdict, tested, worst("CDF"), worst("LCR, Hz")
+def _errors_percent(result: lmssim.Verification) -> list[float]:
+    """The largest of the CDF and of the LCR, if both were tested."""
+    tested = [c for c in result.checks if c.status in ("pass", "fail") and c.theory]
+    central = [c.at for c in tested if c.statistic == "CDF" and 0.005 < c.theory < 0.95]
+    errors = [
+        [abs(c.estimate / c.theory - 1) for c in tested if c.statistic == name and c.at in central]
+        for name in ("CDF", "LCR, Hz")
+    ]
+    return [round(100 * max(own), 2) for own in errors] if all(errors) else []
 
 
 def report() -> str:
+    points = {}
+    others = []
+    for name in (names := lmssim.scenarios()):
+        result = lmssim.verify(name)
+        if errors := _errors_percent(result):
+            points[name] = errors
+        if not result.passed:
+            others.append(f"`{name}` is {result.summary}")
     return section(
         "Each model against theory",
-        "`lmssim verify` on each bundled scenario as it is. The errors are the largest between the "
-        "1 % and 90 % levels. In state models they are mostly the luck of a short route.",
-        table(
-            ["scenario", "verdict", "checks", "CDF error %", "LCR error %"],
-            map(_row, lmssim.scenarios()),
+        f"`lmssim verify` passes {len(names) - len(others)} of the {len(names)} bundled scenarios "
+        "as they are.",
+        *others,
+        chart(
+            "models-against-theory",
+            "Each scenario's largest error in the CDF and in the LCR",
+            points=points,
+            labels=["CDF error, %", "LCR error, %"],
         ),
+        "Each point is a scenario, with its largest errors between the 1 % and 90 % levels. The "
+        "larger ones are of models with states or rain, and are the luck of a short run.",
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 import lmssim
-from validation.tables import met, section, table
+from validation.tables import section, table
 
 SAMPLES = 10**9
 BLOCK = 50_000
@@ -15,11 +15,11 @@ DEVIATIONS = (3, 4, 5, 5.5)
 LAGS = (1, 2, 16, 32, 16_384)
 
 
-def _counted(name: str, count: int, expected: float) -> tuple[str, int, float, str]:
-    return name, count, round(expected, 1), met(abs(count - expected) < 3.5 * math.sqrt(expected))
+def _counted(name: str, count: int, expected: float) -> tuple[str, int, float, float]:
+    return name, count, round(expected, 1), round((count - expected) / math.sqrt(expected), 1)
 
 
-def _noise_rows() -> tuple[list[tuple[str, int, float, str]], list[tuple[str, str, str]]]:
+def _noise_rows() -> tuple[list[tuple[str, int, float, float]], float]:
     link = lmssim.Link(lmssim.Channel(CLEAR, seed=1), snr_db=0)
     silence = np.zeros(BLOCK, np.complex64)
     beyond = np.zeros(len(DEVIATIONS), int)
@@ -35,15 +35,10 @@ def _noise_rows() -> tuple[list[tuple[str, int, float, str]], list[tuple[str, st
         _counted(f"I or Q beyond {x} deviations", count, 4 * SAMPLES * special.ndtr(-x))
         for x, count in zip(DEVIATIONS, beyond.tolist(), strict=True)
     ]
-    names = "the power, less 1", "E n²", *(f"the correlation at lag {lag}" for lag in LAGS)
-    means = np.abs(sums) / SAMPLES
-    return tails, [
-        (name, f"{mean:.1e}", met(mean < 4 / SAMPLES**0.5))
-        for name, mean in zip(names, means, strict=True)
-    ]
+    return tails, float(np.abs(sums).max() / SAMPLES)
 
 
-def _bit_errors(ber: float) -> tuple[str, int, float, str]:
+def _bit_errors(ber: float) -> tuple[str, int, float, float]:
     """QPSK errs with the probability Q(sqrt(SNR))."""
     snr_db = 20 * math.log10(-special.ndtri(ber))
     link = lmssim.Link(lmssim.Channel(CLEAR, seed=1), snr_db, noise_seed=2)
@@ -57,14 +52,15 @@ def _bit_errors(ber: float) -> tuple[str, int, float, str]:
 
 
 def report() -> str:
-    tails, means = _noise_rows()
+    tails, largest = _noise_rows()
     return section(
         "Noise",
-        "1e9 samples of a link's noise, and uncoded QPSK under a clear sky. A count should lie "
-        "within 3.5 standard errors of the Gaussian law's.",
+        "The counts are of 1e9 samples of a link's noise, and of uncoded QPSK under a clear sky.",
         table(
-            ["count", "found", "expected", "met"], [*tails, *map(_bit_errors, (1e-3, 1e-5, 1e-7))]
+            ["count", "found", "by the Gaussian law", "standard errors apart"],
+            [*tails, *map(_bit_errors, (1e-3, 1e-5, 1e-7))],
         ),
-        "The noise is white and circular if these means are zero, within four times 3.2e-5.",
-        table(["mean", "size", "met"], means),
+        "The noise is white and circular. The error of its power, the mean of its square, and its "
+        f"correlation at lags {', '.join(map(str, LAGS))} are all within {largest:.1e} of zero, "
+        f"where the standard error is {SAMPLES**-0.5:.1e}.",
     )

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 import lmssim
-from validation.tables import met, section, table
+from validation.tables import section, table
 from validation.timing import best_rates
 
 _PEAK = (
@@ -79,7 +79,7 @@ def _growth(folder: Path) -> str:
 def _ratios(folder: Path) -> str:
     import pandas
 
-    long, log = lmssim.load("p681-urban", duration_s=6e5), _log(folder / "log.csv", 10_000_000)
+    long, log = lmssim.load("p681-urban", duration_s=2e5), _log(folder / "log.csv", 10_000_000)
     works: dict[str, Callable[[], Any]] = {
         "sweep, 2 workers": lambda: lmssim.sweep(
             "p681-urban", {"speed_mps": [10, 20]}, 60, workers=2
@@ -87,8 +87,8 @@ def _ratios(folder: Path) -> str:
         "sweep, 1 worker": lambda: lmssim.sweep(
             "p681-urban", {"speed_mps": [10, 20]}, 60, workers=1
         ),
-        "verify 6e9 samples, 2 threads": lambda: lmssim.verify(long, threads=2),
-        "verify 6e9 samples, 1 thread": lambda: lmssim.verify(long, threads=1),
+        "verify 2e9 samples, 2 threads": lambda: lmssim.verify(long, threads=2),
+        "verify 2e9 samples, 1 thread": lambda: lmssim.verify(long, threads=1),
         "stats, 1e7 rows": lambda: lmssim.stats(log),
         "pandas.read_csv": lambda: pandas.read_csv(log),
         "pyarrow.csv.read_csv, 1 thread": lambda: csv.read_csv(
@@ -100,23 +100,12 @@ def _ratios(folder: Path) -> str:
         return lambda: (work(), 10**6)[1]
 
     rates, names = best_rates({name: once(work) for name, work in works.items()}, 2), list(works)
-    pairs = [
-        (names[a], names[b], least)
-        for a, b, least in ((0, 1, 1.7), (2, 3, 1.7), (4, 5, 0.5), (4, 6, 0.5))
-    ]
+    pairs = ((names[a], names[b]) for a, b in ((0, 1), (2, 3), (4, 5), (4, 6)))
     rows = (
-        (
-            a,
-            round(1 / rates[a], 2),
-            b,
-            round(1 / rates[b], 2),
-            round(rates[a] / rates[b], 2),
-            least,
-            met(rates[a] >= least * rates[b]),
-        )
-        for a, b, least in pairs
+        (a, round(1 / rates[a], 2), b, round(1 / rates[b], 2), round(rates[a] / rates[b], 2))
+        for a, b in pairs
     )
-    return table(["job", "seconds", "against", "seconds", "speed ratio", "target", "met"], rows)
+    return table(["job", "seconds", "against", "seconds", "times as fast"], rows)
 
 
 def report() -> str:

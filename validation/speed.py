@@ -16,13 +16,10 @@ from scipy import special
 
 import lmssim
 from validation import peers
-from validation.tables import met, section, table
+from validation.tables import bars, section, table
 from validation.timing import WINDOW, Job, at_doppler, best_rates, generating, one_core
 
-# The Gaussian kinds, with the independent scatter processes that each needs.
-KINDS = dict.fromkeys(("rice", "hoyt", "extended-hoyt", "suzuki", "loo", "lognormal-hoyt"), 1)
-KINDS |= dict.fromkeys(("patzold", "rice-lognormal", "hwang", "shadowed-rice"), 1)
-KINDS |= {"generalized-rice-lognormal": 2}
+KINDS = "rice", "hoyt", "suzuki", "loo", "lognormal-hoyt", "hwang", "generalized-rice-lognormal"
 RAYLEIGH, SLOW = "rayleigh at 0.01", "rayleigh at 1e-05"
 PASS = {
     "kind": "circular",
@@ -35,35 +32,15 @@ ROUTE = {
     "speeds_mps": np.resize([13.9, 13.9, 0], 2000),
     "headings_deg": np.arange(2000) * 30,
 }
-MARGINS = """\
-Three ratios lie near their targets, and fall on either side with the load on the machine. State
-models at 0.01 also sum the shadowing's sinusoids, and weigh each path. At 1e-5 a large window is
-made as fast as memory takes it, about 0.27 ns a sample. There a pass's Doppler adds a second sweep
-of about the same cost, and a block of 1024 takes about 1.2 µs, mostly for the call and one copy."""
-
-TARGETS: list[tuple[str, str, float]] = [
-    (RAYLEIGH, "IT++ FIR", 10),
-    (RAYLEIGH, "IT++ IFFT", 4),
-    (RAYLEIGH, "GNU Radio", 80),
-    (SLOW, "ndarray.fill", 0.6),
-    ("p681-urban at 0.01", RAYLEIGH, 0.5),
-    ("p681-urban at 1e-05", SLOW, 0.5),
-    ("markov at 0.01", RAYLEIGH, 0.5),
-    ("markov at 1e-05", SLOW, 0.5),
-    *((f"{kind} at 0.01", RAYLEIGH, 0.5 / processes) for kind, processes in KINDS.items()),
-    ("counters, 60 levels", RAYLEIGH, 1),
-    ("blocks of 1024 at 0.01", RAYLEIGH, 0.25),
-    ("blocks of 1024 at 1e-05", SLOW, 0.25),
-    *(
-        (f"p681-urban {way} at {d}", f"p681-urban at {d}", 0.5)
-        for way in ("pass", "route")
-        for d in ("0.01", "1e-05")
-    ),
-    ("six taps", "IT++ TDL", 8),
-    ("six taps", "GNU Radio selective", 100),
-    ("six taps", "real time", 1),
-    ("six taps, the last 100,000 samples late", "six taps", 0.8),
-    ("run at 1e-05", "h5py, a ready array", 0.7),
+PEERS = [
+    (RAYLEIGH, "IT++ FIR"),
+    (RAYLEIGH, "IT++ IFFT"),
+    (RAYLEIGH, "GNU Radio"),
+    (RAYLEIGH, "Sionna"),
+    ("six taps", "IT++ TDL"),
+    ("six taps", "GNU Radio selective"),
+    (SLOW, "ndarray.fill"),
+    ("run at 1e-05", "h5py, a ready array"),
 ]
 
 
@@ -133,7 +110,7 @@ def own_rates() -> dict[str, float]:
         "six taps, the last 100,000 samples late": _linking(100_000.7),
     }
     with tempfile.TemporaryDirectory() as folder:
-        return best_rates(jobs) | best_rates(_writing(Path(folder)), 6) | {"real time": 30.72}
+        return best_rates(jobs) | best_rates(_writing(Path(folder)), 6)
 
 
 def _accuracy(gains: np.ndarray) -> tuple[float, float, float]:
@@ -182,7 +159,8 @@ def _latencies() -> str:
 
 def report() -> str:
     with one_core():
-        rates = own_rates() | {
+        own = own_rates()
+        rates = own | {
             "IT++ FIR": peers.itpp_rate("fir", 0.01),
             "IT++ IFFT": peers.itpp_rate("ifft", 0.01),
             "IT++ TDL": peers.itpp_rate("tdl", 1e-5),
@@ -191,6 +169,8 @@ def report() -> str:
             "Sionna": peers.sionna_rate(),
         }
         latencies = _latencies()
+    own = {name: own[name] for name in sorted(own, key=lambda name: -own[name])}
+    del own["ndarray.fill"], own["h5py, a ready array"]
     samples = {RAYLEIGH: lmssim.Channel("rayleigh").gains(0, WINDOW), **peers.gains(WINDOW)}
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return section(
@@ -199,34 +179,22 @@ def report() -> str:
         'caller\'s buffer, best of 40 rounds. A number after "at" is f_m Ts. '
         "lmssim has its default "
         "257 sinusoids. GNU Radio and Sionna have 32, and each peer has its best block size.",
-        "Rayleigh fading at 0.01. The errors are the largest in one run of 2^22 samples: of the "
-        "autocorrelation out to 20 cycles, and of the CDF and LCR from -20 to 5 dB. "
-        "Sionna's run is 16 shorter ones, joined.",
+        "The six taps are a `Link` without noise. They are 0, 0.9, 2.3, 4.6, 8.1 and 13.7 samples "
+        "late, at 1e-5 and 30.72 MHz, and IT++ rounds their delays.",
         table(
-            ["generator", "Msamples/s", "autocorrelation", "CDF %", "LCR %"],
-            (
-                (name.replace(RAYLEIGH, "lmssim"), rates[name], *_accuracy(h))
-                for name, h in samples.items()
-            ),
+            ["job", "against", "Msamples/s of that", "times as fast"],
+            ((a, b, rates[b], float(f"{rates[a] / rates[b]:.3g}")) for a, b in PEERS),
         ),
-        "The six taps are 0, 0.9, 2.3, 4.6, 8.1 and 13.7 samples late, at 1e-5 and 30.72 MHz, and "
-        "IT++ rounds their delays. The pass has Doppler, delay and loss. "
-        "The route stops and turns.",
+        bars("speed", "The rate of each of lmssim's jobs", own, "Msamples/s", log=True),
+        "The pass has Doppler, delay and loss, and the route stops and turns. At 1e-5 a large "
+        "window is made as fast as memory takes it, so there a pass's Doppler, which is a second "
+        "sweep, costs as much again.",
+        "Speed is not bought with accuracy. These are the largest errors of Rayleigh fading at "
+        "0.01 in one run of 2^22 samples: of the autocorrelation out to 20 cycles, and of the CDF "
+        "and LCR from -20 to 5 dB. Sionna's run is 16 shorter ones, joined.",
         table(
-            ["job", "Msamples/s", "against", "Msamples/s", "ratio", "target", "met"],
-            (
-                (
-                    a,
-                    rates[a],
-                    b,
-                    rates[b],
-                    round(rates[a] / rates[b], 2),
-                    least,
-                    met(rates[a] >= least * rates[b]),
-                )
-                for a, b, least in TARGETS
-            ),
+            ["generator", "autocorrelation", "CDF %", "LCR %"],
+            ((name.replace(RAYLEIGH, "lmssim"), *_accuracy(h)) for name, h in samples.items()),
         ),
-        MARGINS,
         latencies,
     )

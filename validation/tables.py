@@ -1,7 +1,10 @@
 """Results as Markdown."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from figures import measured
 
 
 def _cell(value: Any) -> str:
@@ -19,5 +22,20 @@ def section(title: str, *paragraphs: str) -> str:
     return "\n\n".join((f"## {title}", *paragraphs))
 
 
-def met(condition: Any) -> str:
+def chart(name: str, caption: str, **data: Any) -> str:
+    """Stores the figures, draws them, and returns the picture's Markdown."""
+    measured.DATA.mkdir(exist_ok=True)
+    (measured.DATA / f"{name}.json").write_text(json.dumps(data, indent=1) + "\n", "utf-8")
+    measured.draw_one(name)
+    return f"![{caption}](img/{name}.png)"
+
+
+def bars(
+    name: str, caption: str, values: Mapping[str, float], label: str, log: bool = False
+) -> str:
+    rounded = {key: float(f"{value:.4g}") for key, value in values.items()}
+    return chart(name, caption, values=rounded, label=label, log=log)
+
+
+def yes(condition: Any) -> str:
     return "yes" if condition else "**no**"

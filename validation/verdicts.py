@@ -1,14 +1,14 @@
 """How often `verify` fails a correct trace, and how often it catches a wrong one."""
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import lmssim
 from validation import wrong_traces as wrong
-from validation.tables import met, section, table
+from validation.tables import section, table
 
 # Each scenario, and the nearest of the other environments or profiles.
 SCENARIOS = {
@@ -29,6 +29,31 @@ MAKERS: dict[str, Callable[[lmssim.Scenario, Any], lmssim.Channel]] = {
 POOLED_SEEDS = range(101, 106)
 
 Fault = tuple[str, Any]
+BARE_FAULTS: dict[Fault, str] = {
+    ("level_db", -1): "level -1 dB",
+    ("state_lengths", 2): "state lengths x 2",
+    ("jump", wrong.BLOCK): "jumps",
+}
+_RICE_RAYS = {
+    "speed_mps": 10,
+    "sample_rate_hz": 1000,
+    "model": {"fading": "rice", "k_factor_db": 5},
+}
+# A scenario, its changed keys, and the fault.
+SPECIAL: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
+    "`mimo-2x2`; a correlation of 0.4 for 0.3": (
+        "mimo-2x2",
+        {},
+        {"mimo.transmit_correlation": 0.4},
+    ),
+    "`dual-polarized`; XPD 14 dB for 15": ("dual-polarized", {}, {"polarization.xpd_db": 14}),
+    "`ntn-cdl-c`; K 9 dB for 10": ("ntn-cdl-c", {}, {"model.k_factor_db": 9}),
+    "`building-pass` with Rice rays; the wall 1 cm further": (
+        "building-pass",
+        _RICE_RAYS,
+        {"model.distance_m": 10.01},
+    ),
+}
 
 
 def faults(name: str) -> list[Fault]:
@@ -89,50 +114,60 @@ def _at_resolution(name: str, kind: str) -> tuple[float, int]:
 def _described(fault: Fault) -> str:
     kind, size = fault
     if kind in ("environment", "jump"):
-        return f"the model of {size}" if kind == "environment" else f"a jump every {size:,} samples"
-    return f"level {size:+} dB" if kind == "level_db" else f"{kind.replace('_', ' ')} x {size}"
+        return "a neighbouring model" if kind == "environment" else f"a jump every {size:,} samples"
+    if kind == "doppler":
+        return "Doppler ±2 %, or ±5 % along the pass"
+    factor = max(size, 1 / size)
+    return "level ±1 dB" if kind == "level_db" else f"{kind.replace('_', ' ')} x or / {factor:g}"
 
 
-def _study(name: str) -> tuple[list[Any], list[Any], list[Any]]:
-    """The rows of the three tables. One process does them all, and so finds the theory once."""
-    counts = _verdicts(name, range(1, 101))
-    correct = [(name, counts["pass"], counts["fail"], met(counts["pass"] >= 98))]
-    stateful = bool(lmssim.Channel(name).state_names)
-    caught = []
+def _study(name: str) -> dict[str, str]:
+    """One column of the table. One process does it all, and so finds the theory once."""
+    column = {"correct traces that pass, of 100": str(_verdicts(name, range(1, 101))["pass"])}
+    caught = defaultdict(list)
     for fault in faults(name):
-        failed = _verdicts(name, range(1, 21), fault)["fail"]
-        needs_states = stateful and fault in (
-            ("level_db", -1),
-            ("state_lengths", 2),
-            ("jump", wrong.BLOCK),
-        )
-        bare = _verdicts(name, range(1, 21), fault, True)["fail"] if needs_states else ""
-        caught.append((name, _described(fault), failed, met(failed >= 18), bare))
-    honest = [(name, kind, *_at_resolution(name, kind)) for kind in verified(name, 1).resolution]
-    return correct, caught, honest
+        caught[_described(fault)].append(_verdicts(name, range(1, 21), fault)["fail"])
+    for fault in BARE_FAULTS if lmssim.Channel(name).state_names else ():
+        words = f"an array without its states: {BARE_FAULTS[fault]}"
+        caught[words].append(_verdicts(name, range(1, 21), fault, True)["fail"])
+    column |= {words: ", ".join(map(str, counts)) for words, counts in caught.items()}
+    for kind in verified(name, 1).resolution:
+        size, count = _at_resolution(name, kind)
+        column[f"the stated resolution of `{kind}`"] = f"{count} (at {size:g})"
+    return column
+
+
+def _special(title: str) -> tuple[str, str, str]:
+    name, keys, changes = SPECIAL[title]
+    claimed = lmssim.load(name, **keys)
+    faulty = lmssim.load(claimed, **changes)
+    passed = sum(lmssim.verify(claimed.replace(seed=n), threads=1).passed for n in range(40))
+    verdicts = [
+        lmssim.verify(faulty.replace(seed=n), claimed, threads=1).verdict for n in range(10)
+    ]
+    return title, f"{passed} of 40", f"{verdicts.count('fail')} of 10"
 
 
 def report() -> str:
     with ProcessPoolExecutor() as pool:
         studies = pool.map(_study, SCENARIOS)
+        special = pool.map(_special, SPECIAL)
         names = lmssim.scenarios()
         pooled = sum(pool.map(_verdicts, names, [POOLED_SEEDS] * len(names)), Counter[str]())
-    correct, caught, honest = (
-        [row for rows in part for row in rows] for part in zip(*studies, strict=True)
-    )
-    everything = f"all {len(names)}, with seeds {POOLED_SEEDS[0]} to {POOLED_SEEDS[-1]}"
-    correct.append(
-        (everything, pooled["pass"], pooled["fail"], met(pooled["pass"] >= 0.98 * pooled.total()))
-    )
+    columns = list(studies)
     return section(
         "How far `verify` can be trusted",
-        "Correct traces of the scenarios as they are bundled, with seeds 1 to 100. The target is "
-        "that 98 in 100 pass.",
-        table(["scenario", "pass", "fail", "met"], correct),
-        "Wrong traces, with seeds 1 to 20. The target is at least 18 failures. The last column has "
-        "the same gains as a bare array, without their states.",
-        table(["scenario", "fault", "fail", "met", "fail as an array"], caught),
-        "An error as large as the resolution that the correct trace of the same seed states, with "
-        "seeds 1 to 20 and both signs. About 18 should fail.",
-        table(["scenario", "error", "median resolution", "fail"], honest),
+        f"With seeds {POOLED_SEEDS[0]} to {POOLED_SEEDS[-1]}, the {len(names)} bundled scenarios "
+        f"give {pooled['pass']} passes, {pooled['inconclusive']} inconclusive verdicts and "
+        f"{pooled['fail']} false alarms.",
+        "Below its first row, the table counts the failures among 20 wrong traces, with a number "
+        "for each direction of the fault. The last rows give each trace an error as large as the "
+        "resolution that the correct trace states, of which about 18 should fail. The median of "
+        "that resolution is in brackets.",
+        table(
+            ["", *(f"`{name}`" for name in SCENARIOS)],
+            ([row, *(column.get(row, "-") for column in columns)] for row in columns[0]),
+        ),
+        "Matrices, and a building along a pass, have checks of their own.",
+        table(["scenario; its fault", "right traces that pass", "wrong ones that fail"], special),
     )

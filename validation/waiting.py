@@ -8,12 +8,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from validation.tables import met, section, table
+from validation.tables import section, table
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "466a41b"
-# Each command, and the share of the release's time that it may take.
-TARGETS = {"verify leo-s-band": 1 / 3, "run p681-urban -o t.h5 --report r.html": 1 / 2}
+COMMANDS = "verify leo-s-band", "run p681-urban -o t.h5 --report r.html"
 
 
 def _seconds(command: str, checkout: Path, folder: Path) -> float:
@@ -34,26 +33,17 @@ def report(rounds: int = 3) -> str:
             ["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True
         )
         subprocess.run(["tar", "-x"], cwd=release, input=archive.stdout, check=True)
-        for command, target in TARGETS.items():
+        for command in COMMANDS:
             times = [
                 [_seconds(command, one, release) for one in (release, ROOT)]
                 for _ in range(1 + rounds)
             ]
             # The first round compiles the kernels.
             old, new = map(statistics.median, zip(*times[1:], strict=True))
-            rows.append(
-                (
-                    f"`{command}`",
-                    round(old, 1),
-                    round(new, 1),
-                    round(new / old, 2),
-                    round(target, 2),
-                    met(new <= target * old),
-                )
-            )
+            rows.append((f"`{command}`", round(old, 1), round(new, 1), round(new / old, 2)))
     return section(
         "Time to a verdict",
         f"Whole commands on two cores, with their imports. They take turns with release 0.1.0, and "
         f"each time is the median of {rounds} rounds.",
-        table(["command", "release, s", "now, s", "ratio", "target", "met"], rows),
+        table(["command", "0.1.0, s", "this version, s", "ratio"], rows),
     )

@@ -70,10 +70,11 @@ class LmsChannelModel(ChannelModel):
         steps = int(num_time_steps)
         if batch < 1 or steps < 1:
             raise InputError("batch_size and num_time_steps must be at least 1.")
+        starts_s = (self.time_s + np.arange(batch) * steps / rate_hz) * (not self.independent)
         gains = self._gains(batch, steps, rate_hz)
-        delays_s = np.zeros(1) if self.channel.delays_s is None else self.channel.delays_s
+        delays_s = self.channel.delays_at(starts_s)[:, None, None]
         paths = np.moveaxis(gains, 1, -1)[:, None, :, None]
         return (
             torch.tensor(paths, dtype=self.cdtype, device=self.device),
-            torch.tensor(np.tile(delays_s, (batch, 1, 1, 1)), dtype=self.dtype, device=self.device),
+            torch.tensor(delays_s, dtype=self.dtype, device=self.device),
         )

@@ -168,6 +168,8 @@ class Channel:
         times = self._outline_s() if times_s is None else self._times(times_s)
         columns = {"time_s": times} if times_s is None else {}
         columns |= self._plan.geometry.columns(times)
+        if tracks := self._plan.geometry.ray_tracks:
+            columns |= tracks.columns(times)
         for name in _OF_SATELLITE if "satellite" in columns else ():
             columns[name] = np.where(columns["satellite"] < 0, np.nan, columns[name])
         return columns
@@ -181,6 +183,23 @@ class Channel:
             np.linspace(0, duration_s, _OUTLINE_POINTS), [changes_s - 1e-6, changes_s]
         )
 
+    def delays_at(self, times_s: ArrayLike) -> Floats:
+        """The delay of each tap at any instants. Only a building along a pass changes them.
+
+        Args:
+            times_s: Instants of any shape.
+
+        Returns:
+            Seconds, with a last axis of taps. They leave out the delay of the pass itself.
+
+        >>> Channel("building-pass").delays_at([100, 200]).shape
+        (2, 12)
+        """
+        times = self._times(times_s)
+        if tracks := self._plan.geometry.ray_tracks:
+            return tracks.delays_s(times)
+        return np.array(self._plan.taps.delays_s or [0.0]) + 0 * times[..., None]
+
     def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
         """H(t, f) at offsets from the carrier, of shape (samples, offsets)."""
         hz = _checks.numbers("offsets_hz", offsets_hz, -1e13, 1e13).ravel()
@@ -190,7 +209,14 @@ class Channel:
         rows = count * math.prod(self.matrix_shape)
         with _fitting(rows * hz.size):
             out = np.empty((rows, hz.size), np.complex64)
-        np.matmul(self.gains(start, stop).reshape(-1, delays_s.size), turns, out)
+        gains = self.gains(start, stop).reshape(-1, delays_s.size)
+        if tracks := self._plan.geometry.ray_tracks:
+            for first, last in windows(0, count, 4 * delays_s.size * max(hz.size, 1)):
+                now_s = tracks.delays_s((start + np.arange(first, last)) / self.sample_rate_hz)
+                turning = np.exp(-2j * np.pi * now_s[..., None] * hz)
+                out[first:last] = np.einsum("nk,nkf->nf", gains[first:last], turning)
+        else:
+            np.matmul(gains, turns, out)
         return out.reshape(count, *self.matrix_shape, hz.size)
 
     def _window(self, start: int, stop: int) -> tuple[int, int]:

@@ -126,7 +126,10 @@ class Link:
         self._drift = self._plan.geometry.delay_s
         self._least_path = self._least_path_s() * rate_hz if whole_delay else 0.0
         self._latency = LATENCY if delays_s is not None or self._drift or whole_delay else 0
+        if tracks := self._plan.geometry.ray_tracks:
+            delays_s = tracks.longest_delays_s
         self._delays = np.zeros(1) if delays_s is None else delays_s * rate_hz
+        self._chunk_delays = self._delays
         times_s = np.linspace(0, self._channel.end_s, 4096) if self._drift else np.empty(0)
         if self._drift and self._plan.geometry.services:
             times_s = np.append(self._drift.knots_s[1:], self._drift.knots_s[2:] - 1e-6)
@@ -256,6 +259,10 @@ class Link:
             self._rows[:, :early] = self._rows[:, early : early + 1]
         if self._drift or self._least_path:
             self._drifts = self._path_samples(self._chunk_start + _TILE_MIDDLES)
+        if tracks := self._plan.geometry.ray_tracks:
+            # Within a chunk, a ray's delay moves by less than the filters' finest step.
+            rate_hz = self._plan.sample_rate_hz
+            self._chunk_delays = tracks.delays_s(np.array((start + _CHUNK / 2) / rate_hz)) * rate_hz
 
     def _make_noise(self) -> None:
         for noise, row in zip(self._noise, self._noises[:, :_CHUNK], strict=True):
@@ -271,7 +278,7 @@ class Link:
         if not self._latency:
             multiply(x, rows, added, first, size, y)
             return
-        line = self._history[port], self._held, self._filters, self._delays, self._drifts
+        line = self._history[port], self._held, self._filters, self._chunk_delays, self._drifts
         pass_through(x, *line, rows, added, first, size, y)
 
     def _step(self, x: Gains, y: Gains) -> None:

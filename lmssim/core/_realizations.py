@@ -83,6 +83,11 @@ def realizations(
         starts_s = start_s, start_s
     if starts_s[0] + span_s > end_s:
         raise past_the_end(plan, starts_s[0] + span_s)
+    if plan.geometry.ray_tracks:
+        raise InputError(
+            "Realisations share their delays, and a pass moves a building's. Use Channel.gains_at "
+            "with Channel.delays_at, or remove [satellite]."
+        )
     if plan.taps.script:
         raise InputError(
             "Realisations draw states of their own, so they cannot go with replay. Remove it, or "

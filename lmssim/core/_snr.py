@@ -6,11 +6,14 @@ import numpy as np
 
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import bundle_of
+from lmssim.scenario._plan import RayTracks
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import combined
 from lmssim.units import Floats, Gains, power
 
 Read = Callable[[int, int], Gains]
+# Delays that change along a pass are held for this long, in which they move by under a nanosecond.
+_HELD_S = 0.02
 
 
 class SnrMeter:
@@ -21,11 +24,20 @@ class SnrMeter:
         self._budgets = link_budgets(scenario, bundle, branch)
         self._rate_hz = scenario.sample_rate_hz
         self._combining = bundle.combining
-        delays_s = np.array(bundle.first.taps.delays_s or [0.0])
-        # The mean of exp(-2 pi j f (one delay - another)) across the band.
-        self._overlap = np.sinc(
-            self._budgets[0].given.bandwidth_hz * (delays_s[:, None] - delays_s)
-        )
+        self._tracks = bundle.first.geometry.ray_tracks
+        self._overlap = self._overlap_of(np.array(bundle.first.taps.delays_s or [0.0]))
+
+    def _overlap_of(self, delays_s: Floats) -> Floats:
+        """The mean of exp(-2 pi j f (one delay - another)) across the band."""
+        gaps_s = delays_s[..., :, None] - delays_s[..., None, :]
+        return np.sinc(self._budgets[0].given.bandwidth_hz * gaps_s)
+
+    def _power_of_rays(self, gains: Gains, times_s: Floats, tracks: RayTracks) -> Floats:
+        steps, firsts = np.unique(np.round(times_s / _HELD_S), return_index=True)
+        overlaps = self._overlap_of(tracks.delays_s(steps * _HELD_S))
+        parts = zip(np.split(gains, firsts[1:]), overlaps, strict=True)
+        in_band = [np.sum((taps @ overlap) * taps.conj(), axis=-1).real for taps, overlap in parts]
+        return np.maximum(np.concatenate(in_band), 0)
 
     def _power(self, gains: Gains) -> Floats:
         taps = gains.reshape(len(gains), -1, len(self._overlap))
@@ -38,6 +50,8 @@ class SnrMeter:
             return np.empty(0)
         times_s = np.arange(start, stop) / self._rate_hz
         units = np.array([power(budget.unit_snr_db(times_s)) for budget in self._budgets])
+        if self._tracks:
+            return units[0] * self._power_of_rays(gains(start, stop), times_s, self._tracks)
         if len(units) == 1:
             return units[0] * self._power(gains(start, stop))
         assert branch_gains

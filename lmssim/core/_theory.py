@@ -22,6 +22,7 @@ from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum_directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._matrices import MatrixTheory
+from lmssim.theory._ray_tracks import theory_class
 from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, level_db, power
 
@@ -119,7 +120,7 @@ class Theory:
         if bundle.matrix:
             levels_db = MatrixTheory(bundle.matrix, *weighing).power_quantile_db(shares, offsets_hz)
         else:
-            levels_db = BundleTheory(bundle, *weighing).band_quantile_db(shares, offsets_hz)
+            levels_db = theory_class(bundle)(bundle, *weighing).band_quantile_db(shares, offsets_hz)
         return (reference_db + levels_db)[()]
 
     @property
@@ -321,6 +322,8 @@ class Theory:
         """
         if self._tap is not None and self._theory.delays_s.size > 1:
             raise InputError("over_delay_bins sums the taps of the whole line. Leave out tap.")
+        if self._theory.plan.geometry.ray_tracks:
+            raise InputError("over_delay_bins needs fixed delays, and a pass moves a building's.")
         if self._theory.bundle.combining == "selection" and self._theory.delays_s.size > 1:
             raise InputError("over_delay_bins cannot go with selection. Choose a branch.")
         order = np.argsort(self._theory.delays_s, kind="stable")
@@ -353,4 +356,4 @@ def whole_theory(
     bundle = bundle.alone(entry_index(bundle.matrix_shape, entry))
     end_s = bundle.first.geometry.end_s
     duration_s = scenario.duration_s or (1 if math.isinf(end_s) else end_s)
-    return BundleTheory.of_tap(bundle, tap, np.array([[0, duration_s]]))
+    return theory_class(bundle).of_tap(bundle, tap, np.array([[0, duration_s]]))

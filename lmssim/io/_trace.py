@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lmssim import _checks, presets  # noqa: F401 (a stored scenario may name any kind)
 from lmssim._parallel import windows
@@ -17,6 +18,7 @@ from lmssim.io._hdf5 import open_hdf5, own_member
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
 from lmssim.planning._warnings import warn
+from lmssim.scenario._plan import RAY_DELAY
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, Gains, States
 
@@ -136,8 +138,11 @@ class Trace:
             raise TraceError(f"The header of {self.path} {_DAMAGED}")
         self.scenario = Scenario(**plain(parse(text, "Its scenario")))
         self.matrix_shape: tuple[int, ...] = ()
-        if self.format_version > 1 and not self.scenario.diversity:
+        self._delays_move = f"{RAY_DELAY}0_s" in self._geometry
+        if self.format_version > 1 and not (self.scenario.diversity or self._delays_move):
             self.matrix_shape = self._streams["gain"].shape[1:3]
+            if len(self.matrix_shape) != 2:
+                raise ValueError("/gain must hold a matrix for each sample.")
         self._check_shapes()
         counted = "samples_written" in file
         self._written = int(own_member(file, "samples_written")[()]) if counted else self.samples
@@ -156,8 +161,6 @@ class Trace:
         taps = () if self.delays_s is None else self.delays_s.shape
         if gain.dtype.kind != "c" or gain.shape[1:] != (*self.matrix_shape, *taps):
             raise ValueError("/gain must be complex, with one column for each of /delay_s.")
-        if self.format_version > 1 and not self.scenario.diversity and len(self.matrix_shape) != 2:
-            raise ValueError("/gain must hold a matrix for each sample.")
         if self._header is not None and self.state_names and "state" not in self._streams:
             raise ValueError("/state is missing.")
         if self.scenario.diversity and "branch_gain" not in self._streams:
@@ -272,6 +275,22 @@ class Trace:
     def geometry(self) -> dict[str, Floats]:
         """The pass and the route over `time_s`, by name. It is empty if both are fixed."""
         return {name: column.copy() for name, column in self._geometry.items()}
+
+    def delays_at(self, times_s: ArrayLike) -> Floats:
+        """The delay of each tap at any instants, as `Channel.delays_at` gives it.
+
+        Args:
+            times_s: Instants of any shape, within the trace.
+
+        Returns:
+            Seconds, with a last axis of taps.
+        """
+        times = _checks.numbers("times_s", times_s, 0, (self.samples + 1) / self.sample_rate_hz)
+        fixed_s = np.zeros(1) if self.delays_s is None else self.delays_s
+        if not self._delays_move:
+            return fixed_s + 0 * times[..., None]
+        columns = (self._geometry[f"{RAY_DELAY}{n}_s"] for n in range(fixed_s.size))
+        return np.stack([np.interp(times, self._geometry["time_s"], c) for c in columns], axis=-1)
 
     def blocks(self, size: int = 65536) -> Iterator[Gains]:
         size = _checks.whole("size", size, 1, 2**40)

@@ -28,6 +28,7 @@ from lmssim.io._locks import HeldFile, InUse
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._temporary import clear_abandoned
 from lmssim.io._trace import Damage, Trace
+from lmssim.scenario._plan import RAY_DELAY
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
@@ -58,8 +59,9 @@ class Layout:
 
     @property
     def format_version(self) -> int:
-        """The lowest that holds it: format 1 has one axis beside that of the samples."""
-        return 1 if len(self.gain_axes) + bool(self.branches) <= 1 else 2
+        """The lowest that holds it: format 1 has one axis beside the samples', and fixed delays."""
+        moving = any(name.startswith(RAY_DELAY) for name in self.tables.get("geometry", ()))
+        return 1 if len(self.gain_axes) + bool(self.branches) + moving <= 1 else 2
 
     @property
     def streams(self) -> dict[str, np.dtype[Any]]:

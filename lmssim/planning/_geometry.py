@@ -33,7 +33,7 @@ Position = tuple[float, float, float]
 End = tuple[float, str]
 
 
-def _curve(spline: Any) -> Curve:
+def curve_of(spline: Any) -> Curve:
     """A piecewise polynomial, which goes straight on at both ends."""
     first = spline.x[0]
     last = spline.x[-1]
@@ -93,18 +93,18 @@ class _SatelliteTrack:
         self._delay_s = CubicSpline(t, track.range_m / SPEED_OF_LIGHT_MPS)
         self._carrier_hz = carrier_hz
         self.knots_s = np.union1d(t, np.linspace(0, t[-1], 257))
-        self.curves["elevation_sine"] = _curve(CubicSpline(t, np.sin(elevation)))
+        self.curves["elevation_sine"] = curve_of(CubicSpline(t, np.sin(elevation)))
         lag_s = satellite.compensation_lag_s
         if (turning := _left_in(satellite.doppler, self._delay_s, lag_s)) is not None:
-            self.curves["shift_cycles"] = _curve(
+            self.curves["shift_cycles"] = curve_of(
                 CubicSpline(t, carrier_hz * (turning(0) - turning(t)))
             )
         if (late := _left_in(satellite.delay, self._delay_s, lag_s)) is not None:
             turns = late.derivative().roots(extrapolate=False)
             least = late(np.append(t, turns[np.isfinite(turns)])).min()
-            self.curves["delay_s"] = _curve(CubicSpline(t, late(t) - least))
+            self.curves["delay_s"] = curve_of(CubicSpline(t, late(t) - least))
         if satellite.free_space_loss:
-            self.curves["gain"] = _curve(CubicSpline(t, track.zenith_range_m / track.range_m))
+            self.curves["gain"] = curve_of(CubicSpline(t, track.zenith_range_m / track.range_m))
 
     def _hand_over(self, given: ManySatellites, span_s: float, carrier_hz: float) -> None:
         from scipy.interpolate import PPoly
@@ -121,12 +121,12 @@ class _SatelliteTrack:
             if treatment == "residual":
                 terms = given.compensation_lag_s * self._delay_s.derivative().c
             terms[-1] -= less_s
-            return _curve(PPoly(scale * terms, t))
+            return curve_of(PPoly(scale * terms, t))
 
         self._sight = sight
         self._delay_s = PPoly(track.range_m.c / SPEED_OF_LIGHT_MPS, t)
         self._carrier_hz = carrier_hz
-        self.curves = {"services": track.services, "elevation_sine": _curve(track.elevation_sine)}
+        self.curves = {"services": track.services, "elevation_sine": curve_of(track.elevation_sine)}
         if given.doppler != "none":
             self.curves["shift_cycles"] = left_in(given.doppler, 0, -carrier_hz)
         if given.delay != "none":
@@ -136,7 +136,7 @@ class _SatelliteTrack:
             self.curves["delay_s"] = left_in(given.delay, least_m / SPEED_OF_LIGHT_MPS, 1)
         if given.free_space_loss or (track.services.satellites < 0).any():
             gain = track.free_space_gain if given.free_space_loss else track.in_view
-            self.curves["gain"] = _curve(gain)
+            self.curves["gain"] = curve_of(gain)
 
     def direction(self, times_s: Floats) -> tuple[Any, Any]:
         if not self.knots_s.size:
@@ -174,7 +174,7 @@ def _distance_m(times_s: Floats, speeds_mps: Floats) -> Curve:
     from scipy.interpolate import PPoly
 
     slopes = np.diff(speeds_mps) / np.diff(times_s)
-    return _curve(PPoly(np.array([slopes, speeds_mps[:-1]]), times_s).antiderivative())
+    return curve_of(PPoly(np.array([slopes, speeds_mps[:-1]]), times_s).antiderivative())
 
 
 class _Vehicle:
@@ -213,11 +213,11 @@ def _direct_cycles(
         turned = np.append(0, np.cumsum(gained))
         moved = offset(ends_s)
         slopes = hz(ends_s) + np.diff(moved, axis=0) / steps_s
-        return _curve(cubics(knots_s, moved + np.array([turned[:-1], turned[1:]]), slopes))
+        return curve_of(cubics(knots_s, moved + np.array([turned[:-1], turned[1:]]), slopes))
     moved = offset(knots_s)
     cycles = np.append(0, np.cumsum(gained)) + moved
     slopes = hz(knots_s) + np.gradient(moved, knots_s)
-    return _curve(CubicHermiteSpline(knots_s, cycles, slopes))
+    return curve_of(CubicHermiteSpline(knots_s, cycles, slopes))
 
 
 def follow_geometry(

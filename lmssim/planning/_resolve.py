@@ -18,7 +18,9 @@ from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
 from lmssim.planning._link_summary import LinkSummary
 from lmssim.planning._notes import notes_of
+from lmssim.planning._ray_tracks import follow_rays
 from lmssim.planning._size import check_size
+from lmssim.presets._building import Building, street
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._caution import Caution
 from lmssim.scenario._diversity import Diversity, SatelliteBranch
@@ -168,6 +170,10 @@ def _link(
         steps = elevation_steps(geometry, reduce, follows, by_azimuth, zones_s)
     reduced = steps[0][1] if steps else reduce(elevation_deg, azimuth_deg)
     notes = reduce.notes
+    if isinstance(scenario.model, Building) and scenario.satellite:
+        row = street(scenario.model, scenario.carrier_hz)
+        geometry, reduced, more = follow_rays(row, geometry, reduced, scenario.sample_rate_hz)
+        notes += more
     if missed := np.count_nonzero(zones_s >= geometry.end_s):
         notes.append(Caution(f"The {geometry.ending} ends before the last {missed} of the zones"))
     check_size(reduced, scenario.sinusoids)

@@ -8,11 +8,12 @@ from pydantic import model_validator
 
 from lmssim.errors import ScenarioError
 from lmssim.presets._echoes import KFactorDb, rice_tap
-from lmssim.propagation._rays import FLOOR_DB, Street, trace_rays
+from lmssim.propagation._rays import FLOOR_DB, GROUPS, Street, trace_rays
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._envelopes import Rice
 from lmssim.scenario._form import Taps
-from lmssim.scenario._model import Context, PastTheZenith
+from lmssim.scenario._model import Context, Model, PastTheZenith
+from lmssim.scenario._motion import ManySatellites
 from lmssim.scenario._tdl import Tap, Tdl
 from lmssim.scenario._values import number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS
@@ -47,22 +48,39 @@ class Building(PastTheZenith):
             )
         return self
 
+    def _ray(self, level_db: float) -> Model:
+        k = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
+        return Rice(direct_db=level_db) if self.fading == "none" else rice_tap(level_db, k)
+
     def _reduce(self, context: Context) -> Taps:
         if context.scenario.satellite:
-            raise ScenarioError(
-                "The rays of a building are those of one elevation. Remove [satellite], and sweep "
-                "elevation_deg instead."
-            )
+            _check_pass(context)
+            # Planning gives each of these taps its ray's gain and delay over time.
+            return context.reduce(Tdl(taps=(Tap(delay_s=0, model=self._ray(0)),) * len(GROUPS)))
         rays = trace_rays(street(self, context.scenario.carrier_hz), context.elevation_deg)
-        k = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
         taps = []
         for delay_s, gain in zip(*rays.impulse_response(), strict=True):
             level_db = max(20 * math.log10(abs(gain) + 1e-300), FLOOR_DB)
-            tap = Rice(direct_db=level_db) if self.fading == "none" else rice_tap(level_db, k)
-            taps.append(
-                Tap(delay_s=delay_s, model=tap, direct_phase_deg=math.degrees(cmath.phase(gain)))
-            )
+            phase_deg = math.degrees(cmath.phase(gain))
+            taps.append(Tap(delay_s=delay_s, model=self._ray(level_db), direct_phase_deg=phase_deg))
         return context.reduce(Tdl(taps=tuple(taps)))
+
+
+def _check_pass(context: Context) -> None:
+    scenario = context.scenario
+    headings_deg = (scenario.route and scenario.route.headings_deg) or ()
+    clashes = {
+        "be inside a state, a tap or a zone. Put it under [model]": context.nested,
+        "go with a constellation. Give one pass": isinstance(scenario.satellite, ManySatellites),
+        "go with [diversity]. Run each satellite or antenna alone": scenario.diversity,
+        "go with [antenna], as its rays are an isotropic antenna's. Remove it": scenario.antenna,
+        "go with a [route] that turns, as its street is straight. Give one heading": (
+            len({heading % 360 for heading in headings_deg}) > 1
+        ),
+    }
+    for words, clash in clashes.items():
+        if clash:
+            raise ScenarioError(f"A building under a moving satellite cannot {words}.")
 
 
 def street(model: Building, carrier_hz: float) -> Street:

@@ -16,9 +16,14 @@ Complexes = NDArray[np.complex128]
 GRAZE = 1e-9
 
 
-def reflection(grazing_rad: ArrayLike, permittivity: complex, soft: bool) -> Complexes:
-    """Fresnel's coefficient. An infinite permittivity is a perfect conductor."""
-    sine = np.abs(np.sin(grazing_rad))
+def reflection(
+    grazing_rad: ArrayLike, permittivity: complex, soft: bool, slant: Any = 1.0
+) -> Complexes:
+    """Fresnel's coefficient. An infinite permittivity is a perfect conductor.
+
+    `slant` is the share of the wave vector that lies in the plane of the angle.
+    """
+    sine = slant * np.abs(np.sin(grazing_rad))
     if np.isinf(permittivity):
         return np.full(sine.shape, -1 if soft else 1, complex)
     root = np.sqrt(complex(permittivity) - 1 + sine**2) / (1 if soft else permittivity)
@@ -34,7 +39,14 @@ def transition(x: ArrayLike) -> Complexes:
 
 
 def wedge_diffraction(
-    out_rad: Any, in_rad: Any, n: float, k: float, length_m: Any, permittivity: complex, soft: bool
+    out_rad: Any,
+    in_rad: Any,
+    n: float,
+    k: Any,
+    length_m: Any,
+    permittivity: complex,
+    soft: bool,
+    slant: Any = 1.0,
 ) -> Complexes:
     """The UTD coefficient of a wedge of outer angle n pi, with both angles taken from one face.
 
@@ -48,8 +60,8 @@ def wedge_diffraction(
         offset = np.where(np.abs(offset) <= GRAZE, GRAZE, offset)
         return transition(2 * k * length_m * np.sin(offset / 2) ** 2) / np.tan(offset / (2 * n))
 
-    near = reflection(np.minimum(out_rad, in_rad), permittivity, soft)
-    far = reflection(n * np.pi - np.maximum(out_rad, in_rad), permittivity, soft)
+    near = reflection(np.minimum(out_rad, in_rad), permittivity, soft, slant)
+    far = reflection(n * np.pi - np.maximum(out_rad, in_rad), permittivity, soft, slant)
     incident = term(out_rad - in_rad) + term(in_rad - out_rad)
     reflected = near * term(-out_rad - in_rad) + far * term(out_rad + in_rad)
-    return -np.exp(-0.25j * np.pi) / (2 * n * math.sqrt(math.tau * k)) * (incident + reflected)
+    return -np.exp(-0.25j * np.pi) / (2 * n * np.sqrt(math.tau * k)) * (incident + reflected)

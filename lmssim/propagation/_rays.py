@@ -3,6 +3,9 @@
 The mobile is at x = 0 and the wall at x = distance. Elevation runs from the horizon behind the
 building, over the zenith, to the horizon on the open side. A last reflection on the ground is a
 ray to the mobile's image. All delays count from when the incident wavefront passes the mobile.
+
+A wave that also runs along the street has only the share `slant` of its wave vector in this plane.
+That scales the wavenumber and every path, which is exact for conductors.
 """
 
 import math
@@ -20,6 +23,8 @@ from lmssim.units import SPEED_OF_LIGHT_MPS, Floats, level_db
 
 # At grazing elevations the rays cancel exactly.
 FLOOR_DB = -200.0
+# Under a moving satellite, a ray comes or goes within this angle of its boundary.
+BLEND_RAD = math.radians(0.1)
 
 
 class Street(NamedTuple):
@@ -53,7 +58,7 @@ GROUPS = {
 _Ray = tuple[str, Any, Any, Any]
 
 
-def _reflected(street: Street, theta: Floats) -> Iterator[_Ray]:
+def _reflected(street: Street, theta: Floats, slant: Any) -> Iterator[_Ray]:
     _, top, _, x, h, soft, ground, wall = street
     low = math.atan2(top - h, x)
     high = math.atan2(top + h, x)
@@ -62,8 +67,8 @@ def _reflected(street: Street, theta: Floats) -> Iterator[_Ray]:
     corner = math.atan2(h, x)
     via_ground = 2 * h * np.sin(theta)
     via_wall = 2 * x * np.abs(np.cos(theta))
-    on_ground = reflection(theta, ground, soft)
-    on_wall = reflection(theta - np.pi / 2, wall, soft)
+    on_ground = reflection(theta, ground, soft, slant)
+    on_wall = reflection(theta - np.pi / 2, wall, soft, slant)
     yield "direct", theta >= low - GRAZE, 0.0, 1.0
     yield "ground", theta >= high - GRAZE, via_ground, on_ground
     yield "wall", facing & (back <= low + GRAZE), via_wall, on_wall
@@ -72,22 +77,22 @@ def _reflected(street: Street, theta: Floats) -> Iterator[_Ray]:
     yield "ground-wall", back <= corner, *both
 
 
-def _diffracted(street: Street, theta: Floats) -> Iterator[_Ray]:
+def _diffracted(street: Street, theta: Floats, slant: Any) -> Iterator[_Ray]:
     carrier_hz, top, width, x, h, soft, ground, wall = street
-    k = math.tau * carrier_hz / SPEED_OF_LIGHT_MPS
+    k = slant * math.tau * carrier_hz / SPEED_OF_LIGHT_MPS
     facing = theta > np.pi / 2
 
     def edge(out_rad: Any, in_rad: Any, length_m: float) -> Complexes:
-        return wedge_diffraction(out_rad, in_rad, 1.5, k, length_m, wall, soft)
+        return wedge_diffraction(out_rad, in_rad, 1.5, k, length_m, wall, soft, slant)
 
     def wavefront(across: float, up: float) -> Floats:
         return -across * np.cos(theta) - (up - h) * np.sin(theta)
 
-    on_ground = reflection(theta, ground, soft)
+    on_ground = reflection(theta, ground, soft, slant)
     for suffix, drop in (("", top - h), ("-ground", top + h)):
         s = math.hypot(x, drop)
         dip = math.atan2(drop, x)
-        last = (reflection(dip, ground, soft) if suffix else 1) / math.sqrt(s)
+        last = (reflection(dip, ground, soft, slant) if suffix else 1) / math.sqrt(s)
         # A wave that grazes the roof already holds its own reflection, hence the half.
         over = last * edge(np.pi + dip, 0.0, width * s / (width + s)) / (2 * math.sqrt(width))
         yield f"edge{suffix}", True, wavefront(x, top) + s, last * edge(np.pi + dip, theta, s)
@@ -154,16 +159,54 @@ class Rays:
         return DelayProfile(delays_s, np.abs(gains) ** 2)
 
 
-def trace_rays(street: Street, elevation_deg: ArrayLike) -> Rays:
-    degrees = _checks.numbers("elevation_deg", elevation_deg, 0, 180)
-    theta = np.radians(degrees)
-    found = {
-        name: rest for name, *rest in (*_reflected(street, theta), *_diffracted(street, theta))
-    }
+def _every_ray(street: Street, theta: Floats, slant: Any) -> tuple[Any, Floats, Complexes]:
+    """Where each is present, its delay, and its amplitude even where it is absent."""
+    every = *_reflected(street, theta, slant), *_diffracted(street, theta, slant)
+    found = {name: rest for name, *rest in every}
     present, lengths_m, sizes = (
         np.stack([np.broadcast_to(found[name][n], theta.shape) for name in GROUPS], axis=-1)
         for n in range(3)
     )
-    delays_s = np.maximum(lengths_m, 0) / SPEED_OF_LIGHT_MPS
+    return present, np.maximum(lengths_m, 0) * np.expand_dims(slant, -1) / SPEED_OF_LIGHT_MPS, sizes
+
+
+def trace_rays(street: Street, elevation_deg: ArrayLike) -> Rays:
+    degrees = _checks.numbers("elevation_deg", elevation_deg, 0, 180)
+    present, delays_s, sizes = _every_ray(street, np.radians(degrees), 1.0)
     gains = present * sizes * np.exp(-2j * np.pi * street.carrier_hz * delays_s)
     return Rays(street, degrees, tuple(GROUPS), present, delays_s, gains)
+
+
+def _boundaries(street: Street) -> Iterator[tuple[str, float, int, str | None]]:
+    """A ray, an angle, whether it comes (1) or goes (-1) there, and the ray that makes up."""
+    low = math.atan2(street.height_m - street.antenna_height_m, street.distance_m)
+    high = math.atan2(street.height_m + street.antenna_height_m, street.distance_m)
+    corner = math.atan2(street.antenna_height_m, street.distance_m)
+    yield "direct", low - GRAZE, 1, "edge"
+    yield "ground", high - GRAZE, 1, "edge-ground"
+    yield "wall", np.pi - low - GRAZE, 1, "edge"
+    yield "wall-ground", np.pi - high - GRAZE, 1, "edge-ground"
+    yield "wall-ground", np.pi - corner, -1, "ground-wall"
+    yield "ground-edge", np.pi / 2, 1, None
+    yield "ground-edge-ground", np.pi / 2, 1, None
+    yield "ground-edge-edge", np.pi / 2, -1, None
+
+
+def blended_rays(street: Street, theta: Floats, slant: Floats) -> tuple[Floats, Complexes]:
+    """The delays, and the amplitudes without their phase, of rays that come and go smoothly.
+
+    At its boundary a ray has the delay of a diffracted one, which jumps by as much the other way.
+    Within `BLEND_RAD` on either side the two are cross-faded, which leaves their sum as it is.
+    """
+    present, delays_s, sizes = _every_ray(street, theta, slant)
+    turns = np.exp(-2j * np.pi * street.carrier_hz * delays_s)
+    gains = present * sizes * turns
+    index = list(GROUPS).index
+    for name, boundary_rad, sense, partner in _boundaries(street):
+        x = np.clip((theta - boundary_rad) / BLEND_RAD, -1, 1)
+        smooth_step = (1 + x + np.sin(np.pi * x) / np.pi * (np.abs(x) < 1)) / 2
+        moved = sense * (smooth_step - (x > 0)) * (sizes * turns)[:, index(name)]
+        gains[:, index(name)] += moved
+        if partner:
+            gains[:, index(partner)] -= moved
+    return delays_s, gains / turns

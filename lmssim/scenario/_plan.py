@@ -20,6 +20,8 @@ MAX_SAMPLES = 2**52
 # An elevation step with a new chain of states begins at random within this time of its instant,
 # and within a third of a step, so that no instant is special to every seed.
 STEP_JITTER_S = 2.0
+# How the names of the geometry's columns of changing delays begin.
+RAY_DELAY = "delay_of_tap"
 
 
 class Curve(NamedTuple):
@@ -58,6 +60,48 @@ class Services(NamedTuple):
         return self.starts_s[1:].searchsorted(times_s, "right")
 
 
+class RayTrack(NamedTuple):
+    """A ray under a moving satellite. Its tap has the factor (real + j imag) exp(2 pi j cycles)."""
+
+    real: Curve
+    imag: Curve
+    cycles: Curve
+    # The highest frequency of that factor, and that of its turning alone.
+    band_hz: float
+    doppler_hz: float
+
+    def at(self, times_s: Floats) -> Any:
+        size = self.real.at(times_s) + 1j * self.imag.at(times_s)
+        return size * np.exp(2j * np.pi * self.cycles.at(times_s))
+
+
+@dataclass(frozen=True, eq=False)
+class RayTracks:
+    """The rays round a building along a pass, one for each tap."""
+
+    names: tuple[str, ...]
+    rays: tuple[RayTrack, ...]
+    carrier_hz: float
+    # The satellite's angle in the plane across the street, from the horizon behind the building.
+    angle_deg: Curve
+    longest_delays_s: Floats
+
+    def gains(self, times_s: Floats) -> Any:
+        """(*times, rays)."""
+        return np.stack([ray.at(times_s) for ray in self.rays], axis=-1)
+
+    def delays_s(self, times_s: Floats) -> Floats:
+        """(*times, rays)."""
+        cycles = np.stack([ray.cycles.at(times_s) for ray in self.rays], axis=-1)
+        return np.clip(-cycles / self.carrier_hz, 0, self.longest_delays_s)
+
+    def columns(self, times_s: Floats) -> dict[str, Floats]:
+        delays_s = np.moveaxis(self.delays_s(times_s), -1, 0)
+        keys = (f"{RAY_DELAY}{n}_s" for n in range(len(self.rays)))
+        angle = {"building_elevation_deg": self.angle_deg.at(times_s).clip(0, 180)}
+        return angle | dict(zip(keys, delays_s, strict=True))
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """Whatever changes with time itself. None stands for no change."""
@@ -81,6 +125,7 @@ class Geometry:
     elevation_sine: Curve | None = None
     # Under a constellation, all curves but the position jump at each change of satellite.
     services: Services | None = None
+    ray_tracks: RayTracks | None = None
 
 
 @dataclass(frozen=True)
@@ -236,6 +281,11 @@ class Bundle:
 
 
 def highest_doppler_hz(plan: LinkPlan) -> float:
-    """The maximum Doppler frequency or, where a spectrum reaches beyond it, 99.9 % of that."""
+    """The maximum Doppler frequency or, where a spectrum reaches beyond it, 99.9 % of that.
+
+    Along a pass, the turning of a building's rays adds to it.
+    """
     ratios = [g.doppler_ratio * g.spectrum.reach for g in plan.scatter]
-    return plan.max_doppler_hz * max([1.0, *ratios])
+    tracks = plan.geometry.ray_tracks
+    turning_hz = max(ray.doppler_hz for ray in tracks.rays) if tracks else 0.0
+    return plan.max_doppler_hz * max([1.0, *ratios]) + turning_hz

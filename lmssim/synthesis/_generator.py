@@ -8,6 +8,7 @@ from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._elevation_steps import Schedule
 from lmssim.synthesis._impairments import slow_factor
+from lmssim.synthesis._ray_tracks import RayFactor
 from lmssim.synthesis._sampler import BLOCK, Sampler
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
 from lmssim.synthesis._semi_markov import SemiMarkovProcess
@@ -39,10 +40,12 @@ class Generator:
             sojourns = builder.sojourns(reduced.labelled) if reduced.labelled else None
             self._states.append((reduced.first_state, sojourns))
         self._has_states = bool(plan.taps.state_names)
-        self.taps = [
-            Sampler(self._schedule.join(steps), impairments, self._satellite, self.clock)
-            for steps in zip(*signals, strict=True)
-        ]
+        tracks = plan.geometry.ray_tracks
+        self.taps = list[Sampler]()
+        for tap, steps in enumerate(zip(*signals, strict=True)):
+            factors = [RayFactor(tracks.rays[tap]), *impairments] if tracks else impairments
+            signal = self._schedule.join(steps)
+            self.taps.append(Sampler(signal, factors, self._satellite, self.clock))
         self._labels = np.array(plan.taps.labels, np.uint8) if plan.taps.labels else None
 
     def rows(self, start: int, out: Gains) -> None:

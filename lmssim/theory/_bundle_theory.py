@@ -24,7 +24,7 @@ _ROUGH_SEGMENTS = 10
 _EVEN_SHARES = (np.arange(1000) + 0.5) / 1000
 
 
-def _rates(snr: Floats, powers: Floats) -> Floats:
+def rates(snr: Floats, powers: Floats) -> Floats:
     return np.log2(1 + snr.reshape(-1, 1) * powers)
 
 
@@ -128,8 +128,8 @@ class BundleTheory:
     def selective_capacity(self, snr_db: ArrayLike, offsets_hz: Floats) -> Floats:
         if self.bundle.combining and np.count_nonzero(self.factors) > 1:
             snr = power(snr_db)
-            rates = self._over_band(offsets_hz, partial(_rates, snr), _EVEN_SHARES)
-            return rates.mean(axis=0).reshape(snr.shape)[()]
+            found = self._over_band(offsets_hz, partial(rates, snr), _EVEN_SHARES)
+            return found.mean(axis=0).reshape(snr.shape)[()]
         # Only waves on several taps, or elliptical scatter, make one frequency unlike another.
         lines = self.plan.distinct_taps
         used = np.flatnonzero(self.factors)
@@ -149,8 +149,8 @@ class BundleTheory:
         if np.count_nonzero(self.factors) == 1:
             return self.outage_capacity(snr_db, outage)
         snr = power(snr_db)
-        rates = self._over_band(offsets_hz, partial(_rates, snr), np.array(outage))
-        return rates.reshape(snr.shape)[()]
+        found = self._over_band(offsets_hz, partial(rates, snr), np.array(outage))
+        return found.reshape(snr.shape)[()]
 
     def band_quantile_db(self, shares: Floats, offsets_hz: Floats) -> Floats:
         """Of the mean power over some frequencies."""

@@ -305,6 +305,11 @@ class LiteralRuns:
         diffuse = np.exp(NEPERS_PER_DB * (diffuse_db + form.diffuse_offset_db))
         return direct + diffuse * self._source(form.scatter, plan, points)
 
+    def _tap(self, taps: Taps, index: int, plan: LinkPlan, points: _Points) -> Any:
+        gain = self._gain(taps.forms[index], plan, points)
+        tracks = plan.geometry.ray_tracks
+        return gain * tracks.rays[index].at(points.times_s) if tracks else gain
+
     def _by_step(
         self, plan: LinkPlan, times_s: Floats, runs: Integers, errors: Errors, mixed: Any = None
     ) -> list[tuple[Taps, Any, _Points]]:
@@ -326,7 +331,7 @@ class LiteralRuns:
         )
         return [(plan.distinct_taps[n], where, points.some(where)) for n, where in groups]
 
-    def _factor(self, plan: LinkPlan, times_s: Floats, runs: Integers) -> Any:
+    def factor(self, plan: LinkPlan, times_s: Floats, runs: Integers) -> Any:
         """The impairments, and a satellite's gain over that of the first."""
         factor: Any = 1.0
         if plan.impairments:
@@ -354,9 +359,9 @@ class LiteralRuns:
                 plan, times, owners, errors or Errors(), mixed
             ):
                 for row, factors in zip(link, weights, strict=True):
-                    used = zip(factors, taps.forms, strict=True)
-                    row[where] = sum(f * self._gain(form, plan, points) for f, form in used if f)
-            link *= self._factor(plan, times, owners)
+                    used = (n for n, factor in enumerate(factors) if factor)
+                    row[where] = sum(factors[n] * self._tap(taps, n, plan, points) for n in used)
+            link *= self.factor(plan, times, owners)
         return links.reshape(*links.shape[:2], *times_s.shape)
 
     def gains(

@@ -17,7 +17,7 @@ from lmssim.theory._combining import combined_taps
 from lmssim.theory._gaussian import GaussianComponent
 from lmssim.theory._impairments import factor_law
 from lmssim.theory._mixture_components import Component, expand
-from lmssim.theory._monte_carlo import CombiningRule, MonteCarloComponent
+from lmssim.theory._monte_carlo import CombiningRule, MonteCarloComponent, sampled
 from lmssim.theory._nakagami_student import TransformedComponent
 from lmssim.theory._variables import Values, Weight
 from lmssim.units import Floats, amplitude
@@ -93,7 +93,7 @@ class Mixture:
             combine: CombiningRule = partial(_combined, segment)
             points = segment.share * 2**15 if component.step else share * 2**19
             share *= plan.speed_mps if component.step else 1
-            return MonteCarloComponent(component, segment.plans, combine, share, points, seed)
+            return sampled(component, segment.plans, combine, share, points, seed)
         if transformed:
             factor = abs(segment.factors[component.terms[0].column]) * scatter
             return TransformedComponent(component, plan, factor, share, seed)

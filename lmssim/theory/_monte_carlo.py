@@ -130,37 +130,46 @@ def draw_columns(
     return columns, weights, draws
 
 
+def sampled(
+    component: Component,
+    plans: Sequence[LinkPlan],
+    combine: CombiningRule,
+    share: float,
+    points: float,
+    seed: int,
+) -> "MonteCarloComponent":
+    log2_count = int(np.clip(math.log2(points), 11, 18))
+    log2_count = min(log2_count, 21 - len(component.terms).bit_length())
+    columns, weights, draws = draw_columns(component, plans, log2_count, seed)
+    return MonteCarloComponent(combine(columns), weights, draws.moment_s, share)
+
+
 class MonteCarloComponent:
+    """From gains at two instants, (2, points). With no moment between them, they are a step."""
+
     constant = None
 
-    def __init__(
-        self,
-        component: Component,
-        plans: Sequence[LinkPlan],
-        combine: CombiningRule,
-        share: float,
-        points: float,
-        seed: int,
-    ) -> None:
-        self.component = component
+    def __init__(self, gains: Any, weights: Floats, moment_s: float, share: float) -> None:
         self.share = share
-        log2_count = int(np.clip(math.log2(points), 11, 18))
-        log2_count = min(log2_count, 21 - len(component.terms).bit_length())
-        columns, weights, draws = draw_columns(component, plans, log2_count, seed)
-        gains = combine(columns)
+        self._is_step = not moment_s
         self._ends = np.abs(gains)
-        self._weights = weights / (weights.size if component.step else max(weights.sum(), 1e-300))
+        self._weights = weights / (weights.size if self._is_step else max(weights.sum(), 1e-300))
         self._phases = np.angle(gains[0])
         order = np.argsort(self._ends[0])
-        speeds = np.abs(self._ends[1] - self._ends[0]) / (draws.moment_s or 1)
+        speeds = np.abs(self._ends[1] - self._ends[0]) / (moment_s or 1)
         self._sorted = self._ends[0, order]
         self._below = np.cumsum(self._weights[order])
         self._moved = np.cumsum((self._weights * speeds)[order])
         self.count = weights.size
 
+    def _window(self, radii: Floats, cdf: Floats) -> Floats:
+        """The ranks between which the slope at each level is averaged."""
+        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
+        return np.array([cdf - half, cdf + half])
+
     def curves(self, radii: Floats, crossings: bool = True) -> Floats:
         """The pdf, the CDF and the LCR. A step has crossings alone: up and down, halved."""
-        if self.component.step:
+        if self._is_step:
             sides = []
             for ends in np.sort(self._ends, axis=0):
                 order = np.argsort(ends)
@@ -168,8 +177,7 @@ class MonteCarloComponent:
                 sides.append(below[ends[order].searchsorted(radii * (1 - 1e-7))])
             return np.array([0 * radii, 0 * radii, np.abs(sides[0] - sides[1]) / 2])
         cdf = np.interp(radii, self._sorted, self._below, 0, 1)
-        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
-        ranks = np.clip([cdf - half, cdf + half], self._below[0], 1)
+        ranks = np.clip(self._window(radii, cdf), self._below[0], 1)
         span, moved = (
             np.diff(np.interp(ranks, self._below, a), axis=0)[0]
             for a in (self._sorted, self._moved)

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._spectrum import EqualPowerSpectrum
-from lmssim.theory._bundle_theory import BundleTheory
+from lmssim.theory._ray_tracks import theory_class
 from lmssim.units import Floats, amplitude, level_db
 from lmssim.verification._literal_theory import LiteralTheory
 from lmssim.verification._run_length import memory_of, moving_spans
@@ -39,10 +39,10 @@ class Expectations:
     ) -> None:
         self.whole = bundle_of(scenario, branch)
         bundle = self.whole.alone(entry)
-        jointly = self.whole.matrix or bundle.first.has_rays
+        jointly = self.whole.matrix or bundle.first.has_rays or bundle.first.geometry.ray_tracks
         spans = moving_spans(bundle.first, samples)
         spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
-        self.theory = BundleTheory.of_tap(bundle, tap, spans_s)
+        self.theory = theory_class(bundle).of_tap(bundle, tap, spans_s)
         self.memory = memory_of(self.theory, seeds > 1)
         self.survey = Survey(self.theory, spans, has_phase, len(self.whole.links) if jointly else 0)
         self.literal = LiteralTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))

@@ -55,6 +55,7 @@ def choose_probes(expected: Expectations, each_tap: bool) -> tuple[Probe, ...]:
     if (
         not (survey.plan.speed_mps and survey.per_cycle >= _FEWEST_PER_CYCLE)
         or survey.plan.has_rays
+        or survey.plan.geometry.ray_tracks
     ):
         return ()
     taps = np.argsort(-expected.theory.tap_powers)[:_MOST_TAPS].tolist() if each_tap else []

@@ -102,7 +102,7 @@ class Record:
     # At the survey's wanted samples.
     gains: list[Gains] = field(default_factory=list)
     states: list[States] = field(default_factory=list)
-    # Every entry, (samples, entries), at those that it wants of a matrix.
+    # Every entry of a matrix, or ray of a building's pass, at the samples that it wants of those.
     matrices: list[Gains] = field(default_factory=list)
     # Of each unbroken span: its first sample, each change, and its end; and the states between.
     sojourns: list[tuple[Integers, States]] = field(default_factory=list)
@@ -239,7 +239,9 @@ class Measurement:
             whole = source.gains(low, high)
             wanted = self.request.survey.matrix_wanted
             if (here := wanted[slice(*wanted.searchsorted([start, stop]))]).size:
-                self.record.matrices.append(flat(whole[here - low]).reshape(here.size, -1))
+                each_ray = self.request.plan.geometry.ray_tracks and self.request.tap is None
+                kept = whole[here - low] if each_ray else flat(whole[here - low])
+                self.record.matrices.append(kept.reshape(here.size, -1))
             wide = source.line(whole)
             wide_gains = flat(wide)
             block = wide[inner]

@@ -160,6 +160,7 @@ class Survey:
     def matrix_pairs(self) -> Integers:
         """The same, for the statistics of all entries together."""
         share = 1 + self.entries // 16 + 3 * self.plan.has_rays
+        share += bool(self.plan.geometry.ray_tracks)
         return self._pairs(_PAIRS // share * bool(self.entries))
 
     @cached_property

@@ -38,6 +38,7 @@ from lmssim.verification._predictions import (
     envelope_predictions,
     power_predictions,
 )
+from lmssim.verification._ray_predictions import ray_predictions
 from lmssim.verification._resolution import (
     CORRELATION,
     DOPPLER,
@@ -158,7 +159,13 @@ def _request(
     if source.delays_s is None and bandwidth_hz is not None:
         raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
     whole_line = source.delays_s is not None and tap is None
-    if (
+    if theory.plan.geometry.ray_tracks:
+        if bandwidth_hz is not None:
+            raise InputError(
+                "Along a pass each of a building's rays is tested alone, which covers every "
+                "frequency. Remove --bandwidth-hz."
+            )
+    elif (
         whole_line
         and (spread_s := DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s) > 1e-12
     ):
@@ -201,13 +208,15 @@ def _sharp_predictions(evidence: Evidence) -> list[Prediction]:
     # A lost signal would pass for jumps and for deep shadows.
     if _floor_db(evidence) > -math.inf:
         return []
+    if evidence.theory.plan.geometry.ray_tracks:
+        return [*ray_predictions(evidence), *continuity_predictions(evidence)]
     makers = [doppler_predictions, level_predictions, length_predictions]
     makers = [*makers * (not evidence.theory.plan.has_rays), continuity_predictions]
     return [prediction for make in makers for prediction in make(evidence)]
 
 
 def _predictions(evidence: Evidence, sharp: list[Prediction]) -> list[Prediction]:
-    if evidence.theory.plan.has_rays:
+    if evidence.theory.plan.has_rays or evidence.theory.plan.geometry.ray_tracks:
         return [*sharp, *delay_predictions(evidence)]
     return [
         *envelope_predictions(evidence, _floor_db(evidence)),
@@ -359,9 +368,11 @@ def verify(
         )
         with ThreadPoolExecutor(1) as beside:
             # The quadrature runs free of the interpreter, so it hides behind the rest.
-            if thread_count(threads) > 1 and not (forks(request) or expected.theory.plan.has_rays):
+            plan = expected.theory.plan
+            by_rays = plan.has_rays or plan.geometry.ray_tracks
+            if thread_count(threads) > 1 and not (forks(request) or by_rays):
                 beside.submit(lambda: (expected.curves, expected.thinning))
             evidence = _gather(request, expected, seeds, thread_count(threads), progress)
             sharp = [*_sharp_predictions(evidence), *timetable_predictions(evidence)]
-            sharp += matrix_predictions(evidence)
+            sharp += () if plan.geometry.ray_tracks else matrix_predictions(evidence)
     return _judged(evidence, sharp, scenario)

@@ -21,6 +21,7 @@ from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
 from lmssim.planning._warnings import OF_CHANNEL, warn_about
+from lmssim.scenario._plan import RAY_DELAY
 from lmssim.workflows._series import write_series
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)
@@ -46,6 +47,10 @@ def _own_keys(trace: Trace) -> dict[str, Any]:
     keys: dict[str, Any] = {"scenario": to_toml(trace.scenario), "seed": str(trace.seed)}
     if trace.matrix_shape:
         keys["matrix_shape"] = list(trace.matrix_shape)
+    if f"{RAY_DELAY}0_s" in (geometry := trace.geometry):
+        times_s = geometry["time_s"]
+        moving = {"delay_time_s": times_s, "changing_delay_s": trace.delays_at(times_s)}
+        return keys | {name: values.tolist() for name, values in moving.items()}
     return keys | ({} if trace.delays_s is None else {"delay_s": trace.delays_s.tolist()})
 
 

@@ -149,6 +149,11 @@ def stats(
         stride = 1 + samples.samples // _BAND_INSTANTS
         if bandwidth_hz is not None and delays_s is None:
             raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
+        if bandwidth_hz and scenario and resolve(scenario).first.geometry.ray_tracks:
+            raise InputError(
+                "--bandwidth-hz needs fixed delays, and a pass moves a building's. Use lmssim "
+                "theory, or Channel.frequency_response."
+            )
         bands = (
             [SelectiveCapacity(delays_s, bandwidth_hz, x) for x in snr]
             if bandwidth_hz and delays_s is not None

@@ -126,10 +126,17 @@ def test_von_mises(kappa, mean_deg):
     assert_spectrum(scattering, density, first, (1 + second) / 2)
 
 
-@pytest.mark.parametrize("rows", [{"densities": [1, 10]}, {"densities_db": [-3, 7]}], ids=str)
-def test_table_holds_power_densities(rows):
+def test_a_table_in_decibels_runs_straight_in_decibels():
+    """exp(a x), which rises tenfold from -f_m to f_m."""
+    a = np.log(10) / 2
+    mean = 1 / np.tanh(a) - 1 / a
+    scattering = {"kind": "table", "doppler_ratios": [-1, 1], "densities_db": [-3, 7]}
+    assert_spectrum(scattering, a * np.exp(a * SHIFTS) / (2 * np.sinh(a)), mean, 1 - 2 * mean / a)
+
+
+def test_table_holds_power_densities():
     """A straight line that rises tenfold from -f_m to f_m."""
-    scattering = {"kind": "table", "doppler_ratios": [-1, 1], **rows}
+    scattering = {"kind": "table", "doppler_ratios": [-1, 1], "densities": [1, 10]}
     assert_spectrum(scattering, (11 + 9 * SHIFTS) / 22, 3 / 11, 1 / 3)
 
 

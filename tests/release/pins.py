@@ -46,6 +46,12 @@ def released(name):
     return lmssim.load(tomllib.loads(scenario_texts()[name]))
 
 
+def _became_optional(pinned, found):
+    """An argument that keeps its place may gain a default."""
+    required = isinstance(pinned, str) and pinned.endswith("required")
+    return required and str(found).startswith(pinned.removesuffix("required") + "= ")
+
+
 def differences(pinned, found, where=""):
     """How `found` departs from `pinned`. Its dicts may have more keys."""
     if isinstance(pinned, dict) and isinstance(found, dict):
@@ -60,7 +66,7 @@ def differences(pinned, found, where=""):
     elif isinstance(pinned, float) and isinstance(found, float):
         if not np.isclose(found, pinned, rtol=1e-12, atol=0):
             yield f"{where} was {pinned!r} and is {found!r}"
-    elif pinned != found:
+    elif pinned != found and not _became_optional(pinned, found):
         yield f"{where} was {pinned!r} and is {found!r}"
 
 

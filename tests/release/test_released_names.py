@@ -67,6 +67,8 @@ def test_the_keys_of_stats_are_kept(line, inputs):
         ({"a": "0 required", "b": "keyword = 2"}, False),
         ({"a": "0 required", "b": "1 = 3"}, False),
         ({"a": "0 required"}, False),
+        ({"a": "0 = None", "b": "1 = 2"}, True),
+        ({"a": "keyword = None", "b": "1 = 2"}, False),
     ],
 )
 def test_only_an_optional_argument_may_be_added(arguments, allowed):

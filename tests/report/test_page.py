@@ -28,6 +28,7 @@ def test_the_page_stands_alone_and_names_stay_text(tmp_path):
     assert titles(tmp_path / "r.html") == {
         *("Envelope", "CDF", "Level crossing rate", "Average fade duration", "Capacity"),
         *("Doppler spectrum", "State shares", "Lengths of stays", "Power delay profile"),
+        "Durations at -10 dB",
     }
 
 

@@ -102,7 +102,7 @@ def test_an_array_is_not_copied_whole():
         ([[1, 2], [3]], RATE, "differ in length"),
         (np.ones((9, 2)), RATE, "I and Q"),
         (np.ones((9, 3), complex), RATE, "sum of the taps"),
-        (np.ones((9, 2, 2), complex), RATE, "one channel"),
+        (np.ones((9, 2, 2)), RATE, "one channel"),
         (np.ma.masked_less([1, 2], 2), RATE, "masked"),
     ],
 )
