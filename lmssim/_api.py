@@ -4,7 +4,8 @@ from lmssim._publishing import publish
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
 from lmssim.core._realizations import realizations
-from lmssim.core._theory import DelayBinCurves, Theory
+from lmssim.core._theory import Theory
+from lmssim.core._theory_of_delays import DelayBinCurves
 from lmssim.errors import InputError, LmssimWarning, ScenarioError, TraceError
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum, PhaseHistogram
@@ -27,19 +28,11 @@ from lmssim.presets._by_elevation import (
     RoadsideBuildings,
 )
 from lmssim.presets._echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
+from lmssim.presets._framed_models import Karasawa, Scalise, VuceticDu
 from lmssim.presets._ntn import Ntn
 from lmssim.presets._ntn_cdl import NtnCdl
 from lmssim.presets._p681 import ItuP681, P681Parameters, P681State, p681_parameters
-from lmssim.presets._state_models import (
-    BartsStutzman,
-    BratenTjelta,
-    Hase,
-    Karasawa,
-    Lutz,
-    Scalise,
-    VuceticDu,
-    Wakana,
-)
+from lmssim.presets._state_models import BartsStutzman, BratenTjelta, Hase, Lutz, Wakana
 from lmssim.presets._tdl_profiles import Dlr, NtnTdl, Sui
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.propagation._rays import Rays
@@ -54,17 +47,11 @@ from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import AntennaBranch, Diversity, SatelliteBranch
 from lmssim.scenario._elements import Element, TerminalPattern
 from lmssim.scenario._envelopes import (
-    ExtendedHoyt,
     GeneralizedRiceLognormal,
-    Hoyt,
     Hwang,
     Lognormal,
-    LognormalHoyt,
     Loo,
-    Nakagami,
-    NakagamiLognormal,
     Patzold,
-    PocaLognormal,
     Rayleigh,
     Rice,
     RiceLognormal,
@@ -72,6 +59,7 @@ from lmssim.scenario._envelopes import (
     Suzuki,
 )
 from lmssim.scenario._given_states import Replay
+from lmssim.scenario._hoyt_envelopes import ExtendedHoyt, Hoyt, LognormalHoyt
 from lmssim.scenario._markov import Markov, MarkovState, SemiMarkov, SemiMarkovState
 from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._model import Model
@@ -83,6 +71,7 @@ from lmssim.scenario._motion import (
     TleOrbit,
     WalkerConstellation,
 )
+from lmssim.scenario._nakagami_envelopes import Nakagami, NakagamiLognormal, PocaLognormal
 from lmssim.scenario._redrawn_loo import Milojevic, RedrawnState
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._scenario import Scenario
@@ -97,15 +86,18 @@ from lmssim.scenario._tdl import Tap, Tdl
 from lmssim.scenario._zones import Zone, Zones
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.verification._t_test import Check
-from lmssim.verification._verify import Verification, verify
+from lmssim.verification._verification import Verification
+from lmssim.verification._verify import verify
 from lmssim.workflows._apply import apply
 from lmssim.workflows._budget import budget
 from lmssim.workflows._export import export
+from lmssim.workflows._frames import to_frame
 from lmssim.workflows._margins import margins
 from lmssim.workflows._rays import rays
 from lmssim.workflows._run import run
 from lmssim.workflows._stats import stats
-from lmssim.workflows._sweep import Sweep, sweep
+from lmssim.workflows._sweep import sweep
+from lmssim.workflows._sweep_result import Sweep
 
 __all__ = [
     "GENERATOR_VERSION",
@@ -232,6 +224,7 @@ __all__ = [
     "scenarios",
     "stats",
     "sweep",
+    "to_frame",
     "to_toml",
     "verify",
 ]

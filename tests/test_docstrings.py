@@ -6,14 +6,21 @@ not the module that defines it, and that is so for every public one.
 
 import ast
 import doctest
+import inspect
+import re
 from importlib import import_module
 
+import numpy as np
 import pytest
+from matplotlib import pyplot
 
+import lmssim
 from support import ROOT
 
 # These import GNU Radio and PyTorch.
 LEFT_OUT = {"lmssim.adapters.gnuradio_block", "lmssim.adapters.sionna"}
+# An example may use any public name, and those of its own module.
+PUBLIC = {name: getattr(lmssim, name) for name in lmssim.__all__} | {"np": np}
 
 
 def docstrings(node, name):
@@ -50,9 +57,39 @@ def test_the_examples_of_public_classes_and_functions_are_found():
 def test_an_example_prints_what_it_shows(module, name, text, line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     home = import_module(module)
-    test = doctest.DocTestParser().get_doctest(text, vars(home), name, home.__file__, line - 1)
+    test = doctest.DocTestParser().get_doctest(
+        text, PUBLIC | vars(home), name, home.__file__, line - 1
+    )
     report = []
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
     result = runner.run(test, out=report.append)
+    pyplot.close("all")
     assert result.attempted
     assert not result.failed, "".join(report)
+
+
+def public_objects():
+    """Every public class and function, and every member that our own classes give them."""
+    for module in (lmssim, lmssim.formulas, lmssim.propagation, lmssim.report):
+        for name in module.__all__:
+            if callable(item := getattr(module, name)):
+                yield pytest.param(item, id=name)
+            bases = [b for b in getattr(item, "__mro__", ()) if b.__module__.startswith("lmssim")]
+            for key in sorted({key for base in bases for key in vars(base)}):
+                member = inspect.getattr_static(item, key)
+                described = inspect.isfunction(member) or hasattr(member, "__get__")
+                own = not key.startswith(("_", "model_")) and key not in getattr(
+                    item, "_fields", ()
+                )
+                if described and own:
+                    yield pytest.param(getattr(item, key), id=f"{name}.{key}")
+
+
+@pytest.mark.parametrize("item", list(public_objects()))
+def test_a_public_name_describes_each_argument(item):
+    text = inspect.getdoc(item)
+    assert text
+    if callable(item) and Exception not in getattr(item, "__mro__", ()):
+        arguments = {name for name in inspect.signature(item).parameters if name[0] != "_"}
+        listed = re.findall(r"(?m)^    \**(\w+):", text)
+        assert arguments - {"self", "kind"} - set(listed) == set()

@@ -12,15 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._display import summary_html
 from lmssim._jit import aligned_empty
 from lmssim._parallel import windows
+from lmssim.core._channel_geometry import ChannelGeometry, past_the_end
 from lmssim.core._snr import SnrMeter
 from lmssim.errors import InputError
+from lmssim.io._labelled import labelled
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn
-from lmssim.scenario._plan import MAX_SAMPLES, LinkPlan
-from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._plan import MAX_SAMPLES
+from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
 from lmssim.units import Floats, Gains, States
 
@@ -28,8 +31,6 @@ _GAIN = np.dtype(np.complex64)
 # A window shorter than the first is cut from a block of as many gains as the second.
 _SHORT = 1 << 12
 _AHEAD = 1 << 16
-_OUTLINE_POINTS = 2001
-_OF_SATELLITE = "elevation_deg", "azimuth_deg", "range_m", "delay_s", "doppler_hz"
 
 
 class _Ahead(threading.local):
@@ -38,20 +39,15 @@ class _Ahead(threading.local):
     item: tuple[int, int, Gains] = 0, -1, np.empty(0, np.complex64)
 
 
-def past_the_end(plan: LinkPlan, time_s: float) -> InputError:
-    geometry = plan.geometry
-    return InputError(
-        f"{time_s:g} s is past the end of the {geometry.ending}, at {geometry.end_s:g} s "
-        f"({plan.sample_limit} samples). Ask for less, or lengthen it."
-    )
-
-
-class Channel:
+class Channel(ChannelGeometry):
     """A scenario and a seed, which fix the gain at every instant.
 
     Any window can be computed on its own, in any order and from any thread, with the same bits.
-    `seed` overrides the scenario's. With neither, one is drawn afresh and kept in `seed`.
-    With [diversity] the gains are those after combining, or those of one `branch`.
+
+    Args:
+        scenario: A bundled name, a path, a dict or a `Scenario`.
+        seed: Overrides the scenario's. With neither, one is drawn afresh and kept in `seed`.
+        branch: One branch of [diversity], from 0. By default the gains are those after combining.
 
     >>> channel = Channel("rayleigh", seed=1)
     >>> bool(np.all(channel.gains(0, 1000)[700:] == channel.gains(700, 1000)))
@@ -94,6 +90,18 @@ class Channel:
     def __repr__(self) -> str:
         return f"<Channel {self._scenario.model.model_dump()['kind']}, seed {self.seed}>"
 
+    def _repr_html_(self) -> str:
+        rows = [
+            *main_facts(self._scenario),
+            ("shape of the gains", f"({', '.join(['samples', *map(str, self._shape)])})"),
+            ("delays, s", self.delays_s),
+            ("states", self.state_names),
+            ("branch", self._branch),
+            ("end, s", self.end_s if math.isfinite(self.end_s) else None),
+            ("seed", self.seed),
+        ]
+        return summary_html(f"Channel: {kind_of(self._scenario)}", rows, self.notes)
+
     @property
     def scenario(self) -> Scenario:
         """The scenario, with this channel's seed in it."""
@@ -101,16 +109,18 @@ class Channel:
 
     @property
     def seed(self) -> int:
+        """The seed in use, which may have been drawn afresh."""
         assert self._scenario.seed is not None
         return self._scenario.seed
 
     @property
     def sample_rate_hz(self) -> float:
+        """The scenario's sample rate. Sample n lies at the time n / sample_rate_hz."""
         return self._scenario.sample_rate_hz
 
     @property
     def delays_s(self) -> Floats | None:
-        """The delay of each tap, or None for a model without a delay line."""
+        """The delay of each tap, or None for a flat model. Of a delay that changes, its mean."""
         return np.array(self._plan.taps.delays_s) if self._plan.tap_shape else None
 
     @property
@@ -120,6 +130,7 @@ class Channel:
 
     @property
     def state_names(self) -> tuple[str, ...]:
+        """The name of each state, or () for a model without states."""
         return self._plan.taps.state_names
 
     @property
@@ -144,64 +155,20 @@ class Channel:
         """Which branch of [diversity] this is, or None for the whole channel."""
         return self._branch
 
-    @property
-    def end_s(self) -> float:
-        """When the pass or the route ends. Without either it is infinite."""
-        return self._plan.geometry.end_s
-
-    def _times(self, times_s: ArrayLike) -> Floats:
-        times = _checks.numbers("times_s", times_s, 0, MAX_SAMPLES / self.sample_rate_hz)
-        if times.max(initial=0) > self.end_s:
-            raise past_the_end(self._plan, times.max())
-        return times
-
-    def geometry(self, times_s: ArrayLike | None = None) -> dict[str, Floats]:
-        """The satellite's direction and the mobile's motion at any instants, by name.
-
-        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation. A
-        constellation adds the number of the `satellite` that serves. While none does, that is -1
-        and the satellite's other columns are NaN. Where `times_s` is left out, the instants cover
-        the duration evenly, lie on both sides of each handover too, and come as `time_s`.
-        """
-        if self._plan.geometry.columns is None:
-            raise InputError("The geometry is fixed: this scenario has no [satellite] or [route].")
-        times = self._outline_s() if times_s is None else self._times(times_s)
-        columns = {"time_s": times} if times_s is None else {}
-        columns |= self._plan.geometry.columns(times)
-        if tracks := self._plan.geometry.ray_tracks:
-            columns |= tracks.columns(times)
-        for name in _OF_SATELLITE if "satellite" in columns else ():
-            columns[name] = np.where(columns["satellite"] < 0, np.nan, columns[name])
-        return columns
-
-    def _outline_s(self) -> Floats:
-        duration_s = self._scenario.duration_s or self.end_s
-        services = self._plan.geometry.services
-        changes_s = services.starts_s[1:] if services else np.empty(0)
-        changes_s = changes_s[changes_s < duration_s]
-        return np.union1d(
-            np.linspace(0, duration_s, _OUTLINE_POINTS), [changes_s - 1e-6, changes_s]
-        )
-
-    def delays_at(self, times_s: ArrayLike) -> Floats:
-        """The delay of each tap at any instants. Only a building along a pass changes them.
+    def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
+        r"""The transfer function $H(t, f) = \sum_k h_k(t) e^{-j 2 \pi f \tau_k}$.
 
         Args:
-            times_s: Instants of any shape.
+            start: The first sample, counted from 0.
+            stop: One past the last sample.
+            offsets_hz: Frequencies $f$, counted from the carrier.
 
         Returns:
-            Seconds, with a last axis of taps. They leave out the delay of the pass itself.
+            complex64 of shape (samples, offsets), with a matrix's two axes between them.
 
-        >>> Channel("building-pass").delays_at([100, 200]).shape
-        (2, 12)
+        >>> Channel("ntn-tdl-a").frequency_response(0, 14, 30e3 * np.arange(-6, 6)).shape
+        (14, 12)
         """
-        times = self._times(times_s)
-        if tracks := self._plan.geometry.ray_tracks:
-            return tracks.delays_s(times)
-        return np.array(self._plan.taps.delays_s or [0.0]) + 0 * times[..., None]
-
-    def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
-        """H(t, f) at offsets from the carrier, of shape (samples, offsets)."""
         hz = _checks.numbers("offsets_hz", offsets_hz, -1e13, 1e13).ravel()
         delays_s = np.array(self._plan.taps.delays_s or [0.0])
         turns = np.exp(-2j * np.pi * delays_s[:, None] * hz).astype(np.complex64)
@@ -228,7 +195,20 @@ class Channel:
         return start, stop - start
 
     def gains(self, start: int, stop: int, out: Gains | None = None) -> Gains:
-        """Samples [start, stop) as complex64, of shape (samples,) or (samples, taps)."""
+        """The complex gains of a window of samples.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample.
+            out: An array to write into, which saves making one.
+
+        Returns:
+            complex64 of shape (samples,), followed by (receive, transmit) for a matrix and by the
+            taps of a delay line.
+
+        >>> Channel("ntn-tdl-a").gains(1000, 1500).shape
+        (500, 3)
+        """
         # Short windows are the common case, so theirs is a path of few steps.
         first, last, block = self._recent.item
         try:
@@ -266,12 +246,34 @@ class Channel:
         return out
 
     def gains_at(self, times_s: ArrayLike) -> Gains:
-        """The gains at any instants, in any order. Taps add a last axis to the times' shape."""
+        """The gains at any instants, in any order.
+
+        Args:
+            times_s: Instants of any shape.
+
+        Returns:
+            complex64 of that shape, followed by the axes of a matrix and of the taps.
+
+        >>> Channel("rayleigh").gains_at([0.5, 3600.25]).shape
+        (2,)
+        """
         times = self._times(times_s)
         return self._generator.gains_at(times.ravel()).reshape(times.shape + self._shape)
 
     def states(self, start: int, stop: int) -> States:
-        """The index into `state_names` at each sample. A model without states gives zeros."""
+        """The state at each sample of a window.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample.
+
+        Returns:
+            Indices into `state_names`, of shape (samples,). A model without states gives zeros.
+
+        >>> channel = Channel(load("p681-urban", model={"initial_state": "bad"}))
+        >>> channel.state_names[channel.states(0, 1)[0]]
+        'bad'
+        """
         start, count = self._window(start, stop)
         with _fitting(count):
             return self._generator.states(start, count)
@@ -317,8 +319,34 @@ class Channel:
         with np.errstate(divide="ignore"):
             return 10 * np.log10(ratios)
 
+    def to_xarray(self, start: int, stop: int) -> Any:
+        """A window of samples with a time axis. It needs xarray.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample.
+
+        Returns:
+            An xarray Dataset. `gain` has the dimension `time`, in seconds, and then any of
+            `receive`, `transmit` and `tap`. There are also `state`, `branch_gain` and `delay_s`,
+            where the model has them.
+
+        >>> Channel("ntn-tdl-a").to_xarray(0, 100).gain.dims
+        ('time', 'tap')
+        """
+        return labelled(self, start, stop, bool(self.branches))
+
     def blocks(self, size: int = 65536, start: int = 0, stop: int | None = None) -> Iterator[Gains]:
-        """Consecutive windows of `size` samples, up to `stop` or the channel's end."""
+        """Consecutive windows of gains, for a run that does not fit in memory.
+
+        Args:
+            size: The samples in each block. The last block may be shorter.
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end of the pass or the route, or never.
+
+        >>> [len(block) for block in Channel("rayleigh").blocks(400, stop=1000)]
+        [400, 400, 200]
+        """
         size = _checks.whole("size", size, 1, MAX_SAMPLES)
         start, count = self._window(start, self._stop if stop is None else stop)
         edges = itertools.chain(range(start, start + count, size), [start + count])

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._display import summary_html
 from lmssim._jit import aligned_empty
 from lmssim.core._budget_noise import BudgetNoise
-from lmssim.core._channel import Channel, past_the_end
+from lmssim.core._channel import Channel
+from lmssim.core._channel_geometry import past_the_end
 from lmssim.core._link_ports import Ports
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
@@ -17,6 +19,7 @@ from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import muted, warn
 from lmssim.scenario._caution import Concern
 from lmssim.scenario._plan import MAX_SAMPLES
+from lmssim.scenario._scenario import kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
 from lmssim.synthesis._noise import Noise
 from lmssim.synthesis._satellite_doppler import follow
@@ -155,8 +158,23 @@ class Link:
         self._held = held
         self._sample = sample
 
+    def __repr__(self) -> str:
+        return f"<Link through {self._channel!r}, snr_db={self._snr_db!r}, at {self.time_s:g} s>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            *main_facts(self._channel.scenario),
+            ("SNR, dB", "no noise" if self._snr_db is None else self._snr_db),
+            ("input power, dB", self._input_power_db),
+            ("latency, samples", self._latency),
+            ("delay of the next sample, samples", self.delay_samples),
+            ("time, s", self.time_s),
+        ]
+        return summary_html(f"Link: {kind_of(self._channel.scenario)}", rows, self._channel.notes)
+
     @property
     def channel(self) -> Channel:
+        """The channel that the waveform passes through."""
         return self._channel
 
     @property
@@ -331,11 +349,26 @@ class Link:
         return self._run(self._checked(block), with_gains=False)[0]
 
     def with_gains(self, block: ArrayLike) -> tuple[Gains, Gains]:
-        """The output, and the gains that made each of its samples: perfect channel knowledge."""
+        """The output, and the gains that made each of its samples: perfect channel knowledge.
+
+        Args:
+            block: The next input samples, of shape (samples,) or (samples, transmit).
+
+        Returns:
+            The output, and gains in the shape of `Channel.gains`.
+
+        >>> y, h = Link("rayleigh").with_gains([1, -1])
+        >>> print((y / h).real.round())
+        [ 1. -1.]
+        """
         return self._run(self._checked(block), with_gains=True)
 
     def run_out(self, count: int) -> tuple[Gains, Gains]:
-        """The output and the gains for `count` samples of silence, even past the end of a pass."""
+        """The output and the gains for an input of silence, even past the end of a pass.
+
+        Args:
+            count: How many samples.
+        """
         count = _checks.whole("count", count, 0, 2 * MAX_DELAY_SAMPLES)
         return self._run(self._ports.silence(count), with_gains=True)
 

@@ -3,37 +3,33 @@
 import math
 import warnings
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
-from lmssim.errors import InputError, LmssimWarning, _suggest
+from lmssim._display import frame, summary_html
+from lmssim.core._theory_of_delays import TheoryOfDelays
+from lmssim.core._theory_of_states import TheoryOfStates
+from lmssim.errors import InputError, LmssimWarning
 from lmssim.estimation._matrices import correlations, cross_polar_ratio_db
+from lmssim.estimation._statistics import DEFAULT_LEVELS_DB
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._budget import in_snr
 from lmssim.planning._resolve import bundle_of, entry_index, resolve
 from lmssim.planning._warnings import muted, warn_about
-from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._atmosphere import IonosphericScintillation
-from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.scenario._spectrum_directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._matrices import MatrixTheory
 from lmssim.theory._ray_tracks import theory_class
-from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, level_db, power
 
 
-class DelayBinCurves(NamedTuple):
-    cdf: Floats
-    lcr_hz: Floats
-    afd_s: Floats
-
-
-class Theory:
+class Theory(TheoryOfStates, TheoryOfDelays):
     """The statistics of the process that a `Channel` of this scenario simulates.
 
     Arguments may be numbers or arrays, and results have their shape. For a delay line they speak
@@ -77,29 +73,103 @@ class Theory:
         self._offset_hz = offset_hz
         self._theory = self._theory.at_frequency(offset_hz)
 
+    def __repr__(self) -> str:
+        keys = (
+            *zip(("tap", "branch", "entry"), self._choice, strict=True),
+            ("offset_hz", self._offset_hz),
+        )
+        chosen = "".join(f", {key} {value}" for key, value in keys if value is not None)
+        return f"<Theory {kind_of(self._scenario)}{chosen}>"
+
+    def _repr_html_(self) -> str:
+        # A pass has hundreds of segments, and a summary must come at once.
+        mixture = self._theory.rough_mixture
+        about = "" if mixture is self._theory.mixture else ", roughly"
+        levels_db = mixture.quantile_db(np.array([0.01, 0.1, 0.5]), tolerance_db=0.02).round(1)
+        rows = [
+            *main_facts(self._scenario),
+            (f"mean power, dB{about}", round(10 * math.log10(mixture.mean_power + 1e-300), 2) + 0),
+            (f"1 %, 10 % and 50 % levels, dB{about}", levels_db),
+        ]
+        if self.state_names:
+            shares = self.state_shares.round(3)
+            rows.append(("state shares", dict(zip(self.state_names, shares, strict=True))))
+        if self._theory.delays_s.size > 1:
+            rows.append(("RMS delay spread, s", self.delay_profile.rms_spread_s))
+        return summary_html(repr(self)[1:-1].replace(" ", ": ", 1), rows, self._theory.bundle.notes)
+
+    def to_frame(self, levels_db: ArrayLike = DEFAULT_LEVELS_DB) -> Any:
+        """The CDF, the crossing rate and the fade duration as a table. It needs pandas.
+
+        Args:
+            levels_db: The level of each row.
+
+        >>> list(Theory("rayleigh").to_frame([-10, 0]).columns)
+        ['level_db', 'cdf', 'lcr_hz', 'afd_s']
+        """
+        levels = _checks.levels(levels_db).ravel()
+        curves = {name: getattr(self, name)(levels) for name in ("cdf", "lcr_hz", "afd_s")}
+        return frame({"level_db": levels, **curves})
+
     @property
     def scenario(self) -> Scenario:
+        """The scenario whose statistics these are."""
         return self._scenario
 
     def pdf(self, envelope: ArrayLike) -> Floats:
-        """The density of |h|. Where the envelope rests at one value, the CDF steps instead."""
+        """The density of $|h|$. Where the envelope rests at one value, the CDF steps instead.
+
+        Args:
+            envelope: Amplitudes, of any shape. They are not in dB.
+
+        >>> print(Theory("rayleigh").pdf(1).round(4))
+        0.7358
+        """
         values = _checks.numbers("envelope", envelope, 0, 1e12, "It is an amplitude, not dB.")
         return self._theory.mixture.curves(np.maximum(values, 1e-60))[0]
 
     def cdf(self, levels_db: ArrayLike) -> Floats:
-        """The share of the time below each level."""
+        """The share of the time below each level.
+
+        Args:
+            levels_db: Levels, of any shape. 0 dB is the unobstructed signal.
+
+        >>> print(Theory("rayleigh").cdf([-20, -10]).round(3))
+        [0.01  0.095]
+        """
         return self._theory.cdf(_checks.levels(levels_db))
 
     def lcr_hz(self, levels_db: ArrayLike) -> Floats:
-        """Upward crossings per second, with those that changes of state make."""
+        """The level crossing rate: upward crossings per second, with those of changes of state.
+
+        Args:
+            levels_db: Levels, of any shape. 0 dB is the unobstructed signal.
+
+        >>> print(Theory("rayleigh").lcr_hz([-20, -10]).round(1))
+        [24.8 71.7]
+        """
         return self._theory.lcr_hz(_checks.levels(levels_db))
 
     def afd_s(self, levels_db: ArrayLike) -> Floats:
-        """The average fade duration. It is NaN at a level that is never crossed."""
+        """The average fade duration, which is the CDF over the LCR. It is NaN if never crossed.
+
+        Args:
+            levels_db: Levels, of any shape. 0 dB is the unobstructed signal.
+
+        >>> print(Theory("rayleigh").afd_s(-10).round(5))
+        0.00133
+        """
         return self._theory.afd_s(_checks.levels(levels_db))
 
     def quantile_db(self, probability: ArrayLike) -> Floats:
-        """The level below which the channel spends this share of the time."""
+        """The level below which the channel spends a share of the time: minus the fade margin.
+
+        Args:
+            probability: Shares from 0 to 1, of any shape.
+
+        >>> print(Theory("rayleigh").quantile_db([0.01, 0.5]).round(1))
+        [-20.   -1.6]
+        """
         return self._theory.mixture.quantile_db(_checks.share("probability", probability))[()]
 
     def snr_quantile_db(self, probability: ArrayLike) -> Floats:
@@ -125,10 +195,18 @@ class Theory:
 
     @property
     def mean_power_db(self) -> float:
+        """The mean of $|h|^2$, in dB."""
         return 10 * math.log10(max(self._theory.mixture.mean_power, 1e-300))
 
     def phase_pdf(self, phase_rad: ArrayLike) -> Floats:
-        """The density of the gain's phase, per radian."""
+        """The density of the gain's phase, per radian.
+
+        Args:
+            phase_rad: Phases, of any shape.
+
+        >>> print(Theory("rayleigh").phase_pdf(0).round(4))
+        0.1592
+        """
         phases = _checks.numbers("phase_rad", phase_rad, -1e6, 1e6)
         if (
             self._theory.plan.geometry.shift_cycles
@@ -143,13 +221,28 @@ class Theory:
         return self._theory.mixture.phase_pdf(phases)[()]
 
     def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
-        """The mean of log2(1 + SNR |h|^2), in bit/s/Hz."""
+        r"""The mean of $\log_2(1 + \text{SNR} \, |h|^2)$ in bit/s/Hz, or of a matrix's log det.
+
+        Args:
+            snr_db: SNRs at a gain of 0 dB, of any shape.
+
+        >>> print(Theory("rayleigh").ergodic_capacity(10).round(3))
+        2.907
+        """
         if self._is_matrix:
             return self._matrix.ergodic_capacity(_checks.snr(snr_db), np.zeros(1))
         return self._theory.ergodic_capacity(_checks.snr(snr_db))
 
     def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
-        """The rate in bit/s/Hz that the channel supports for all but the share `outage`."""
+        """The rate in bit/s/Hz that the channel supports for all but a share of the time.
+
+        Args:
+            snr_db: SNRs at a gain of 0 dB, of any shape.
+            outage: The share of the time that may fall short, such as 0.01.
+
+        >>> print(Theory("rayleigh").outage_capacity(10, 0.1).round(3))
+        1.038
+        """
         if self._is_matrix:
             shares = _checks.numbers(
                 "outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01."
@@ -187,7 +280,14 @@ class Theory:
         return cross_polar_ratio_db(power(self.entry_powers_db))
 
     def diversity_gain_db(self, outage: ArrayLike = 0.01) -> Floats:
-        """How much less margin the combined branches need than the best one alone."""
+        """How much less margin the combined branches need than the best one alone.
+
+        Args:
+            outage: The share of the time that may fall short, such as 0.01.
+
+        >>> print(Theory("two-antennas").diversity_gain_db(0.01).round())
+        11.0
+        """
         if not self._theory.bundle.combining:
             raise InputError("A diversity gain needs [diversity], and all of its branches.")
         with muted():
@@ -212,7 +312,14 @@ class Theory:
         return self._theory.spectrum.scatter_power
 
     def autocorrelation(self, lags_s: ArrayLike) -> NDArray[np.complex128]:
-        """E[g(t + lag) conj g(t)] of the Gaussian scatter g, scaled to 1 at lag 0."""
+        r"""$E[g(t + \tau) g^*(t)]$ of the Gaussian scatter $g$, scaled to 1 at lag 0.
+
+        Args:
+            lags_s: Lags $\tau$, of any shape.
+
+        >>> print(Theory("rayleigh").autocorrelation(0.001).real.round(4))
+        0.9037
+        """
         longest_s = 1000 / (self._theory.plan.max_doppler_hz or 1e-9)
         lags = _checks.numbers("lags_s", lags_s, -longest_s, longest_s)
         return self._theory.spectrum.scatter_correlation(lags) / self._scatter_power()
@@ -222,6 +329,12 @@ class Theory:
 
         In three dimensions each value is the mean over a band of 0.2 % of the maximum Doppler.
         The lines of NTN-CDL's rays are spread over 2 %.
+
+        Args:
+            frequencies_hz: Doppler shifts, of any shape.
+
+        >>> print(Theory("rayleigh").doppler_spectrum(0).round(5))
+        0.00318
         """
         hz = _checks.numbers("frequencies_hz", frequencies_hz, -1e12, 1e12)
         spectra = (process.spectrum for process in self._theory.plan.scatter)
@@ -231,121 +344,20 @@ class Theory:
         low, high = (self._theory.spectrum.scatter_power_below(hz + d) for d in (-half_hz, half_hz))
         return (high - low) / (2 * half_hz * self._scatter_power())
 
-    @cached_property
-    def _states(self) -> StateTheory:
-        return self._theory.states_of(self._tap)
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        """The states of the channel or, given a `tap`, those of that tap."""
-        return self._theory.plan.taps.names_of(self._tap)
-
-    @property
-    def state_shares(self) -> Floats:
-        """The share of the distance in each state. Along a pass, its mean over the time."""
-        return self._states.shares
-
-    @property
-    def state_transitions(self) -> Floats:
-        """Which state follows each: row = from. A state does not follow itself."""
-        return self._states.transitions
-
-    @property
-    def mean_state_lengths_m(self) -> Floats:
-        """The mean length of an unbroken stay in each state."""
-        return self._states.mean_lengths_m
-
-    def state_length_cdf(self, state: int | str, lengths_m: ArrayLike) -> Floats:
-        """The share of the unbroken stays in a state that are no longer than each length.
-
-        Along a pass it is the mean over the elevation steps, as if no stay reached into the next.
-        """
-        states = self._states
-        names = self.state_names
-        if isinstance(state, str) and state not in names:
-            raise InputError(f'"{state}" is not a state. {_suggest(state, names)}')
-        index: Any = names.index(state) if isinstance(state, str) else state
-        index = _checks.whole("state", index, 0, len(names) - 1)
-        return states.length_cdf(index, _checks.numbers("lengths_m", lengths_m, 0, 1e15))
-
-    @cached_property
-    def delay_profile(self) -> DelayProfile:
-        """The mean power of each tap, with the delay spread and the coherence bandwidth.
-
-        Given a `tap`, it holds that tap alone.
-        """
-        if self._tap is None:
-            return DelayProfile(self._theory.delays_s, self._theory.tap_powers)
-        power = np.array([self._theory.mixture.mean_power])
-        return DelayProfile(self._theory.delays_s[[self._tap]], power)
-
     def at_frequency(self, offset_hz: float) -> "Theory":
-        """The theory of H(t, f) at one offset from the carrier."""
+        """The theory of the transfer function $H(t, f)$ at one frequency.
+
+        Args:
+            offset_hz: That frequency, counted from the carrier.
+
+        >>> print(Theory("ntn-tdl-a").at_frequency(1e6).cdf(-10).round(3))
+        0.062
+        """
         with muted():
             other = Theory(self._scenario, *self._choice)
         offset_hz = _checks.number("offset_hz", offset_hz, -1e13, 1e13)
         other.__setstate__(offset_hz)
         return other
-
-    def selective_capacity(
-        self, snr_db: ArrayLike, bandwidth_hz: float, carriers: int = 64
-    ) -> Floats:
-        """The ergodic capacity with equal power on `carriers` frequencies across the band."""
-        offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
-        if self._is_matrix:
-            return self._matrix.ergodic_capacity(_checks.snr(snr_db), offsets_hz)
-        return self._theory.selective_capacity(_checks.snr(snr_db), offsets_hz)
-
-    def selective_outage_capacity(
-        self, snr_db: ArrayLike, bandwidth_hz: float, outage: float = 0.01, carriers: int = 64
-    ) -> Floats:
-        """The rate that the whole band supports for all but the share `outage` of the time.
-
-        It is a quantile over 2^16 fixed points, so it is good down to an outage of about 0.001.
-        """
-        offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
-        share = _checks.number("outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01.")
-        if self._is_matrix:
-            return self._matrix.outage_capacity(_checks.snr(snr_db), np.array(share), offsets_hz)
-        return self._theory.selective_outage_capacity(_checks.snr(snr_db), offsets_hz, share)
-
-    def over_delay_bins(
-        self,
-        levels_db: ArrayLike,
-        max_delay_s: float | None = None,
-        arrival_rate_hz: float | None = None,
-    ) -> DelayBinCurves:
-        """The CDF, LCR and AFD of Hazra 2014, eq. 6.3 to 6.8, with weights that sum to 1.
-
-        Bin i holds the sum of the first i + 1 taps, and lasts until the next tap or, given
-        `arrival_rate_hz`, one mean gap. The last bin takes what is left of `max_delay_s`.
-        """
-        if self._tap is not None and self._theory.delays_s.size > 1:
-            raise InputError("over_delay_bins sums the taps of the whole line. Leave out tap.")
-        if self._theory.plan.geometry.ray_tracks:
-            raise InputError("over_delay_bins needs fixed delays, and a pass moves a building's.")
-        if self._theory.bundle.combining == "selection" and self._theory.delays_s.size > 1:
-            raise InputError("over_delay_bins cannot go with selection. Choose a branch.")
-        order = np.argsort(self._theory.delays_s, kind="stable")
-        gaps_s = np.diff(self._theory.delays_s[order])
-        if arrival_rate_hz is not None:
-            gaps_s[:] = 1 / _checks.number("arrival_rate_hz", arrival_rate_hz, 1, 1e15)
-        if max_delay_s is None:
-            max_delay_s = gaps_s.sum() + gaps_s.mean() if gaps_s.any() else 1.0
-        total_s = _checks.number("max_delay_s", max_delay_s, 1e-15, 1)
-        if gaps_s.sum() > total_s * (1 + 1e-12):
-            raise InputError(
-                f"The {order.size} taps take {gaps_s.sum():g} s to arrive, which is more than "
-                f"max_delay_s = {total_s:g}. Raise it, or the arrival rate."
-            )
-        weights = np.append(gaps_s, max(total_s - gaps_s.sum(), 0)) / total_s
-        factors = np.array(self._theory.factors)
-        sums = (factors * (np.argsort(order) <= n) for n in range(order.size))
-        curves = [
-            self._theory.weighing(taps.tolist()).curves(_checks.levels(levels_db)) for taps in sums
-        ]
-        _, cdf, lcr_hz = np.average(curves, axis=0, weights=weights)
-        return DelayBinCurves(cdf, lcr_hz, cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan))
 
 
 def whole_theory(

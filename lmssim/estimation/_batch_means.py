@@ -16,7 +16,12 @@ MOST = 64
 
 
 class Estimate(NamedTuple):
-    """A statistic and its standard error, both of the same shape."""
+    """A statistic and its standard error.
+
+    Attributes:
+        value: The estimate, which may be an array.
+        error: Its standard error, of the same shape.
+    """
 
     value: Floats
     error: Floats

@@ -14,7 +14,16 @@ _FEW_LAGS = 32
 
 
 class PhaseHistogram(Estimator):
-    """The density of the phase, in equal bins from -pi to pi."""
+    r"""The density of the phase, in equal bins from $-\pi$ to $\pi$.
+
+    Args:
+        bins: How many bins. `phase_rad` has their centres.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
+
+    >>> print(PhaseHistogram(bins=4).update([1 + 1j, -1 + 1j]).pdf.round(2))
+    [0.   0.   0.32 0.32]
+    """
 
     _statistics = ("pdf",)
 
@@ -24,6 +33,11 @@ class PhaseHistogram(Estimator):
         super().__init__(bins, (bins,), batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next samples, and return self.
+
+        Args:
+            block: The next gains, of shape (samples,).
+        """
         gains = as_finite_gains(block)
         bins = self.phase_rad.size
         for span in self._batches.spans(gains.size):
@@ -36,13 +50,21 @@ class PhaseHistogram(Estimator):
 
     @property
     def pdf(self) -> Floats:
+        """The density per radian in each bin."""
         return self._value(self._pdf)
 
 
 class Autocorrelation(Estimator):
-    """The mean of h[n + lag] conj h[n], at lags in samples. It is not normalised.
+    r"""The mean of $h[n + k] \, h^*[n]$, which is not normalised.
 
-    `merge` leaves out the few pairs that straddle the seam.
+    Its estimates are "real", "imag" and "normalized". `merge` leaves out the few pairs that
+    straddle the seam.
+
+    Args:
+        sample_rate_hz: The rate of the samples.
+        lags: The lags $k$, in samples. `lags_s` has them in seconds.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
 
     >>> Autocorrelation(1000, [0, 1]).update([1, 1j, -1, -1j]).values
     array([1.+0.j, 0.+1.j])
@@ -60,6 +82,11 @@ class Autocorrelation(Estimator):
         super().__init__(3 * self.lags.size, tuple(self.lags_s), batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next samples, and return self.
+
+        Args:
+            block: The next gains, of shape (samples,).
+        """
         from scipy import fft
 
         gains = as_finite_gains(block)
@@ -99,11 +126,23 @@ class Autocorrelation(Estimator):
 
     @property
     def values(self) -> NDArray[np.complex128]:
+        """The complex correlation at each lag."""
         return self._value(self._real) + 1j * self._value(self._imag)
 
 
 class DopplerSpectrum(Estimator):
-    """Power per hertz, by Welch's method, with Hann windows of `size` samples and no overlap."""
+    """Power per hertz, by Welch's method with Hann windows and no overlap.
+
+    Args:
+        sample_rate_hz: The rate of the samples.
+        size: The samples in each window, and so the number of `frequencies_hz`.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
+
+    >>> spectrum = DopplerSpectrum(8, size=8).update(np.exp(2j * np.pi * np.arange(64) / 4))
+    >>> print(spectrum.frequencies_hz[spectrum.density.argmax()])
+    2.0
+    """
 
     _statistics = ("density",)
 
@@ -118,6 +157,11 @@ class DopplerSpectrum(Estimator):
         super().__init__(1 + size, (self._rate_hz, size), batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next samples, and return self.
+
+        Args:
+            block: The next gains, of shape (samples,).
+        """
         from scipy import fft
 
         gains = as_finite_gains(block)
@@ -141,4 +185,5 @@ class DopplerSpectrum(Estimator):
 
     @property
     def density(self) -> Floats:
+        """The power per hertz at each of `frequencies_hz`."""
         return self._value(self._density)

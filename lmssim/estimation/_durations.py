@@ -164,7 +164,11 @@ class FadeDurations(_Durations):
         vars(self._averager).update(state["_averager"])
 
     def update(self, block: ArrayLike) -> Self:
-        """Count the next samples, of shape (samples,), and return self."""
+        """Count the next samples, and return self.
+
+        Args:
+            block: The next gains, of shape (samples,).
+        """
         gains = as_finite_gains(block)
         powers = self._averager.update(gains.real**2 + gains.imag**2)
         self._count((powers < self._limit).view(np.uint8))
@@ -182,11 +186,19 @@ class FadeDurations(_Durations):
         return self._quantile_s(sums, 0, probability)
 
     def fade_quantile_s(self, probability: ArrayLike) -> Floats:
-        """The duration that the share `probability` of fades does not exceed, at most 2 % high."""
+        """The duration that a share of the fades does not exceed. It is at most 2 % high.
+
+        Args:
+            probability: Shares from 0 to 1, of any shape.
+        """
         return self._value(self._fade_quantile_s, probability)
 
     def non_fade_quantile_s(self, probability: ArrayLike) -> Floats:
-        """The same for the times between fades, for each `probability`."""
+        """The duration that a share of the times between fades does not exceed.
+
+        Args:
+            probability: Shares from 0 to 1, of any shape.
+        """
         return self._value(self._non_fade_quantile_s, probability)
 
     @property
@@ -222,16 +234,30 @@ class FadeDurations(_Durations):
         return self._duration_cdf(sums, 0, durations_s)
 
     def fade_cdf(self, durations_s: ArrayLike) -> Floats:
-        """The share of the whole fades that last no longer than each duration."""
+        """The share of the whole fades that last no longer than each duration.
+
+        Args:
+            durations_s: Durations, of any shape.
+        """
         return self._value(self._fade_cdf, durations_s)
 
     def non_fade_cdf(self, durations_s: ArrayLike) -> Floats:
-        """The same for the times between fades."""
+        """The share of the whole times between fades that last no longer than each duration.
+
+        Args:
+            durations_s: Durations, of any shape.
+        """
         return self._value(self._non_fade_cdf, durations_s)
 
 
 class StateStatistics(_Durations):
-    """Shares, transitions and lengths, from a sequence of state indices `step_m` apart.
+    """The shares, transitions and lengths of states, from a sequence of their indices.
+
+    Args:
+        states: How many states there are.
+        step_m: The distance from one sample to the next.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
 
     >>> counted = StateStatistics(2, step_m=0.5).update([0, 0, 0, 1, 0, 0, 0, 1])
     >>> counted.shares, counted.mean_lengths_m
@@ -247,6 +273,11 @@ class StateStatistics(_Durations):
         super().__init__(_checks.whole("states", states, 1, 255), step_m, (), batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next states, and return self.
+
+        Args:
+            block: Indices of states, of shape (samples,).
+        """
         states = np.asarray(block)
         if states.size and not (
             states.ndim == 1
@@ -303,5 +334,10 @@ class StateStatistics(_Durations):
         return self._value(self._mean_lengths_m)
 
     def length_cdf(self, state: int, lengths_m: ArrayLike) -> Floats:
-        """The share of the whole stays in a state that are no longer than each length."""
+        """The share of the whole stays in a state that are no longer than each length.
+
+        Args:
+            state: Its index.
+            lengths_m: Lengths, of any shape.
+        """
         return self._value(self._length_cdf, state, lengths_m)

@@ -42,7 +42,11 @@ class Estimator:
             )
 
     def merge(self, later: Self) -> Self:
-        """Take in the counts of the samples that directly follow these, and return self."""
+        """Take in the counts of the samples that directly follow these, and return self.
+
+        Args:
+            later: An estimator of the same kind and settings.
+        """
         self._check_alike(later)
         self._batches.extend(later._batches)
         return self
@@ -55,11 +59,20 @@ class Estimator:
     def estimate(
         self, name: str, *arguments: Any, batches: int = 32, trend: bool = False
     ) -> Estimate:
-        """A statistic by name with its standard error: `estimate("ergodic_capacity", 10)`.
+        """A statistic by name, with its standard error.
 
-        The error comes from the scatter between `batches` batches of the stream, so it allows
-        for correlated samples as long as each batch spans many fades. With `trend` it comes from
-        the differences between neighbouring batches, and leaves out a slow drift such as a pass.
+        The error comes from the scatter between batches of the stream. So it allows for correlated
+        samples, as long as each batch spans many fades.
+
+        Args:
+            name: That of a property or a method, such as "cdf".
+            arguments: Those of the method, as in `estimate("ergodic_capacity", 10)`.
+            batches: How many batches, from 2 to 32.
+            trend: Takes the differences between neighbouring batches, which leave out a slow drift.
+
+        >>> counted = Statistics(1e4, [-10]).update(Channel("rayleigh").gains(0, 100_000))
+        >>> print(np.round(counted.estimate("cdf"), 3).ravel())
+        [0.094 0.004]
         """
         if name not in self._statistics:
             raise InputError(f"{name} is not a statistic. {_suggest(name, self._statistics)}")
@@ -70,4 +83,5 @@ class Estimator:
 
     @property
     def samples(self) -> int:
+        """How many samples have been counted."""
         return int(self._batches.total()[0])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._display import frame
 from lmssim.errors import InputError
 from lmssim.estimation._counters import BIN_EDGES, BINS, MOST_PENDING, Counters
 from lmssim.estimation._estimator import Estimator
@@ -26,6 +27,12 @@ class Statistics(Estimator):
     followed by one that is not. The average fade duration is the time in fades over the number of
     upward crossings, so a fade that the start cuts off adds its remaining time and its crossing,
     and one that the end cuts off adds its time alone. What is undefined is NaN.
+
+    Args:
+        sample_rate_hz: The rate of the samples.
+        levels_db: The levels of `cdf`, `lcr_hz` and `afd_s`, which have one value for each.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
 
     >>> statistics = Statistics(sample_rate_hz=4, levels_db=[-10]).update([1, 0.1, 0.1, 1])
     >>> statistics.cdf, statistics.lcr_hz, statistics.afd_s
@@ -70,7 +77,11 @@ class Statistics(Estimator):
             self._batches.open[1:] += self._counters.drain()
 
     def update(self, block: ArrayLike) -> Self:
-        """Count the next samples: complex gains, envelopes, or (samples, taps) to be summed."""
+        """Count the next samples, and return self.
+
+        Args:
+            block: Complex gains or envelopes of shape (samples,), or (samples, taps) to be summed.
+        """
         gains = as_gains(block)
         for span in self._batches.spans(gains.size, self._settle, MOST_PENDING // 2):
             counted = self._counters.count(gains[span].view(np.float32))
@@ -84,7 +95,11 @@ class Statistics(Estimator):
         return self
 
     def merge(self, later: Self) -> Self:
-        """Take in the counts of the samples that directly follow these, and return self."""
+        """Take in the counts of the samples that directly follow these, and return self.
+
+        Args:
+            later: An estimator of the same kind and settings.
+        """
         self._check_alike(later)
         if later._first.size == 0:
             return self
@@ -97,6 +112,13 @@ class Statistics(Estimator):
         self._counters.follow(later._counters.last)
         self._first = self._first if self._first.size else later._first
         return self
+
+    def to_frame(self) -> Any:
+        """A row for each level, with its CDF, LCR and AFD and their errors. It needs pandas."""
+        columns = {"level_db": self.levels_db}
+        for name in ("cdf", "lcr_hz", "afd_s"):
+            columns[name], columns[f"{name}_error"] = self.estimate(name)
+        return frame(columns)
 
     def _cdf(self, sums: Floats) -> Floats:
         return sums[self._below] / sums[0]
@@ -171,6 +193,7 @@ class Statistics(Estimator):
 
     @property
     def mean_power_db(self) -> float:
+        """The mean of $|h|^2$, in dB."""
         return self._value(self._mean_power_db)
 
     @property
@@ -179,19 +202,36 @@ class Statistics(Estimator):
         return self._value(self._k_factor_db)
 
     def pdf(self, edges: ArrayLike) -> Floats:
-        """The envelope's density in the bins between rising `edges`."""
+        """The envelope's density in each bin, of shape (edges - 1,).
+
+        Args:
+            edges: The rising amplitudes between which the bins lie.
+        """
         return self._value(self._pdf, edges)
 
     def quantile_db(self, probability: ArrayLike) -> Floats:
-        """The level below which this share of the samples lies."""
+        """The level below which a share of the samples lies.
+
+        Args:
+            probability: Shares from 0 to 1, of any shape.
+        """
         return self._value(self._quantile_db, probability)
 
     def ergodic_capacity(self, snr_db: ArrayLike) -> Floats:
-        """The mean of log2(1 + SNR |h|^2), in bit/s/Hz."""
+        r"""The mean of $\log_2(1 + \text{SNR} \, |h|^2)$, in bit/s/Hz.
+
+        Args:
+            snr_db: SNRs at a gain of 0 dB, of any shape.
+        """
         return self._value(self._ergodic_capacity, snr_db)
 
     def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
-        """The rate in bit/s/Hz that all but the share `outage` of the samples support."""
+        """The rate in bit/s/Hz that all but a share of the samples support.
+
+        Args:
+            snr_db: SNRs at a gain of 0 dB, of any shape.
+            outage: The share of the time that may fall short, such as 0.01.
+        """
         return self._value(self._outage_capacity, snr_db, outage)
 
 

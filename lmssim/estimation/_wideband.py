@@ -28,7 +28,16 @@ def _as_taps(block: ArrayLike, taps: int) -> Gains:
 
 
 class TapPowers(Estimator):
-    """The mean power of each tap. With the delays, they make a `DelayProfile`."""
+    """The mean power of each tap. With the delays, they make a `DelayProfile`.
+
+    Args:
+        taps: How many taps there are.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
+
+    >>> print(TapPowers(2).update([[1, 0.5], [1j, 0.5]]).powers)
+    [1.   0.25]
+    """
 
     _statistics = ("powers",)
 
@@ -37,6 +46,11 @@ class TapPowers(Estimator):
         super().__init__(self._taps, (self._taps,), batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next samples, and return self.
+
+        Args:
+            block: The next gains, of shape (samples, taps).
+        """
         parts = _as_taps(block, self._taps).view(np.float32)
         # Short spans keep single precision good enough.
         for span in self._batches.spans(len(parts), longest=1 << 12):
@@ -49,13 +63,25 @@ class TapPowers(Estimator):
 
     @property
     def powers(self) -> Floats:
+        """The mean of $|h|^2$ for each tap, of shape (taps,)."""
         return self._value(self._powers)
 
 
 class SelectiveCapacity:
-    """The mean of log2(1 + SNR |H(t, f)|^2) over `carriers` frequencies, at each instant.
+    r"""The mean of $\log_2(1 + \text{SNR} \, |H(t, f)|^2)$ across a band, at each instant.
 
     That is the log-det capacity of a circulant channel of that size (Hazra 2014, 7.1).
+
+    Args:
+        delays_s: The delay of each tap.
+        bandwidth_hz: The width of the band, centred on the carrier.
+        snr_db: The SNR at a gain of 0 dB.
+        carriers: How many evenly spaced frequencies stand for the band.
+        batch_samples: Fixes the length of the batches behind the standard errors, which suits
+            streams that will be merged.
+
+    >>> round(SelectiveCapacity([0, 1e-6], 1e6, snr_db=0).update([[1, 0]]).ergodic_capacity, 3)
+    1.0
     """
 
     def __init__(
@@ -70,6 +96,11 @@ class SelectiveCapacity:
         self._flat = Statistics(1, [], batch_samples=batch_samples)
 
     def update(self, block: ArrayLike) -> Self:
+        """Count the next samples, and return self.
+
+        Args:
+            block: The next gains, of shape (samples, taps).
+        """
         gains = _as_taps(block, len(self._turns))
         snr = float(power(self._snr_db))
         rows = (1 << 17) // self._turns.shape[1]
@@ -79,18 +110,35 @@ class SelectiveCapacity:
         return self
 
     def merge(self, later: Self) -> Self:
+        """Take in the counts of the samples that directly follow these, and return self.
+
+        Args:
+            later: An estimator of the same kind and settings.
+        """
         if later._snr_db != self._snr_db or not np.array_equal(later._turns, self._turns):
             raise InputError("Only capacities with the same delays, band and SNR can be merged.")
         self._flat.merge(later._flat)
         return self
 
     def estimate(self, name: str, *arguments: Any, **options: Any) -> Any:
-        """`estimate("ergodic_capacity")` or `estimate("outage_capacity", 0.01)`, with its error."""
+        """A capacity by name, with its standard error.
+
+        Args:
+            name: "ergodic_capacity" or "outage_capacity".
+            arguments: For the second, the outage.
+            options: `batches` and `trend`, as for `Statistics.estimate`.
+        """
         return self._flat.estimate(name, self._snr_db, *arguments, **options)
 
     @property
     def ergodic_capacity(self) -> float:
+        """The mean over the instants, in bit/s/Hz."""
         return float(self._flat.ergodic_capacity(self._snr_db))
 
     def outage_capacity(self, outage: ArrayLike = 0.01) -> Floats:
+        """The rate in bit/s/Hz that all but a share of the instants support.
+
+        Args:
+            outage: The share of the time that may fall short, such as 0.01.
+        """
         return self._flat.outage_capacity(self._snr_db, outage)

@@ -47,7 +47,14 @@ KEYS: dict[str, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """A fitted value with its 95 % interval. The ends are NaN where the data do not bound it."""
+    """A fitted value with its 95 % interval, whose ends are NaN where the data do not bound it.
+
+    Attributes:
+        name: Its key, after its state's name if there are states.
+        value: The best estimate.
+        low: The lower end of the interval.
+        high: The upper end.
+    """
 
     name: str
     value: float

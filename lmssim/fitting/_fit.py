@@ -4,7 +4,7 @@ import json
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._display import frame, summary_html
 from lmssim._wording import worded
 from lmssim.core._sample_source import opened
 from lmssim.core._theory import whole_theory
@@ -24,7 +25,7 @@ from lmssim.fitting._series import LOST_BELOW_DB, Series, series_of
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._suffixes import SCENARIO, check_suffix
 from lmssim.scenario._base import fold_word
-from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._scenario import Scenario, kind_of
 from lmssim.verification._run_length import memory_of
 
 MAX_STATES = 6
@@ -57,7 +58,13 @@ _WIDEST_GAP = 0.03
 
 @dataclass(frozen=True)
 class Candidate:
-    """`score` is the penalised deviance over that of the best: above 6 is clearly worse."""
+    """One of the models that `fit` tried.
+
+    Attributes:
+        model: Its kind.
+        score: Its penalised deviance over that of the best. Above 6 is clearly worse.
+        cdf_gap: The largest difference between its CDF and the recording's.
+    """
 
     model: str
     score: float
@@ -76,7 +83,14 @@ def _comment(text: str) -> str:
 
 @dataclass(frozen=True)
 class Fit:
-    """`notes` says what was assumed, and what the data cannot determine."""
+    """The result of `fit`.
+
+    Attributes:
+        scenario: The best model, ready to simulate.
+        parameters: Each fitted `Parameter`.
+        candidates: Each `Candidate`, the best first.
+        notes: What was assumed, and what the data cannot determine.
+    """
 
     scenario: Scenario
     parameters: tuple[Parameter, ...]
@@ -113,8 +127,25 @@ class Fit:
             lines += [heading, *(f"{key} = {_value(value)}" for key, value in keys.items())]
         return "\n".join(lines) + "\n"
 
+    def to_frame(self) -> Any:
+        """A row for each parameter, with its value and its interval. It needs pandas."""
+        return frame([*map(astuple, self.parameters)], ["name", "value", "low", "high"])
+
+    def _repr_html_(self) -> str:
+        rows = [("parameter", "value", "95 % interval")]
+        rows += [
+            (p.name, f"{p.value:.4g}", f"{p.low:.4g} to {p.high:.4g}") for p in self.parameters
+        ]
+        ranks = ", ".join(f"{c.model} ({c.score:.3g})" for c in self.candidates[:4])
+        scores = [f"The best models, with their scores, are {ranks}"] * (len(self.candidates) > 1)
+        return summary_html(f"Fit: {kind_of(self.scenario)}", rows, [*scores, *self.notes])
+
     def save(self, path: str | PathLike[str]) -> Path:
-        """Write the scenario file, and return its path."""
+        """Write the scenario file, and return its path.
+
+        Args:
+            path: A name that ends in .toml.
+        """
         check_suffix(path, SCENARIO)
         target = check_output(path)
         with replacing(target) as temporary:
@@ -186,14 +217,25 @@ def fit(
     tap: int | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fit a model of this kind to a recording or a trace, or rank many with "auto".
+    """Fit a model to a recording or a trace, or rank many.
 
-    States are found by a hidden Markov model or, given `thresholds_db`, by cutting a moving average
-    over `filter_samples` at those levels. `reading` takes the options of `Recording`. An array of
-    complex gains or real envelopes needs `sample_rate_hz`.
+    A constant frequency offset is taken out first. It is reported as `frequency_offset_hz`, and the
+    scenario has it as `satellite_doppler_hz`.
 
-    A constant frequency offset is taken out first. It is reported as `frequency_offset_hz`, and
-    the scenario has it as `satellite_doppler_hz`.
+    Args:
+        source: A recording, a trace, a scenario, or an array of gains or envelopes of shape
+            (samples,). An array needs `sample_rate_hz`.
+        model: The kind to fit, or "auto" to rank many.
+        states: How many states, for "markov" and "semi-markov".
+        thresholds_db: Finds the states by cutting a moving average at these levels. By default a
+            hidden Markov model finds them.
+        filter_samples: The length of that moving average.
+        carrier_hz: The carrier frequency, where the source does not say.
+        tap: One tap of a delay line. By default their sum is fitted.
+        reading: The options of `Recording`.
+
+    >>> fit(load("rice", duration_s=10), "rice").scenario.model.kind
+    'rice'
     """
     model = fold_word(str(model))
     known = ("auto", *KEYS, *_STATE_MODELS)

@@ -85,8 +85,10 @@ def _table(source: ScenarioSource) -> Any:
 def load(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     """A scenario from a bundled name, a TOML file, a trace, a dict or another scenario.
 
-    Overrides change single keys. A dict is merged into its table, None removes a key, and a
-    dotted name such as `**{"model.taps[0].delay_s": 0}` reaches into tables and lists.
+    Args:
+        source: Any of those.
+        overrides: Changes of single keys. A dict is merged into its table, None removes a key, and
+            a dotted name such as `**{"model.taps[0].delay_s": 0}` reaches into tables and lists.
 
     >>> load("p681-urban", speed_mps=30, model={"environment": "village"}).model.environment
     'village'

@@ -37,7 +37,11 @@ _HINTS = (
 
 
 def scenarios() -> dict[str, str]:
-    """The names of the bundled scenarios, each with its one-line description."""
+    """The names of the bundled scenarios, each with its one-line description.
+
+    >>> "p681-urban" in scenarios()
+    True
+    """
     paths = sorted(_BUNDLED.glob("*.toml"), key=lambda path: path.stem)
     return {p.stem: p.read_text("utf-8").partition("\n")[0].lstrip("# ") for p in paths}
 
@@ -102,5 +106,12 @@ def to_table(scenario: Scenario) -> dict[str, Any]:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """The scenario as the text of a file, with every default written out."""
+    """A scenario as the text of a file, with every default written out.
+
+    Args:
+        scenario: A `Scenario`.
+
+    >>> to_toml(load("rayleigh")).splitlines()[0]
+    'carrier_hz = 1500000000.0'
+    """
     return tomli_w.dumps(to_table(scenario))

@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks, presets  # noqa: F401 (a stored scenario may name any kind)
+from lmssim._display import summary_html
 from lmssim._parallel import windows
 from lmssim.errors import InputError, TraceError
 from lmssim.io import _checksums as checksums
 from lmssim.io._hdf5 import open_hdf5, own_member
+from lmssim.io._labelled import labelled
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
 from lmssim.planning._warnings import warn
 from lmssim.scenario._plan import RAY_DELAY
-from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.units import Floats, Gains, States
 
 FORMAT_VERSION = 2
@@ -80,6 +82,20 @@ class Trace:
     """A stored channel, read like a `Channel`. Close it, or use it in a `with` block.
 
     Samples are held against their checksums as they are read, and damage raises a `TraceError`.
+
+    Args:
+        path: A file that `run` wrote.
+
+    Attributes:
+        scenario: The scenario that made it.
+        seed: Its seed.
+        samples: How many samples it holds.
+        sample_rate_hz: Their rate.
+        delays_s: The delay of each tap, or None.
+        state_names: The name of each state.
+        matrix_shape: (receive, transmit) for a matrix channel, and () for any other.
+        format_version: The version of the file's layout.
+        generator_version: The `GENERATOR_VERSION` that made it.
     """
 
     def __init__(self, path: str | PathLike[str], _unfinished: BinaryIO | None = None) -> None:
@@ -144,6 +160,7 @@ class Trace:
             if len(self.matrix_shape) != 2:
                 raise ValueError("/gain must hold a matrix for each sample.")
         self._check_shapes()
+        self._gain_shape = self._streams["gain"].shape[1:]
         counted = "samples_written" in file
         self._written = int(own_member(file, "samples_written")[()]) if counted else self.samples
         self._block = checksums.block_samples(math.prod(self._streams["gain"].shape[1:]))
@@ -238,7 +255,11 @@ class Trace:
         return values
 
     def check(self, stop: int | None = None) -> None:
-        """Read all that is stored up to sample `stop`, and raise a `TraceError` at any damage."""
+        """Read all that is stored, and raise a `TraceError` at any damage.
+
+        Args:
+            stop: One past the last sample. By default, the end.
+        """
         for start, end in windows(
             0, self.samples if stop is None else stop, (1 << 16) // self._block
         ):
@@ -252,21 +273,41 @@ class Trace:
                 raise min(found, key=lambda damage: damage.sample)
 
     def gains(self, start: int = 0, stop: int | None = None) -> Gains:
-        """Samples [start, stop), with the shape that `Channel.gains` gives them."""
+        """A window of samples, with the shape that `Channel.gains` gives them.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end.
+        """
         return self._read("gain", start, stop).astype(np.complex64, copy=False)
 
     def states(self, start: int = 0, stop: int | None = None) -> States:
-        """Indices into `state_names`. A model without states gives zeros."""
+        """Indices into `state_names`, of shape (samples,). A model without states gives zeros.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end.
+        """
         return self._read("state", start, stop)
 
     def branch_gains(self, start: int = 0, stop: int | None = None) -> Gains:
-        """With [diversity], the gains before combining, (samples, branches) and then any taps."""
+        """With [diversity], the gains before combining, (samples, branches) and then any taps.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end.
+        """
         if self.scenario.diversity is None:
             raise TraceError(f"{self.path} has no [diversity], and so no branches.")
         return self._read("branch_gain", start, stop)
 
     def branch_states(self, start: int = 0, stop: int | None = None) -> States:
-        """With [diversity], each branch's index into `state_names`, (samples, branches)."""
+        """With [diversity], each branch's index into `state_names`, (samples, branches).
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end.
+        """
         branches = self.branch_gains(0, 0).shape[1]
         states = self._read("branch_state", start, stop)
         return states if states.ndim == 2 else np.zeros((states.size, branches), np.uint8)
@@ -293,10 +334,47 @@ class Trace:
         return np.stack([np.interp(times, self._geometry["time_s"], c) for c in columns], axis=-1)
 
     def blocks(self, size: int = 65536) -> Iterator[Gains]:
+        """All gains, in consecutive windows.
+
+        Args:
+            size: The samples in each block. The last block may be shorter.
+        """
         size = _checks.whole("size", size, 1, 2**40)
         return (self.gains(at, min(at + size, self.samples)) for at in range(0, self.samples, size))
 
+    def to_xarray(self, start: int = 0, stop: int | None = None) -> Any:
+        """The samples with a time axis, read into memory. It needs xarray.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end.
+
+        Returns:
+            An xarray Dataset. `gain` has the dimension `time`, in seconds, and then any of
+            `receive`, `transmit` and `tap`. There are also `state`, `branch_gain` and `delay_s`,
+            where the model has them.
+        """
+        return labelled(
+            self, start, self.samples if stop is None else stop, "branch_gain" in self._streams
+        )
+
+    def __repr__(self) -> str:
+        return f"<Trace {self.path.name}: {kind_of(self.scenario)}, {self.samples} samples>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            *main_facts(self.scenario),
+            ("duration, s", self.samples / self.sample_rate_hz),
+            ("shape of the gains", str((self.samples, *self._gain_shape))),
+            ("delays, s", self.delays_s),
+            ("states", self.state_names),
+            ("seed", self.seed),
+            ("format and generator versions", (self.format_version, self.generator_version)),
+        ]
+        return summary_html(f"Trace {self.path.name}: {kind_of(self.scenario)}", rows)
+
     def close(self) -> None:
+        """Close the file."""
         self._file.close()
 
     def __enter__(self) -> Self:
@@ -307,7 +385,16 @@ class Trace:
 
 
 def open_trace(path: str | PathLike[str]) -> Trace:
-    """Open a file that `run` wrote."""
+    """Open a file that `run` wrote, as a `Trace`.
+
+    Args:
+        path: The file.
+
+    >>> path = run(load("rice", duration_s=1), "trace.h5")
+    >>> with open_trace(path) as trace:
+    ...     print(trace.gains(0, 100).shape)
+    (100,)
+    """
     if not isinstance(path, str | PathLike):
         raise InputError(f"A trace is given by its path, not by a {type(path).__name__}.")
     return Trace(path)

@@ -4,6 +4,7 @@ from lmssim.presets import (  # noqa: F401
     _building,
     _by_elevation,
     _echoes,
+    _framed_models,
     _ntn,
     _ntn_cdl,
     _p681,

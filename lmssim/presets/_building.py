@@ -20,9 +20,33 @@ from lmssim.units import SPEED_OF_LIGHT_MPS
 
 
 class Building(PastTheZenith):
-    """Taps from the rays round a building beside the mobile (Jarndal et al. 2012).
+    r"""The rays round a building beside the mobile, each as a tap (Jarndal et al. 2012).
 
-    Below 90 degrees the satellite is behind the building, and above 90 on the open side.
+    $$
+    h(\tau) = \sum_k E_k(\theta) \, e^{-j 2 \pi f_c \tau_k(\theta)} \, \delta(\tau - \tau_k(\theta))
+    $$
+
+    Reflection and diffraction give each ray its amplitude $E_k$ and its delay. Below an elevation
+    $\theta$ of 90 degrees the satellite is behind the building, and above 90 it is on the open
+    side. Under a [satellite] the rays follow the pass, and the building stands on the vehicle's
+    right.
+
+    Args:
+        height_m: The building's height.
+        width_m: Its depth, from the near wall to the far one.
+        distance_m: The distance from the antenna to the near wall.
+        antenna_height_m: The antenna's height, which must be below the roof.
+        polarization: That of the satellite's wave.
+        ground_permittivity: The ground's relative permittivity.
+        ground_conductivity_s_per_m: The ground's conductivity.
+        wall_permittivity: The wall's relative permittivity. The default is illustrative.
+        wall_conductivity_s_per_m: The wall's conductivity. The default is illustrative.
+        fading: Lets each ray fade on its own, at its mean power.
+        k_factor_db: For "rice", the Rice factor of every ray.
+
+    >>> model = Building(height_m=14, width_m=10, distance_m=10, antenna_height_m=3)
+    >>> print((1e9 * Channel(load("rice", model=model)).delays_s).round())  # In ns.
+    [ 0. 10. 16. 26. 76.]
     """
 
     kind: Literal["building"] = "building"

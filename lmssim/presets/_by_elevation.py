@@ -41,7 +41,17 @@ def _polynomials(model: str, elevation_deg: float) -> dict[str, float]:
 
 
 class CorazzaVatalaro(FollowsElevation):
-    """Rice-lognormal fading on a tree-lined rural road at L band, from 20 to 80 degrees."""
+    r"""A tree-lined rural road at L band, by elevation (Corazza and Vatalaro 1994).
+
+    $$h = e^{\mu} \, 10^{\sigma u / 20} \, \frac{\sqrt{K} e^{j\varphi} + g}{\sqrt{K + 1}}$$
+
+    This is `RiceLognormal`, with $K$, $\mu$ and $\sigma$ from the paper's polynomials in the
+    scenario's elevation. They hold from 20 to 80 degrees.
+
+    >>> model = CorazzaVatalaro()
+    >>> print(Theory(load("rice", model=model)).quantile_db(0.01).round(1))  # The 1 % level.
+    -14.4
+    """
 
     kind: Literal["corazza-vatalaro"] = "corazza-vatalaro"
 
@@ -59,7 +69,20 @@ class CorazzaVatalaro(FollowsElevation):
 
 
 class Abdi(FollowsElevation):
-    """Shadowed Rice fading from 20 to 80 degrees or, given `case`, fitted to Loo's data."""
+    r"""Shadowed Rice fading with the published numbers for a rural road (Abdi et al. 2003).
+
+    $$h = z \sqrt{\Omega} \, e^{j\varphi} + \sqrt{2 b_0} \, g$$
+
+    This is `ShadowedRice`, with $\Omega$, $b_0$ and the shape of $z$ from the paper's polynomials
+    in the scenario's elevation. They hold from 20 to 80 degrees.
+
+    Args:
+        case: In place of the polynomials, the paper's fit to Loo's data for this much shadowing.
+
+    >>> model = Abdi(case="heavy")
+    >>> print(Theory(load("rice", model=model)).quantile_db(0.01).round(1))  # The 1 % level.
+    -28.9
+    """
 
     kind: Literal["abdi"] = "abdi"
     case: Annotated[str, one_of("light", "average", "heavy")] | None = None
@@ -79,9 +102,22 @@ class Abdi(FollowsElevation):
 
 
 class Fontan(FollowsElevation, HasStates):
-    """Three Loo states in a Markov chain at S band (Pérez-Fontán et al. 2001).
+    r"""Three Loo states in a Markov chain, measured at S band (Pérez-Fontán et al. 2001).
 
-    `frame_m` and `transition_m` override the table, and are needed where it has none.
+    $$h = 10^{\sigma_s u / 20} \, a_s e^{j\varphi} + \sqrt{P_s} \, g$$
+
+    The state $s$ is line of sight, moderate shadow or deep shadow. The set is that of the nearest
+    elevation.
+
+    Args:
+        environment: The surroundings.
+        frame_m: The length of a frame. It overrides the table, which has one for only four sets.
+        transition_m: The length of the cross-fade. It overrides the table.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("fontan-suburban").state_shares.round(2))
+    [0.55 0.39 0.06]
     """
 
     kind: Literal["fontan"] = "fontan"
@@ -157,7 +193,24 @@ class _ClearOrBlocked(FollowsElevation, HasStates):
 
 
 class NtnLineOfSight(_ClearOrBlocked):
-    """Clear with the probability of 3GPP TR 38.811, drawn afresh every `stretch_m` on average."""
+    r"""Two models of yours, clear with the probability of 3GPP TR 38.811, Table 6.6.1-1.
+
+    $$\bar L_\text{clear} = \frac{L}{1 - p}, \quad \bar L_\text{blocked} = \frac{L}{p}$$
+
+    The chance $p$ of a line of sight follows the elevation, and $L$ is `stretch_m`.
+
+    Args:
+        environment: The surroundings.
+        clear: The model while the path is clear.
+        blocked: The model while the path is blocked.
+        stretch_m: The mean distance after which the state is drawn afresh.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("ntn-line-of-sight").state_shares.round(2))
+    [0.61 0.39]
+    """
 
     kind: Literal["ntn-line-of-sight"] = "ntn-line-of-sight"
     environment: Annotated[str, one_of("dense-urban", "urban", "suburban", "rural")]
@@ -169,7 +222,32 @@ class NtnLineOfSight(_ClearOrBlocked):
 
 
 class RoadsideBuildings(_ClearOrBlocked, FollowsAzimuth):
-    """Blocked with the probability of ITU-R P.681, 4.2, drawn every `stretch_m` on average."""
+    r"""Two models of yours, blocked as often as a street's buildings are (ITU-R P.681-11, 4.2).
+
+    $$
+    p_\text{blocked} = e^{-h^2 / 2 h_b^2}, \quad h = h_m + \frac{d \tan\theta}{\sin\phi} -
+    \text{clearance}
+    $$
+
+    Here $h$ is the path's height at the facades, $\theta$ the elevation, and $\phi$ the azimuth
+    from the street.
+
+    Args:
+        height_m: The most common height $h_b$ of the buildings, whose heights are Rayleigh
+            distributed.
+        distance_m: The distance $d$ to the facades.
+        antenna_height_m: The antenna's height $h_m$.
+        clearance: The part of the first Fresnel zone that must be free.
+        clear: The model while the path is clear.
+        blocked: The model while the path is blocked.
+        stretch_m: The mean distance after which the state is drawn afresh.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("roadside-buildings").state_shares.round(2))
+    [0.55 0.45]
+    """
 
     kind: Literal["roadside-buildings"] = "roadside-buildings"
     height_m: Annotated[float, number(0.1, 1000)]

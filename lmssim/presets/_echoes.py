@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lmssim.scenario._base import KeyProblem
-from lmssim.scenario._envelopes import Hoyt, Lognormal, Rayleigh, Rice, Suzuki
+from lmssim.scenario._envelopes import Lognormal, Rayleigh, Rice, Suzuki
 from lmssim.scenario._form import Taps
+from lmssim.scenario._hoyt_envelopes import Hoyt
 from lmssim.scenario._model import AnyModel, Context, Model, Outermost
 from lmssim.scenario._tdl import MAX_TAPS, Tap, Tdl
 from lmssim.scenario._values import (
@@ -50,10 +51,30 @@ def _powers_db(total_db: float, decay: Any) -> list[float]:
 
 
 class PoissonEchoes(Model):
-    """The four environments of Hazra 2014, 6.2.1: Poisson arrivals, with exponential decay.
+    r"""Echoes that arrive at random and decay, in four environments (Hazra 2014, 6.2.1).
 
-    The delays belong to the place, so `delay_seed` fixes them and the channel's seed does not.
-    `diffuse_db` is the total power of the scattered taps.
+    $$
+    p(\tau_k - \tau_{k-1}) = \lambda e^{-\lambda (\tau_k - \tau_{k-1})}, \quad P_k \propto
+    e^{-\tau_k / T}
+    $$
+
+    "flat" has a shadowed direct tap and Hoyt echoes, "tree-covered" Suzuki taps, "blocked" Hoyt
+    taps, and "open" a steady direct tap and Rayleigh echoes.
+
+    Args:
+        environment: The surroundings.
+        tap_count: The number of taps, with the direct one.
+        arrival_rate_hz: The mean number $\lambda$ of echoes in a second of delay.
+        decay_s: The time $T$ in which the echoes' power falls to 1/e.
+        diffuse_db: The total power of the echoes.
+        direct_db: The level of the direct tap. "flat" and "open" need it, and "tree-covered" may
+            have it.
+        shadow_std_db: The standard deviation of the shadowing, for "flat" and "tree-covered".
+        q: Hoyt's ratio of the quadrature to the in-phase deviation, for "flat" and "blocked".
+        delay_seed: Fixes the delays, which belong to the place and do not change with `seed`.
+
+    >>> Channel("wideband-open").delays_s.size
+    3
     """
 
     kind: Literal["poisson-echoes"] = "poisson-echoes"
@@ -111,11 +132,29 @@ class PoissonEchoes(Model):
 
 
 class DlrEchoes(Model):
-    """A direct tap, near echoes and far echoes, after Jahn. All echoes are Rayleigh.
+    r"""A direct tap, near echoes that decay, and weak far echoes (Jahn et al. 1996).
 
-    Near echoes have exponential delays of mean `near_delay_s`, cut at `near_max_s`, and powers that
-    decay over `near_decay_s`. Far echoes are equally strong, and uniform from there to `far_max_s`.
-    `near_db` and `far_db` are totals.
+    $$
+    p(\tau_\text{near}) \propto e^{-\tau / b}, \quad P_\text{near} \propto e^{-\tau / T}, \quad
+    \tau_\text{far} \sim U(\tau_e, \tau_\text{max})
+    $$
+
+    All echoes are Rayleigh, and the far ones are equally strong.
+
+    Args:
+        direct: The model of the direct tap.
+        near_count: The number of near echoes.
+        near_db: Their total power.
+        near_delay_s: Their mean delay $b$, before the cut.
+        near_decay_s: The time $T$ in which their power falls to 1/e.
+        near_max_s: The delay $\tau_e$ that parts near echoes from far ones.
+        far_count: The number of far echoes.
+        far_db: Their total power.
+        far_max_s: Their longest delay.
+        delay_seed: Fixes the delays, which belong to the place and do not change with `seed`.
+
+    >>> Channel("dlr-echoes").delays_s.size
+    5
     """
 
     kind: Literal["dlr-echoes"] = "dlr-echoes"
@@ -150,7 +189,21 @@ class DlrEchoes(Model):
 
 
 class CcsrEstec(Model):
-    """Six taps, of which the first two are Rice and the others Rayleigh (Parks et al. 1997)."""
+    r"""Six taps, of which the first two are Rice and the others Rayleigh (Parks et al. 1997).
+
+    $$
+    h(\tau) = \sum_{k=1}^{6} \sqrt{\frac{P_k}{K_k + 1}} \left(\sqrt{K_k} \, e^{j\varphi} +
+    g_k\right) \delta(\tau - \tau_k)
+    $$
+
+    Args:
+        delays_s: The delay $\tau_k$ of each tap.
+        powers_db: The mean power $P_k$ of each.
+        k_factors_db: The Rice factors $K_k$ of the first two.
+
+    >>> Channel("ccsr-estec").gains(0, 10).shape
+    (10, 6)
+    """
 
     kind: Literal["ccsr-estec"] = "ccsr-estec"
     delays_s: Annotated[tuple[DelayS, ...], Field(min_length=6, max_length=6)]
@@ -164,7 +217,22 @@ class CcsrEstec(Model):
 
 
 class Saunders(Outermost):
-    """A space part (a loss and a Doppler shift) times a local part (line of sight and echoes)."""
+    r"""A space part, which is a loss and a shift, times a local delay line (Saunders et al. 1998).
+
+    $$
+    h(\tau) = 10^{-L / 20} e^{j 2 \pi f_s t} \left(h_0 \, \delta(\tau) + \sum_k h_k \, \delta(\tau -
+    \tau_k)\right)
+    $$
+
+    Args:
+        space_loss_db: The loss $L$ of all paths.
+        space_doppler_hz: The shift $f_s$ of all paths.
+        line_of_sight: The model of the first tap $h_0$.
+        echoes: Each later `Tap`.
+
+    >>> Channel("saunders").delays_s.size
+    3
+    """
 
     kind: Literal["saunders"] = "saunders"
     space_loss_db: Annotated[float, number(0, 200, "A loss is positive.")] = 0.0

@@ -68,24 +68,30 @@ def _octave_s(tap: int) -> float:
 
 
 class Ntn(FollowsElevation, HasStates):
-    """A terminal in one of the environments of 3GPP TR 38.811, sections 6.6 and 6.7.
+    r"""A terminal in one of the environments of 3GPP TR 38.811, sections 6.6 and 6.7.
 
-    h = 10^((SF - CL) / 20) times an NTN-TDL of unit power. The shadow fading SF is normal, and the
-    clutter loss CL is 0 in line of sight. The delay spread and K are the tables' medians. All is
-    interpolated in the elevation, from the S-band tables below 6 GHz and the Ka-band ones above.
+    $$h(\tau) = 10^{(SF - CL) / 20} \, h_\text{TDL}(\tau)$$
+
+    The shadow fading $SF$ is normal, and the clutter loss $CL$ is 0 in line of sight. The NTN-TDL
+    has unit power, and the tables' median delay spread and K. All is interpolated in the elevation,
+    from the S-band tables below 6 GHz and the Ka-band ones above.
 
     Args:
-        environment: "dense-urban", "urban", "suburban" or "rural".
-        condition: Keeps the terminal in "los" or "nlos". Without it both are states.
-        stretch_m: The state is drawn afresh after this distance, on average. The report has no
-            figure for it, so the default is illustrative.
-        transition_m: The length of the cross-fade between the states.
+        environment: The surroundings.
+        condition: Keeps the terminal with or without a line of sight. Without it, both are states.
+        stretch_m: The mean distance after which the state is drawn afresh. The report has no figure
+            for it, so the default is illustrative.
+        transition_m: The length of the cross-fade between two states.
         multipath: False leaves the large-scale part alone, as a flat channel.
-        los_profile: The NTN-TDL in line of sight, "C" or "D".
-        nlos_profile: The NTN-TDL without it, "A" or "B".
-        direct_doppler_ratio: As for `NtnTdl`.
-        initial_state: "los" or "nlos".
-        replay: A given sequence of those states.
+        los_profile: The NTN-TDL in line of sight.
+        nlos_profile: The NTN-TDL without it.
+        direct_doppler_ratio: The Doppler of the line of sight, as for `NtnTdl`.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> model = Ntn(environment="urban")
+    >>> print(Theory(load("rice", model=model)).state_shares.round(2))
+    [0.67 0.33]
     """
 
     kind: Literal["ntn"] = "ntn"

@@ -10,7 +10,7 @@ from lmssim import _checks
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import carrier_notes, elevation_notes
 from lmssim.presets._tables import table
-from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._base import Description, KeyProblem, fold_word
 from lmssim.scenario._form import Taps
 from lmssim.scenario._model import Context, FollowsElevation, HasStates
 from lmssim.scenario._redrawn_loo import Milojevic, Offset, RedrawnState, Slope
@@ -29,7 +29,22 @@ P681_ENVIRONMENTS = (
 
 
 class P681State(Description):
-    """One state of a P.681 parameter set, under the Recommendation's own symbols."""
+    """One state of a P.681 parameter set, under the Recommendation's own symbols.
+
+    Args:
+        mu: The mean of the natural logarithm of a stay's length in metres.
+        sigma: The standard deviation of that logarithm.
+        min_m: The shortest stay.
+        ma_mean_db: The mean of the direct level $M_A$.
+        ma_std_db: Its standard deviation from stay to stay.
+        h1: The slope of the scatter's power over $M_A$.
+        h2_db: The scatter's power at $M_A = 0$.
+        g1: The slope of the shadowing's deviation over $M_A$.
+        g2_db: That deviation at $M_A = 0$.
+
+    >>> p681_parameters("urban", 2.2e9, 30).bad.ma_mean_db
+    -17.4276
+    """
 
     mu: Annotated[float, number(-13, 20)]
     sigma: Annotated[float, number(1e-3, 5)]
@@ -43,7 +58,20 @@ class P681State(Description):
 
 
 class P681Parameters(Description):
-    """A whole parameter set of ITU-R P.681 section 6."""
+    """A whole parameter set of ITU-R P.681-11, section 6.
+
+    Args:
+        good: The `P681State` of a path that is clear or lightly shadowed.
+        bad: The `P681State` of a path that is heavily shadowed or blocked.
+        correlation_m: The correlation distance of the shadowing.
+        f1_m_per_db: The length that each dB of change adds to a ramp.
+        f2_m: The length of a ramp between equal levels.
+        bad_p_min: The lower quantile at which the bad state's level is cut.
+        bad_p_max: The upper one.
+
+    >>> p681_parameters("urban", 2.2e9, 30).replace(correlation_m=5).correlation_m
+    5.0
+    """
 
     good: P681State
     bad: P681State
@@ -61,11 +89,41 @@ class P681Parameters(Description):
 
 
 class ItuP681(FollowsElevation, HasStates):
-    """The two-state model of ITU-R P.681-11 section 6: a published set, or your own."""
+    r"""The two-state model of ITU-R P.681-11, section 6, with its 54 measured sets.
+
+    $$
+    h = 10^{(M_A + \Sigma_A u) / 20} e^{j\varphi} + 10^{MP / 20} g, \quad \Sigma_A = g_1 M_A + g_2,
+    \quad MP = h_1 M_A + h_2
+    $$
+
+    Good and bad stays of lognormal length alternate, with ramps between them. Each draws its direct
+    level $M_A$. The set is that of the nearest measured frequency and then the nearest elevation,
+    the lower on a tie. The sets cover 1.5 to 5 GHz and 10 to 20 GHz, from 20 to 90 degrees.
+
+    Args:
+        environment: The surroundings. "rural", "highway" and "railway" are measured only above 10
+            GHz.
+        parameters: In place of `environment`, your own `P681Parameters`.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> model = ItuP681(environment="village")
+    >>> print(Theory(load("p681-urban", model=model)).state_shares.round(2))
+    [0.7 0.3]
+    """
 
     kind: Literal["itu-p681"] = "itu-p681"
-    environment: Annotated[str, one_of(*P681_ENVIRONMENTS)] | None = None
+    environment: Annotated[str, one_of(*P681_ENVIRONMENTS, train="railway")] | None = None
     parameters: P681Parameters | None = None
+
+    @classmethod
+    def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        # MATLAB's name for a set of the user's own.
+        if fold_word(str(keys.get("environment"))) == "custom":
+            if "parameters" not in keys:
+                raise KeyProblem("environment", '= "Custom" needs your own set. Give parameters.')
+            del keys["environment"]
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -130,7 +188,12 @@ def _parameters(row: dict[str, Any]) -> P681Parameters:
 
 
 def p681_parameters(environment: str, carrier_hz: float, elevation_deg: float) -> P681Parameters:
-    """The published set at the nearest frequency, then the nearest elevation.
+    """The published set of ITU-R P.681-11 at the nearest frequency, then the nearest elevation.
+
+    Args:
+        environment: As for `ItuP681`.
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
 
     >>> p681_parameters("urban", 2e9, 33).correlation_m
     1.4731

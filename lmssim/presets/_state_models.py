@@ -7,13 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from lmssim.propagation._blockage import FADE_MEDIAN_M, FADE_SIGMA, NON_FADE_LAWS
-from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._envelopes import Loo, Rayleigh, Rice, Suzuki
 from lmssim.scenario._form import Taps
 from lmssim.scenario._markov import (
     ROW_ROUNDING,
-    Markov,
-    MarkovState,
     Matrix,
     SemiMarkov,
     SemiMarkovState,
@@ -68,7 +65,7 @@ def semi_markov(
     )
 
 
-class _Named(HasStates):
+class NamedChain(HasStates):
     transition_m: DistanceM = 0.0
 
     @abstractmethod
@@ -78,8 +75,32 @@ class _Named(HasStates):
         return context.reduce(self._plain())
 
 
-class Lutz(_Named):
-    """Good: a clear direct wave with Rice factor `k_factor_db`. Bad: Suzuki (Lutz et al. 1991)."""
+class Lutz(NamedChain):
+    r"""A clear Rice state and a blocked Suzuki state, with your numbers (Lutz et al. 1991).
+
+    $$
+    h_\text{good} = e^{j\varphi} + g / \sqrt{K}, \quad h_\text{bad} = 10^{(\mu + \sigma u) / 20} g
+    $$
+
+    The lengths of the stays are exponential.
+
+    Args:
+        k_factor_db: The Rice factor $K$ of the good state.
+        shadow_mean_db: The mean level $\mu$ of the bad state.
+        shadow_std_db: The standard deviation $\sigma$ of the shadowing.
+        good_m: The mean length of a good stay.
+        bad_m: The mean length of a bad stay.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    Other keys:
+        shadowed_share: In place of `bad_m`, the bad state's share of the distance.
+
+    >>> model = Lutz(k_factor_db=10, shadow_mean_db=-12, shadow_std_db=4, good_m=90, bad_m=30)
+    >>> print(Theory(load("rice", model=model)).state_shares.round(2))
+    [0.75 0.25]
+    """
 
     kind: Literal["lutz"] = "lutz"
     k_factor_db: Annotated[float, number(-60, 100)]
@@ -94,8 +115,8 @@ class Lutz(_Named):
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
         exclude(keys, "shadowed_share", "bad_m")
         if "shadowed_share" in keys and "good_m" in keys:
-            share = take(keys, "shadowed_share", 1e-6, 1 - 1e-6)
-            keys["bad_m"] = take(dict(keys), "good_m", 1e-6, 1e9) * share / (1 - share)
+            share = take(keys, "shadowed_share")
+            keys["bad_m"] = take(dict(keys), "good_m") * share / (1 - share)
         return keys
 
     def _plain(self) -> Model:
@@ -106,8 +127,26 @@ class Lutz(_Named):
         )
 
 
-class BartsStutzman(_Named):
-    """A Rice state and a Loo state, which is also the lognormal shadowing model of Loo's slides."""
+class BartsStutzman(NamedChain):
+    r"""A Rice state and a Loo state, with your numbers (Barts and Stutzman 1992).
+
+    $$p(r) = (1 - s) \, p_\text{Rice}(r) + s \, p_\text{Loo}(r)$$
+
+    The lengths of the stays are exponential, and $s$ is the shadowed share. Loo's slides call this
+    the lognormal shadowing model.
+
+    Args:
+        clear_m: The mean length of a clear stay.
+        shadowed_m: The mean length of a shadowed stay.
+        clear: The `Rice` model of a clear path.
+        shadowed: The `Loo` model of a shadowed one.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("barts-stutzman").state_shares.round(2))
+    [0.73 0.27]
+    """
 
     kind: Literal["barts-stutzman"] = "barts-stutzman"
     clear_m: LengthM
@@ -120,73 +159,26 @@ class BartsStutzman(_Named):
         return semi_markov(states, self.transition_m)
 
 
-class _Framed(_Named):
-    """Each frame's state is drawn from `shares`, or from the last state's row of `transitions`."""
+class Wakana(NamedChain):
+    r"""Rice non-fades of three mean lengths alternate with Rayleigh fades of two (Wakana 1997).
 
-    frame_m: LengthM
-    shares: Shares | None = None
-    transitions: Matrix | None = None
+    $$\Pr(L > d) = \sum_i s_i \, e^{-d / \bar L_i}$$
 
-    _names: ClassVar[tuple[str, ...]]
+    That is the law of a non-fade, with three terms, and of a fade, with two.
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.shares is None) == (self.transitions is None):
-            raise KeyProblem("shares", "or transitions must be given, and not both.")
-        if self.shares is not None and len(self.shares) != len(self._names):
-            raise KeyProblem("shares", f"needs one value for each of {', '.join(self._names)}.")
-        check_transitions(self._matrix(), self._names)
-        return self
+    Args:
+        non_fade_m: The three mean lengths $\bar L$ of the non-fades.
+        non_fade_shares: How often each is chosen.
+        fade_m: The two mean lengths of the fades.
+        fade_shares: How often each is chosen.
+        non_fade: The `Rice` model between fades.
+        fade: The `Rayleigh` model in a fade.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
 
-    def _matrix(self) -> Any:
-        return self.transitions if self.shares is None else (self.shares,) * len(self._names)
-
-    def _plain(self) -> Model:
-        states = tuple(
-            MarkovState(name=name, frame_m=self.frame_m, model=getattr(self, name))
-            for name in self._names
-        )
-        return Markov(transitions=self._matrix(), transition_m=self.transition_m, states=states)
-
-
-class Karasawa(_Framed):
-    """Rice when clear, Loo under trees and Rayleigh behind buildings (Karasawa et al. 1994)."""
-
-    kind: Literal["karasawa"] = "karasawa"
-    clear: Rice
-    shadowed: Loo
-    blocked: Rayleigh
-
-    _names: ClassVar = ("clear", "shadowed", "blocked")
-
-
-class Scalise(_Framed):
-    """Rice when clear, and Suzuki when shadowed or blocked (Scalise et al. 2008)."""
-
-    kind: Literal["scalise"] = "scalise"
-    clear: Rice
-    shadowed: Suzuki
-    blocked: Suzuki
-
-    _names: ClassVar = ("clear", "shadowed", "blocked")
-
-
-class VuceticDu(_Framed):
-    """Two open Rice states and two shadowed Loo states (Vucetic and Du 1992)."""
-
-    kind: Literal["vucetic-du"] = "vucetic-du"
-    open_1: Rice
-    open_2: Rice
-    shadowed_1: Loo
-    shadowed_2: Loo
-
-    _names: ClassVar = ("open_1", "open_2", "shadowed_1", "shadowed_2")
-
-
-class Wakana(_Named):
-    """Rice non-fades of three mean lengths alternate with Rayleigh fades of two (Wakana 1997).
-
-    The shares say how often each length is chosen on entering its group.
+    >>> print(Theory("wakana").state_shares.round(2))
+    [0.05 0.24 0.55 0.03 0.14]
     """
 
     kind: Literal["wakana"] = "wakana"
@@ -205,8 +197,30 @@ class Wakana(_Named):
         return semi_markov(states, self.transition_m, rows)
 
 
-class BratenTjelta(_Named):
-    """Open stretches of power-law length, and lognormal ones in shadow (Bråten and Tjelta 2002)."""
+class BratenTjelta(NamedChain):
+    r"""Open stretches of power-law length, and lognormal ones in shadow (Bråten and Tjelta 2002).
+
+    $$
+    \Pr(L_\text{open} > d) \propto d^{-\gamma}, \quad \ln L_\text{shadowed}, \ln L_\text{blocked}
+    \sim N
+    $$
+
+    Args:
+        transitions: The chances of the next state, with a row for each of open, shadowed and
+            blocked.
+        open_length: The `PowerLawLength` of an open stay.
+        shadowed_length: The `LognormalLength` of a shadowed stay.
+        blocked_length: The `LognormalLength` of a blocked stay.
+        open: The model in the open.
+        shadowed: The model in shadow.
+        blocked: The model while the path is blocked.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("braten-tjelta").state_shares.round(2))
+    [0.65 0.19 0.17]
+    """
 
     kind: Literal["braten-tjelta"] = "braten-tjelta"
     transitions: Matrix
@@ -230,9 +244,23 @@ class BratenTjelta(_Named):
 
 
 class Hase(HasStates):
-    """Fades and non-fades with the lengths of Hase et al. 1991, as ITU-R P.681 gives them.
+    r"""Fades and non-fades with the lengths of Hase et al. 1991, as ITU-R P.681-11 gives them.
 
-    `max_m` is the longest non-fade, without which their mean would be infinite.
+    $$\Pr(L_\text{non-fade} > d) = \beta \, d^{-\gamma}, \quad \ln L_\text{fade} \sim N$$
+
+    The lengths are published, and the levels are yours.
+
+    Args:
+        optical_shadowing: How much of the sky the trees hide, which chooses $\beta$ and $\gamma$.
+        max_m: The longest non-fade, without which their mean would be infinite.
+        non_fade: The model between fades.
+        fade: The model in a fade.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("hase").state_shares.round(2))
+    [0.8 0.2]
     """
 
     kind: Literal["hase"] = "hase"

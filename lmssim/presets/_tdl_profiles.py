@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from lmssim.errors import ScenarioError
 from lmssim.presets._echoes import SpanS, delay_line, rice_tap
@@ -18,7 +18,7 @@ from lmssim.scenario._form import Taps
 from lmssim.scenario._model import Context, HasStates, Model
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._tdl import Tap, Tdl
-from lmssim.scenario._values import DistanceM, Flag, LengthM, check_number, one_of, whole
+from lmssim.scenario._values import DistanceM, Flag, LengthM, allowing, check_number, one_of, whole
 
 # The line of sight's Doppler over the maximum Doppler, in 3GPP TR 38.901, 7.7.2.
 NTN_DIRECT_DOPPLER_RATIO = 0.7
@@ -35,13 +35,34 @@ def _ratio_or_satellite(value: Any) -> Any:
     return "satellite"
 
 
-DirectRatio = Annotated[float | Literal["satellite"], BeforeValidator(_ratio_or_satellite)]
+DirectRatio = Annotated[
+    float | Literal["satellite"], allowing('-1 to 1, or "satellite"', _ratio_or_satellite)
+]
 
 
 class Dlr(HasStates):
-    """The DLR model's 3, 3 and 5 taps, with the numbers of ITU-R M.1225 satellite A, B and C.
+    r"""The DLR model's delay lines, with the numbers of ITU-R M.1225 for satellites.
 
-    Give a fixed `condition`, or the mean lengths with and without line of sight.
+    $$
+    h(\tau) = \left(a e^{j\varphi} + \sqrt{P_0} \, g_0\right) \delta(\tau) + \sum_k \sqrt{P_k} \,
+    g_k \, \delta(\tau - \tau_k)
+    $$
+
+    Each channel has one line with a line of sight $a$, and one without. Give a fixed `condition`,
+    or the mean lengths of both.
+
+    Args:
+        channel: M.1225's satellite channel, with 3, 3 or 5 taps.
+        condition: Keeps the terminal with or without a line of sight.
+        los_m: The mean length of a stay with a line of sight.
+        nlos_m: The mean length of a stay without one.
+        transition_m: The length of the cross-fade between them. Without it, 0.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> model = Dlr(channel="A", condition="los")
+    >>> print((1e9 * Channel(load("rice", model=model)).delays_s).round())  # In ns.
+    [  0. 100. 180.]
     """
 
     kind: Literal["dlr"] = "dlr"
@@ -78,7 +99,23 @@ class Dlr(HasStates):
 
 
 class Sui(Model):
-    """SUI-1 to SUI-6, with their rounded spectrum. The fastest tap has the scenario's Doppler."""
+    r"""The three-tap channels SUI-1 to SUI-6 (IEEE 802.16.3c-01/29r4).
+
+    $$
+    h(\tau) = \sum_{k=1}^{3} \sqrt{\frac{P_k}{K_k + 1}} \left(\sqrt{K_k} \, e^{j\varphi} +
+    g_k\right) \delta(\tau - \tau_k)
+    $$
+
+    All taps have the "rounded" Doppler spectrum, and the fastest has the scenario's Doppler.
+
+    Args:
+        profile: Which of the six.
+        normalize: Scales the taps to a total power of 0 dB.
+
+    >>> model = Sui(profile=2)
+    >>> print((1e9 * Channel(load("rice", model=model)).delays_s).round())  # In ns.
+    [   0.  400. 1100.]
+    """
 
     kind: Literal["sui"] = "sui"
     profile: Annotated[int, whole(1, 6)]
@@ -113,14 +150,25 @@ class Sui(Model):
 
 
 class NtnTdl(Model):
-    """3GPP's NTN-TDL-A to D, scaled to `delay_spread_s`, or NTN-TDLA100 and NTN-TDLC5.
+    r"""3GPP's tapped delay lines for satellites (3GPP TR 38.811, 6.9.2; TS 38.101-5, B.2.1).
+
+    $$
+    h(\tau) = a e^{j 2 \pi \rho f_m t} \delta(\tau) + \sum_k \sqrt{P_k} \, g_k \, \delta(\tau -
+    \tau_k)
+    $$
+
+    The tables give the powers $P_k$ and the delays. "A", "B" and "A100" have no line of sight $a$.
 
     Args:
-        profile: "A" to "D" (TR 38.811, 6.9.2), or "A100" or "C5" (TS 38.101-5, B.2.1).
-        delay_spread_s: For "A" to "D", the RMS delay spread.
-        normalize: Scale the taps to a total power of 0 dB.
-        direct_doppler_ratio: For "C", "D" and "C5", the Doppler of the line of sight over the
-            maximum Doppler. None is 3GPP's 0.7. "satellite" follows the satellite's direction.
+        profile: NTN-TDL-A to D, or the conformance channels NTN-TDLA100 and NTN-TDLC5.
+        delay_spread_s: For "A" to "D", the RMS delay spread, which scales the delays.
+        normalize: Scales the taps to a total power of 0 dB.
+        direct_doppler_ratio: The Doppler $\rho$ of the line of sight over the maximum. Without it,
+            3GPP's 0.7. "satellite" follows the satellite's direction.
+
+    >>> model = NtnTdl(profile="A", delay_spread_s=100e-9)
+    >>> print((1e9 * Channel(load("rice", model=model)).delays_s).round())  # In ns.
+    [  0. 108. 284.]
     """
 
     kind: Literal["ntn-tdl"] = "ntn-tdl"

@@ -15,7 +15,15 @@ FADE_SIGMA = 1.215
 
 
 def fade_length_percent(length_m: ArrayLike, *, extrapolate: bool = False) -> Floats:
-    """The percentage of 5 dB fades under roadside trees that are longer than this (4.1.2)."""
+    """The percentage of 5 dB fades under trees that are longer than this (ITU-R P.681-11, 4.1.2).
+
+    Args:
+        length_m: Lengths, of any shape.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(fade_length_percent(1).round(1))
+    10.6
+    """
     from scipy.special import ndtr
 
     length = Validity("the fade length model", extrapolate)("length_m", length_m, 0.02, 1e9)
@@ -23,7 +31,15 @@ def fade_length_percent(length_m: ArrayLike, *, extrapolate: bool = False) -> Fl
 
 
 def non_fade_length_percent(length_m: ArrayLike, optical_shadowing: str = "moderate") -> Floats:
-    """The percentage of the stretches between fades that are longer than this (4.1.3)."""
+    """The percentage of the non-fades that are longer than this (ITU-R P.681-11, 4.1.3).
+
+    Args:
+        length_m: Lengths, of any shape.
+        optical_shadowing: "moderate" or "extreme".
+
+    >>> print(non_fade_length_percent(1).round(1))
+    20.5
+    """
     if optical_shadowing not in NON_FADE_LAWS:
         hint = _suggest(str(optical_shadowing), NON_FADE_LAWS)
         raise InputError(f'optical_shadowing "{optical_shadowing}" is not known. {hint}')
@@ -40,10 +56,21 @@ def blockage_percent(
     antenna_height_m: ArrayLike = 1.5,
     clearance: ArrayLike = 0,
 ) -> Floats:
-    """The share of a street that its buildings block (Saunders and Evans 1996; 4.2).
+    """The percentage of a street that its buildings block (ITU-R P.681-11, 4.2).
 
-    Heights are Rayleigh distributed with mode `height_m`. `distance_m` is to the facades, the
-    azimuth is from the street, and `clearance` is the part of the first Fresnel zone to keep free.
+    The model is that of Saunders and Evans 1996. All arguments broadcast.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        height_m: The most common height of the buildings, whose heights are Rayleigh distributed.
+        distance_m: The distance to the facades.
+        azimuth_deg: The satellite's azimuth from the road.
+        antenna_height_m: The antenna's height.
+        clearance: The part of the first Fresnel zone that must be free.
+
+    >>> print(blockage_percent(1.6e9, 45, height_m=15, distance_m=17.5).round(1))
+    44.8
     """
     hz = _checks.carrier(carrier_hz)
     theta = np.radians(_checks.numbers("elevation_deg", elevation_deg, 0, 90))
@@ -60,7 +87,16 @@ def blockage_percent(
 
 
 def canyon_mask_deg(height_m: ArrayLike, width_m: ArrayLike, azimuth_deg: ArrayLike = 90) -> Floats:
-    """The elevation above which the middle of a street canyon is clear (4.4)."""
+    """The elevation above which the middle of a street canyon is clear (ITU-R P.681-11, 4.4).
+
+    Args:
+        height_m: The height of the buildings above the antenna.
+        width_m: The width of the street.
+        azimuth_deg: The satellite's azimuth from the road.
+
+    >>> print(canyon_mask_deg(10, 20).round())
+    45.0
+    """
     across = np.abs(np.sin(np.radians(_checks.numbers("azimuth_deg", azimuth_deg, -360, 360))))
     rise = 2 * _checks.numbers("height_m", height_m, 0, 1e3) * across
     return np.degrees(np.arctan2(rise, _checks.numbers("width_m", width_m, 0.01, 1e5)))

@@ -26,10 +26,16 @@ def vegetation_depth_m(
     distance_m: ArrayLike,
     azimuth_deg: ArrayLike = 90,
 ) -> Floats:
-    """The path through a slab of trees that starts `distance_m` beside the road.
+    """The path through a slab of trees beside the road. A ray that clears it has 0.
 
-    `height_m` is above the antenna, and the azimuth is from the road. A ray that clears the slab
-    has a depth of 0.
+    Args:
+        elevation_deg: The satellite's elevation.
+        height_m: The slab's height above the antenna.
+        distance_m: How far from the antenna it starts.
+        azimuth_deg: The satellite's azimuth from the road.
+
+    >>> print(vegetation_depth_m(30, height_m=12, distance_m=5).round(1))
+    18.2
     """
     theta = np.radians(_checks.numbers("elevation_deg", elevation_deg, 0.01, 90))
     across = np.abs(np.sin(np.radians(_checks.numbers("azimuth_deg", azimuth_deg, -360, 360))))
@@ -45,7 +51,17 @@ def med_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """The modified exponential decay through `depth_m` of vegetation (eq. 4, Table 1)."""
+    """The modified exponential decay in vegetation (Karaliopoulos and Pavlidou 1999, eq. 4).
+
+    Args:
+        carrier_hz: The carrier frequency.
+        depth_m: The path's length through the vegetation, as from `vegetation_depth_m`.
+        variant: "weissberger", "ccir" or "barts-stutzman", as in the review's Table 1.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(med_db(1.5e9, 10).round(1))
+    5.8
+    """
     _choose("variant", variant, MED_VARIANTS)
     valid = Validity("MED", extrapolate)
     mhz = 1000 * valid.ghz(carrier_hz, 0.2, 95)
@@ -60,13 +76,29 @@ def med_db(
 def single_tree_db(
     elevation_deg: ArrayLike, foliage: bool = True, *, extrapolate: bool = False
 ) -> Floats:
-    """Vogel and Goldhirsh's one tree at 870 MHz, with the slopes negative (eq. 6, 7)."""
+    """The loss of one tree at 870 MHz (Karaliopoulos and Pavlidou 1999, eq. 6, 7).
+
+    Args:
+        elevation_deg: The satellite's elevation.
+        foliage: False is a bare tree.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(single_tree_db(30).round(1))
+    11.8
+    """
     theta = Validity("the single tree model", extrapolate)("elevation_deg", elevation_deg, 15, 40)
     return np.maximum(26.2 - 0.48 * theta if foliage else 19.2 - 0.35 * theta, 0)
 
 
 def with_foliage_db(bare_db: ArrayLike) -> Floats:
-    """The loss in full leaf, from that of bare trees, at L and S band (eq. 8)."""
+    """The loss in full leaf at L and S band (Karaliopoulos and Pavlidou 1999, eq. 8).
+
+    Args:
+        bare_db: The loss of the bare trees, of any shape.
+
+    >>> print(with_foliage_db(10).round(1))
+    13.5
+    """
     return 1.35 * _checks.numbers("bare_db", bare_db, 0, 1e3)
 
 
@@ -78,7 +110,18 @@ def scaled_loss_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """A loss in trees at another frequency: eq. 19, eq. 20 with its sign corrected, or eq. 21."""
+    """A loss in trees at another frequency (Karaliopoulos and Pavlidou 1999, eq. 19 to 21).
+
+    Args:
+        loss_db: The known loss.
+        carrier_hz: The frequency at which it is known.
+        to_carrier_hz: The frequency at which it is wanted.
+        law: "square-root", "exponential", "p681" or "estec".
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(scaled_loss_db(10, 1.5e9, 2.2e9).round(1))
+    12.4
+    """
     _choose("law", law, SCALINGS)
     ranges = {"square-root": (0.87, 2.6), "exponential": (0.87, 19.6), "p681": (0.8, 20)}
     valid = Validity(f"the {law} scaling", extrapolate)
@@ -92,18 +135,43 @@ def scaled_loss_db(
 
 
 def faraday_rotation_deg(carrier_hz: ArrayLike, *, extrapolate: bool = False) -> Floats:
-    """50 / f^2 with f in GHz, for a typical ionosphere (eq. 2). Below 0.75 GHz it passes 90."""
+    """The rotation by a typical ionosphere (Karaliopoulos and Pavlidou 1999, eq. 2).
+
+    It is $50 / f^2$ degrees with $f$ in GHz, which passes 90 below 0.75 GHz.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(faraday_rotation_deg(1e9))
+    50.0
+    """
     return 50 / Validity("the Faraday estimate", extrapolate).ghz(carrier_hz, 0.75, 1000) ** 2
 
 
 def polarization_loss_db(rotation_deg: ArrayLike) -> Floats:
-    """What a linear antenna loses to a rotated wave (eq. 3). A circular one loses nothing."""
+    """What a linear antenna loses to a rotated wave. A circular one loses nothing.
+
+    Args:
+        rotation_deg: Angles, of any shape.
+
+    >>> print(polarization_loss_db(45).round(2))
+    3.01
+    """
     rotation = np.radians(_checks.numbers("rotation_deg", rotation_deg, -1e9, 1e9))
     return -20 * np.log10(np.abs(np.cos(rotation)))
 
 
 def free_space_loss_db(carrier_hz: ArrayLike, range_m: ArrayLike) -> Floats:
-    """20 log10(4 pi d / lambda)."""
+    r"""The free-space loss $20 \lg(4 \pi d / \lambda)$.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        range_m: Distances $d$, of any shape.
+
+    >>> print(free_space_loss_db(2e9, 600e3).round(1))
+    154.0
+    """
     hz = _checks.carrier(carrier_hz)
     return 20 * np.log10(
         4 * np.pi * _checks.numbers("range_m", range_m, 1, 1e15) * hz / SPEED_OF_LIGHT_MPS

@@ -46,7 +46,19 @@ def original_ers_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """Vogel and Goldhirsh's roadside trees (eq. 12 to 14), scaled from 1.5 GHz by eq. 19."""
+    """Vogel and Goldhirsh's roadside trees (Karaliopoulos and Pavlidou 1999, eq. 12 to 14).
+
+    The margin is scaled from 1.5 GHz by eq. 19.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(original_ers_db(1.5e9, 30, 5).round(1))
+    14.1
+    """
     valid = Validity("the original ERS", extrapolate)
     at_l_band = _roadside_db(
         valid("elevation_deg", elevation_deg, 20, 60), valid("percent", percent, 1, 20)
@@ -62,6 +74,12 @@ def ers_db(
     extrapolate: bool = False,
 ) -> Floats:
     """The extended empirical roadside shadowing model (ITU-R P.681-11, 4.1.1).
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        extrapolate: Gives a value outside the range of validity too.
 
     >>> ers_db(1.5e9, [20, 60], 1).round(2)
     array([25.9 ,  8.18])
@@ -89,7 +107,17 @@ def mers_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """The modified ERS, for L band (eq. 12, 15, 16). It does not depend on the frequency."""
+    """The modified ERS margin at L band (Karaliopoulos and Pavlidou 1999, eq. 12, 15, 16).
+
+    Args:
+        carrier_hz: The carrier frequency, which is only checked against the range.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(mers_db(1.5e9, 60, 5).round(1))
+    6.0
+    """
     valid = Validity("MERS", extrapolate)
     ghz = valid.ghz(carrier_hz, 1, 2)
     theta = valid("elevation_deg", elevation_deg, 20, 80)
@@ -105,7 +133,19 @@ def cefm_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """The combined empirical fading model: A ln P + B, since its A is negative (eq. 17, 18)."""
+    r"""The combined empirical fading model (Karaliopoulos and Pavlidou 1999, eq. 17, 18).
+
+    The margin is $A \ln P + B$, since its $A$ is negative.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(cefm_db(1.5e9, 60, 5).round(1))
+    5.1
+    """
     valid = Validity("CEFM", extrapolate)
     ghz = valid.ghz(carrier_hz, 1.3, 2.45)
     theta = valid("elevation_deg", elevation_deg, 20, 80)
@@ -121,9 +161,19 @@ def ccir_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """The CCIR's urban, or suburban and rural, margin at UHF and L band (eq. 9 to 11).
+    """The CCIR's margin at UHF and L band (Karaliopoulos and Pavlidou 1999, eq. 9 to 11).
 
-    Between the printed percentages, K is linear in the normal quantile.
+    Between the printed percentages, its K is linear in the normal quantile.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        environment: "urban", or "suburban", which also stands for rural areas.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(ccir_db(1.5e9, 30, 10).round(1))
+    30.7
     """
     from scipy.special import ndtri
 
@@ -157,7 +207,19 @@ def mountain_multipath_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """A clear path in mountains: percent = a fade^-b, at 30 or 45 degrees (P.681-11, 5.1)."""
+    """The margin of a clear path in mountains, at 30 or 45 degrees (ITU-R P.681-11, 5.1).
+
+    $$P = a A^{-b}$$
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(mountain_multipath_db(1.5e9, 30, 5).round(1))
+    3.0
+    """
     valid = Validity("the mountain multipath model", extrapolate)
     l_band = _measured_band(valid, carrier_hz)
     degrees = valid("elevation_deg", elevation_deg, 0, 90)
@@ -173,7 +235,19 @@ def tree_multipath_db(
     *,
     extrapolate: bool = False,
 ) -> Floats:
-    """A clear path on a tree-lined road: percent = u exp(-v fade) (P.681-11, 5.2)."""
+    """The margin of a clear path on a tree-lined road (ITU-R P.681-11, 5.2).
+
+    $$P = u e^{-v A}$$
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        extrapolate: Gives a value outside the range of validity too.
+
+    >>> print(tree_multipath_db(1.5e9, 45, 5).round(1))
+    3.8
+    """
     valid = Validity("the tree multipath model", extrapolate)
     rows = np.array(list(_TREE_LINES.values()))[_measured_band(valid, carrier_hz).astype(int)]
     degrees = valid("elevation_deg", elevation_deg, 30, 60)

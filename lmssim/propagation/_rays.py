@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
+from lmssim._display import frame
 from lmssim.propagation._diffraction import GRAZE, Complexes, reflection, wedge_diffraction
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats, level_db
@@ -107,9 +108,18 @@ def _diffracted(street: Street, theta: Floats, slant: Any) -> Iterator[_Ray]:
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """Arrays have the shape of `elevation_deg`, and then one entry for each of `names`.
+    """The rays round a building, from `rays`.
 
-    The gains hold the carrier's phase, and are zero where a ray is absent.
+    The arrays have the shape of `elevation_deg`, and then one entry for each of `names`.
+
+    Attributes:
+        street: The carrier, the building and its materials.
+        elevation_deg: The satellite's elevations, from 0 behind the building to 180 on the open
+            side.
+        names: Each ray, named for what it meets.
+        present: Whether the geometry allows the ray.
+        delays_s: Its delay after the wavefront has passed the mobile.
+        gains: Its complex gain with the carrier's phase, which is zero where it is absent.
     """
 
     street: Street
@@ -133,6 +143,7 @@ class Rays:
 
     @property
     def levels_db(self) -> Floats:
+        """The level of each ray. An absent one has -200 dB."""
         return np.maximum(level_db(self.gains), FLOOR_DB)
 
     @property
@@ -140,21 +151,43 @@ class Rays:
         """The level of the sum of the rays, at the carrier."""
         return np.maximum(level_db(self.gains.sum(axis=-1)), FLOOR_DB)
 
+    def to_frame(self) -> Any:
+        """A row for each ray that is present at each elevation. It needs pandas."""
+        columns = {"elevation_deg": self.elevation_deg[..., None], "ray": np.array(self.names)}
+        columns |= {"delay_s": self.delays_s, "level_db": self.levels_db, "gain": self.gains}
+        shape = self.present.shape
+        return frame({key: np.broadcast_to(x, shape)[self.present] for key, x in columns.items()})
+
     def transfer_function(self, offsets_hz: ArrayLike) -> Complexes:
-        """At offsets from the carrier, along a last axis. Only the rays' phases change."""
+        """The sum of the rays at other frequencies, along a last axis. Only their phases change.
+
+        Args:
+            offsets_hz: Frequencies, counted from the carrier.
+
+        >>> rays("building-urban", [45, 90]).transfer_function([-1e6, 0, 1e6]).shape
+        (2, 3)
+        """
         hz = _checks.numbers("offsets_hz", offsets_hz, -1e12, 1e12).ravel()
         return np.sum(
             self.gains[..., None] * np.exp(-2j * np.pi * self.delays_s[..., None] * hz), -2
         )
 
     def impulse_response(self, index: Any = ()) -> tuple[Floats, Complexes]:
-        """The delays and gains of the rays that are present at one elevation, earliest first."""
+        """The delays and gains of the rays that are present at one elevation, earliest first.
+
+        Args:
+            index: Which elevation, where there are several.
+        """
         delays_s, gains = (a[index][self.present[index]] for a in (self.delays_s, self.gains))
         order = np.argsort(delays_s, kind="stable")
         return delays_s[order], gains[order]
 
     def profile(self, index: Any = ()) -> DelayProfile:
-        """The power delay profile at one elevation, chosen by its index in a sweep."""
+        """The power delay profile at one elevation.
+
+        Args:
+            index: Which elevation, where there are several.
+        """
         delays_s, gains = self.impulse_response(index)
         return DelayProfile(delays_s, np.abs(gains) ** 2)
 

@@ -58,9 +58,16 @@ def scintillation_db(
     efficiency: ArrayLike = 0.5,
     extrapolate: bool = False,
 ) -> Floats:
-    """The fade by scintillation that is exceeded for `percent` of the time, from 0.001 to 50.
+    """The fade by tropospheric scintillation that is exceeded for a share of the time.
 
-    The other arguments are those of `scintillation_std_db`.
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: That share, from 0.001 to 50 %.
+        wet_refractivity: The wet term of the refractivity at the ground.
+        dish_m: The antenna's diameter.
+        efficiency: The antenna's efficiency, as a share.
+        extrapolate: Gives a value outside the range of validity too.
 
     >>> float(scintillation_db(14.25e9, 31.07699124, 1, 50.38926222, 1, 0.65).round(4))
     0.2619

@@ -6,45 +6,88 @@ from typing import Any
 import numpy as np
 
 from lmssim.core._channel import Channel
-from lmssim.io._load import ScenarioSource
 from lmssim.planning._warnings import muted
 from lmssim.propagation._rays import Rays, trace_rays
 from lmssim.propagation._validity import OutOfRange
-from lmssim.report._style import THEORY, colour, prepared
+from lmssim.report._plots import name_of, scenario_of
+from lmssim.report._style import PLAIN, THEORY, Pen, colour, pen_for, prepared
 from lmssim.units import Floats
 from lmssim.workflows._margins import MARGINS, margins
+from lmssim.workflows._rays import rays as rays_in
 
 
-def _two_scales(axes: Any, times_s: Floats, left: Floats, right: Floats, right_label: str) -> Any:
-    other = axes.twinx()
-    for n, (own, values) in enumerate(((axes, left), (other, right))):
-        own.plot(times_s, values, color=colour(n))
-        own.yaxis.label.set_color(colour(n))
-    other.set_ylabel(right_label)
+def _two_scales(axes: Any, times_s: Floats, curves: dict[str, Floats], pen: Pen) -> Any:
+    """Several results share one right-hand scale, on which their lines are dashed."""
+    twins = axes.get_shared_x_axes().get_siblings(axes) if pen.limits else ()
+    position = pen.limits and axes.get_position().bounds
+    beside = [one for one in twins if one is not axes and one.get_position().bounds == position]
+    other = beside[0] if beside else axes.twinx()
+    for n, (own, (name, values)) in enumerate(zip((axes, other), curves.items(), strict=True)):
+        own.plot(times_s, values, label=None if n else pen.name, **pen.line(n))
+        own.set_ylabel(name + " (dashed)" * bool(n and pen.name))
+        own.yaxis.label.set_color(THEORY if pen.name else colour(n))
+    if pen.name:
+        axes.legend()
     return axes
 
 
-def _course(scenario: ScenarioSource) -> tuple[Floats, dict[str, Floats]]:
+def _pen(given: Any, axes: Any, label: str | None, color: Any) -> tuple[Any, Pen]:
+    if label is None and color is None:
+        return axes, PLAIN
+    return pen_for(axes, label, color, name_of(given, scenario_of(given)))
+
+
+def _over_time(given: Any) -> tuple[Floats, dict[str, Floats]]:
     with muted():
-        channel = Channel(scenario, seed=0)
+        channel = Channel(scenario_of(given), seed=0)
     times_s = np.linspace(0, channel.scenario.duration_s or min(channel.end_s, 1e7), 2000)
     return times_s, channel.geometry(times_s)
 
 
-def plot_pass(scenario: ScenarioSource, axes: Any = None) -> Any:
-    times_s, columns = _course(scenario)
-    axes = prepared(axes, "Pass", "time, s", "elevation, degrees")
-    khz = columns.get("doppler_hz", 0 * times_s) / 1e3
-    return _two_scales(
-        axes, times_s, columns["elevation_deg"], khz, "Doppler before compensation, kHz"
-    )
+def plot_pass(
+    scenario: Any, axes: Any = None, *, label: str | None = None, color: Any = None
+) -> Any:
+    """The satellite's elevation and its Doppler shift over time.
+
+    Args:
+        scenario: One with a [satellite], or its `Theory`, `Channel` or `Verification`.
+        axes: Matplotlib axes to draw on. By default there is a new figure.
+        label: Its name in the legend.
+        color: A matplotlib colour.
+
+    >>> plot_pass("leo-s-band").get_title()
+    'Pass'
+    """
+    times_s, columns = _over_time(scenario)
+    axes, pen = _pen(scenario, axes, label, color)
+    curves = {"elevation, degrees": columns["elevation_deg"]}
+    curves["Doppler before compensation, kHz"] = columns.get("doppler_hz", 0 * times_s) / 1e3
+    return _two_scales(prepared(axes, "Pass", "time, s", ""), times_s, curves, pen)
 
 
-def plot_route(scenario: ScenarioSource, axes: Any = None) -> Any:
-    times_s, columns = _course(scenario)
-    axes = prepared(axes, "Route", "time, s", "speed, m/s")
-    heading_deg = np.unwrap(columns["heading_deg"], period=360)
-    return _two_scales(axes, times_s, columns["speed_mps"], heading_deg, "heading, degrees")
+def plot_route(
+    scenario: Any, axes: Any = None, *, label: str | None = None, color: Any = None
+) -> Any:
+    """The vehicle's speed and heading over time.
+
+    Args:
+        scenario: One with a [route], or its `Theory`, `Channel` or `Verification`.
+        axes: Matplotlib axes to draw on. By default there is a new figure.
+        label: Its name in the legend.
+        color: A matplotlib colour.
+
+    >>> plot_route("city-drive").get_title()
+    'Route'
+    """
+    times_s, columns = _over_time(scenario)
+    axes, pen = _pen(scenario, axes, label, color)
+    curves = {"speed, m/s": columns["speed_mps"]}
+    curves["heading, degrees"] = np.unwrap(columns["heading_deg"], period=360)
+    return _two_scales(prepared(axes, "Route", "time, s", ""), times_s, curves, pen)
+
+
+def _rays_of(given: Any) -> Rays:
+    return given if isinstance(given, Rays) else rays_in(scenario_of(given))
 
 
 def _corners(rays: Rays, name: str) -> list[complex]:
@@ -73,8 +116,17 @@ def _corners(rays: Rays, name: str) -> list[complex]:
     return [*path, path[-1] + 4 * (top + x + width) * back]
 
 
-def plot_rays(rays: Rays, axes: Any = None) -> Any:
-    """The rays at one elevation. Stronger ones are drawn thicker."""
+def plot_rays(rays: Any, axes: Any = None) -> Any:
+    """The street and the rays at one elevation. Stronger ones are drawn thicker.
+
+    Args:
+        rays: The result of `lmssim.rays`, or a scenario with a building.
+        axes: Matplotlib axes to draw on. By default there is a new figure.
+
+    >>> plot_rays("building-residential").get_title()
+    'Rays at 140 degrees'
+    """
+    rays = _rays_of(rays)
     _, top, width, x, h, *_ = rays.street
     axes = prepared(axes, f"Rays at {float(rays.elevation_deg):g} degrees", "m", "m")
     axes.fill([x, x, x + width, x + width], [0, top, top, 0], color="#cccccc")
@@ -99,13 +151,28 @@ def plot_rays(rays: Rays, axes: Any = None) -> Any:
     return axes
 
 
-def plot_ray_sweep(rays: Rays, axes: Any = None) -> Any:
-    """The total level of the same street at every elevation."""
+def plot_ray_sweep(
+    rays: Any, axes: Any = None, *, label: str | None = None, color: Any = None
+) -> Any:
+    """The total level of a building's rays at every elevation.
+
+    Args:
+        rays: The result of `lmssim.rays`, or a scenario with a building.
+        axes: Matplotlib axes to draw on. By default there is a new figure.
+        label: Its name in the legend.
+        color: A matplotlib colour.
+
+    >>> plot_ray_sweep("building-urban").get_xlabel()
+    'elevation, degrees'
+    """
+    rays = _rays_of(rays)
+    axes, pen = pen_for(axes, label, color, f"{rays.street.height_m:g} m high")
     swept = trace_rays(rays.street, np.linspace(0, 180, 3601))
     axes = prepared(axes, "Total level", "elevation, degrees", "level, dB")
-    axes.plot(swept.elevation_deg, swept.total_db, color=colour(0), lw=0.6)
-    axes.axvline(rays.shadow_boundary_deg, color=THEORY, ls=":", label="shadow boundary")
-    axes.set(xlim=(0, 180), ylim=(max(np.quantile(swept.total_db, 0.02) - 5, -90), 12))
+    axes.plot(swept.elevation_deg, swept.total_db, color=pen.color, lw=0.6, label=pen.name)
+    axes.axvline(rays.shadow_boundary_deg, color=pen.color, ls=":", label="its shadow boundary")
+    axes.set_xlim(0, 180)
+    pen.widen(axes, max(np.quantile(swept.total_db, 0.02) - 5, -90), 12)
     axes.legend(loc="lower right")
     return axes
 
@@ -113,14 +180,31 @@ def plot_ray_sweep(rays: Rays, axes: Any = None) -> Any:
 def plot_margins(
     carrier_hz: float,
     elevation_deg: float,
-    scenario: ScenarioSource | None = None,
+    scenario: Any = None,
     axes: Any = None,
+    *,
+    label: str | None = None,
+    color: Any = None,
 ) -> Any:
-    """Each empirical model over its own range of percentages, and a scenario's quantiles."""
+    """Each empirical model's margin over its own range of percentages, and a scenario's.
+
+    On axes that already hold a plot, only the scenario is added.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        scenario: A scenario or its `Theory`.
+        axes: Matplotlib axes to draw on. By default there is a new figure.
+        label: Its name in the legend.
+        color: A matplotlib colour.
+
+    >>> plot_margins(1.5e9, 40).get_ylabel()
+    'fade exceeded, dB'
+    """
     title = f"Margins at {carrier_hz / 1e9:g} GHz and {elevation_deg:g} degrees"
     axes = prepared(axes, title, "percent of the distance", "fade exceeded, dB")
     percents = np.union1d(np.geomspace(1, 80, 40).clip(1, 80), (10, 20, 30, 50))
-    for n, (name, formula) in enumerate(MARGINS.items()):
+    for n, (name, formula) in enumerate(() if axes.has_data() else MARGINS.items()):
         points = []
         for percent in percents:
             try:
@@ -130,8 +214,8 @@ def plot_margins(
         if points:
             axes.semilogx(*zip(*points, strict=True), color=colour(n), label=name)
     if scenario is not None:
-        own = margins(carrier_hz, elevation_deg, percents[::2], scenario)["scenario"]
-        axes.semilogx(percents[::2], own, color=THEORY, lw=2, label="scenario")
+        own = margins(carrier_hz, elevation_deg, percents[::2], scenario_of(scenario))["scenario"]
+        axes.semilogx(percents[::2], own, color=color or THEORY, lw=2, label=label or "scenario")
     if axes.lines:
         axes.legend(fontsize="x-small", ncols=2)
     return axes

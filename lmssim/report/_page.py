@@ -23,12 +23,13 @@ from lmssim.io._scenario_files import to_toml
 from lmssim.io._suffixes import REPORT, check_suffix
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import resolve
-from lmssim.report import _geometry, _plots
+from lmssim.report import _evidence_plots as _plots
+from lmssim.report import _geometry
 from lmssim.report._picture import png
 from lmssim.report._sketch import Sketch
 from lmssim.theory._matrices import MatrixTheory
 from lmssim.units import Gains, States, level_db
-from lmssim.verification._verify import Verification
+from lmssim.verification._verification import Verification
 
 _STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; max-width: 72em; margin: auto; padding: 1em}
@@ -72,18 +73,18 @@ def _panels(result: Verification) -> Iterator[Plot]:
     found = result.evidence.found
     source = found.request.source
     plan = theory.plan
-    plots = [_plots.plot_cdf, _plots.plot_lcr, _plots.plot_afd, _plots.plot_capacity]
+    plots = [_plots.draw_cdf, _plots.draw_lcr, _plots.draw_afd, _plots.draw_capacity]
     if found.fades.fades >= 2:
-        plots.append(_plots.plot_fade_durations)
+        plots.append(_plots.draw_fade_durations)
     if found.spectrum.samples >= 32 * 512 and plan.max_doppler_hz and not theory.bundle.combining:
-        plots.append(_plots.plot_spectrum)
+        plots.append(_plots.draw_spectrum)
     if len(theory.state_names) == len(source.state_names) > 1:
         plots += [
-            _plots.plot_state_shares,
-            *[_plots.plot_state_lengths] * (not plan.geometry.position_m),
+            _plots.draw_state_shares,
+            *[_plots.draw_state_lengths] * (not plan.geometry.position_m),
         ]
     if source.delays_s is not None:
-        plots.append(_plots.plot_delay_profile)
+        plots.append(_plots.draw_delay_profile)
     yield from (partial(plot, result) for plot in plots)
     if result.scenario.satellite:
         yield partial(_geometry.plot_pass, result.scenario)
@@ -93,20 +94,18 @@ def _panels(result: Verification) -> Iterator[Plot]:
 
 def _envelopes(result: Verification, fit: Fit | None) -> str:
     if fit is None:
-        return _image(_plots.plot_envelope(result, Sketch()), 11, 3.2)
+        return _image(_plots.draw_envelope(result, Sketch()), 11, 3.2)
     gains = result.evidence.excerpt[0]
     # With the recording's own seed, the model would look truer than it is.
     seed = int.from_bytes(hashlib.sha256(gains.tobytes()).digest()[:16], "little")
     channel = Channel(result.scenario, seed)
     rate_hz = result.scenario.sample_rate_hz
-    low_db, high_db = _plots.draw_envelope(
+    low_db, high_db = _plots.draw_outline(
         Sketch(), _plots.outline(gains, None, rate_hz), (), ""
     ).get_ylim()
 
     def draw(title: str, gains: Gains, states: States | None, names: tuple[str, ...]) -> str:
-        sketch = _plots.draw_envelope(
-            Sketch(), _plots.outline(gains, states, rate_hz), names, title
-        )
+        sketch = _plots.draw_outline(Sketch(), _plots.outline(gains, states, rate_hz), names, title)
         sketch.set_ylim(low_db, high_db + 3)
         return _image(sketch, 11, 2.6)
 
@@ -186,7 +185,20 @@ def write_report(
     title: str = "lmssim report",
     fit: Fit | None = None,
 ) -> Path:
-    """Write the plots, the checks and the scenario. With `fit`, the model is drawn too."""
+    """Write one HTML page with the verdict, the plots, the checks and the scenario.
+
+    Args:
+        result: From `verify`.
+        output: A name that ends in .html.
+        title: The page's heading.
+        fit: Adds this fit's values, and its model beside the recording.
+
+    Returns:
+        The page's path.
+
+    >>> write_report(verify(load("rice", duration_s=5)), "report.html").name
+    'report.html'
+    """
     path = check_output(output)
     check_suffix(output, REPORT)
     rows = (

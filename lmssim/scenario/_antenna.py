@@ -24,6 +24,9 @@ class Antenna(Description):
         gains_db: The gain at each. Only their differences count.
         diffuse_loss: Take off the scatter's power that the pattern misses.
         direct_loss: Give the direct wave the gain towards the satellite, over the peak's.
+
+    >>> Antenna(elevations_deg=[0, 40, 90], gains_db=[-10, 0, -6]).direct_loss
+    False
     """
 
     peak_deg: Annotated[float, number(-90, 90)] | None = None
@@ -51,9 +54,14 @@ class Antenna(Description):
         return self
 
     def power_gain(self, elevation_deg: ArrayLike) -> Floats:
-        """The linear gain at each elevation, over the peak's. Outside the pattern it is zero.
+        r"""The linear gain at each elevation, over the peak's. Outside the pattern it is zero.
 
-        G = cos^2(pi (elevation - peak) / (2 half_width)) (Hazra 2014, chapter 3), or the table.
+        $$G = \cos^2\left(\frac{\pi}{2} \, \frac{\beta - \beta_0}{\beta_\text{half}}\right)$$
+
+        That is the pattern of Hazra 2014, chapter 3. A table runs straight in dB.
+
+        Args:
+            elevation_deg: Elevations $\beta$, of any shape.
 
         >>> Antenna(peak_deg=40, half_width_deg=40).power_gain([40, 60, 85]).round(3)
         array([1. , 0.5, 0. ])

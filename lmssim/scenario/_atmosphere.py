@@ -9,9 +9,23 @@ from lmssim.scenario._values import number, one_of
 
 
 class Weather(Description):
-    """A published condition by `kind`, or the four moments. A moment beside a kind overrides it.
+    r"""The weather at Ka band, as a slow factor on any model (Loo's slides).
 
-    The envelope is the magnitude of a Gaussian process, so it is never negative.
+    $$w = |\bar r + s_r u_1| \, e^{j (\bar\phi + s_\phi u_2)}$$
+
+    The $u$ are slow normal processes. Give a published `kind`, or the moments. A moment beside a
+    kind overrides it.
+
+    Args:
+        kind: A condition that Loo measured.
+        envelope_mean: The mean $\bar r$, where 1 is a clear sky.
+        envelope_variance: The variance $s_r^2$.
+        phase_mean_rad: The mean $\bar\phi$.
+        phase_variance_rad2: The variance $s_\phi^2$.
+        correlation_s: The time in which the correlation falls to 1/e. The default is illustrative.
+
+    >>> round(Theory(load("rice", weather=Weather(kind="cumulus"))).mean_power_db, 1)
+    -9.1
     """
 
     kind: Annotated[str, one_of("cumulus", "thunder-shower", "ice-pellets")] | None = None
@@ -32,19 +46,26 @@ _SHARE = "Write a share, not a percentage."
 
 
 class Rain(Description):
-    """The time series of rain attenuation of ITU-R P.1853-2, fitted to P.618-13.
+    r"""The time series of rain attenuation of ITU-R P.1853-2, fitted to ITU-R P.618-13.
 
-    A = exp(m + sigma Q^-1(Q(G) / P)) dB while Q(G) < P, and 0 otherwise. G is a Gaussian process
-    with a memory of hours, and P is the chance of rain on the path.
+    $$
+    A = \exp\left(m + \sigma \, Q^{-1}\left(\frac{Q(G)}{P}\right)\right) \text{ dB while } Q(G) < P
+    $$
+
+    Otherwise it is dry. $G$ is a Gaussian process with a memory of hours, and $P$ is the chance of
+    rain on the path.
 
     Args:
         rate_mm_per_h: The rain rate that is exceeded for 0.01 % of the year.
         height_m: The height of the rain above the terminal.
         probability: The chance of rain at the terminal, as a share.
-        latitude_deg: The terminal's.
-        tilt_deg: Of the polarisation from the horizontal. Circular polarisation has 45.
-        start_percent: Begin at the fade that is exceeded for this percentage of the year. Without
+        latitude_deg: The terminal's latitude, positive to the north.
+        tilt_deg: The tilt of the polarisation from the horizontal. Circular polarisation has 45.
+        start_percent: Begins at the fade that is exceeded for this percentage of the year. Without
             it the run begins at a random time of the year, when it is nearly always dry.
+
+    >>> Rain(rate_mm_per_h=26.5, height_m=2400, probability=0.05, latitude_deg=51.5).tilt_deg
+    45.0
     """
 
     rate_mm_per_h: Annotated[float, number(1, 300, "It is the rate of 0.01 % of the year.")]
@@ -63,14 +84,18 @@ AnyScintillation = Annotated[SerializeAsAny[Scintillation], by_kind(Scintillatio
 
 
 class IonosphericScintillation(Scintillation):
-    """The Cornell model (Humphreys et al.): a Rice process of unit power that multiplies the gain.
+    r"""The Cornell model (Humphreys et al.): a Rice process of unit power that multiplies the gain.
 
-    K = sqrt(m^2 - m) / (m - sqrt(m^2 - m)) with m = 1 / S4^2. The scatter has the spectrum
-    1 / (1 + (f / B)^4), with B = 0.279 / tau_0.
+    $$K = \frac{\sqrt{m^2 - m}}{m - \sqrt{m^2 - m}}, \quad m = \frac{1}{S_4^2}$$
+
+    Its scatter has the spectrum $1 / (1 + (f / B)^4)$, with $B = 0.279 / \tau_0$.
 
     Args:
         s4: The standard deviation of the power over its mean, at the scenario's carrier.
-        decorrelation_s: tau_0, after which the scatter's correlation has fallen to 1/e.
+        decorrelation_s: The time $\tau_0$ after which the scatter's correlation has fallen to 1/e.
+
+    >>> IonosphericScintillation(s4=0.7, decorrelation_s=0.5).kind
+    'ionospheric'
     """
 
     kind: Literal["ionospheric"] = "ionospheric"
@@ -79,12 +104,15 @@ class IonosphericScintillation(Scintillation):
 
 
 class TroposphericScintillation(Scintillation):
-    """A loss in dB with the deviation of ITU-R P.618-13, and the spectrum and skew of P.1853-2.
+    r"""A loss in dB with the deviation of ITU-R P.618-13, and the spectrum and skew of P.1853-2.
 
     Args:
-        wet_refractivity: N_wet, the wet term of the refractivity at the ground.
+        wet_refractivity: The wet term $N_\text{wet}$ of the refractivity at the ground.
         dish_m: The antenna's diameter.
-        efficiency: The antenna's, as a share.
+        efficiency: The antenna's efficiency, as a share.
+
+    >>> TroposphericScintillation(wet_refractivity=50, dish_m=0.6).efficiency
+    0.5
     """
 
     kind: Literal["tropospheric"] = "tropospheric"

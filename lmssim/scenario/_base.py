@@ -1,7 +1,10 @@
 """The base of every description: strict keys, and one readable message for what is wrong."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
+from collections.abc import Iterator, Mapping
+from inspect import Parameter, Signature
+from itertools import product, takewhile
+from operator import eq
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -10,6 +13,10 @@ from lmssim.errors import ScenarioError, _suggest
 MAX_PROBLEMS_SHOWN = 5
 TOP_LEVEL_KEYS: set[str] = set()
 _KNOWN_KEYS: dict[type, list[str]] = {}
+_PYDANTIC = frozenset(dir(BaseModel))
+
+# The keys and indices that lead to a table.
+Place = tuple[int | str, ...]
 
 
 class KeyProblem(ValueError):
@@ -18,6 +25,14 @@ class KeyProblem(ValueError):
     def __init__(self, key: str, text: str) -> None:
         super().__init__(text)
         self.key = key
+
+
+class _UnknownKey(KeyProblem):
+    """`advice` is for a key that no table takes."""
+
+    def __init__(self, key: str, owner: str, advice: str) -> None:
+        super().__init__(key, f"is not a known key{owner}. {advice}")
+        self.owner = owner
 
 
 def _dotted(location: tuple[int | str, ...]) -> str:
@@ -30,11 +45,59 @@ def _shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _sentence(problem: Mapping[str, Any]) -> str:
+def _tables_in(annotation: Any) -> Iterator[type["Description"]]:
+    if get_origin(annotation) is None and isinstance(annotation, _Explaining):
+        yield cast(type[Description], annotation)
+    for inner in get_args(annotation):
+        yield from _tables_in(inner)
+
+
+def _places(table: type["Description"], given: Any, place: Place, key: str) -> Iterator[Place]:
+    """Where a key could stand: in a table that is there, or in one that could be added to this."""
+    keys = {str(k).strip().lower(): v for k, v in given.items()} if given else {}
+    members = {} if "kind" in table.model_fields else kinds(table)
+    table = members.get(fold_word(str(keys.get("kind"))), table)
+    if any(
+        key in known_keys(one) for one in (members.values() if members and not keys else [table])
+    ):
+        yield place
+    for name, field in table.model_fields.items() if given is not None else ():
+        value = keys.get(name)
+        entries = enumerate(value[:1]) if isinstance(value, list | tuple) else [(None, value)]
+        for (index, entry), inner in product(entries, _tables_in(field.annotation)):
+            if isinstance(entry, Mapping) or not (entry or place):
+                deeper = (*place, name) if index is None else (*place, name, index)
+                yield from _places(
+                    inner, entry if isinstance(entry, Mapping) else None, deeper, key
+                )
+
+
+def _misplaced(place: Place, key: str, top: type["Description"], given: Any) -> str | None:
+    """The key's right names, where another table takes it. The nearest tables are meant."""
+    indices = [step for step in place if isinstance(step, int)]
+    found = {}
+    for other in _places(top, given, (), key):
+        steps = iter(indices)
+        other = tuple(next(steps, step) if isinstance(step, int) else step for step in other)
+        found[_dotted((*other, key))] = sum(takewhile(bool, map(eq, place, other))), -len(other)
+    found.pop(_dotted((*place, key)), None)
+    if not found:
+        return None
+    nearest = max(shared for shared, _ in found.values())
+    names = sorted((name for name in found if found[name][0] == nearest), key=found.__getitem__)
+    return " or ".join(sorted(names[-3:], key=list(found).index))
+
+
+def _sentence(problem: Mapping[str, Any], top: type["Description"], given: Any) -> str:
     key = _dotted(problem["loc"])
     value = problem["input"]
     context = problem.get("ctx", {})
     cause = context.get("error")
+    if isinstance(cause, _UnknownKey) and (
+        right := _misplaced(problem["loc"], cause.key, top, given)
+    ):
+        name = _dotted((*problem["loc"], cause.key))
+        return f"{name} is not a known key{cause.owner}. Did you mean {right}?"
     if isinstance(cause, KeyProblem):
         return f"{_dotted((*problem['loc'], cause.key))} {cause}"
     if problem["type"] == "missing":
@@ -52,12 +115,12 @@ def _sentence(problem: Mapping[str, Any]) -> str:
     return f"{key} = {_shown(value)} {text}"
 
 
-def explain(error: ValidationError) -> ScenarioError:
+def explain(error: ValidationError, top: type["Description"], given: Any) -> ScenarioError:
     """Turn pydantic's findings into one message, a sentence for each."""
     problems = error.errors()
     # A list whose entries failed also counts as too short, which would only confuse.
     causes = [problem for problem in problems if problem["type"] != "too_short"] or problems
-    return ScenarioError("\n".join(_sentence(p) for p in causes[:MAX_PROBLEMS_SHOWN]))
+    return ScenarioError("\n".join(_sentence(p, top, given) for p in causes[:MAX_PROBLEMS_SHOWN]))
 
 
 if TYPE_CHECKING:
@@ -71,7 +134,24 @@ class _Explaining(ModelMetaclass):
         try:
             return super().__call__(*arguments, **keys)
         except ValidationError as error:
-            raise explain(error) from None
+            raise explain(error, cast(type[Description], cls), keys) from None
+
+    def __dir__(cls) -> list[str]:
+        """Without what pydantic adds, which would fill `help` with hundreds of lines."""
+        return [name for name in super().__dir__() if name[0] != "_" and name not in _PYDANTIC]
+
+    @property
+    def __signature__(cls) -> Signature:
+        """The keys and their defaults, without their checks."""
+        fields = cast(type[Description], cls).model_fields
+        defaults = {n: Parameter.empty if f.is_required() else f.default for n, f in fields.items()}
+        return Signature(
+            [Parameter(n, Parameter.KEYWORD_ONLY, default=defaults[n]) for n in fields]
+        )
+
+    @__signature__.setter
+    def __signature__(cls, _: object) -> None:
+        """Pydantic's own is left unused."""
 
 
 class Description(BaseModel, metaclass=_Explaining):
@@ -119,14 +199,24 @@ class Description(BaseModel, metaclass=_Explaining):
             if key in known:
                 continue
             if key in TOP_LEVEL_KEYS:
-                raise KeyProblem(key, "belongs at the top of the file, above the first [table].")
+                raise KeyProblem(
+                    key,
+                    f"belongs at the top of the file, above the first [table]. Did you mean {key}?",
+                )
             owner = f' for kind "{keys["kind"]}"' if "kind" in keys and "kind" in known else ""
             advice = _suggest(key, cls._keys_for(keys.get("kind")))
-            raise KeyProblem(key, f"is not a known key{owner}. {advice}")
+            raise _UnknownKey(key, owner, advice)
         return cls._translate({key: value for key, value in keys.items() if value is not None})
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed. None removes a key."""
+        """A validated copy with some keys changed.
+
+        Args:
+            changes: New values by their keys. None removes a key.
+
+        >>> Rice(direct_db=-3).replace(diffuse_db=-15)
+        Rice(kind='rice', direct_db=-3.0, diffuse_db=-15.0)
+        """
         return type(self)(**{**dict(self), **changes})
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

@@ -9,16 +9,19 @@ _A_LOSS = "A loss is a positive number."
 
 
 class Budget(Description):
-    """The carrier-to-noise ratio under a clear sky (3GPP TR 38.821, 6.1.3.1).
+    r"""The carrier-to-noise ratio under a clear sky (3GPP TR 38.821, 6.1.3.1).
 
-    CNR = EIRP + G/T + 228.6 - FSPL - gas / sin(elevation) - other losses - 10 lg B
+    $$
+    \text{CNR} = \text{EIRP} + G/T + 228.6 - \text{FSPL} - \frac{L_\text{gas}}{\sin\theta} -
+    L_\text{other} - 10 \lg B
+    $$
 
     The gains keep their 0 dB. The budget only turns them into an SNR.
 
     Args:
-        eirp_dbw: The transmitter's EIRP within the bandwidth, in dBW. That is 30 less than in dBm.
+        eirp_dbw: The transmitter's EIRP within the bandwidth. That is 30 less than in dBm.
         g_over_t_db_per_k: The receiver's G/T.
-        bandwidth_hz: The bandwidth B of the signal and of the noise.
+        bandwidth_hz: The bandwidth $B$ of the signal and of the noise.
         altitude_m: The height of a fixed satellite. A pass has its own range.
         other_losses_db: Pointing, polarisation and whatever else does not change.
         zenith_gas_db: The loss in the atmosphere's gases, straight up.

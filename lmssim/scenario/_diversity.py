@@ -17,7 +17,17 @@ Correlation = Annotated[float, number(-1, 1)]
 
 
 class AntennaBranch(Description):
-    """An antenna at a place on the vehicle. Without a `pattern` it has the scenario's."""
+    """One antenna of [diversity], at a place on the vehicle.
+
+    Args:
+        forward_m: Its place along the direction of travel.
+        left_m: Its place across it.
+        up_m: Its height over the others.
+        pattern: Its own `Antenna`. Without it, the scenario's.
+
+    >>> AntennaBranch(forward_m=0.5).left_m
+    0.0
+    """
 
     forward_m: OffsetM = 0.0
     left_m: OffsetM = 0.0
@@ -26,12 +36,15 @@ class AntennaBranch(Description):
 
 
 class SatelliteBranch(Description):
-    """A satellite with scatter, shadowing and scintillation of its own.
+    """One satellite of [diversity], with scatter, shadowing and scintillation of its own.
 
     Args:
-        elevation_deg: Of a fixed satellite.
-        azimuth_deg: Of a fixed satellite, or of a circular pass at its highest.
+        elevation_deg: That of a fixed satellite.
+        azimuth_deg: That of a fixed satellite, or of a circular pass at its highest.
         satellite: A pass in place of the elevation, with the keys of [satellite].
+
+    >>> SatelliteBranch(elevation_deg=30).azimuth_deg
+    90.0
     """
 
     elevation_deg: AboveHorizonDeg | None = None
@@ -53,10 +66,21 @@ class SatelliteBranch(Description):
 
 
 class Diversity(Description):
-    """`state_correlation` is that of two satellites being in the model's first state.
+    r"""Several antennas or several satellites, and how their branches are combined.
 
-    It is one number for every pair, or a matrix. `atmosphere` says whether satellites see one
-    [weather] and one [rain], which is "shared", or each its own, which is "independent".
+    $$|h|^2_\text{maximum ratio} = \sum_b |h_b|^2, \quad |h|_\text{selection} = \max_b |h_b|$$
+
+    Args:
+        combining: The rule that makes one gain of the branches $h_b$.
+        antennas: Each `AntennaBranch`. They see the same waves from different places.
+        satellites: In place of antennas, each `SatelliteBranch`.
+        state_correlation: The correlation of two satellites being in the model's first state. It is
+            one number for every pair, or a matrix. Without it they are independent.
+        atmosphere: Whether the satellites see one [weather] and one [rain], or each its own.
+
+    >>> diversity = Diversity(antennas=[AntennaBranch(), AntennaBranch(forward_m=0.5)])
+    >>> Channel(load("rayleigh", diversity=diversity)).branch_gains(0, 10).shape
+    (10, 2)
     """
 
     combining: Annotated[str, one_of("maximum-ratio", "selection")] = "maximum-ratio"

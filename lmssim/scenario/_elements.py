@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from lmssim.errors import _suggest
 from lmssim.scenario._base import Description, KeyProblem, fold_word
 from lmssim.scenario._diversity import OffsetM
-from lmssim.scenario._values import AngleDeg, check_number, number
+from lmssim.scenario._values import AngleDeg, allowing, check_number, number
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats, power
 
 _ROOT_HALF = math.sqrt(0.5)
@@ -22,6 +22,7 @@ _FIELDS = {
     "right": (_ROOT_HALF, 1j * _ROOT_HALF),
     "left": (_ROOT_HALF, -1j * _ROOT_HALF),
 }
+_NAMES = ", ".join(f'"{name}"' for name in _FIELDS)
 
 
 def _polarization(value: Any) -> float | str:
@@ -32,7 +33,9 @@ def _polarization(value: Any) -> float | str:
     return fold_word(value)
 
 
-PortPolarization = Annotated[float | str, BeforeValidator(_polarization)]
+PortPolarization = Annotated[
+    float | str, allowing(f"-180 to 180, or one of {_NAMES}", _polarization)
+]
 
 
 def field_of(polarization: float | str) -> NDArray[np.complex128]:

@@ -24,6 +24,9 @@ class Replay(Description):
         states: The names of the model's states, in the order in which they are met.
         lengths_m: How long each lasts.
         durations_s: The same in time, for a terminal with one speed.
+
+    >>> Replay(states=["good", "bad", "good"], lengths_m=[40, 8, 100]).lengths_m
+    (40.0, 8.0, 100.0)
     """
 
     states: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_ROWS)]

@@ -109,7 +109,16 @@ def switch(
 
 
 class MarkovState(Description):
-    """A state that lasts a whole number of frames."""
+    """A state of a `Markov` model, which lasts a whole number of frames.
+
+    Args:
+        name: Its name in results. Without it, "state-1", "state-2" and so on.
+        frame_m: The length of a frame, after which the state is drawn afresh.
+        model: Any model, which gives the gain in this state.
+
+    >>> MarkovState(name="blocked", frame_m=5, model=Rayleigh(diffuse_db=-15)).model.kind
+    'rayleigh'
+    """
 
     name: Name | None = None
     frame_m: LengthM
@@ -117,7 +126,16 @@ class MarkovState(Description):
 
 
 class SemiMarkovState(Description):
-    """A state with its own distribution of length."""
+    """A state of a `SemiMarkov` model, with its own distribution of length.
+
+    Args:
+        name: Its name in results. Without it, "state-1", "state-2" and so on.
+        length: The distribution of the length of each stay.
+        model: Any model, which gives the gain in this state.
+
+    >>> SemiMarkovState(length=ExponentialLength(mean_m=40), model=Rice()).length.average_m()
+    40.0
+    """
 
     name: Name | None = None
     length: AnyLength
@@ -151,7 +169,26 @@ class _StateModel(HasStates):
 
 
 class Markov(_StateModel):
-    """After each frame the next state is drawn from the present state's row of `transitions`."""
+    r"""Any models as states, of which the next is drawn after each frame.
+
+    $$h = h_{s(x)}, \quad \Pr(s_{n+1} = k \mid s_n = i) = p_{ik}$$
+
+    The state $s$ holds over frame $n$ of the distance $x$, and $h_s$ is the gain of that state's
+    model.
+
+    Args:
+        states: Each `MarkovState`.
+        transitions: The chances $p_{ik}$, with a row for each state that is left. A row may miss 1
+            by 0.015, for rounding.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> states = [MarkovState(frame_m=5, model=own) for own in (Rice(), Rayleigh(diffuse_db=-15))]
+    >>> model = Markov(states=states, transitions=[[0.9, 0.1], [0.3, 0.7]])
+    >>> print(Theory(load("rice", model=model)).state_shares.round(2))
+    [0.75 0.25]
+    """
 
     kind: Literal["markov"] = "markov"
     transitions: Matrix
@@ -170,7 +207,27 @@ class Markov(_StateModel):
 
 
 class SemiMarkov(_StateModel):
-    """Each sojourn draws its own length, and then the next state from `transitions`."""
+    r"""Any models as states, where each stay draws its own length and then the next state.
+
+    $$h = h_{s(x)}, \quad \text{share}_i = \frac{\pi_i \bar L_i}{\sum_k \pi_k \bar L_k}$$
+
+    Here $h_s$ is the gain of state $s$, $\bar L$ is its mean length, and $\pi$ is its share of the
+    stays.
+
+    Args:
+        states: Each `SemiMarkovState`.
+        transitions: The chances of the next state, with a row for each state that is left. Two
+            states alternate without it.
+        transition_m: The length of the cross-fade between two states.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> clear = SemiMarkovState(length=ExponentialLength(mean_m=40), model=Rice())
+    >>> shadow = SemiMarkovState(length=FixedLength(length_m=10), model=Rayleigh(diffuse_db=-15))
+    >>> model = SemiMarkov(states=[clear, shadow])
+    >>> print(Theory(load("rice", model=model)).state_shares.round(2))
+    [0.8 0.2]
+    """
 
     kind: Literal["semi-markov"] = "semi-markov"
     states: Annotated[tuple[SemiMarkovState, ...], Field(min_length=1, max_length=MAX_STATES)]

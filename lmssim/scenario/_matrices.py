@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from lmssim.errors import _suggest
 from lmssim.scenario._base import Description, KeyProblem, fold_word
-from lmssim.scenario._values import check_number, exclude, number, one_of, whole
+from lmssim.scenario._values import allowing, check_number, exclude, number, one_of, whole
 
 MAX_PORTS = 8
 # 3GPP's rho at the transmitter and at the receiver (TS 38.101-4, B.2.3.1; TS 38.104, G.2.3.1).
@@ -86,8 +86,9 @@ def _leakage(value: Any) -> float | str:
     return fold_word(value)
 
 
-EndCorrelation = Annotated[float | Rows, BeforeValidator(_correlation)]
-FaradayDeg = Annotated[float | str, BeforeValidator(_faraday)]
+LeakageDb = Annotated[float | str, allowing('0 to 100, "mimosa-los" or "mimosa-nlos"', _leakage)]
+EndCorrelation = Annotated[float | Rows, allowing("0 to 1, or a matrix", _correlation)]
+FaradayDeg = Annotated[float | str, allowing('-3600 to 3600, or "3gpp"', _faraday)]
 
 
 def correlation_matrix(given: float | Rows | None, size: int) -> Complexes:
@@ -156,7 +157,7 @@ class Mimo(Description):
     receive: Annotated[int, whole(1, MAX_PORTS)] = 1
     transmit_correlation: EndCorrelation | None = None
     receive_correlation: EndCorrelation | None = None
-    direct_matrix: Annotated[Rows, BeforeValidator(_rows)] | None = None
+    direct_matrix: Annotated[Rows, allowing("a matrix of entries within ±100", _rows)] | None = None
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -196,7 +197,7 @@ class Polarization(Description):
     """
 
     xpd_db: Annotated[float, number(0, 100, "An isolation is a positive number.")] | None = None
-    xpc_db: Annotated[float | str, BeforeValidator(_leakage)] | None = None
+    xpc_db: LeakageDb | None = None
     transmit_correlation: EndCorrelation | None = None
     receive_correlation: EndCorrelation | None = None
     shadowing_correlation: EndCorrelation | None = None

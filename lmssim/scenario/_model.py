@@ -33,7 +33,14 @@ def spectrum_seen(scattering: Scattering, antenna: Antenna | None) -> Spectrum:
 
 
 class Model(Description):
-    """The base class of everything that can stand under [model]."""
+    """The base class of everything that can stand under [model].
+
+    A model says how the gain $h(t)$ is made from a direct wave, scatter and shadowing. Every model
+    is frozen, and `replace` gives a changed copy.
+
+    >>> isinstance(Rayleigh(), Model)
+    True
+    """
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from lmssim.scenario._base import Description, KeyProblem, by_kind
-from lmssim.scenario._values import Flag, SpeedMps, number, one_of, whole
+from lmssim.scenario._values import Flag, SpeedMps, allowing, number, one_of, whole
 
 MAX_ROWS = 100_000
 
@@ -30,7 +30,19 @@ def _check_rows(table: Description, *columns: str) -> None:
 
 
 class Route(Description):
-    """Speed and compass heading, linear between the times. Turns take the shorter way round."""
+    """A speed and a heading that run straight between given times.
+
+    Turns take the shorter way round, and the channel ends with the last time.
+
+    Args:
+        times_s: Rising times, from 0.
+        speeds_mps: The speed at each.
+        headings_deg: The compass heading at each. Without it, north.
+
+    >>> route = Route(times_s=[0, 10, 30], speeds_mps=[0, 14, 14])
+    >>> print(Channel(load("rice", route=route, duration_s=None)).geometry([30])["position_m"])
+    [350.]
+    """
 
     times_s: Times
     speeds_mps: tuple[SpeedMps, ...]
@@ -71,9 +83,26 @@ AnySatellite = Annotated[SerializeAsAny[Satellite], by_kind(Satellite)]
 
 
 class CircularOrbit(Satellite):
-    """Rises from `start_elevation_deg` to its highest, and sets to where it started.
+    """One pass of a circular orbit, over an Earth that does not turn.
 
-    At its highest it is at the scenario's `azimuth_deg`. The Earth does not turn.
+    It rises to its highest at the scenario's `azimuth_deg`, from left to right as seen from the
+    ground, and sets as low as it began.
+
+    Args:
+        altitude_m: The orbit's height.
+        max_elevation_deg: The highest elevation.
+        start_elevation_deg: The elevation at the start and at the end.
+        doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
+            one whose orbit is `compensation_lag_s` late.
+        delay: The same choice for the change of the path's delay, which a `Link` applies.
+        compensation_lag_s: For "residual", how late the orbit of the pre-compensation is.
+        free_space_loss: Adds the free-space loss over that at the zenith.
+        obstacle_distance_m: Lets a parked terminal fade. The satellite's angular rate times this
+            distance acts as a speed, which is lmssim's own extension.
+
+    >>> orbit = CircularOrbit(altitude_m=600e3)
+    >>> round(Channel(load("rice", satellite=orbit, duration_s=None)).end_s)
+    510
     """
 
     kind: Literal["circular"] = "circular"
@@ -106,7 +135,7 @@ def _element_line(digit: str) -> BeforeValidator:
             raise ValueError(f"fails the TLE's checksum, which should be {total}. Copy it again.")
         return line
 
-    return BeforeValidator(check)
+    return allowing(f"line {digit} of a TLE", check)
 
 
 def _utc(value: Any) -> str:
@@ -117,13 +146,32 @@ def _utc(value: Any) -> str:
     return (moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat()
 
 
+Utc = Annotated[str, allowing('a time, as in "2026-01-31T12:00:00Z"', _utc)]
+
+
 class TleOrbit(Satellite):
-    """From `start_utc` until the satellite sets, or for at most a day. Needs the `orbit` extra."""
+    """A real satellite's pass, until it sets or for at most a day. It needs the `orbit` extra.
+
+    Args:
+        line1: The first line of the two-line element set.
+        line2: The second.
+        start_utc: The time of the first sample.
+        latitude_deg: The terminal's latitude, positive to the north.
+        longitude_deg: The terminal's longitude, positive to the east.
+        height_m: The terminal's height above the WGS84 ellipsoid.
+        doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
+            one whose orbit is `compensation_lag_s` late.
+        delay: The same choice for the change of the path's delay, which a `Link` applies.
+        compensation_lag_s: For "residual", how late the orbit of the pre-compensation is.
+        free_space_loss: Adds the free-space loss over that at the zenith.
+        obstacle_distance_m: Lets a parked terminal fade. The satellite's angular rate times this
+            distance acts as a speed, which is lmssim's own extension.
+    """
 
     kind: Literal["tle"] = "tle"
     line1: Annotated[str, _element_line("1")]
     line2: Annotated[str, _element_line("2")]
-    start_utc: Annotated[str, BeforeValidator(_utc)]
+    start_utc: Utc
     latitude_deg: Annotated[float, number(-90, 90)]
     longitude_deg: Annotated[float, number(-180, 360)]
     height_m: Annotated[float, number(-500, 5e4)] = 0.0
@@ -136,7 +184,25 @@ class TleOrbit(Satellite):
 
 
 class TablePass(Satellite):
-    """The user's own pass, with cubic splines between the rows. Azimuths are compass bearings."""
+    """Your own pass, with cubic splines between its rows.
+
+    Args:
+        times_s: Rising times, from 0.
+        elevations_deg: The satellite's elevation at each.
+        azimuths_deg: Its compass bearing at each.
+        ranges_m: Its distance at each.
+        doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
+            one whose orbit is `compensation_lag_s` late.
+        delay: The same choice for the change of the path's delay, which a `Link` applies.
+        compensation_lag_s: For "residual", how late the orbit of the pre-compensation is.
+        free_space_loss: Adds the free-space loss over that at the zenith.
+        obstacle_distance_m: Lets a parked terminal fade. The satellite's angular rate times this
+            distance acts as a speed, which is lmssim's own extension.
+
+    >>> rows = {"elevations_deg": [30, 35], "azimuths_deg": [90, 90], "ranges_m": [1075e3, 968e3]}
+    >>> TablePass(times_s=[0, 19], **rows).doppler
+    'full'
+    """
 
     kind: Literal["table"] = "table"
     times_s: Times
@@ -169,17 +235,27 @@ class WalkerConstellation(ManySatellites):
     the number p * satellites_per_plane + s.
 
     Args:
-        altitude_m: Of every orbit.
-        inclination_deg: Of every plane.
+        altitude_m: The height of every orbit.
+        inclination_deg: The inclination of every plane.
         planes: How many planes there are.
         satellites_per_plane: How many satellites each has.
         phasing: Walker's F. Each plane leads the last by F times 360 degrees over all satellites.
         pattern: "delta" spreads the planes over 360 degrees, and "star" over 180.
-        latitude_deg: The terminal's.
-        longitude_deg: The terminal's.
+        latitude_deg: The terminal's latitude, positive to the north.
+        longitude_deg: The terminal's longitude, positive to the east.
         min_elevation_deg: No satellite serves below it. With none above it, the gain is zero.
         handover: "highest" always takes the highest satellite. "longest" keeps one until it sinks
             below the limit, and then takes the highest.
+        doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
+            one whose orbit is `compensation_lag_s` late.
+        delay: The same choice for the change of the path's delay, which a `Link` applies.
+        compensation_lag_s: For "residual", how late the orbit of the pre-compensation is.
+        free_space_loss: Adds the free-space loss over that at the zenith.
+        obstacle_distance_m: Lets a parked terminal fade. The satellite's angular rate times this
+            distance acts as a speed, which is lmssim's own extension.
+
+    >>> load("leo-constellation").satellite.handover
+    'longest'
     """
 
     kind: Literal["walker"] = "walker"
@@ -203,18 +279,25 @@ class Constellation(ManySatellites):
     """Real satellites by their TLEs, with handover. It needs the `orbit` extra.
 
     Args:
-        orbits: The two lines of each TLE. A satellite's number is its place here, from 0. In a
-            scenario, `file` may name a file of TLEs or OMMs in their place.
+        orbits: The two lines of each TLE. A satellite's number is its place here, from 0.
         start_utc: The time of the first sample.
-        latitude_deg: The terminal's.
-        longitude_deg: The terminal's.
-        height_m: The terminal's, above the WGS84 ellipsoid.
+        latitude_deg: The terminal's latitude, positive to the north.
+        longitude_deg: The terminal's longitude, positive to the east.
+        height_m: The terminal's height above the WGS84 ellipsoid.
         min_elevation_deg: No satellite serves below it. With none above it, the gain is zero.
-        handover: "highest" or "longest", as for a `WalkerConstellation`.
+        handover: "highest" always takes the highest satellite. "longest" keeps one until it sinks
+            below the limit, and then takes the highest.
+        doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
+            one whose orbit is `compensation_lag_s` late.
+        delay: The same choice for the change of the path's delay, which a `Link` applies.
+        compensation_lag_s: For "residual", how late the orbit of the pre-compensation is.
+        free_space_loss: Adds the free-space loss over that at the zenith.
+        obstacle_distance_m: Lets a parked terminal fade. The satellite's angular rate times this
+            distance acts as a speed, which is lmssim's own extension.
     """
 
     kind: Literal["constellation"] = "constellation"
-    start_utc: Annotated[str, BeforeValidator(_utc)]
+    start_utc: Utc
     height_m: Annotated[float, number(-500, 5e4)] = 0.0
     orbits: Annotated[
         tuple[tuple[Annotated[str, _element_line("1")], Annotated[str, _element_line("2")]], ...],

@@ -23,10 +23,32 @@ Offset = Annotated[float, number(-200, 200)]
 
 
 class RedrawnState(Description):
-    """A Loo state whose direct level M is normal, and whose other parameters follow M.
+    r"""A Loo state of `Milojevic`, whose three parameters are drawn afresh at each stay.
 
-    spread = |shadow_std_db + shadow_std_slope M + error|, diffuse = diffuse_db + diffuse_slope M
-    + error, where the errors are normal with the standard deviations `..._jitter_db`.
+    $$
+    M \sim N(\bar M, s_M^2), \quad \sigma = |\sigma_0 + c_\sigma M + e_\sigma|, \quad 10 \lg P = P_0
+    + c_P M + e_P
+    $$
+
+    Here $M$ is the direct level, $\sigma$ the shadowing's deviation and $P$ the scatter's power.
+    The errors $e$ are normal.
+
+    Args:
+        name: Its name in results. Without it, "state-1", "state-2" and so on.
+        length: The distribution of the length of each stay.
+        direct_db: The mean $\bar M$ of the direct level.
+        direct_jitter_db: Its standard deviation $s_M$ from stay to stay.
+        direct_quantiles: The two quantiles at which $M$ is cut.
+        shadow_std_db: The offset $\sigma_0$.
+        shadow_std_slope: The slope $c_\sigma$.
+        shadow_std_jitter_db: The standard deviation of $e_\sigma$.
+        diffuse_db: The offset $P_0$.
+        diffuse_slope: The slope $c_P$.
+        diffuse_jitter_db: The standard deviation of $e_P$.
+
+    >>> length = FixedLength(length_m=20)
+    >>> RedrawnState(length=length, direct_db=-8, shadow_std_db=2, diffuse_db=-15).diffuse_slope
+    0.0
     """
 
     name: Name | None = None
@@ -61,9 +83,26 @@ def _law(state: RedrawnState) -> SojournLaw:
 
 
 class Milojevic(HasStates):
-    """Semi-Markov Loo states, redrawn at each sojourn, with ramps between the sojourns.
+    r"""Loo states whose parameters are drawn afresh at each stay (Milojević et al. 2009).
 
-    A ramp is `ramp_m + ramp_m_per_db |change of M|` long.
+    $$
+    h = 10^{(M + \sigma u) / 20} e^{j\varphi} + \sqrt{P} \, g, \quad L_\text{ramp} = L_0 + c \,
+    |\Delta M|
+    $$
+
+    Between two stays lies a ramp, along which $M$, $\sigma$ and $P$ move evenly in dB.
+
+    Args:
+        states: Each `RedrawnState`.
+        transitions: The chances of the next state, with a row for each state that is left. Two
+            states alternate without it.
+        ramp_m: The length $L_0$ of a ramp between equal levels.
+        ramp_m_per_db: The length $c$ that each dB of change adds.
+        initial_state: The name of the first state. Without it, any state may come first.
+        replay: A `Replay`, which gives every state in place of the model's own chain.
+
+    >>> print(Theory("milojevic").state_shares.round(2))
+    [0.66 0.34]
     """
 
     kind: Literal["milojevic"] = "milojevic"

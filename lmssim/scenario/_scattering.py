@@ -49,21 +49,23 @@ def _keys_of(kind: str) -> list[str]:
 
 
 class Scattering(Description):
-    """The Doppler spectrum S(f) of the scattered waves, with x = f / f_m.
+    r"""The Doppler spectrum of the scattered waves, over $x = f / f_m$.
+
+    $$S_\text{clarke}(x) = \frac{1}{\pi \sqrt{1 - x^2}}, \quad |x| < 1$$
 
     Args:
-        kind: "clarke" or "jakes" is 1 / sqrt(1 - x^2), of level waves from all azimuths (Clarke
-            1968). "aulin" (1979) and "parsons" (and Turkmani 1991) spread them in elevation.
-            "rounded" is the SUI channels'. The others are "flat", "gaussian", "von-mises" and
-            "table".
+        kind: "clarke", which may be written "jakes", is that of level waves from all azimuths
+            (Clarke 1968). "aulin" (Aulin 1979) and "parsons" (Parsons and Turkmani 1991) spread
+            them in elevation. "rounded" is that of the SUI channels.
         max_elevation_deg: For "aulin" and "parsons", the highest elevation of a wave.
-        std_ratio: For "gaussian", the standard deviation of x. The default, 1 / sqrt(2), gives
-            the Doppler spread and the crossing rates of Clarke's spectrum.
-        mean_ratio: For "gaussian", the mean of x, by default 0.
-        concentration: For "von-mises", kappa in the density exp(kappa cos(a - mean)) of the
-            azimuth a of level waves (Abdi et al. 2002). At 0 the spectrum is Clarke's.
-        mean_azimuth_deg: For "von-mises", that mean from the direction of travel, by default 0.
-        doppler_ratios: For "table", rising values of x.
+        std_ratio: For "gaussian", the standard deviation of $x$. Without it, 0.707, which gives the
+            crossing rates of Clarke's spectrum.
+        mean_ratio: For "gaussian", the mean of $x$. Without it, 0.
+        concentration: For "von-mises", $\kappa$ in the density
+            $e^{\kappa \cos(\alpha - \bar\alpha)}$ of the waves' azimuth. At 0 the spectrum is
+            Clarke's.
+        mean_azimuth_deg: For "von-mises", $\bar\alpha$ from the direction of travel. Without it, 0.
+        doppler_ratios: For "table", rising values of $x$.
         densities: For "table", the power density at each, on any linear scale. It runs straight
             between rows, and is zero outside them.
         densities_db: In place of `densities`, the density in dB. It runs straight in dB.

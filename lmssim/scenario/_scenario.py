@@ -4,8 +4,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from lmssim._display import summary_html
 from lmssim.errors import ScenarioError
-from lmssim.scenario import _envelopes, _markov, _redrawn_loo, _tdl, _zones  # noqa: F401 (they add kinds)
+from lmssim.scenario import (  # noqa: F401 (they add kinds)
+    _envelopes,
+    _hoyt_envelopes,
+    _markov,
+    _nakagami_envelopes,
+    _redrawn_loo,
+    _tdl,
+    _zones,
+)
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._atmosphere import AnyScintillation, Rain, Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
@@ -23,7 +32,43 @@ from lmssim.units import SPEED_OF_LIGHT_MPS
 
 
 class Scenario(Description):
-    """Everything that fixes a channel, apart from the seed. See docs/scenario.md for the keys."""
+    """Everything that fixes a channel, apart from the seed.
+
+    Its arguments are the keys of a scenario file. `load` makes one from a file, a bundled name or a
+    dict.
+
+    Args:
+        carrier_hz: The carrier frequency.
+        sample_rate_hz: The rate of the gains. For a `Link` it must be the waveform's.
+        model: The model of the fading, chosen by its `kind`.
+        speed_mps: The mobile's speed. Give this, or `max_doppler_hz`, or a `route`.
+        max_doppler_hz: The maximum Doppler frequency $f_m$, which is the speed over the wavelength.
+        duration_s: How much `run`, `verify` and `sweep` make. Without it, the whole pass or route.
+        seed: Fixes the samples. Without it, one is drawn afresh and recorded.
+        elevation_deg: That of a fixed satellite. Only a building takes more than 90.
+        azimuth_deg: That of a fixed satellite, clockwise from the direction of travel. At 90 the
+            direct wave has no Doppler.
+        direct_phase_deg: The phase of the direct wave at time 0.
+        satellite_doppler_hz: A fixed shift of all paths.
+        sinusoids: How many sinusoids make each random process. It must be odd. More reach further
+            into the tails.
+        scattering: The Doppler spectrum of the scatter. Without it, Clarke's.
+        antenna: The pattern of the terminal's antenna.
+        shadowing: How fast the shadowing changes. Without it, a model's own distance, or else 2 m.
+        weather: Loo's Ka-band weather.
+        rain: Rain attenuation.
+        scintillation: Tropospheric or ionospheric scintillation.
+        satellite: A pass or a constellation, in place of a fixed satellite.
+        route: A speed and a heading that change.
+        diversity: Several antennas or satellites, which are combined.
+        budget: The link budget, which turns gains into an SNR.
+        mimo: Several antennas at either end, as a matrix.
+        polarization: Two polarisations at each end, as a matrix.
+
+    >>> scenario = Scenario(carrier_hz=2e9, speed_mps=30, sample_rate_hz=1e4, model=Rayleigh())
+    >>> round(scenario.doppler_hz, 1)
+    200.1
+    """
 
     carrier_hz: CarrierHz
     speed_mps: SpeedMps | None = None
@@ -122,8 +167,16 @@ class Scenario(Description):
         except ValueError as error:
             raise KeyProblem(key, str(error)) from None
 
+    def _repr_html_(self) -> str:
+        keys = self.model_dump(exclude_none=True)
+        given = self.model_dump(exclude_defaults=True)
+        rows = [(key, value) for key, value in keys.items() if key in given]
+        derived = [("maximum Doppler, Hz", self.doppler_hz)]
+        return summary_html(f"Scenario: {kind_of(self)}", rows + derived)
+
     @property
     def wavelength_m(self) -> float:
+        """The carrier's wavelength."""
         return SPEED_OF_LIGHT_MPS / self.carrier_hz
 
     @property
@@ -141,6 +194,22 @@ class Scenario(Description):
         if self.duration_s is None:
             raise ScenarioError("duration_s is missing. Add it, or pass --set duration_s=60.")
         return round(self.duration_s * self.sample_rate_hz)
+
+
+def kind_of(scenario: Scenario) -> str:
+    """The model's kind, with the published set that it names."""
+    keys = dict(scenario.model)
+    sets = (keys.get(key) for key in ("environment", "profile", "channel", "case"))
+    return " ".join(map(str, [keys["kind"], *filter(None, sets)]))
+
+
+def main_facts(scenario: Scenario) -> list[tuple[str, Any]]:
+    """The first rows of a summary."""
+    return [
+        ("carrier, Hz", scenario.carrier_hz),
+        ("sample rate, Hz", scenario.sample_rate_hz),
+        ("maximum Doppler, Hz", scenario.doppler_hz),
+    ]
 
 
 TOP_LEVEL_KEYS.update(Scenario.model_fields.keys() - {"model"})

@@ -12,7 +12,24 @@ BUTTERWORTH_CORNER = 1.963075720
 
 
 class Shadowing(Description):
-    """The correlation of the shadowing's level in dB, along the route."""
+    r"""How fast the shadowing changes along the route.
+
+    $$
+    \rho_\text{gaussian}(d) = e^{-(d / d_c)^2}, \quad \rho_\text{exponential}(d) = e^{-|d| / d_c}
+    $$
+
+    That is the correlation of the level in dB at two places $d$ apart. It overrides the one that
+    P.681, Fontán and 3GPP have of their own.
+
+    Args:
+        kind: The shape of the correlation. "butterworth" is that of a three-pole filter.
+        correlation_m: The distance $d_c$ at which it falls to 1/e. Without it, 2 m.
+        f_ratio: In place of that, the maximum Doppler over the 3 dB cut-off of the shadowing's
+            spectrum.
+
+    >>> Shadowing(kind="exponential").correlation_m
+    2.0
+    """
 
     kind: Annotated[str, one_of("gaussian", "exponential", "butterworth")] = "gaussian"
     correlation_m: LengthM | None = None

@@ -21,13 +21,20 @@ class Length(Description):
 
     @abstractmethod
     def quantile_m(self, share: Floats) -> Floats:
-        """The lengths that these shares of the sojourns do not exceed: the inverse CDF."""
+        """The inverse CDF: the lengths that some shares of the stays do not exceed.
+
+        Args:
+            share: Shares from 0 to 1, of any shape.
+        """
 
     @abstractmethod
     def covering_m(self, shares: Floats) -> Floats:
-        """From uniform numbers of shape (2, ...), the length of the sojourn that covers a point.
+        """The length of the stay that covers a given point of the route.
 
-        Long sojourns cover more points, so the density is weighted by length.
+        Long stays cover more points, so the density is weighted by length.
+
+        Args:
+            shares: Uniform random numbers, of shape (2, ...).
         """
 
 
@@ -35,7 +42,16 @@ AnyLength = Annotated[SerializeAsAny[Length], by_kind(Length)]
 
 
 class ExponentialLength(Length):
-    """No memory: the state of a continuous Markov chain."""
+    r"""Lengths without memory, as in a continuous Markov chain.
+
+    $$\Pr(L > d) = e^{-d / \bar L}$$
+
+    Args:
+        mean_m: The mean length $\bar L$.
+
+    >>> print(ExponentialLength(mean_m=10).quantile_m(0.5).round(2))
+    6.93
+    """
 
     kind: Literal["exponential"] = "exponential"
     mean_m: LengthM
@@ -51,7 +67,18 @@ class ExponentialLength(Length):
 
 
 class LognormalLength(Length):
-    """ln L is normal with standard deviation `sigma`, given that L is at least `min_m`."""
+    r"""Lengths whose logarithm is normal, as measured for fades (ITU-R P.681-11).
+
+    $$\ln L \sim N(\ln L_{50}, \sigma^2), \quad L \ge L_\text{min}$$
+
+    Args:
+        median_m: The median $L_{50}$, before the cut.
+        sigma: The standard deviation $\sigma$ of the natural logarithm.
+        min_m: The shortest length.
+
+    >>> round(LognormalLength(median_m=10, sigma=1).average_m(), 2)
+    16.49
+    """
 
     kind: Literal["lognormal"] = "lognormal"
     median_m: LengthM
@@ -87,7 +114,18 @@ class LognormalLength(Length):
 
 
 class PowerLawLength(Length):
-    """P(L > d) = (d / min_m)^-exponent, given that L is at most `max_m`."""
+    r"""Lengths with a long tail, as measured between fades (Hase et al. 1991).
+
+    $$\Pr(L > d) = (d / L_\text{min})^{-\gamma}, \quad \text{given } L \le L_\text{max}$$
+
+    Args:
+        min_m: The shortest length.
+        exponent: The exponent $\gamma$.
+        max_m: The longest length, without which the mean could be infinite.
+
+    >>> round(PowerLawLength(min_m=1, exponent=0.6, max_m=1000).average_m(), 1)
+    22.6
+    """
 
     kind: Literal["power-law"] = "power-law"
     min_m: LengthM
@@ -129,7 +167,14 @@ class PowerLawLength(Length):
 
 
 class FixedLength(Length):
-    """Every sojourn is equally long."""
+    """Every stay is equally long.
+
+    Args:
+        length_m: That length.
+
+    >>> FixedLength(length_m=8).average_m()
+    8.0
+    """
 
     kind: Literal["fixed"] = "fixed"
     length_m: LengthM

@@ -17,7 +17,20 @@ MAX_TAPS = 256
 
 
 class Tap(Description):
-    """One echo. Its scatter is independent of every other tap's, and may have its own spectrum."""
+    """One echo of a `Tdl`. Its scatter is independent of every other tap's.
+
+    Args:
+        delay_s: Its delay, counted from the first path.
+        model: Any flat model, with or without states.
+        doppler_ratio: Its own maximum Doppler frequency over the scenario's.
+        direct_phase_deg: What its direct wave adds to the scenario's phase.
+        direct_doppler_ratio: The Doppler of its direct wave over the maximum. Without it, that of
+            the satellite's direction.
+        scattering: Its own Doppler spectrum. Without it, the scenario's.
+
+    >>> Tap(delay_s=100e-9, model=Rayleigh(diffuse_db=-12)).doppler_ratio
+    1.0
+    """
 
     delay_s: DelayS
     model: AnyModel
@@ -28,7 +41,19 @@ class Tap(Description):
 
 
 class Tdl(Model):
-    """A tapped delay line. With `shared_shadowing`, all taps follow one shadowing process."""
+    r"""A tapped delay line with any flat model on each tap.
+
+    $$y(t) = \sum_k h_k(t) \, x(t - \tau_k)$$
+
+    Args:
+        taps: Each `Tap`, with its delay $\tau_k$ and the model of its gain $h_k$.
+        shared_shadowing: Lets all taps follow one shadowing process.
+
+    >>> echo = Tap(delay_s=100e-9, model=Rayleigh(diffuse_db=-12))
+    >>> model = Tdl(taps=[Tap(delay_s=0, model=Rice()), echo])
+    >>> print((1e9 * Channel(load("rice", model=model)).delays_s).round())  # In ns.
+    [  0. 100.]
+    """
 
     kind: Literal["tdl"] = "tdl"
     shared_shadowing: Flag = False

@@ -1,7 +1,9 @@
 """The types of single values, each with its range and a hint for the likely slip."""
 
 import math
+import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Annotated, Any
 
@@ -11,6 +13,20 @@ from lmssim.errors import _suggest
 from lmssim.scenario._base import KeyProblem, fold_word
 
 Hint = str | Callable[[float], str]
+
+# The ranges of the keys that are read in order to stand in for others.
+TAKEN = {
+    "k_factor_db": (-100, 100),
+    "power_db": (-100, 60),
+    "sigma1_squared": (1e-20, 1e5),
+    "sigma2_squared": (1e-20, 1e5),
+    "mu": (-23, 6.9),
+    "sqrt_d0": (0, 3.45),
+    "b0": (1e-20, 1e5),
+    "omega": (1e-20, 1e6),
+    "shadowed_share": (1e-6, 1 - 1e-6),
+    "good_m": (1e-6, 1e9),
+}
 
 
 def check_number(value: Any, low: float, high: float, below: Hint = "", above: Hint = "") -> float:
@@ -32,8 +48,27 @@ def check_number(value: Any, low: float, high: float, below: Hint = "", above: H
     return result
 
 
+@dataclass(frozen=True)
+class Allowed:
+    """A check that can say what it allows, which is where the manual has it from."""
+
+    words: str
+    check: Callable[[Any], Any] = field(repr=False)
+
+    def __call__(self, value: Any) -> Any:
+        return self.check(value)
+
+
+def allowing(words: str, check: Callable[[Any], Any]) -> BeforeValidator:
+    return BeforeValidator(Allowed(words, check))
+
+
+def span(low: float, high: float) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{low:g} to {high:g}")
+
+
 def number(low: float, high: float, below: Hint = "", above: Hint = "") -> BeforeValidator:
-    return BeforeValidator(lambda value: check_number(value, low, high, below, above))
+    return allowing(span(low, high), lambda value: check_number(value, low, high, below, above))
 
 
 def whole(low: int, high: int) -> BeforeValidator:
@@ -43,24 +78,27 @@ def whole(low: int, high: int) -> BeforeValidator:
             raise ValueError("is not a whole number.")
         return int(result)
 
-    return BeforeValidator(check)
+    return allowing(f"a whole number, {low} to {high}", check)
 
 
-def one_of(*words: str) -> BeforeValidator:
+def one_of(*words: str, **other_names: str) -> BeforeValidator:
+    """Hyphens may be left out, so "RuralWooded" is "rural-wooded"."""
+    spellings = {word.replace("-", ""): word for word in words} | other_names
+
     def check(value: Any) -> str:
         word = fold_word(str(value))
-        if word not in words:
+        if word.strip("-") != word or word.replace("-", "") not in spellings:
             raise ValueError(f"is not known. {_suggest(word, words)}")
-        return word
+        return spellings[word.replace("-", "")]
 
-    return BeforeValidator(check)
+    return allowing(", ".join(f'"{word}"' for word in words), check)
 
 
-def take(keys: dict[str, Any], key: str, low: float, high: float, default: float = 0.0) -> float:
+def take(keys: dict[str, Any], key: str, default: float = 0.0) -> float:
     """Remove a number from a table that is being translated."""
     value = keys.pop(key, default)
     try:
-        return check_number(value, low, high)
+        return check_number(value, *TAKEN[key])
     except ValueError as error:
         raise KeyProblem(key, f"= {value!r} {error}") from None
 
@@ -102,8 +140,8 @@ def _delay_hint(value: float) -> str:
     return f"Delays are in seconds: for {value:g} ns, write {value:g}e-9."
 
 
-Flag = Annotated[bool, BeforeValidator(_flag)]
-Seed = Annotated[int, BeforeValidator(check_seed)]
+Flag = Annotated[bool, allowing("true or false", _flag)]
+Seed = Annotated[int, allowing("a whole number, 0 to 2^256 - 1", check_seed)]
 CarrierHz = Annotated[float, number(1e6, 1e12, below=_carrier_hint)]
 DelayS = Annotated[float, number(0, 0.01, "Delays count from the first path.", _delay_hint)]
 LevelDb = Annotated[float, number(-200, 60, above="0 dB is the unobstructed direct signal.")]

@@ -15,12 +15,15 @@ from lmssim.scenario._values import LengthM
 
 
 class Zone(Description):
-    """A part of a drive.
+    """A part of a drive through `Zones`.
 
     Args:
         name: Its states are called "name/state". Without states of its own, it is one state.
         length_m: How far the vehicle drives in it.
         model: Any model, with or without states and taps.
+
+    >>> Zone(name="town", length_m=800, model=ItuP681(environment="urban")).length_m
+    800.0
     """
 
     name: Name | None = None
@@ -29,10 +32,16 @@ class Zone(Description):
 
 
 class Zones(Outermost):
-    """Models that are met one after the other. The channel ends with the last.
+    r"""Any models, met one after the other along a drive. The channel ends with the last.
+
+    $$h = h_k \quad \text{while} \quad L_1 + \dots + L_{k-1} \le x < L_1 + \dots + L_k$$
 
     Args:
         zones: Each `Zone`, in the order of the drive.
+
+    >>> model = Zones(zones=[Zone(length_m=200, model=own) for own in (Rayleigh(), Rice())])
+    >>> round(Channel(load("rice", model=model, speed_mps=10, duration_s=None)).end_s)
+    40
     """
 
     kind: Literal["zones"] = "zones"

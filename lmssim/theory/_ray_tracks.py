@@ -134,7 +134,7 @@ class RayTrackTheory(BundleTheory):
     def _summed(self, offset_hz: float, stride: int = 1) -> Any:
         gains, _, delays_s, *_ = self._instants
         total = np.zeros((2, _INSTANTS // stride), complex)
-        for tap in np.flatnonzero(self.factors):
+        for tap in np.flatnonzero(self.factors).tolist():
             cycles = (self._offset_hz + offset_hz) * delays_s[tap, ::stride]
             total += self.factors[tap] * np.exp(-2j * np.pi * cycles) * gains[tap, :, ::stride]
         return total
@@ -147,6 +147,10 @@ class RayTrackTheory(BundleTheory):
         if self.plan.impairments:
             return _OneComponent(_Sampled(*sample))
         return _OneComponent(_Refined(self._count_crossings, *sample))
+
+    @cached_property
+    def rough_mixture(self) -> Mixture:
+        return self.mixture
 
     @cached_property
     def _cases(self) -> Floats:
@@ -196,7 +200,7 @@ class RayTrackTheory(BundleTheory):
             count = int(np.clip((stop_s - start_s) * rate_hz, _INSTANTS // 4, _MOST_COUNTED))
             times_s = np.linspace(start_s, stop_s, count)
             total = np.zeros(count, complex)
-            for tap in np.flatnonzero(self.factors):
+            for tap in np.flatnonzero(self.factors).tolist():
                 ray = tracks.rays[tap]
                 cycles = ray.cycles.at(times_s) * self._offset_hz / tracks.carrier_hz
                 total += self.factors[tap] * ray.at(times_s) * np.exp(2j * np.pi * cycles)

@@ -30,9 +30,18 @@ _SCALES: dict[str, tuple[Any, Any, Any]] = {
 
 @dataclass(frozen=True)
 class Check:
-    """One statistic. `low` to `high` is the estimate's interval, widened for the number of checks.
+    """One statistic of a `Verification`, beside its theory.
 
-    `status` is "pass", "fail", "unresolved" (too short for the sample rate) or "too few" (events).
+    Attributes:
+        statistic: What was measured.
+        at: Where, such as a level or a tap.
+        theory: The value that theory gives.
+        estimate: The value in the samples.
+        low: The lower end of the estimate's interval, which is widened for the number of checks.
+        high: Its upper end.
+        status: "pass", "fail", "unresolved" if the fades are too short for the sample rate, or "too
+            few" if there are not enough of them.
+        distance: How far the theory lies from the estimate, in half-widths of the interval.
     """
 
     statistic: str

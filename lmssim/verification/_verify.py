@@ -2,8 +2,8 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._chain_statistics import placed_chains
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Gains, States
-from lmssim.verification._advice import MAX_SEEDS, advice, reach
+from lmssim.verification._advice import MAX_SEEDS, advice
 from lmssim.verification._claim import scenario_to_test, verdict_notes
 from lmssim.verification._continuity import continuity_predictions
 from lmssim.verification._evidence import Evidence
@@ -54,13 +54,13 @@ from lmssim.verification._t_test import (
     FAIL,
     INCONCLUSIVE,
     PASS,
-    UNRESOLVED,
     Check,
     Prediction,
     t_test,
 )
 from lmssim.verification._tap_predictions import delay_predictions, tap_predictions
 from lmssim.verification._timetable import HEARD, MISPLACED, timetable_predictions
+from lmssim.verification._verification import Verification
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.
 # With fewer, down to the second number, only a gross one does.
@@ -69,71 +69,6 @@ _ENOUGH_FOR_GROSS = 12
 _GROSS = 3.0
 _EXCERPT_SAMPLES = 1 << 19
 _AVERAGE_S = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Verification:
-    """The result of `verify`.
-
-    Attributes:
-        verdict: "pass", "fail" or "inconclusive".
-        checks: Each statistic beside its theory.
-        scenario: What the samples were tested against.
-        samples: How many there were, from all seeds together.
-        duration_s: How long they last together.
-        needed_s: About how long they must last together for a pass.
-        notes: What the user should know of the scenario and the samples.
-        resolution: The smallest errors that this run would catch nine times in ten, in either
-            direction. "level_db" is an error of the whole gain. "doppler", "shadowing_distance"
-            and "state_lengths" are shares, so 0.5 is a factor of 1.5. A model has the keys that
-            apply to it, and an error that no check would catch is infinite. A matrix adds
-            "correlation", of the scatter, and "isolation_db", the level of one entry over another.
-        advice: What would settle an inconclusive verdict.
-    """
-
-    verdict: str
-    checks: tuple[Check, ...]
-    scenario: Scenario
-    samples: int
-    duration_s: float
-    needed_s: float
-    notes: tuple[str, ...]
-    resolution: dict[str, float] = field(default_factory=dict)
-    advice: str = ""
-    _evidence: Evidence | None = field(repr=False, default=None)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, key.name) for key in fields(self)[:-1])
-
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, _: object) -> Self:
-        return self
-
-    @property
-    def evidence(self) -> Evidence:
-        """What `lmssim.report` draws from. Its contents may change in any release."""
-        if self._evidence is None:
-            raise InputError("A pickled verification has no plots. Draw them where it was made.")
-        return self._evidence
-
-    @property
-    def passed(self) -> bool:
-        return self.verdict == PASS
-
-    @property
-    def summary(self) -> str:
-        """The verdict and its reason, in a few sentences."""
-        statuses = [check.status for check in self.checks]
-        tested = statuses.count(PASS) + statuses.count(FAIL)
-        if self.verdict == FAIL:
-            return f"fail: {statuses.count(FAIL)} of {tested} checks disagree with theory."
-        if self.verdict == PASS:
-            unresolved = statuses.count(UNRESOLVED)
-            more = f" {unresolved} more need a higher sample rate." if unresolved else ""
-            return f"pass: all {tested} checks agree with theory.{more} {reach(self.resolution)}"
-        return f"inconclusive: {self.advice}"
 
 
 def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:

@@ -185,6 +185,11 @@ def apply(
         interleaved: For a matrix channel, raw samples and pipes hold the antennas in turn. The
             other formats say how many channels they have.
         note: Is told how late the output is, and what was measured.
+
+    >>> np.ones(100, np.complex64).tofile("sent.cf32")
+    >>> _ = apply("rayleigh", "sent.cf32", "received.cf32", snr_db=10)
+    >>> np.fromfile("received.cf32", np.complex64).size
+    100
     """
     tell = note or (lambda _: None)
     channel = scenario if isinstance(scenario, Channel) else Channel(scenario, seed)

@@ -156,6 +156,10 @@ def export(
             has `time_s`, `level_db` and, with [budget], `snr_db`. A .txt has no header, and two
             columns: the time, and the SNR or else the level.
         note: Is told of a second file.
+
+    >>> path = run(load("rice", duration_s=1), "trace.h5")
+    >>> export(path, "gains.npy").name
+    'gains.npy'
     """
     path = check_output(output, [trace])
     progress = progress or (lambda *_: None)

@@ -138,6 +138,16 @@ def margins(
 ) -> dict[str, Floats]:
     """The fade margin in dB by each empirical model that applies, and by a scenario's own theory.
 
+    Args:
+        carrier_hz: The carrier frequency.
+        elevation_deg: The satellite's elevation.
+        percent: The percentage of the distance over which the fade is exceeded.
+        scenario: Adds its own margin, and those of its rain and scintillation.
+        extrapolate: Also takes the models that are outside their range.
+
+    Returns:
+        An array in the shape of `percent` for each model's name.
+
     >>> list(margins(1.5e9, 70, 5))
     ['ers', 'mers', 'cefm']
     """

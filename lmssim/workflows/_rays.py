@@ -12,7 +12,11 @@ from lmssim.workflows._stats import profile_keys
 
 
 def rays(scenario: ScenarioSource, elevation_deg: ArrayLike | None = None) -> Rays:
-    """The rays of a `building` scenario, at its own elevation or at any array of them.
+    """The `Rays` round the building of a scenario.
+
+    Args:
+        scenario: One whose model is a `Building`.
+        elevation_deg: Elevations from 0 to 180, of any shape. By default, the scenario's.
 
     >>> round(rays("building-residential").shadow_boundary_deg, 1)
     47.7

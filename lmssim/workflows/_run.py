@@ -111,11 +111,21 @@ def run(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Write `duration_s` of the channel to an HDF5 trace, in constant memory, and return its path.
+    """Write `duration_s` of a channel to an HDF5 trace, in constant memory, and return its path.
 
-    An interrupted run carries on where it stopped, and a finished one is kept. A file that holds
-    anything else is replaced only with `force`. `progress(done, total)` is told of each block.
-    `sync` waits until the last samples are on the disk, so that a power cut cannot touch them.
+    An interrupted run carries on where it stopped, and a finished one is kept.
+
+    Args:
+        scenario: A bundled name, a path, a dict or a `Scenario`.
+        output: The trace's file, such as "trace.h5".
+        seed: Overrides the scenario's.
+        force: Replaces a file that holds anything else.
+        sync: Waits until the last samples are on the disk, so that a power cut cannot touch them.
+        threads: How many to use. The file is the same for any number.
+        progress: Is told the samples done and their total, after each block.
+
+    >>> run(load("rice", duration_s=1), "trace.h5").name
+    'trace.h5'
     """
     loaded = with_duration(load(scenario) if seed is None else load(scenario, seed=seed))
     total = loaded.samples

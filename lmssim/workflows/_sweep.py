@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ from lmssim.verification._run_length import outlasts
 from lmssim.workflows import _executors
 from lmssim.workflows._run import is_done, run
 from lmssim.workflows._run_notes import crossing_note, unresolved
+from lmssim.workflows._sweep_result import Sweep
 
 MAX_JOBS = 1_000_000
 # A longer trace is counted in windows of at most this many samples, each a job of its own.
@@ -89,19 +90,6 @@ class _Wanted:
             below = (a.tolist() for a in received.estimate("cdf"))
             rows += [["snr_cdf", None, *rest] for rest in zip(self.snr_db, *below, strict=True)]
         return rows
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """One row for each point, seed and statistic. `pandas.DataFrame(sweep.rows)` takes them.
-
-    `failures` says which jobs failed and why. Their rows are missing. `notes` holds the notes and
-    warnings of the points, each once.
-    """
-
-    rows: list[dict[str, Any]]
-    failures: list[str]
-    notes: list[str] = field(default_factory=list)
 
 
 def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: str | None) -> Any:
@@ -322,11 +310,25 @@ def sweep(
     keep_rows: bool = True,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Count the statistics of every combination of the values in `vary`, for each seed.
+    """Count the statistics of every combination of some values, for each seed.
 
-    A number of `seeds` counts up from the scenario's seed, or from 1. With `output`, the table is
-    also written as CSV, and an interrupted sweep carries on. `traces` is a folder to keep the
-    traces in. The table is the same, bit for bit, on any `workers` or Dask `scheduler`.
+    The table is the same, bit for bit, on any number of workers.
+
+    Args:
+        scenario: A bundled name, a path, a dict or a `Scenario`.
+        vary: The values of each key that is varied, by its dotted name.
+        seeds: A list of seeds, or how many. They count up from the scenario's seed, or from 1.
+        output: A CSV file for the table. With it, an interrupted sweep carries on.
+        levels_db: The levels of the CDF, the crossing rate and the average fade duration.
+        snr_db: The SNRs of the capacities.
+        outage: The share of the time that the outage capacity leaves out.
+        traces: A folder to keep the traces in.
+        workers: How many processes.
+        scheduler: In place of them, the address of a Dask scheduler.
+        window_samples: A longer run is shared out in windows of about this length.
+        force: Replaces an output that holds something else.
+        keep_rows: False leaves the rows in the file alone, to save memory.
+        progress: Is told the jobs done and their total.
 
     >>> found = sweep(load("rice", duration_s=1), {"model.diffuse_db": [-20, -10]}, seeds=2)
     >>> len({(row["model.diffuse_db"], row["seed"]) for row in found.rows})

@@ -111,3 +111,45 @@ def test_a_table_without_effect_is_reported():
     assert (
         "no effect" in lmssim.Channel(lmssim.load("rice", shadowing={"correlation_m": 1})).notes[0]
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "right"),
+    [
+        ("p681-urban", "environment", "model.environment"),
+        ("loo", "direct_db", "model.direct_db"),
+        ("loo", "k_factor_db", "model.k_factor_db"),
+        ("loo", "model.correlation_m", "shadowing.correlation_m"),
+        ("loo", "model.speed_mps", "speed_mps"),
+        ("leo-s-band", "start_elevation_deg", "satellite.start_elevation_deg"),
+        ("loo", "altitude_m", "satellite.altitude_m or budget.altitude_m"),
+        ("karasawa", "model.shadow_std_db", "model.shadowed.shadow_std_db"),
+        ("markov", "model.states[1].diffuse_db", "model.states[1].model.diffuse_db"),
+        ("markov", "model.states[1].model.frame_m", "model.states[1].frame_m"),
+        ("tdl", "model.delay_s", "model.taps[0].delay_s"),
+    ],
+)
+def test_a_key_at_the_wrong_depth_gets_the_right_one_suggested(name, key, right):
+    with pytest.raises(lmssim.ScenarioError) as raised:
+        lmssim.load(name, **{key: 1})
+    assert f"Did you mean {right}?" in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("given", "ours", "carrier_hz"),
+    [
+        ("Train", "railway", 11.7e9),
+        ("RuralWooded", "rural-wooded", 2e9),
+        ("Rural", "rural", 11.7e9),
+    ],
+)
+def test_matlabs_names_of_environments_are_taken(given, ours, carrier_hz):
+    loaded = lmssim.load("p681-urban", carrier_hz=carrier_hz, model={"environment": given})
+    assert loaded.model.environment == ours
+
+
+def test_matlabs_custom_environment_needs_parameters():
+    own = lmssim.p681_parameters("urban", 2e9, 30)
+    assert lmssim.ItuP681(environment="Custom", parameters=own) == lmssim.ItuP681(parameters=own)
+    with pytest.raises(lmssim.ScenarioError, match="Give parameters"):
+        lmssim.ItuP681(environment="Custom")

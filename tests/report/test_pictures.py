@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import lmssim
-from lmssim import report
+from lmssim.report import _evidence_plots
 from lmssim.report._picture import png
 from lmssim.report._scale import Scale
 from lmssim.report._sketch import Sketch
@@ -25,7 +25,7 @@ def result():
     "name", ["envelope", "cdf", "afd", "spectrum", "capacity", "state_shares", "state_lengths"]
 )
 def test_a_sketch_has_the_limits_and_labels_of_matplotlib(result, name):
-    plot = getattr(report, f"plot_{name}")
+    plot = getattr(_evidence_plots, f"draw_{name}")
     axes = plot(result, Figure().subplots())
     sketch = plot(result, Sketch())
     assert sketch.xaxis.get_view_interval() == pytest.approx(axes.get_xlim())

@@ -38,10 +38,30 @@ def _choice(option: str, value: str | int | None, known: tuple[str, ...]) -> str
 
 
 class Recording:
-    """A file of levels or gains, read like a `Trace`. docs/recordings.md explains the options.
+    """A file of measured levels or gains, read like a `Trace`. Close it, or use a `with` block.
 
     A lost signal is a gain of 0, and so lies below every level. `notes` says what was assumed.
-    `elevation_deg` and `carrier_hz` are None unless the file gives them.
+    `elevation_deg` and `carrier_hz` are None unless the file gives them. Each option is needed only
+    where the file does not say.
+
+    Args:
+        path: A table, an array, a GNSS log or a file of raw samples.
+        column: The signal's column, by name or number. "I,Q" names a pair.
+        unit: What real values are: "db", "amplitude", "power" or "loss-db".
+        sample_rate_hz: The rate of the samples.
+        step_m: The distance between samples.
+        speed_mps: The speed, which ties time to distance.
+        over: "time" or "distance". By default distance is used, if there is one.
+        time_column: The column of time.
+        time_unit: Its unit: "s", "ms", "us", "ns", "min", "h" or "days".
+        distance_column: The column of distance.
+        reference_db: The level of a clear sky, which becomes 0 dB, or "auto".
+        format: The type of raw samples, such as "cs16" or "cf32".
+        decimal: The decimal mark, "point" or "comma".
+        satellite: One satellite of a GNSS log or of a long table, such as "G13".
+        gaps: Whether missing rows are a "lost" signal, or to "skip" or to "fill".
+        time_axis: Which axis of an array is time: "rows", "columns" or a number.
+        date_order: "dmy" or "mdy", for a date such as 01/02/2024.
     """
 
     delays_s = None
@@ -259,7 +279,15 @@ class Recording:
             )
 
     def gains(self, start: int = 0, stop: int | None = None) -> Gains:
-        """Samples [start, stop), relative to the reference. Levels without a phase are real."""
+        """A window of samples, relative to the reference. Levels without a phase are real.
+
+        Args:
+            start: The first sample, counted from 0.
+            stop: One past the last sample. By default, the end.
+
+        Returns:
+            complex64 of shape (samples,).
+        """
         start = _checks.whole("start", start, 0, self.samples)
         stop = _checks.whole("stop", self.samples if stop is None else stop, start, self.samples)
         gains = self._read(start, stop)
@@ -270,10 +298,16 @@ class Recording:
         return gains
 
     def blocks(self, size: int = 65536) -> Iterator[Gains]:
+        """All gains, in consecutive windows.
+
+        Args:
+            size: The samples in each block. The last block may be shorter.
+        """
         size = _checks.whole("size", size, 1, 2**40)
         return (self.gains(at, min(at + size, self.samples)) for at in range(0, self.samples, size))
 
     def close(self) -> None:
+        """Close the file."""
         self._table.close()
         self._folder.cleanup()
 
@@ -285,5 +319,15 @@ class Recording:
 
 
 def open_recording(path: str | PathLike[str], **options: Any) -> Recording:
-    """Open a table, an array or raw samples. The options are those of `Recording`."""
+    """Open a table, an array, a GNSS log or raw samples as a `Recording`.
+
+    Args:
+        path: The file.
+        options: Those of `Recording`.
+
+    >>> np.save("levels.npy", [0.0, -3.0, -12.0])
+    >>> with open_recording("levels.npy", unit="db", sample_rate_hz=10) as recording:
+    ...     print(recording.samples)
+    3
+    """
     return Recording(path, **options)
