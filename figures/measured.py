@@ -21,10 +21,10 @@ def _bars(axes: Any, values: dict[str, float], label: str, log: bool) -> None:
 
 
 def _points(axes: Any, points: dict[str, list[float]], labels: list[str]) -> None:
-    """The few largest are named."""
+    """The largest along each axis is named."""
     axes.loglog(*zip(*points.values(), strict=True), "o")
-    for name in sorted(points, key=lambda name: -points[name][0] * points[name][1])[:3]:
-        axes.annotate(name, points[name], (-5, 0), textcoords="offset points", ha="right")
+    for name in {max(points, key=lambda name: points[name][n]) for n in (0, 1)}:
+        axes.annotate(name, points[name], (0, -13), textcoords="offset points", ha="right")
     axes.set(xlabel=labels[0], ylabel=labels[1])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")

@@ -14,7 +14,7 @@ from PIL import Image
 from lmssim.report._style import COLOURS
 
 FOLDER = Path(__file__).parents[1] / "docs" / "img"
-_STYLE: Any = {
+STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -32,10 +32,14 @@ def sheet(
     name: str, columns: int = 1, rows: int = 1, height: float = 3.0, **sharing: Any
 ) -> Iterator[Any]:
     """Yields a flat array of axes, and then saves them. `height` is that of a row, in inches."""
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure((8.4, height * rows), dpi=125, layout="constrained")
+    with matplotlib.rc_context(STYLE):
+        figure = Figure((8.4, height * rows), layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
-        figure.savefig(full := io.BytesIO(), format="png")
+        save(figure, name)
+
+
+def save(figure: Any, name: str) -> None:
+    figure.savefig(full := io.BytesIO(), format="png", dpi=125)
     # A palette makes the file a third as large.
     picture = Image.open(full).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
     picture.save(FOLDER / f"{name}.png", optimize=True)

@@ -100,7 +100,13 @@ def _median(runs: list[dict[str, float]], name: str) -> float:
 
 def _one_run() -> dict[str, float]:
     slots = lmssim.load("ntn-tdl-a", sample_rate_hz=1e4)
-    realising = {"`realizations`, per tap": lambda: lmssim.realizations(slots, 4096, 14).size}
+    # Like the peer, it makes several batches in a row.
+    batches = range(0, 8 * 4096, 4096)
+    realising = {
+        "`realizations`, per tap": lambda: sum(
+            lmssim.realizations(slots, 4096, 14, first=first).size for first in batches
+        )
+    }
     with one_core():
         rates = best_rates(link_jobs() | realising, 8)
         rates["IT++'s delay line, without noise"] = peers.itpp_rate(

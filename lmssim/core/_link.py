@@ -344,7 +344,12 @@ class Link:
             stop = self._sample + block.size
             if stop <= self._chunk_stop and stop <= self._stop:
                 y: Any = np.empty(block.size, _GAIN)
-                self._step(block, y)
+                if self._latency or (self._deviation and self._noise_start != self._chunk_start):
+                    self._step(block, y)
+                    return y
+                first = self._sample - self._chunk_start
+                multiply(block, self._rows, self._first_noise, first, self._deviation, y)
+                self._sample = stop
                 return y
         return self._run(self._checked(block), with_gains=False)[0]
 

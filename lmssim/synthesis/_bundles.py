@@ -12,7 +12,7 @@ from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._handover import Handovers
 from lmssim.synthesis._sampler import BLOCK, mend
 from lmssim.synthesis._thread_cache import ThreadCache
-from lmssim.synthesis._upsampling import filter_columns, filter_weights
+from lmssim.synthesis._upsampling import filter_rows
 from lmssim.units import Floats, Gains
 
 # The rows of all entries, which stay in the cache until they are interleaved.
@@ -30,7 +30,6 @@ class Entries:
         alike = all(one.plain and one.stride == samplers[0].stride for one in samplers)
         # These can be interpolated side by side, straight into the output.
         self._samplers = samplers if alike else []
-        self._weights = filter_weights(samplers[0].stride) if self._samplers else None
         self._coarse: ThreadCache[Gains | None] = ThreadCache()
 
     def rows(self, start: int, out: Gains) -> None:
@@ -59,7 +58,9 @@ class Entries:
             if (coarse := self._coarse.get(index, self._side_by_side)) is None:
                 self._by_rows(start + done, part)
             else:
-                filter_columns(self._weights, coarse.view(np.float32), first, part.view(np.float32))
+                filter_rows(
+                    self._samplers[0].stride, coarse.view(np.float32), first, part.view(np.float32)
+                )
                 for sampler, column in zip(self._samplers, part.T, strict=True):
                     if (tile := sampler.tile(index)).broken.size:
                         mend(tile.broken, tile.exact, sampler.stride, first, column)

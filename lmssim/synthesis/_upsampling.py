@@ -104,7 +104,8 @@ def _cubic(stride: int, coarse: Gains, first: int, out: Singles) -> None:
             t = t + step * _SAMPLES
 
 
-def filter_weights(stride: int) -> Singles:
+@cache
+def _filter_weights(stride: int) -> Singles:
     """The six-point filter's, (sample within the stride, point)."""
     by_lane = _filter_tables(stride)[0].swapaxes(0, 1).reshape(POINTS, -1)
     return np.ascontiguousarray(by_lane[:, : 2 * stride : 2].T)
@@ -117,7 +118,7 @@ def uses_filter(cycles_per_sample: float) -> bool:
 
 
 @kernel
-def filter_columns(weights: Singles, coarse: Singles, first: int, out: Singles) -> None:
+def _filter_columns(weights: Singles, coarse: Singles, first: int, out: Singles) -> None:
     """The same arithmetic as the filter's, on many gains that lie side by side in each row."""
     stride = len(weights)
     count, width = out.shape
@@ -140,3 +141,53 @@ def filter_columns(weights: Singles, coarse: Singles, first: int, out: Singles) 
                 total = fma(c, weights[n, 2], fma(b, weights[n, 1], a * weights[n, 0]))
                 total = fma(f, weights[n, 5], fma(e, weights[n, 4], fma(d, weights[n, 3], total)))
                 store(target, place + np.int64(n) * width, left, total)
+
+
+def filter_rows(stride: int, coarse: Singles, first: int, out: Singles) -> None:
+    """Interpolate many gains side by side. Short rows share a vector."""
+    weights = _filter_weights(stride)
+    count, width = out.shape
+    head = -first % stride
+    whole = (count - head) // stride * stride
+    if width == LANES or LANES % width or stride * width < LANES or whole <= 0:
+        _filter_columns(weights, coarse, first, out)
+        return
+    tail = head + whole
+    _filter_packed(
+        *_packed_tables(stride, width), coarse[(first + head) // stride :], out[head:tail]
+    )
+    for start, stop in ((0, head), (tail, count)):
+        if stop > start:
+            _filter_columns(weights, coarse, first + start, out[start:stop])
+
+
+@cache
+def _packed_tables(stride: int, width: int) -> tuple[Singles, NDArray[np.int32]]:
+    """The weights (vector, point, lane), and which column each lane holds."""
+    by_lane = np.repeat(_filter_weights(stride), width, axis=0).reshape(-1, LANES, POINTS)
+    return aligned(by_lane.swapaxes(1, 2), np.float32), np.arange(LANES, dtype=np.int32) % width
+
+
+@kernel
+def _filter_packed(weights: Singles, columns: Any, coarse: Singles, out: Singles) -> None:
+    width = out.shape[1]
+    vectors = len(weights)
+    source = coarse.reshape(-1)
+    target = out.reshape(-1)
+    picks = load(columns, 0, LANES)
+    for k in range(target.size // (vectors * LANES)):
+        at = k * width
+        a = permute(load(source, at, width), picks)
+        b = permute(load(source, at + width, width), picks)
+        c = permute(load(source, at + 2 * width, width), picks)
+        d = permute(load(source, at + 3 * width, width), picks)
+        e = permute(load(source, at + 4 * width, width), picks)
+        f = permute(load(source, at + 5 * width, width), picks)
+        for n in range(vectors):
+            row = n * POINTS * LANES
+            total = fma(b, load(weights, row + LANES, LANES), a * load(weights, row, LANES))
+            total = fma(c, load(weights, row + 2 * LANES, LANES), total)
+            total = fma(d, load(weights, row + 3 * LANES, LANES), total)
+            total = fma(e, load(weights, row + 4 * LANES, LANES), total)
+            total = fma(f, load(weights, row + 5 * LANES, LANES), total)
+            store(target, (k * vectors + n) * LANES, LANES, total)

@@ -10,6 +10,7 @@ import numpy as np
 from lmssim._parallel import mapped
 from lmssim.estimation._doppler import DopplerSpectrum
 from lmssim.estimation._slopes import LAGS, first_zero, row_correlations
+from lmssim.scenario._form import Wave
 from lmssim.theory._literal_runs import Errors, LiteralRuns
 from lmssim.units import Floats, Gains, Integers, States
 from lmssim.verification._features import level_changes_db
@@ -22,6 +23,8 @@ _ROWS = 1 << 13
 _WRONG_RUNS = 8
 _WRONG_DOPPLER = 1.15
 _WRONG_LENGTH = 3.0
+# From the spread between seeds under weak shadowing, with 65 to 2049 sinusoids.
+_ECHO = 0.045
 
 
 class FadingRate(NamedTuple):
@@ -44,6 +47,7 @@ class LengthScale(NamedTuple):
     std: float
     # What it reads where that length is a third, right, and three times as long.
     readings: Floats
+    echo_error: float
 
     def factor_log(self, changes_db: Floats) -> float:
         reading = float((changes_db - self.centre) @ self.weights)
@@ -51,7 +55,8 @@ class LengthScale(NamedTuple):
 
     @property
     def log_error(self) -> float:
-        return math.log(_WRONG_LENGTH) * self.std / np.abs(self.readings[[0, 2]]).min()
+        own = math.log(_WRONG_LENGTH) * self.std / np.abs(self.readings[[0, 2]]).min()
+        return math.hypot(own, self.echo_error)
 
 
 class LiteralTheory:
@@ -232,7 +237,23 @@ class LiteralTheory:
         std = float(np.std(right.mean(axis=1) @ weights, ddof=1))
         if not min(-readings[0], readings[2]) > 1.5 * std:
             return None
-        return LengthScale(weights, right.mean(axis=(0, 1)), std, readings)
+        centre = right.mean(axis=(0, 1))
+        echo_error = self._echo_error(float(np.abs(longer / (centre + 1e-30)).max()))
+        return LengthScale(weights, centre, std, readings, echo_error)
+
+    def _echo_error(self, contrast: float) -> float:
+        """What the scatter's echoes add to the error of ln of a length, however long the run.
+
+        A sum of N sinusoids echoes itself beyond N / 2 pi wavelengths, and beside a direct wave the
+        level shows that. `contrast` is the largest share by which the length moves a change.
+        """
+        survey = self.survey
+        sinusoids = survey.plan.sinusoids
+        longest_lag = 16 * np.diff(survey.stretches[0, :2])[0] / survey.per_cycle
+        beside_wave = survey.scatters and any(isinstance(p.source, Wave) for p in survey.paths)
+        if not beside_wave or longest_lag < sinusoids / math.tau:
+            return 0.0
+        return _ECHO / (math.sqrt(sinusoids) * contrast**2)
 
     def length_scale(self, name: str) -> LengthScale | None:
         """For a field of `Errors`, or None where the level cannot show it."""
