@@ -111,7 +111,7 @@ def rayleigh_lcr_hz(levels_db: ArrayLike, max_doppler_hz: float) -> Floats:
     $$N = \sqrt{2 \pi} \, f_m \, \rho \, e^{-\rho^2}$$
 
     Args:
-        levels_db: Levels $20 \lg \rho$ of any shape, over the RMS level.
+        levels_db: Levels $20 \log \rho$ of any shape, over the RMS level.
         max_doppler_hz: The maximum Doppler frequency $f_m$.
 
     >>> print(rayleigh_lcr_hz(0, max_doppler_hz=100).round(1))
@@ -129,7 +129,7 @@ def rice_lcr_hz(levels_db: ArrayLike, max_doppler_hz: float, k_factor_db: float)
     $$
 
     Args:
-        levels_db: Levels $20 \lg \rho$ of any shape, over the RMS level.
+        levels_db: Levels $20 \log \rho$ of any shape, over the RMS level.
         max_doppler_hz: The maximum Doppler frequency $f_m$.
         k_factor_db: The Rice factor $K$.
 
@@ -148,7 +148,7 @@ def nakagami_lcr_hz(levels_db: ArrayLike, max_doppler_hz: float, m: float) -> Fl
     $$N = \sqrt{2 \pi} \, f_m \, \frac{(m \rho^2)^{m - 1/2}}{\Gamma(m)} \, e^{-m \rho^2}$$
 
     Args:
-        levels_db: Levels $20 \lg \rho$ of any shape, over the RMS level.
+        levels_db: Levels $20 \log \rho$ of any shape, over the RMS level.
         max_doppler_hz: The maximum Doppler frequency $f_m$.
         m: The shape $m$.
 

@@ -23,6 +23,11 @@ _CORE = "Channel", "Link", "realizations", "Theory", "DelayBinCurves", "DelayPro
 _ESTIMATION = "Estimate", "Estimator"
 _LINK = re.compile(r"\]\(((?:\.\./)+[^)#]+)\)")
 _MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# The converter leaves no room round a function's name, and too much round bars and slashes.
+_SPACING = {
+    r"<m[io]>(log|ln|exp|sin|cos|tan|det|Pr)</m[io]>": r'<mo lspace="0.17em" rspace="0.17em">\1</mo>',
+    r"<mo([^>]*)>(&#x0007C;|&#x0002F;|[|/])</mo>": r'<mo\1 lspace="0" rspace="0">\2</mo>',
+}
 
 
 def _page_of(name: str, item: Any) -> str:
@@ -80,6 +85,8 @@ def on_page_content(content: str, **_: Any) -> str:
         maths = convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
         if unknown := re.search(r">(\\[a-zA-Z]+)<", maths):
             raise ValueError(f"{unknown[1]} cannot be typeset, in {found[2]}")
+        for pattern, spaced in _SPACING.items():
+            maths = re.sub(pattern, spaced, maths)
         return f'<{found[1]} class="arithmatex">{maths}</{found[1]}>'
 
     return _MATHS.sub(typeset, content)

@@ -48,8 +48,8 @@ _OPENINGS = {
 
 These models suit a stretch of road whose surroundings stay the same. In their equations $h$ is the
 complex gain, $a$ the amplitude of the direct wave and $P$ the power of the scatter.
-[The channel](index.md) explains those parts. Each picture shows the level along the road and its
-CDF, for the bundled scenario that is named.""",
+[The channel](index.md) explains those parts. Logarithms are to the base 10. Each picture shows the
+level along the road and its CDF, for the bundled scenario that is named.""",
     "states": """# Models with states
 
 These models switch between surroundings, such as open road and buildings, and each state has a

@@ -163,7 +163,7 @@ def polarization_loss_db(rotation_deg: ArrayLike) -> Floats:
 
 
 def free_space_loss_db(carrier_hz: ArrayLike, range_m: ArrayLike) -> Floats:
-    r"""The free-space loss $20 \lg(4 \pi d / \lambda)$.
+    r"""The free-space loss $20 \log(4 \pi d / \lambda)$.
 
     Args:
         carrier_hz: The carrier frequency.

@@ -13,7 +13,7 @@ class Budget(Description):
 
     $$
     \text{CNR} = \text{EIRP} + G/T + 228.6 - \text{FSPL} - \frac{L_\text{gas}}{\sin\theta} -
-    L_\text{other} - 10 \lg B
+    L_\text{other} - 10 \log B
     $$
 
     The gains keep their 0 dB. The budget only turns them into an SNR.

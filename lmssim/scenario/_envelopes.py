@@ -16,7 +16,7 @@ class Rayleigh(Envelope):
     The scatter $g$ is a complex Gaussian process of unit power.
 
     Args:
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
 
     Other keys:
         b0: In place of `diffuse_db`, Loo's $b_0 = P / 2$.
@@ -42,8 +42,8 @@ class Rice(Envelope):
     direct wave's Doppler.
 
     Args:
-        direct_db: The level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
-        diffuse_db: The mean power $10 \lg P$ of the scatter. Without it, the sky is clear and
+        direct_db: The level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
+        diffuse_db: The mean power $10 \log P$ of the scatter. Without it, the sky is clear and
             nothing fades.
 
     Other keys:
@@ -75,7 +75,7 @@ class Lognormal(Envelope):
     direct wave's Doppler.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
 
     Other keys:
@@ -105,9 +105,9 @@ class Loo(ShadowedDirect):
     sets. The phase $\varphi$ turns with the direct wave's Doppler.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
 
     Other keys:
         k_factor_db: In place of both levels, the Rice factor $a^2 / P$.
@@ -136,7 +136,7 @@ class Suzuki(Envelope):
     Gaussian process of unit power.
 
     Args:
-        diffuse_db: The mean power $10 \lg P$ of the scatter, at the median of the shadowing.
+        diffuse_db: The mean power $10 \log P$ of the scatter, at the median of the shadowing.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
 
     Other keys:
@@ -168,9 +168,9 @@ class Patzold(ShadowedDirect):
     Gaussian process of unit power, with the spectrum $S_g$.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
         doppler_cut: The cut $\kappa$. At 0 only positive shifts are left, and at 1 it is Loo's
             model.
 
@@ -203,9 +203,9 @@ class RiceLognormal(ShadowedDirect):
     Gaussian process of unit power.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
 
     Other keys:
         k_factor_db: In place of both levels, the Rice factor $a^2 / P$.
@@ -235,10 +235,10 @@ class GeneralizedRiceLognormal(ShadowedDirect):
     independent complex Gaussian processes of unit power.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
-        unshadowed_diffuse_db: The mean power $10 \lg P_0$ of the scatter that is not shadowed.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
+        unshadowed_diffuse_db: The mean power $10 \log P_0$ of the scatter that is not shadowed.
 
     Other keys:
         k_factor_db: In place of both levels, the Rice factor $a^2 / P$.
@@ -271,9 +271,9 @@ class Hwang(ShadowedDirect):
     $g$ is a complex Gaussian process of unit power.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
         diffuse_shadow_std_db: The standard deviation $\sigma_2$ of the scatter's shadowing.
 
     Other keys:
@@ -305,9 +305,9 @@ class ShadowedRice(Envelope):
     Gaussian process of unit power.
 
     Args:
-        direct_db: The mean power $20 \lg a$ of the direct wave.
+        direct_db: The mean power $20 \log a$ of the direct wave.
         m: The shape of $z$. The larger it is, the lighter the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
 
     Other keys:
         omega: In place of `direct_db`, the paper's $\Omega = a^2$.

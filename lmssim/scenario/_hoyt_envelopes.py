@@ -31,7 +31,7 @@ class Hoyt(_Ellipse):
     Nakagami-q.
 
     Args:
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
         q: The standard deviation of the scatter's quadrature part over that of its in-phase part.
         quadrature_doppler_ratio: The maximum Doppler of the quadrature part over that of the
             in-phase part.
@@ -63,8 +63,8 @@ class ExtendedHoyt(_Ellipse):
     $x$, and stays there unless it has a Doppler shift.
 
     Args:
-        direct_db: The level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        direct_db: The level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
         q: The standard deviation of the scatter's quadrature part over that of its in-phase part.
         quadrature_doppler_ratio: The maximum Doppler of the quadrature part over that of the
             in-phase part.
@@ -101,9 +101,9 @@ class LognormalHoyt(_Ellipse, ShadowedDirect):
     Gaussian processes of unit variance. With $q = 1$ it is Loo's model.
 
     Args:
-        direct_db: The median level $20 \lg a$ of the direct wave. 0 dB is the unobstructed signal.
+        direct_db: The median level $20 \log a$ of the direct wave. 0 dB is the unobstructed signal.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
         q: The standard deviation of the scatter's quadrature part over that of its in-phase part.
         quadrature_doppler_ratio: The maximum Doppler of the quadrature part over that of the
             in-phase part.

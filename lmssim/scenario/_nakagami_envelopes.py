@@ -61,7 +61,7 @@ class Nakagami(Envelope):
 
     Args:
         m: The shape $m$. At 1 the fading is Rayleigh's, and above it is milder.
-        power_db: The mean power $10 \lg \Omega$, before any shadowing.
+        power_db: The mean power $10 \log \Omega$, before any shadowing.
 
     >>> model = Nakagami(m=2)
     >>> print(Theory(load("rice", model=model)).quantile_db(0.01).round(1))  # The 1 % level.
@@ -86,7 +86,7 @@ class NakagamiLognormal(Envelope):
 
     Args:
         m: The shape $m$. At 1 the fading is Rayleigh's, and above it is milder.
-        power_db: The mean power $10 \lg \Omega$, before any shadowing.
+        power_db: The mean power $10 \log \Omega$, before any shadowing.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
 
     Other keys:
@@ -117,7 +117,7 @@ class PocaLognormal(Envelope):
 
     Args:
         paths: The number $\nu$ of dominant paths. With many, the scatter is Rayleigh's.
-        diffuse_db: The mean power $10 \lg P$ of the scatter.
+        diffuse_db: The mean power $10 \log P$ of the scatter.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
 
     Other keys:

@@ -26,7 +26,7 @@ class RedrawnState(Description):
     r"""A Loo state of `Milojevic`, whose three parameters are drawn afresh at each stay.
 
     $$
-    M \sim N(\bar M, s_M^2), \quad \sigma = |\sigma_0 + c_\sigma M + e_\sigma|, \quad 10 \lg P = P_0
+    M \sim N(\bar M, s_M^2), \quad \sigma = |\sigma_0 + c_\sigma M + e_\sigma|, \quad 10 \log P = P_0
     + c_P M + e_P
     $$
 
