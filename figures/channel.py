@@ -8,6 +8,7 @@ from matplotlib.patches import Circle, Rectangle
 import lmssim
 from figures.models import draw_level, draw_response
 from figures.sheet import sheet
+from lmssim.report import plot_delay_profile
 
 _SPECTRA: dict[str, dict[str, Any]] = {
     "clarke": {},
@@ -71,7 +72,7 @@ def draw() -> None:
     with sheet("envelope", height=2.5) as (axes,):
         draw_level(axes, lmssim.Channel("p681-urban"), 500)
     with sheet("delay", 2, height=2.3) as (profile, response):
-        lmssim.report.plot_delay_profile("ntn-tdl-a", profile)
+        plot_delay_profile("ntn-tdl-a", profile)
         draw_response(response, lmssim.Channel("ntn-tdl-a"), 1e-7)
         response.set_title("Transfer function at three instants")
     with sheet("spectra", height=2.8) as (axes,):

@@ -7,6 +7,7 @@ import numpy as np
 
 import lmssim
 from figures.sheet import sheet
+from lmssim.report import plot_cdf, plot_delay_profile
 from manual.models import EXAMPLES
 
 _WAVELENGTHS = 80
@@ -56,10 +57,10 @@ def _picture(kind: str, name: str) -> None:
     with sheet(f"model-{kind}", 2, height=2.0, width_ratios=[2.2, 1]) as (left, right):
         if channel.delays_s is None or kind in ("zones", "ntn"):
             draw_level(left, channel, _distance_m(scenario, channel))
-            lmssim.report.plot_cdf(theory, right)
+            plot_cdf(theory, right)
         else:
             draw_response(left, channel, theory.delay_profile.rms_spread_s)
-            lmssim.report.plot_delay_profile(theory, right)
+            plot_delay_profile(theory, right)
         right.get_legend().remove()
         right.set_title("")
 

@@ -7,6 +7,7 @@ import numpy as np
 import lmssim
 from figures.curves import density, normalised
 from figures.sheet import sheet
+from lmssim.report import plot_ray_sweep, plot_rays
 
 GLOBAL_MODELS = "loo", "rice-lognormal", "generalized-rice-lognormal", "hwang", "poca-lognormal"
 # The mean and the variance of the phase, in Loo's slides.
@@ -68,5 +69,5 @@ def draw() -> None:
     with sheet("building-pass", 1, 2, height=2.3, sharex=True) as (total, each):
         _along_the_pass(total, each)
     with sheet("building-rays", 2, height=3.6) as (street, sweep):
-        lmssim.report.plot_rays("building-residential", street)
-        lmssim.report.plot_ray_sweep("building-residential", sweep)
+        plot_rays("building-residential", street)
+        plot_ray_sweep("building-residential", sweep)

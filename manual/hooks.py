@@ -25,7 +25,7 @@ _LINK = re.compile(r"\]\(((?:\.\./)+[^)#]+)\)")
 _MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 # The converter leaves no room round a function's name, and too much round bars and slashes.
 _SPACING = {
-    r"<m[io]>(log|ln|exp|sin|cos|tan|det|Pr)</m[io]>": r'<mo lspace="0.17em" rspace="0.17em">\1</mo>',
+    r"<m[io]>(log|ln|exp|sin|cos|tan|det|Pr)</m[io]>": r'<mo lspace=".17em" rspace=".17em">\1</mo>',
     r"<mo([^>]*)>(&#x0007C;|&#x0002F;|[|/])</mo>": r'<mo\1 lspace="0" rspace="0">\2</mo>',
 }
 

@@ -58,7 +58,8 @@ def _allowed(annotation: Any, marks: tuple[Any, ...] = ()) -> str:
         counts = sorted({*limits.values()} if ... in parts else {len(parts)})
         size = " to ".join(map(str, counts)) if counts else "any length"
         size = f"up to {size}" if [*limits] == ["max_length"] else size
-        return f"a list ({size}), each {_allowed(parts[0])}"
+        entries = dict.fromkeys(_allowed(part) for part in parts if part is not ...)
+        return f"a list ({size}), {'each ' * (len(entries) == 1)}{' and '.join(entries)}"
     if annotation is str:
         return f"text of up to {limits['max_length']} letters"
     if isinstance(annotation, type) and issubclass(annotation, Description):

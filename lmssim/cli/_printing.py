@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 
@@ -82,7 +83,8 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         )
     if "delay_s" in summary:
         print()
-        print_present({"delay_s": "delay s", "tap_power_db": "power dB"})
+        taps = zip(count(), summary["delay_s"], summary["tap_power_db"])
+        print_table(["tap", "delay s", "power dB"], taps)
         print()
         print_delay_figures(summary)
 

@@ -13,6 +13,9 @@ from lmssim.cli._app import (
     Settings,
     app,
     number_list,
+    overrides,
+    say,
+    say_notes,
     scenario_from,
     seeded,
 )
@@ -37,10 +40,16 @@ def rays(
     as_json: Json = False,
 ) -> None:
     """Print the rays round a building. The plot adds a sweep over elevation."""
+    from lmssim.io._load import load
     from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _rays
 
-    found = _rays.rays(scenario_from(name, seeded(settings, seed), OF_THEORY))
+    scenario = load(name, **overrides(seeded(settings, seed)))
+    found = _rays.rays(scenario)
+    if scenario.satellite:
+        say("These are the rays at elevation_deg. For those along the pass, use run or stats")
+    else:
+        say_notes(scenario, OF_THEORY)
     if plot:
         from lmssim.report import _style, plot_ray_sweep, plot_rays
 
@@ -54,7 +63,7 @@ def rays(
     )
     print_table(["ray", "group", "delay ns", "level dB"], rows)
     print(
-        f"\ntotal {summary['total_db']:.2f} dB, "
+        f"\nelevation {summary['elevation_deg']:g} degrees, total {summary['total_db']:.2f} dB, "
         f"shadow boundary {summary['shadow_boundary_deg']:.1f} degrees"
     )
     print_delay_figures(summary)

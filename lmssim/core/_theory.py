@@ -360,6 +360,11 @@ class Theory(TheoryOfStates, TheoryOfDelays):
         return other
 
 
+def scatter_power(theory: Theory) -> float:
+    """The mean power that `doppler_spectrum` is divided by."""
+    return theory._theory.spectrum.scatter_power  # noqa: SLF001
+
+
 def whole_theory(
     scenario: Scenario, tap: int | None = None, branch: int | None = None, entry: Any = None
 ) -> BundleTheory:

@@ -22,6 +22,10 @@ ASSUMED_CARRIER_HZ = 1.5e9
 ASSUMED_SPEED_MPS = 10.0
 # Crossings between samples are extrapolated, and are right to about this share of their number.
 _UNSEEN_ERROR = 0.25
+# Below this correlation of neighbouring samples, too many crossings lie between them for that.
+_SPARSE = 0.5
+# The correlation that stands for none.
+_INDEPENDENT = 0.001
 
 
 def _rounded(value: float) -> float:
@@ -92,14 +96,12 @@ def _shadowed(model: dict[str, Any]) -> bool:
     return model["kind"] == "shadowed-rice" or any(key.endswith("std_db") for key in model)
 
 
-def _correlation(
-    series: Series, fitted: Marginal | StateModel, smooth: bool
-) -> tuple[str, float, float] | None:
-    size = max(1, round(series.cycle or 0)) if smooth else 1
+def _shadowing_db(series: Series, fitted: Marginal | StateModel, size: int) -> Floats:
+    """The level of each block about its state's mean, or NaN where nothing is shadowed."""
     powers = series.powers()
     level_db = 10 * np.log10(powers[: powers.size // size * size].reshape(-1, size).mean(axis=1))
     if isinstance(fitted, Marginal):
-        return series.correlation(level_db - level_db.mean(), size)
+        return level_db - level_db.mean()
     blocks = np.minimum(np.arange(level_db.size) * size // fitted.size, fitted.labels.size - 1)
     residuals = np.full(level_db.size, np.nan)
     cores = fitted.cores(size + fitted.blend / 2)[blocks]
@@ -107,7 +109,20 @@ def _correlation(
         inside = cores & (fitted.labels[blocks] == state)
         if _shadowed(fit.model) and inside.any():
             residuals[inside] = level_db[inside] - level_db[inside].mean()
-    return series.correlation(residuals, size)
+    return residuals
+
+
+def _sparse_length(shadowing_db: Floats) -> Floats | None:
+    """From neighbours alone: a Gaussian correlation's length in samples, and its interval."""
+    products = shadowing_db[1:] * shadowing_db[:-1]
+    products = products[np.isfinite(products)] / (np.nanmean(shadowing_db**2) or 1)
+    if products.size < 2 or products.mean() > _SPARSE:
+        return None
+    half = T_95 * products.std() / math.sqrt(products.size)
+    rho = products.mean() + np.array([0, -half, half])
+    lengths = (-np.log(rho.clip(_INDEPENDENT, 1 - _INDEPENDENT))) ** -0.5
+    lengths[1] *= rho[1] > _INDEPENDENT
+    return lengths
 
 
 def _solve(excess: Callable[[float], float], guess: float) -> float | None:
@@ -174,7 +189,10 @@ def fit_fading_rate(
             )
         )
 
-    correlation = _correlation(series, fitted, scatters) if shadowed else None
+    size = max(1, round(series.cycle or 0)) if scatters else 1
+    shadowing_db = _shadowing_db(series, fitted, size)
+    correlation = series.correlation(shadowing_db, size) if shadowed else None
+    sparse = _sparse_length(shadowing_db) if shadowed and not scatters else None
     if correlation:
         fading = replace(fading, shape=correlation[0], correlation_s=correlation[1] / known.rate_hz)
     if scatters and series.cycle:
@@ -202,6 +220,8 @@ def fit_fading_rate(
             error = math.hypot(error, *(excess(solved, other) for other in _neighbours(fitted)))
             found.append(_interval("max_doppler_hz", hz, error))
             speed_error = 0.0 if known.speed_mps else error
+    elif sparse is not None:
+        fading = replace(fading, shape="gaussian", correlation_s=sparse[0] / known.rate_hz)
     elif shadowed and not scatters:
         # A kinked correlation would add crossings that are shorter than the log can show.
         shape = correlation[0] if correlation and series.cycle else "gaussian"
@@ -209,7 +229,15 @@ def fit_fading_rate(
         length_s = _solve(lambda s: excess(replace(fading, shape=shape, correlation_s=s)), guess_s)
         correlation = (shape, length_s * known.rate_hz, error) if length_s else correlation
         fading = replace(fading, shape=shape, correlation_s=length_s) if length_s else fading
-    if correlation:
+    if sparse is not None:
+        step_m = fading.motion[1] / known.rate_hz
+        found.append(Parameter("correlation_m", *(sparse * step_m).tolist()))
+        if not sparse[1]:
+            notes.append(
+                f"The samples are {step_m:.3g} m apart, and show no correlation of the shadowing. "
+                f"So any correlation_m below {sparse[2] * step_m:.3g} fits them"
+            )
+    elif correlation:
         length_m = correlation[1] / known.rate_hz * fading.motion[1]
         found.append(_interval("correlation_m", length_m, math.hypot(correlation[2], speed_error)))
     elif shadowed:

@@ -165,6 +165,12 @@ def _notes(law: MatrixLaw, scenario: Scenario) -> Iterator[str]:
         yield "The direct wave is the same in every entry, so it carries one stream only"
     if (mimo.transmit_correlation or mimo.receive_correlation) and not law.base.scatter:
         yield "The correlations of [mimo] have no effect: this model has no scatter"
+    elif max(law.shape) == 1 and (mimo.transmit_correlation or mimo.receive_correlation):
+        yield "The correlations of [mimo] have no effect: set its transmit or receive above 1"
+    elif not (mimo.transmit_correlation and mimo.receive_correlation):
+        for end in ("transmit", "receive"):
+            if getattr(mimo, end) == 1 and getattr(mimo, f"{end}_correlation"):
+                yield f"mimo.{end}_correlation has no effect: that end has one antenna"
 
 
 def bundle_of_entries(scenario: Scenario, base: LinkPlan) -> Bundle:

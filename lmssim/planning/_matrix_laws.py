@@ -103,6 +103,14 @@ def polarization_law(scenario: Scenario, base: LinkPlan, notes: list[str]) -> Ma
     turn = np.kron(np.eye(2), (_rotation(angle) if given.ports == "linear" else hands).T)
     direct = turn @ _leaking(antenna).ravel()
     covariance = turn @ covariance @ turn.conj().T
+    columns = np.diag(covariance).real.reshape(2, 2).sum(axis=0)
+    if np.ptp(columns) > 0.01:
+        first_db, second_db = 10 * np.log10(np.maximum(columns, 1e-20))
+        notes.append(
+            "Faraday rotation adds up scatter that is correlated, so that of the two transmit "
+            f"ports changes by {first_db:+.2f} and {second_db:+.2f} dB. With "
+            "transmit_correlation = 0 it does not"
+        )
 
     rho = keys["shadowing_correlation"]
     shadowing = as_array(rho).real if isinstance(rho, tuple) else rho + (1 - rho) * np.eye(4)
@@ -118,7 +126,8 @@ def _elements(scenario: Scenario, model: NtnCdl) -> tuple[Sequence[Element], Seq
         raise ScenarioError(f"The model's elements and [{name}] both give the antennas. Keep one.")
     for key in (*_CORRELATIONS, "direct_matrix"):
         if getattr(given, key, None) is not None:
-            raise ScenarioError(f"With ntn-cdl the rays decide {name}.{key}. Remove it.")
+            short = f", or {name}.correlation" * (name == "mimo" and key in _CORRELATIONS)
+            raise ScenarioError(f"With ntn-cdl the rays decide {name}.{key}. Remove it{short}.")
     if isinstance(given, Mimo):
         spacing_m = scenario.wavelength_m / 2
         row = [Element(forward_m=n * spacing_m) for n in range(given.receive)]

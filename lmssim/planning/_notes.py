@@ -129,19 +129,20 @@ def _standing_still(link: LinkSummary) -> Iterator[str]:
     if not link.fades or (satellite and satellite.obstacle_distance_m):
         return
     frozen = "fading, shadowing and states follow the distance travelled"
+    what = "the rays' own fading" if link.plan.geometry.ray_tracks else "the channel"
     if satellite and (turns_rad := _turns_rad(link)).sum() > math.radians(1):
         steps_s = np.diff(link.times_s)
         still = np.diff(link.columns["position_m"]) < _OBSTACLE_M * turns_rad
         remedy = "Set satellite.obstacle_distance_m to let the satellite's motion drive them"
         if np.ptp(link.columns["position_m"]) < _OBSTACLE_M * turns_rad.sum():
             yield Caution(
-                "The terminal stands still, or nearly, under a moving satellite, and the channel "
+                f"The terminal stands still, or nearly, under a moving satellite, and {what} "
                 f"is all but frozen: {frozen}. {remedy}"
             )
         elif link.scenario.route and (still_s := steps_s[still].sum()) >= 1:
             yield (
-                f"The terminal stands still for about {still_s:.0f} s of the route, and the "
-                f"channel is frozen meanwhile: {frozen}. {remedy}"
+                f"The terminal stands still for about {still_s:.0f} s of the route, and {what} "
+                f"is frozen meanwhile: {frozen}. {remedy}"
             )
     elif link.plan.speed_mps == 0:
         yield Caution(

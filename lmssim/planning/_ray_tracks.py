@@ -18,6 +18,8 @@ _MOST_KNOTS = 200_000
 _LEAST_SLANT = 0.05
 # Below this slant, which is 10 degrees out of the plane, the user is told of the approximation.
 _IN_PLANE = 0.985
+# Below this cosine of its angle across the street, the satellite stays above the street.
+_ALONG_STREET = 0.02
 # A cross-fade's spectrum has ended after this many cycles within its length.
 _BLEND_CYCLES = 6
 
@@ -66,6 +68,13 @@ def follow_rays(
         "Each tap is a ray whose delay changes along the pass. delays_s and the delay profile have "
         "its mean delay, and delays_at has that of each instant"
     ]
+    if np.abs(np.cos(theta)).max() < _ALONG_STREET:
+        notes.append(
+            Caution(
+                "The pass runs along the street, so the satellite never goes behind the building. "
+                "To cross the street, give an overhead orbit azimuth_deg = 180"
+            )
+        )
     if slant.min() < _IN_PLANE:
         notes.append(
             "The pass leaves the plane across the street, where Jarndal's model lies. Its paths "

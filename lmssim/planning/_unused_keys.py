@@ -50,13 +50,16 @@ def _angles(link: LinkSummary) -> Iterator[str]:
     if link.plan.has_rays:
         return
     own_angles = scenario.satellite or (scenario.diversity and scenario.diversity.satellites)
-    if own_angles and scenario.elevation_deg != 45:
+    tracks = link.plan.geometry.ray_tracks
+    if tracks and scenario.elevation_deg != 45:
+        yield "elevation_deg counts for `rays` alone: the satellite has its own"
+    elif own_angles and scenario.elevation_deg != 45:
         yield "elevation_deg has no effect: the satellites have their own"
     if scenario.azimuth_deg != 90:
         steered = any(wave.doppler_ratio is None for wave in link.waves)
         if own_angles and not isinstance(scenario.satellite, CircularOrbit):
             yield "azimuth_deg has no effect: the satellites have their own"
-        elif not (steered or holds(scenario.model, FollowsAzimuth)):
+        elif not (steered or tracks or holds(scenario.model, FollowsAzimuth)):
             cause = "direct_doppler_ratio sets the direct wave's Doppler"
             yield f"azimuth_deg has no effect: {cause if link.waves else 'there is no direct wave'}"
     ellipse = any(isinstance(source, Elliptical) for source in link.sources)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -48,7 +49,7 @@ class NtnCdl(Outermost):
             the table's 10 or 7 dB.
         azimuth_spread_deg: Scales the azimuths of arrival, by TR 38.901, eq. 7.7-5.
         zenith_spread_deg: Scales the zenith angles of arrival, by TR 38.811, eq. 6.9-2.
-        receive_elements: The terminal's antennas, each an `Element`.
+        receive_elements: The terminal's antennas, each an `Element` or a polarisation's name.
         transmit_elements: The polarisation of each of the satellite's. All rays leave it in one
             direction, so their places do not matter.
         pattern: The `TerminalPattern` of every receiving element. Without it they are isotropic.
@@ -80,6 +81,16 @@ class NtnCdl(Outermost):
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
         if isinstance(keys.get("profile"), str):
             keys["profile"] = fold_word(keys["profile"]).removeprefix("ntn-cdl").lstrip("-")
+        if isinstance(given := keys.get("receive_elements"), list | tuple):
+            keys["receive_elements"] = [
+                {"polarization": one} if isinstance(one, str) else one for one in given
+            ]
+        given = keys.get("transmit_elements")
+        if isinstance(given, list | tuple) and any(isinstance(e, Mapping | Element) for e in given):
+            raise KeyProblem(
+                "transmit_elements",
+                'are polarisations alone, as in ["right", "left"]. Their places do not matter.',
+            )
         return keys
 
     @model_validator(mode="after")
@@ -112,7 +123,13 @@ class NtnCdl(Outermost):
             "and the satellite's Doppler, delay and loss follow the pass and the route"
         )
         turns = scenario.satellite or (scenario.route and scenario.route.headings_deg)
-        return Taps(tuple(forms), rays.delays_s, notes=(held,) if turns else ())
+        deaf = Caution(
+            "No ray arrives within model.pattern, so the channel is all but zero. Point it at the "
+            "satellite, or give it more angles"
+        )
+        heard = rays.direct_power + sum(share for share, _ in rays.clusters)
+        notes = (held,) * bool(turns) + (deaf,) * (heard < 10 * _NULL)
+        return Taps(tuple(forms), rays.delays_s, notes=notes)
 
 
 class CdlRays(NamedTuple):

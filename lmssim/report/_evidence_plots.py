@@ -208,7 +208,7 @@ def _matrix_capacity(result: Verification, axes: Any, snr_db: Floats, pen: Pen) 
     axes.plot(
         snr_db,
         counted.outage_capacity(0.01),
-        "o",
+        "D",
         color=pen.colour(1),
         ms=4,
         label=pen.part("1 % outage"),
@@ -235,7 +235,7 @@ def draw_capacity(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
         axes.fill_between(
             snr_db, value - 2 * error, value + 2 * error, color=pen.colour(n), alpha=0.25, lw=0
         )
-        axes.plot(snr_db, value, "o", color=pen.colour(n), ms=4, label=pen.part(label))
+        axes.plot(snr_db, value, "oD"[n], color=pen.colour(n), ms=4, label=pen.part(label))
         theory = (
             np.log2(1 + power(snr_db + outage_db))
             if n

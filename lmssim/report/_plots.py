@@ -156,7 +156,8 @@ def plot_spectrum(
 ) -> Any:
     """The Doppler spectrum, without the satellite's own Doppler.
 
-    A verification shows that of the whole gain. A theory shows that of the scatter, at unit power.
+    A verification shows that of the whole gain. A theory shows that of the scatter, on the same
+    scale, without the direct wave's line.
 
     Args:
         result: A `Verification`, which is drawn as points against its theory. Or a `Theory`, a

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from lmssim._parallel import windows
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import opened
-from lmssim.core._theory import Theory
+from lmssim.core._theory import Theory, scatter_power
 from lmssim.errors import InputError
 from lmssim.estimation._durations import FadeDurations
 from lmssim.planning._resolve import resolve
@@ -63,7 +63,9 @@ def draw_afd(theory: Theory, axes: Any, pen: Pen) -> Any:
 
 def draw_spectrum(theory: Theory, axes: Any, pen: Pen) -> Any:
     hz = 1.2 * highest_doppler_hz(resolve(theory.scenario).first) * np.linspace(-1, 1, 600)
-    return _logarithmic(titled(axes, "spectrum"), hz, theory.doppler_spectrum(hz), pen, 2)
+    density = theory.doppler_spectrum(hz) * scatter_power(theory)
+    scatter = pen._replace(name=pen.part("scatter"))
+    return _logarithmic(titled(axes, "spectrum"), hz, density, scatter, 2)
 
 
 def draw_capacity(theory: Theory, axes: Any, pen: Pen) -> Any:

@@ -1,5 +1,6 @@
 """The base of every description: strict keys, and one readable message for what is wrong."""
 
+import re
 from collections.abc import Iterator, Mapping
 from inspect import Parameter, Signature
 from itertools import product, takewhile
@@ -212,12 +213,28 @@ class Description(BaseModel, metaclass=_Explaining):
         """A validated copy with some keys changed.
 
         Args:
-            changes: New values by their keys. None removes a key.
+            changes: New values by their keys. None removes a key, and a table replaces the whole
+                of the old one.
 
         >>> Rice(direct_db=-3).replace(diffuse_db=-15)
         Rice(kind='rice', direct_db=-3.0, diffuse_db=-15.0)
         """
-        return type(self)(**{**dict(self), **changes})
+        try:
+            return type(self)(**{**dict(self), **changes})
+        except ScenarioError as error:
+            for key, value in changes.items():
+                partial = isinstance(value, Mapping) and "kind" not in value
+                had = isinstance(getattr(self, key, None), Description)
+                if (
+                    partial
+                    and had
+                    and re.search(rf"(?m)^{re.escape(key)}\.\w+ is missing", str(error))
+                ):
+                    raise ScenarioError(
+                        f"replace sets the whole of {key}, and this one lacks keys. To change some "
+                        f"of them, pass {key}=old.{key}.replace(...)."
+                    ) from None
+            raise
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """As pydantic's method, but the changes are validated."""

@@ -176,8 +176,8 @@ class Polarization(Description):
 
     The antenna leaks the share $b = 1 / (1 + \\mathrm{XPD})$ of every wave to the other port, and
     the environment $g = 1 / (1 + \\mathrm{XPC})$ of the scatter. So a cross-polar entry has the
-    share $b$ of the direct power and $b (1 - g) + (1 - b) g$ of the scatter's, and the two receive
-    ports together keep the model's power. One sequence of states drives all four entries. The
+    share $b$ of the direct power and $b (1 - g) + (1 - b) g$ of the scatter's, and the four
+    entries together have twice the model's power. One sequence of states drives all four. The
     structure follows Liolis et al. 2010. Every default is illustrative.
 
     Args:

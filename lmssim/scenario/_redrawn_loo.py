@@ -26,8 +26,8 @@ class RedrawnState(Description):
     r"""A Loo state of `Milojevic`, whose three parameters are drawn afresh at each stay.
 
     $$
-    M \sim N(\bar M, s_M^2), \quad \sigma = |\sigma_0 + c_\sigma M + e_\sigma|, \quad 10 \log P = P_0
-    + c_P M + e_P
+    M \sim N(\bar M, s_M^2), \quad \sigma = |\sigma_0 + c_\sigma M + e_\sigma|,
+    \quad 10 \log P = P_0 + c_P M + e_P
     $$
 
     Here $M$ is the direct level, $\sigma$ the shadowing's deviation and $P$ the scatter's power.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lmssim.core._sample_source import Source
-from lmssim.errors import InputError
+from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning._resolve import resolve
 from lmssim.presets._tdl_profiles import NtnTdl
@@ -29,9 +29,13 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
     if not rate_hz:
         raise InputError("The recording is over distance, so the scenario needs one speed above 0.")
     duration_s = source.samples / rate_hz
-    end_s = resolve(scenario.replace(duration_s=None)).first.geometry.end_s
-    duration_s = min(duration_s, end_s) if duration_s <= end_s + 1 / rate_hz else duration_s
-    return scenario.replace(sample_rate_hz=rate_hz, duration_s=duration_s)
+    geometry = resolve(scenario.replace(duration_s=None)).first.geometry
+    if duration_s > geometry.end_s + 1 / rate_hz:
+        raise ScenarioError(
+            f"The samples last {duration_s:g} s, which is past the end of the {geometry.ending}, "
+            f"at {geometry.end_s:g} s. Check their sample rate, or cut them there."
+        )
+    return scenario.replace(sample_rate_hz=rate_hz, duration_s=min(duration_s, geometry.end_s))
 
 
 def _as_first_made(description: Any) -> Any:

@@ -261,9 +261,13 @@ def verify(
             due, found = (
                 " x ".join(map(str, s)) or "no matrix" for s in (shape, samples.matrix_shape)
             )
+            remedy = (
+                "A recording's file gives one entry. Pass the trace or, in Python, the whole array."
+                if samples.recording
+                else "Give both the same [mimo] or [polarization]."
+            )
             raise InputError(
-                f"The scenario's antennas give {due}, and those of the samples {found}. Give both "
-                "the same [mimo] or [polarization]."
+                f"The scenario's antennas give {due}, and those of the samples {found}. {remedy}"
             )
         branch = source.branch if isinstance(source, Channel) and against is None else None
         if not (is_scenario(source) or isinstance(source, Channel)):

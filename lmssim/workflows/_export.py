@@ -155,7 +155,7 @@ def export(
         step_s: In place of the gains, write the mean power over each step of this length. A .csv
             has `time_s`, `level_db` and, with [budget], `snr_db`. A .txt has no header, and two
             columns: the time, and the SNR or else the level.
-        note: Is told of a second file.
+        note: Is told of a second file, and of the order of taps and antennas in raw samples.
 
     >>> path = run(load("rice", duration_s=1), "trace.h5")
     >>> export(path, "gains.npy").name
@@ -188,4 +188,8 @@ def export(
             path = sinks[0].paths[0 if suffix == META else -1]
             if note and names[1:]:
                 note(f"{name} holds the combined gain, and {names[1]} the branches.")
+            if note and suffix in (*RAW_SUFFIXES, *UNTYPED_SUFFIXES) and _shape(source):
+                axes = ["receive", "transmit"] * bool(source.matrix_shape) + ["taps"]
+                sizes = ", ".join(f"{n} {a}" for n, a in zip(_shape(source), axes, strict=False))
+                note(f"{name} holds each instant's gains in turn, as (samples, {sizes}).")
     return path

@@ -110,7 +110,8 @@ def stats(
     """The statistics of samples, as the dict that `lmssim stats --json` prints.
 
     Args:
-        source: A trace, a recording, a scenario, a `Channel`, or an array of shape (samples,).
+        source: A trace, a recording, a scenario, a `Channel`, or an array of shape (samples,)
+            or (samples, receive, transmit).
         levels_db: The levels of the CDF, the crossing rate and the average fade duration.
         snr_db: The SNRs of the capacities.
         outage: The share of the time that the outage capacity leaves out.

@@ -153,3 +153,8 @@ def test_matlabs_custom_environment_needs_parameters():
     assert lmssim.ItuP681(environment="Custom", parameters=own) == lmssim.ItuP681(parameters=own)
     with pytest.raises(lmssim.ScenarioError, match="Give parameters"):
         lmssim.ItuP681(environment="Custom")
+
+
+def test_replace_says_that_it_takes_whole_tables():
+    with pytest.raises(lmssim.ScenarioError, match=r"model=old\.model\.replace"):
+        lmssim.load("rice").replace(model={"direct_db": -3})

@@ -155,3 +155,12 @@ def test_two_passes_share_both_scales():
 def test_a_plot_names_a_wrong_argument(arguments, options, words):
     with pytest.raises(lmssim.InputError, match=words):
         report.plot_cdf(*arguments, **options)
+
+
+def test_a_theorys_spectrum_has_the_power_of_its_scatter():
+    from lmssim.report import plot_spectrum
+
+    rice = lmssim.load("rayleigh", model=lmssim.Rice(direct_db=0, diffuse_db=-10))
+    (line,) = plot_spectrum(rice).lines
+    assert np.interp(0, *line.get_data()) == pytest.approx(0.1 / (np.pi * rice.doppler_hz), 1e-3)
+    assert line.get_label().strip() == "rice, scatter"

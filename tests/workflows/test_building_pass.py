@@ -190,3 +190,22 @@ def test_the_rays_alone_make_a_parked_terminals_crossings():
         expected = lmssim.Theory(scenario).lcr_hz([-6, 0])
     error = np.std(counts, axis=0, ddof=1) / np.sqrt(60)
     assert (np.abs(np.mean(counts, axis=0) - expected) < 3.5 * error).all()
+
+
+def test_notes_are_true_of_the_rays(cli):
+    fading = {"fading": "rayleigh"}
+    assert not any(
+        "no effect" in note for note in lmssim.Channel(along(model=fading, speed_mps=2)).notes
+    )
+    with pytest.warns(lmssim.LmssimWarning, match="the rays' own fading is all but frozen"):
+        lmssim.Channel(along(model=fading))
+    with pytest.warns(lmssim.LmssimWarning, match="runs along the street.*azimuth_deg = 180"):
+        lmssim.Channel(along(azimuth_deg=None))
+    said = str(cli("rays", "building-pass", "--set", "elevation_deg=60"))
+    assert "elevation 60 degrees" in said
+    assert "no effect" not in said
+
+
+def test_samples_that_outlast_the_pass_are_refused():
+    with pytest.raises(lmssim.ScenarioError, match="The samples last 2000 s"):
+        lmssim.verify(np.ones(2000, complex), against=along(), sample_rate_hz=1)

@@ -166,3 +166,17 @@ def test_the_fitted_scenario_has_a_seed_of_its_own():
     sources = [scenario(RAYLEIGH, 12, duration_s=5, seed=seed) for seed in (1, 2)]
     seeds = {lmssim.fit(source, "rayleigh").scenario.seed for source in sources}
     assert len(seeds - {1, 2}) == 2
+
+
+@pytest.mark.parametrize("rho", [0, 0.3])
+def test_sparse_shadowing_gets_the_correlation_of_its_neighbours(rho):
+    """Levels 20 m apart. Independent ones bound the length from above, and say so."""
+    from scipy.signal import lfilter
+
+    noise = np.random.default_rng(1).normal(size=4000)
+    levels_db = -5 + 3 * lfilter([np.sqrt(1 - rho**2)], [1, -rho], noise)
+    found = lmssim.fit(levels_db, "lognormal", unit="db", sample_rate_hz=1, speed_mps=20)
+    length = next(p for p in found.parameters if p.name == "correlation_m")
+    assert np.exp(-((20 / length.value) ** 2)) == pytest.approx(rho, abs=4 / np.sqrt(4000))
+    assert ("show no correlation" in found.to_toml()) == (length.low == 0) == (rho == 0)
+    assert length.high < 20

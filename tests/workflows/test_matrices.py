@@ -224,3 +224,41 @@ def test_satellites_with_delays_of_their_own():
 def test_what_cannot_be_mixed_is_refused(make, message):
     with pytest.raises(lmssim.InputError, match=message):
         make()
+
+
+def notes_of(name, **keys):
+    return " ".join(lmssim.Channel(lmssim.load(name, **keys)).notes)
+
+
+def test_faraday_rotation_tells_of_the_power_that_it_moves():
+    """At 45 degrees the columns are the sum and the difference of two with correlation rho."""
+    keys = {"ports": "linear", "faraday_deg": 45, "xpd_db": 100, "xpc_db": 0}
+    said = notes_of("rayleigh", polarization=keys | {"transmit_correlation": 0.5})
+    assert f"{10 * np.log10(1.5):+.2f} and {10 * np.log10(0.5):+.2f} dB" in said
+    assert "Faraday" not in notes_of("rayleigh", polarization=keys | {"transmit_correlation": 0})
+
+
+def test_a_correlation_of_one_antenna_is_said_to_have_no_effect():
+    assert "have no effect" in notes_of("rayleigh", mimo={"correlation": "high"})
+    assert "has no effect" in notes_of("rayleigh", mimo={"receive": 2, "transmit_correlation": 0.5})
+    assert "no effect" not in notes_of("rayleigh", mimo={"receive": 2, "correlation": "high"})
+
+
+def test_cdl_antennas_by_name_and_a_beam_that_misses_every_ray():
+    keys = {"profile": "c", "delay_spread_s": 3e-8}
+    named = lmssim.NtnCdl(**keys, receive_elements=["right", "left"])
+    assert [one.polarization for one in named.receive_elements] == ["right", "left"]
+    with pytest.raises(lmssim.ScenarioError, match="are polarisations alone"):
+        lmssim.NtnCdl(**keys, transmit_elements=[{"polarization": "left"}])
+    down = {"angles_deg": [0, 1], "gains_db": [0, -3], "elevation_deg": -90}
+    with pytest.warns(lmssim.LmssimWarning, match="No ray arrives"):
+        lmssim.Channel(lmssim.load("rayleigh", model=lmssim.NtnCdl(**keys, pattern=down)))
+
+
+def test_a_raw_export_says_its_order():
+    path = lmssim.run(CASES["taps"].replace(duration_s=0.01), "trace.h5")
+    said = []
+    lmssim.export(path, "gains.cf32", note=said.append)
+    assert "(samples, 2 receive, 3 transmit, 2 taps)" in said[0]
+    with lmssim.open_trace(path) as trace:
+        assert_array_equal(np.fromfile("gains.cf32", "c8").reshape(-1, 2, 3, 2), trace.gains())
