@@ -63,7 +63,9 @@ def correlation_length(
         return None
     covariance = sums(np.where(known, residuals, 0)) / np.maximum(sums(known * 1.0), 1)
     start = covariance[first_lag : first_lag + 2].mean()
-    if start < 0.02 * covariance[0] or start <= 0:
+    # Independent values show this much by chance: three standard errors of the mean of two lags.
+    chance = 3 / math.sqrt(2 * known.sum())
+    if start < max(0.02, chance) * covariance[0] or start <= 0:
         return None
     reach = np.argmax(np.append(covariance[first_lag:], 0) < start / math.e) + first_lag
     lags = np.unique(

@@ -23,7 +23,7 @@ ASSUMED_SPEED_MPS = 10.0
 # Crossings between samples are extrapolated, and are right to about this share of their number.
 _UNSEEN_ERROR = 0.25
 # Below this correlation of neighbouring samples, too many crossings lie between them for that.
-_SPARSE = 0.5
+_SPARSE = 0.75
 # The correlation that stands for none.
 _INDEPENDENT = 0.001
 

@@ -180,3 +180,13 @@ def test_sparse_shadowing_gets_the_correlation_of_its_neighbours(rho):
     assert np.exp(-((20 / length.value) ** 2)) == pytest.approx(rho, abs=4 / np.sqrt(4000))
     assert ("show no correlation" in found.to_toml()) == (length.low == 0) == (rho == 0)
     assert length.high < 20
+
+
+def test_independent_fades_get_no_shadowing_length_by_chance():
+    found = 0
+    for seed in range(20):
+        real, imag, shadow = np.random.default_rng(seed).normal(size=(3, 1000))
+        envelope = np.hypot(real, imag) * 10 ** (5 * shadow / 20) / 2
+        fit = lmssim.fit(envelope, "suzuki", sample_rate_hz=1, speed_mps=20)
+        found += any(p.name == "correlation_m" for p in fit.parameters)
+    assert found <= 1
