@@ -25,7 +25,7 @@ SECTIONS = (
 )
 HEADING = """# Validation
 
-`python -m validation` writes this page, with its charts, in about an hour on two cores.
+`python -m validation` writes this page, with its charts, in under an hour on two cores.
 Speeds are ratios within one run, because a shared machine's own pace varies. Name sections, as in
 `python -m validation speed`, to renew only those. It needs Linux, the `test` extra, and Debian's
 `g++`, `libitpp-dev` and `gnuradio`. It also needs `sionna-no-rt` with the CPU build of torch, here
