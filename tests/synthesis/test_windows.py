@@ -24,7 +24,9 @@ ONE_OF_EACH_SORT = list({sort_of(lmssim.load(name)): name for name in lmssim.sce
 
 def at_rate(name, per_cycle):
     scenario = lmssim.load(name, duration_s=None)
-    return lmssim.Channel(scenario.replace(sample_rate_hz=per_cycle * (scenario.doppler_hz or 1)))
+    # A parked terminal has no Doppler of its own, and the samples must fit into its pass.
+    cycle_hz = scenario.doppler_hz or (100 if scenario.satellite else 1)
+    return lmssim.Channel(scenario.replace(sample_rate_hz=per_cycle * cycle_hz))
 
 
 @pytest.mark.parametrize("per_cycle", [0.7, 13, 100, 2e4])
