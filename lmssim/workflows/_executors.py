@@ -1,12 +1,12 @@
 """Running independent jobs on this machine's cores or on a Dask cluster."""
 
+import gc
 import itertools
 import logging
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 from contextlib import contextmanager, suppress
-from types import SimpleNamespace
 from typing import Any
 
 from lmssim._parallel import pool_for
@@ -19,13 +19,25 @@ Job = tuple[Hashable, tuple[Any, ...]]
 Results = Iterator[tuple[Any, Any]]
 _CONNECT_S = 10
 _POLL_S = 2
+_FETCH_S = 20
 NO_WORKERS_S = 30.0
 _RESUME = "The finished jobs are kept, and the same command carries on."
 
 
+def _outcome(future: Any, timeout_s: float | None = None) -> Any:
+    try:
+        return future.result(timeout_s)
+    except Exception as error:  # Whatever one job does, the others go on.
+        return error
+
+
+def _first_done(futures: list[Any]) -> Results:
+    return ((f, _outcome(f)) for f in wait(futures, return_when=FIRST_COMPLETED).done)
+
+
 def _drain(
     submit: Callable[..., Any],
-    first_done: Callable[..., Any],
+    first_done: Callable[[list[Any]], Results],
     jobs: Iterable[Job],
     most: Callable[[], int],
 ) -> Results:
@@ -38,11 +50,7 @@ def _drain(
                 pending[submit(*arguments)] = key
             if not pending:
                 return
-            for future in first_done(list(pending), return_when=FIRST_COMPLETED).done:
-                try:
-                    result = future.result()
-                except Exception as error:  # Whatever one job does, the others go on.
-                    result = error
+            for future, result in first_done(list(pending)):
                 yield pending.pop(future), result
     finally:
         for future in pending:
@@ -53,7 +61,7 @@ def _drain(
 def locally(work: Callable[..., Any], jobs: Iterable[Job], workers: int) -> Results:
     with pool_for(work, workers, heavy=True) as submit:
         try:
-            yield from _drain(submit, wait, jobs, lambda: 2 * workers)
+            yield from _drain(submit, _first_done, jobs, lambda: 2 * workers)
         except BrokenExecutor:
             raise InputError(
                 "A worker was killed, perhaps for lack of memory. The finished jobs are kept: run "
@@ -76,7 +84,8 @@ def _same_version(version: str, work: Callable[..., Any], *arguments: Any) -> An
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs pages of tracebacks about a lost scheduler, which we say in one line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    names = "distributed", "distributed.client", "tornado", "asyncio"
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
@@ -127,15 +136,20 @@ class _Cluster:
                 _same_version, _version(), self._work, *arguments, pure=False
             )
 
-    def first_done(self, futures: list[Any], **options: Any) -> Any:
+    def first_done(self, futures: list[Any]) -> Results:
         import distributed
 
         with self._connected(), self._client.as_current():
             with suppress(TimeoutError):
-                distributed.wait(futures, timeout=_POLL_S, **options)
+                distributed.wait(futures, timeout=_POLL_S, return_when=FIRST_COMPLETED)
             if any(future.cancelled() for future in futures):
                 raise ConnectionError
-        return SimpleNamespace(done=[future for future in futures if future.done()])
+        for future in [future for future in futures if future.done()]:
+            # A result stays on its worker until it is fetched. If that dies, the job runs again.
+            result = _outcome(future, _FETCH_S)
+            if isinstance(result, OSError | CancelledError) and future.status != "error":
+                return
+            yield future, result
 
 
 def on_cluster(work: Callable[..., Any], jobs: Iterable[Job], address: str) -> Results:
@@ -159,3 +173,4 @@ def on_cluster(work: Callable[..., Any], jobs: Iterable[Job], address: str) -> R
         finally:
             with suppress(Exception):  # A client whose scheduler has gone may fail to close.
                 client.close(timeout=_POLL_S)
+            gc.collect()  # A fetch that was given up logs its end when it is collected.

@@ -155,6 +155,7 @@ def test_a_sweep_that_loses_its_cluster_says_so_and_carries_on(
 ):
     address, *processes = cluster
     monkeypatch.setattr("lmssim.workflows._executors.NO_WORKERS_S", 1)
+    monkeypatch.setattr("lmssim.workflows._executors._FETCH_S", 2)
 
     def lose(done, _):
         for process in processes[lost] if done == 3 else ():
@@ -167,3 +168,23 @@ def test_a_sweep_that_loses_its_cluster_says_so_and_carries_on(
     lmssim.sweep(BASE, GRID, 8, tmp_path / "b.csv")
     assert counts[0] >= 3
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+
+
+def test_workers_that_die_with_a_finished_job_do_not_hang_the_sweep(tmp_path, cluster, monkeypatch):
+    from distributed import Future
+
+    address, _, *workers = cluster
+    monkeypatch.setattr("lmssim.workflows._executors.NO_WORKERS_S", 1)
+    monkeypatch.setattr("lmssim.workflows._executors._FETCH_S", 1)
+    fetch = Future.result
+
+    def too_late(future, timeout=None):
+        assert timeout, "this would wait for ever"
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+        return fetch(future, timeout)
+
+    monkeypatch.setattr(Future, "result", too_late)
+    with pytest.raises(lmssim.InputError, match="no workers"):
+        lmssim.sweep(BASE, GRID, 8, tmp_path / "a.csv", scheduler=address)
