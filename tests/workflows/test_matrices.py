@@ -255,7 +255,8 @@ def test_cdl_antennas_by_name_and_a_beam_that_misses_every_ray():
         lmssim.Channel(lmssim.load("rayleigh", model=lmssim.NtnCdl(**keys, pattern=down)))
 
 
-def test_a_raw_export_says_its_order():
+def test_a_raw_export_says_its_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     path = lmssim.run(CASES["taps"].replace(duration_s=0.01), "trace.h5")
     said = []
     lmssim.export(path, "gains.cf32", note=said.append)
