@@ -8,7 +8,7 @@ theme:
   features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
   palette: {primary: blue grey, accent: blue}
 
-hooks: [manual/hooks.py]
+hooks: [tools/manual/hooks.py]
 extra_css: [assets/site.css]
 extra:
   generator: false
@@ -24,7 +24,7 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [manual/docstrings.py]
+            extensions: [tools/manual/docstrings.py]
             docstring_options: {warnings: false, returns_multiple_items: false}
             docstring_section_style: list
             filters: ["!^_", "!^model_config$"]

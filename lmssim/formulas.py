@@ -13,10 +13,10 @@ from scipy import special
 
 from lmssim import _checks
 from lmssim.errors import InputError
-from lmssim.presets._p681 import P681Parameters, P681State
+from lmssim._models.states.p681 import P681Parameters, P681State
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._scattering import Scattering
-from lmssim.scenario._spectrum_directions import ParsonsSpectrum
+from lmssim._plan.spectra.directions import ParsonsSpectrum
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude, power
 
 __all__ = [

@@ -27,7 +27,7 @@ from validation.tables import section, table
 
 ROOT = Path(__file__).parents[1]
 CATALOGUE = Path(__file__).with_suffix(".toml")
-COPIED_FOLDERS = ("figures", "lmssim", "scenarios", "tests")
+COPIED_FOLDERS = ("lmssim", "scenarios", "tests", "tools")
 # Each run is forked from a process that has imported these, and has never imported lmssim.
 LIBRARIES = [
     *("h5py", "hypothesis", "numba", "pydantic.main", "pytest", "typer"),

@@ -89,7 +89,7 @@ def _coverage_rows() -> Iterator[tuple[object, ...]]:
 
 def _levels_db(scenario: lmssim.Scenario) -> np.ndarray:
     """The level and the spread of every path in every state."""
-    from lmssim.scenario._form import paths
+    from lmssim._plan.form import paths
 
     every = paths(resolve(scenario).first.taps.forms[0])
     return np.array([(path.level_db, path.shadow.std_db if path.shadow else 0) for path in every])

@@ -23,7 +23,7 @@ def section(title: str, *paragraphs: str) -> str:
 def chart(name: str, caption: str, **data: Any) -> str:
     """Stores the figures, draws them, and returns the picture's Markdown."""
     # This imports lmssim, which the study of planted faults must take from its own copy.
-    from figures import measured
+    from tools.figures import measured
 
     measured.DATA.mkdir(exist_ok=True)
     (measured.DATA / f"{name}.json").write_text(json.dumps(data, indent=1) + "\n", "utf-8")

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmssim.errors import InputError
 from lmssim.planning._budget import link_budgets
-from lmssim.scenario._plan import Bundle
+from lmssim._plan.link import Bundle
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, Gains, amplitude, level_db
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks
 from lmssim.errors import InputError
-from lmssim.scenario._plan import MAX_SAMPLES, LinkPlan
+from lmssim._plan.link import MAX_SAMPLES, LinkPlan
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 

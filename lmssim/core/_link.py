@@ -16,14 +16,14 @@ from lmssim.core._link_ports import Ports
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning._warnings import muted, warn
-from lmssim.scenario._caution import Concern
-from lmssim.scenario._plan import MAX_SAMPLES
+from lmssim.planning.notes._warnings import muted, warn
+from lmssim._plan.caution import Concern
+from lmssim._plan.link import MAX_SAMPLES
 from lmssim.scenario._scenario import kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
-from lmssim.synthesis._noise import Noise
+from lmssim.synthesis.waveform._noise import Noise
 from lmssim.synthesis._satellite_doppler import follow
-from lmssim.synthesis._tapped_delay_line import LAGS, LATENCY, TILE, filters, multiply, pass_through
+from lmssim.synthesis.waveform._tapped_delay_line import LAGS, LATENCY, TILE, filters, multiply, pass_through
 from lmssim.units import Gains
 
 MAX_DELAY_SAMPLES = 1 << 26

@@ -6,7 +6,7 @@ import numpy as np
 
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import bundle_of
-from lmssim.scenario._plan import RayTracks
+from lmssim._plan.link import RayTracks
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import combined
 from lmssim.units import Floats, Gains, power

@@ -19,13 +19,13 @@ from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._budget import in_snr
 from lmssim.planning._resolve import bundle_of, entry_index, resolve
-from lmssim.planning._warnings import muted, warn_about
+from lmssim.planning.notes._warnings import muted, warn_about
 from lmssim.scenario._atmosphere import IonosphericScintillation
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
-from lmssim.scenario._spectrum_directions import RaisedSpectrum
+from lmssim._plan.spectra.directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._matrices import MatrixTheory
-from lmssim.theory._ray_tracks import theory_class
+from lmssim.theory._nonstationary import theory_class
 from lmssim.units import Floats, level_db, power
 
 

@@ -13,7 +13,7 @@ from lmssim.errors import InputError
 from lmssim.estimation._fading_rate import correlation_length, cycle_samples
 from lmssim.fitting._envelope import Histogram
 from lmssim.fitting._offset import Tuning, tuning_of, turned_back
-from lmssim.scenario._form import ShadowingProcess
+from lmssim._plan.form import ShadowingProcess
 from lmssim.theory._shadowing import shadowing_correlation
 from lmssim.units import Floats, Gains, level_db
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim import _checks, presets  # noqa: F401 (a stored scenario may name any kind)
+from lmssim import _checks, _models  # noqa: F401 (a stored scenario may name any kind)
 from lmssim._display import summary_html
 from lmssim._parallel import windows
 from lmssim.errors import InputError, TraceError
@@ -19,8 +19,8 @@ from lmssim.io._hdf5 import open_hdf5, own_member
 from lmssim.io._labelled import labelled
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
-from lmssim.planning._warnings import warn
-from lmssim.scenario._plan import RAY_DELAY
+from lmssim.planning.notes._warnings import warn
+from lmssim._plan.link import RAY_DELAY
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.units import Floats, Gains, States
 

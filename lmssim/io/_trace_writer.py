@@ -28,7 +28,7 @@ from lmssim.io._locks import HeldFile, InUse
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._temporary import clear_abandoned
 from lmssim.io._trace import Damage, Trace
-from lmssim.scenario._plan import RAY_DELAY
+from lmssim._plan.link import RAY_DELAY
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 

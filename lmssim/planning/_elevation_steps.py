@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lmssim.scenario._base import Description
-from lmssim.scenario._form import Fading, Form, Taps
-from lmssim.scenario._plan import Geometry, LinkPlan
+from lmssim._plan.form import Fading, Form, Taps
+from lmssim._plan.link import Geometry, LinkPlan
 from lmssim.units import Floats
 
 _ELEVATION_STEP_DEG = 0.5

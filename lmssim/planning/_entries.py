@@ -11,9 +11,9 @@ import numpy as np
 from lmssim.errors import ScenarioError
 from lmssim.planning._matrix_laws import RayPorts, cdl_law, mimo_law, polarization_law
 from lmssim.planning._size import check_size
-from lmssim.presets._ntn_cdl import NtnCdl
-from lmssim.scenario._cross_fades import cross_powers
-from lmssim.scenario._form import (
+from lmssim._models.geometric.ntn_cdl import NtnCdl
+from lmssim._plan.cross_fades import cross_powers
+from lmssim._plan.form import (
     Chi,
     Elliptical,
     Fading,
@@ -29,12 +29,12 @@ from lmssim.scenario._form import (
     gaussians,
     paths,
 )
-from lmssim.scenario._markov import as_tuples
+from lmssim._models.states.markov import as_tuples
 from lmssim.scenario._matrices import matrix_root
 from lmssim.scenario._model import PastTheZenith
-from lmssim.scenario._plan import Bundle, LinkPlan, MatrixLaw
+from lmssim._plan.link import Bundle, LinkPlan, MatrixLaw
 from lmssim.scenario._scenario import Scenario
-from lmssim.scenario._spectrum_rays import RaySpectrum
+from lmssim._plan.spectra.rays import RaySpectrum
 
 MAX_GAINS = 2048
 # An entry that a path does not reach at all keeps it at this amplitude, so its dB stay finite.

@@ -19,7 +19,7 @@ from lmssim.scenario._motion import (
     TablePass,
     TleOrbit,
 )
-from lmssim.scenario._plan import Curve, Geometry
+from lmssim._plan.link import Curve, Geometry
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 

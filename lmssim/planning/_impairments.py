@@ -15,8 +15,8 @@ from lmssim.scenario._atmosphere import (
     TroposphericScintillation,
     Weather,
 )
-from lmssim.scenario._caution import Caution
-from lmssim.scenario._impairments import (
+from lmssim._plan.caution import Caution
+from lmssim._plan.impairments import (
     NORMALS,
     Impairment,
     IonosphericFactor,

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from lmssim.errors import ScenarioError
-from lmssim.scenario._chain_statistics import sojourn_shares
-from lmssim.scenario._form import Chain, Switching, Taps
-from lmssim.scenario._markov import as_tuples
+from lmssim._plan.chain_statistics import sojourn_shares
+from lmssim._plan.form import Chain, Switching, Taps
+from lmssim._models.states.markov import as_tuples
 from lmssim.scenario._state_durations import ExponentialLength, Frames
 from lmssim.units import Floats
 

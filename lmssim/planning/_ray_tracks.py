@@ -6,9 +6,9 @@ import numpy as np
 
 from lmssim.planning._geometry import curve_of
 from lmssim.propagation._rays import BLEND_RAD, GROUPS, Street, blended_rays
-from lmssim.scenario._caution import Caution
-from lmssim.scenario._form import Taps
-from lmssim.scenario._plan import Curve, Geometry, RayTrack, RayTracks
+from lmssim._plan.caution import Caution
+from lmssim._plan.form import Taps
+from lmssim._plan.link import Curve, Geometry, RayTrack, RayTracks
 from lmssim.units import Floats
 
 # The curves have a knot for each such turn of the satellite's direction, within a limit.

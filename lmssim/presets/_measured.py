@@ -1,6 +1,6 @@
 """Notes on a published table that is used away from where it was measured."""
 
-from lmssim.scenario._caution import Caution
+from lmssim._plan.caution import Caution
 from lmssim.scenario._model import Context
 
 # Beyond the first of each pair there is a note, and beyond the second a warning.

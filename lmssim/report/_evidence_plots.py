@@ -17,7 +17,7 @@ from lmssim.report._style import (
     prepared,
     titled,
 )
-from lmssim.scenario._plan import highest_doppler_hz
+from lmssim._plan.link import highest_doppler_hz
 from lmssim.theory._matrices import MatrixTheory
 from lmssim.units import Floats, Gains, States, level_db, power
 from lmssim.verification._verification import Verification

@@ -14,7 +14,7 @@ from lmssim.estimation._durations import FadeDurations
 from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots
 from lmssim.report._style import MOST_IN_LEGEND, Pen, plain, plain_decades, titled
-from lmssim.scenario._plan import highest_doppler_hz
+from lmssim._plan.link import highest_doppler_hz
 from lmssim.units import Floats
 
 _SHARES = np.array([1e-4, 0.01, 0.1, 0.5, 0.9, 0.9999])

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from lmssim.errors import ScenarioError, _suggest
 from lmssim.scenario._base import Description, KeyProblem, fold_word
-from lmssim.scenario._form import Script
+from lmssim._plan.form import Script
 from lmssim.scenario._motion import MAX_ROWS
 from lmssim.scenario._values import LengthM, number
 

@@ -10,14 +10,14 @@ from pydantic import Field, model_validator
 
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._base import Description, KeyProblem
-from lmssim.scenario._spectrum import Spectrum
-from lmssim.scenario._spectrum_directions import (
+from lmssim._plan.spectra.spectrum import Spectrum
+from lmssim._plan.spectra.directions import (
     AllAzimuths,
     AulinSpectrum,
     ClarkeSpectrum,
     ParsonsSpectrum,
 )
-from lmssim.scenario._spectrum_shapes import (
+from lmssim._plan.spectra.shapes import (
     FlatSpectrum,
     GaussianSpectrum,
     RoundedSpectrum,

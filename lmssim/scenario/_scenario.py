@@ -6,15 +6,6 @@ from pydantic import model_validator
 
 from lmssim._display import summary_html
 from lmssim.errors import ScenarioError
-from lmssim.scenario import (  # noqa: F401 (they add kinds)
-    _envelopes,
-    _hoyt_envelopes,
-    _markov,
-    _nakagami_envelopes,
-    _redrawn_loo,
-    _tdl,
-    _zones,
-)
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._atmosphere import AnyScintillation, Rain, Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
@@ -23,10 +14,10 @@ from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
-from lmssim.scenario._plan import MAX_SAMPLES
+from lmssim._plan.link import MAX_SAMPLES
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing
-from lmssim.scenario._spectrum_directions import AllAzimuths
+from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.scenario._values import AngleDeg, CarrierHz, Seed, SpeedMps, exclude, number, whole
 from lmssim.units import SPEED_OF_LIGHT_MPS
 

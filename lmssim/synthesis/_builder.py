@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lmssim.scenario._chain_statistics import chain_key, placed_chains
-from lmssim.scenario._cross_fades import lifts
-from lmssim.scenario._form import (
+from lmssim._plan.chain_statistics import chain_key, placed_chains
+from lmssim._plan.cross_fades import lifts
+from lmssim._plan.form import (
     Chi,
     Elliptical,
     Fading,
@@ -25,18 +25,18 @@ from lmssim.scenario._form import (
     Taps,
     Wave,
 )
-from lmssim.scenario._plan import LinkPlan
-from lmssim.scenario._spectrum_rays import RaySpectrum
-from lmssim.synthesis import _path_weights
-from lmssim.synthesis._doppler_spectrum import scatter_sinusoids
-from lmssim.synthesis._mixing import process_of
-from lmssim.synthesis._nakagami_student import NakagamiScatter, NakagamiShadowing, StudentScatter
+from lmssim._plan.link import LinkPlan
+from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim.synthesis.states import _path_weights
+from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids
+from lmssim.synthesis.processes._mixing import process_of
+from lmssim.synthesis.processes._nakagami_student import NakagamiScatter, NakagamiShadowing, StudentScatter
 from lmssim.synthesis._path_sum import PathSum, Term
 from lmssim.synthesis._random_streams import stream
-from lmssim.synthesis._ray_clusters import ray_sinusoids
-from lmssim.synthesis._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
-from lmssim.synthesis._shadowing import shadowing_sinusoids
-from lmssim.synthesis._sources import (
+from lmssim.synthesis.processes._ray_clusters import ray_sinusoids
+from lmssim.synthesis.states._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
+from lmssim.synthesis.processes._shadowing import shadowing_sinusoids
+from lmssim.synthesis.processes._sources import (
     EllipticalScatter,
     GaussianShadowing,
     PlaneWave,

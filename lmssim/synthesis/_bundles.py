@@ -6,7 +6,7 @@ import numpy as np
 
 from lmssim._jit import aligned_empty, kernel
 from lmssim._jit.vectors import LANES, load, store, zip_high, zip_low
-from lmssim.scenario._plan import Bundle
+from lmssim._plan.link import Bundle
 from lmssim.synthesis._diversity import Combiner
 from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._handover import Handovers

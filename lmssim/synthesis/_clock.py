@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._sample_grid import Axis, SampleGrid
 from lmssim.synthesis._satellite_doppler import follow
 from lmssim.units import Floats

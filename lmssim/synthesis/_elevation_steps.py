@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from lmssim.scenario._chain_statistics import chain_key
-from lmssim.scenario._form import Taps, state_forms
-from lmssim.scenario._plan import STEP_JITTER_S, LinkPlan
+from lmssim._plan.chain_statistics import chain_key
+from lmssim._plan.form import Taps, state_forms
+from lmssim._plan.link import STEP_JITTER_S, LinkPlan
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._sample_grid import SampleGrid
-from lmssim.synthesis._sources import Signal, rendered
+from lmssim.synthesis.processes._sources import Signal, rendered
 from lmssim.units import Gains, Integers
 
 # A cross-fade reaches this far into a step on either side, and at most a twentieth of it.

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from lmssim.scenario._plan import LinkPlan
-from lmssim.synthesis import _atmosphere, _scintillation  # noqa: F401 (they register impairments)
+from lmssim._plan.link import LinkPlan
+from lmssim.synthesis.impairments import _atmosphere, _scintillation  # noqa: F401 (they register)
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._elevation_steps import Schedule
-from lmssim.synthesis._impairments import slow_factor
-from lmssim.synthesis._ray_tracks import RayFactor
+from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis.impairments._tap_gain import RayFactor
 from lmssim.synthesis._sampler import BLOCK, Sampler
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
-from lmssim.synthesis._semi_markov import SemiMarkovProcess
+from lmssim.synthesis.states._semi_markov import SemiMarkovProcess
 from lmssim.units import Floats, Gains, States
 
 # The taps of a delay line are interleaved this many samples at a time, within the cache.

@@ -8,7 +8,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._random_streams import stream
 from lmssim.units import Floats, Gains, States

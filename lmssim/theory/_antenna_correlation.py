@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.scenario._form import Gaussian
-from lmssim.scenario._plan import AntennaElement, LinkPlan
-from lmssim.scenario._spectrum_directions import AllAzimuths
+from lmssim._plan.form import Gaussian
+from lmssim._plan.link import AntennaElement, LinkPlan
+from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.theory._doppler_spectrum import slope_moments
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lmssim.scenario._impairments import (
+from lmssim._plan.impairments import (
     CORNERS_KEPT,
     RAIN_RATES_HZ,
     RAIN_VARIANCES,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim.scenario._form import (
+from lmssim._plan.form import (
     Chi,
     Elliptical,
     Fading,
@@ -22,7 +22,7 @@ from lmssim.scenario._form import (
     gaussians,
     paths,
 )
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.link import LinkPlan
 from lmssim.theory._doppler_spectrum import scatter_correlation, scatter_share_below
 from lmssim.theory._gaussian import GaussianComponent, wave_ratio
 from lmssim.theory._mixture import Segment

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks
 from lmssim.errors import InputError
-from lmssim.scenario._form import Chi, Gaussian, paths
-from lmssim.scenario._plan import Bundle
+from lmssim._plan.form import Chi, Gaussian, paths
+from lmssim._plan.link import Bundle
 from lmssim.theory._autocorrelation import PowerSpectrum
 from lmssim.theory._capacity import Measure, band_quantiles
 from lmssim.theory._fixed_geometry import segments

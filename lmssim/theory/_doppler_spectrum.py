@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim.scenario._form import Gaussian
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.form import Gaussian
+from lmssim._plan.link import LinkPlan
 from lmssim.units import Floats
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim.scenario._form import Census, Fading, Taps
-from lmssim.scenario._plan import Bundle, LinkPlan
+from lmssim._plan.form import Census, Fading, Taps
+from lmssim._plan.link import Bundle, LinkPlan
 from lmssim.theory._mixture import Segment
 from lmssim.units import Floats, level_db
 

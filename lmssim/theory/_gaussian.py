@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from lmssim.scenario._form import Elliptical, Gaussian, Wave
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.form import Elliptical, Gaussian, Wave
+from lmssim._plan.link import LinkPlan
 from lmssim.theory import _rice_formula
 from lmssim.theory._doppler_spectrum import slope_moments
 from lmssim.theory._mixture_components import Component

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from functools import singledispatch
 from typing import Any, NamedTuple, Protocol
 
-from lmssim.scenario._impairments import Impairment
+from lmssim._plan.impairments import Impairment
 from lmssim.theory._variables import Values, Variable
 from lmssim.units import Floats
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from lmssim._parallel import in_order
-from lmssim.scenario._form import Chi, Form, ShadowingProcess, Student
-from lmssim.scenario._impairments import Impairment
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.form import Chi, Form, ShadowingProcess, Student
+from lmssim._plan.impairments import Impairment
+from lmssim._plan.link import LinkPlan
 from lmssim.theory._combining import combined_taps
 from lmssim.theory._gaussian import GaussianComponent
 from lmssim.theory._impairments import factor_law

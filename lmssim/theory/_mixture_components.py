@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
-from lmssim.scenario._chain_statistics import loo_parameters, ramp_m
-from lmssim.scenario._cross_fades import PARTS, lifts
-from lmssim.scenario._form import Fading, Form, Path, Redrawn, Source, Switching
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.chain_statistics import loo_parameters, ramp_m
+from lmssim._plan.cross_fades import PARTS, lifts
+from lmssim._plan.form import Fading, Form, Path, Redrawn, Source, Switching
+from lmssim._plan.link import LinkPlan
 from lmssim.theory import _atmosphere  # noqa: F401 (it registers the impairments)
 from lmssim.theory._impairments import FactorLaw, factor_law
 from lmssim.theory._semi_markov import law_of

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lmssim.scenario._form import Chi, Elliptical, Gaussian, Student, Wave
-from lmssim.scenario._plan import LinkPlan
-from lmssim.scenario._spectrum_directions import AllAzimuths
+from lmssim._plan.form import Chi, Elliptical, Gaussian, Student, Wave
+from lmssim._plan.link import LinkPlan
+from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.theory._antenna_correlation import joint_root
 from lmssim.theory._gaussian import real_parts, wave_phase, wave_ratio
 from lmssim.theory._mixture_components import Component

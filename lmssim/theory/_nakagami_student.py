@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lmssim.scenario._form import Chi, Student, gaussians
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.form import Chi, Student, gaussians
+from lmssim._plan.link import LinkPlan
 from lmssim.theory._doppler_spectrum import slope_moments
 from lmssim.theory._mixture_components import Component
 from lmssim.theory._quadrature import Averaged

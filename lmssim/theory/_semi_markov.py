@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from lmssim.scenario._chain_statistics import loo_parameters, ramp_m, sojourn_shares
-from lmssim.scenario._form import Chain, Redrawn, Switching
+from lmssim._plan.chain_statistics import loo_parameters, ramp_m, sojourn_shares
+from lmssim._plan.form import Chain, Redrawn, Switching
 from lmssim.theory._sobol import uniforms
 from lmssim.units import Floats
 

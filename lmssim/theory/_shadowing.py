@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lmssim.scenario._form import ShadowingProcess
+from lmssim._plan.form import ShadowingProcess
 from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
 from lmssim.units import Floats
 

@@ -6,7 +6,7 @@ from lmssim.core._sample_source import Source
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning._resolve import resolve
-from lmssim.presets._tdl_profiles import NtnTdl
+from lmssim._models.delay_lines.profiles import NtnTdl
 from lmssim.scenario._base import Description
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION

@@ -11,10 +11,10 @@ from scipy.special import ndtri
 
 from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
-from lmssim.scenario._spectrum import EqualPowerSpectrum
-from lmssim.theory._ray_tracks import theory_class
+from lmssim._plan.spectra.spectrum import EqualPowerSpectrum
+from lmssim.theory._nonstationary import theory_class
 from lmssim.units import Floats, amplitude, level_db
-from lmssim.verification._literal_theory import LiteralTheory
+from lmssim.verification._reference_theory import LiteralTheory
 from lmssim.verification._run_length import memory_of, moving_spans
 from lmssim.verification._survey import Survey
 

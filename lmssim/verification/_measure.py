@@ -16,10 +16,10 @@ from lmssim.estimation._jumps import MARGIN, find_jumps
 from lmssim.estimation._slopes import SlopeCorrelation
 from lmssim.estimation._statistics import Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
-from lmssim.scenario._form import Student
-from lmssim.scenario._plan import Curve, LinkPlan
+from lmssim._plan.form import Student
+from lmssim._plan.link import Curve, LinkPlan
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler, follow
-from lmssim.theory._literal_processes import phasors
+from lmssim.theory.reference._processes import phasors
 from lmssim.units import Floats, Gains, Integers, States
 from lmssim.verification._survey import BATCHES, Survey
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lmssim.errors import InputError
-from lmssim.scenario._form import Taps
-from lmssim.scenario._impairments import RainFactor
-from lmssim.scenario._plan import LinkPlan
+from lmssim._plan.form import Taps
+from lmssim._plan.impairments import RainFactor
+from lmssim._plan.link import LinkPlan
 from lmssim.theory._autocorrelation import scales_m
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._fixed_geometry import instants, within

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.scenario._form import Chi, Path, Taps, Wave, gaussians, paths, state_forms
-from lmssim.scenario._plan import Curve, highest_doppler_hz
+from lmssim._plan.form import Chi, Path, Taps, Wave, gaussians, paths, state_forms
+from lmssim._plan.link import Curve, highest_doppler_hz
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._impairments import factor_law
-from lmssim.theory._literal_processes import phasors
-from lmssim.theory._literal_runs import wave_cycles
+from lmssim.theory.reference._processes import phasors
+from lmssim.theory.reference._runs import wave_cycles
 from lmssim.units import Floats, Gains, Integers, States
 
 # The fading is followed at this many samples to the Doppler cycle.

@@ -14,31 +14,31 @@ from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import resolve
-from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
+from lmssim.planning.notes._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.scenario._chain_statistics import placed_chains
+from lmssim._plan.chain_statistics import placed_chains
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Gains, States
 from lmssim.verification._advice import MAX_SEEDS, advice
 from lmssim.verification._claim import scenario_to_test, verdict_notes
-from lmssim.verification._continuity import continuity_predictions
+from lmssim.verification.checks._continuity import continuity_predictions
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
-from lmssim.verification._literal_predictions import (
+from lmssim.verification.checks._reference import (
     WHERE_DUE,
     choose_probes,
     doppler_predictions,
     length_predictions,
     level_predictions,
 )
-from lmssim.verification._matrix_predictions import matrix_predictions
+from lmssim.verification.checks._matrices import matrix_predictions
 from lmssim.verification._measure import Measurement, Request, forks, measure
-from lmssim.verification._predictions import (
+from lmssim.verification.checks._envelope import (
     autocorrelation_predictions,
     envelope_predictions,
     power_predictions,
 )
-from lmssim.verification._ray_predictions import ray_predictions
+from lmssim.verification.checks._rays import ray_predictions
 from lmssim.verification._resolution import (
     CORRELATION,
     DOPPLER,
@@ -48,7 +48,7 @@ from lmssim.verification._resolution import (
     STATES,
     Resolution,
 )
-from lmssim.verification._state_predictions import state_predictions
+from lmssim.verification.checks._states import state_predictions
 from lmssim.verification._survey import Survey
 from lmssim.verification._t_test import (
     FAIL,
@@ -58,8 +58,8 @@ from lmssim.verification._t_test import (
     Prediction,
     t_test,
 )
-from lmssim.verification._tap_predictions import delay_predictions, tap_predictions
-from lmssim.verification._timetable import HEARD, MISPLACED, timetable_predictions
+from lmssim.verification.checks._taps import delay_predictions, tap_predictions
+from lmssim.verification.checks._timetable import HEARD, MISPLACED, timetable_predictions
 from lmssim.verification._verification import Verification
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.

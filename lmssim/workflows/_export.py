@@ -20,8 +20,8 @@ from lmssim.io._trace import Trace
 from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
-from lmssim.planning._warnings import OF_CHANNEL, warn_about
-from lmssim.scenario._plan import RAY_DELAY
+from lmssim.planning.notes._warnings import OF_CHANNEL, warn_about
+from lmssim._plan.link import RAY_DELAY
 from lmssim.workflows._series import write_series
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)

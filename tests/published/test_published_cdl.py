@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lmssim
-from lmssim.presets._ntn_cdl import cdl_rays
+from lmssim._models.geometric.ntn_cdl import cdl_rays
 from lmssim.synthesis._random_streams import stream
 from support import WAVELENGTH_M, error_db, mean_and_error, scenario
 

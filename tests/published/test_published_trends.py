@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lmssim
-from figures import others, thesis, wideband
-from figures.curves import WOODED, normalised
+from tools.figures import others, thesis, wideband
+from tools.figures.curves import WOODED, normalised
 
 
 def lcr(scenario, levels_db):

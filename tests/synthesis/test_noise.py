@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lmssim
-from lmssim.synthesis._noise import Noise
+from lmssim.synthesis.waveform._noise import Noise
 from support import channel, rice
 
 

@@ -9,7 +9,7 @@ from lmssim.core._channel import Channel
 from lmssim.errors import InputError
 from lmssim.io._load import load
 from lmssim.planning._resolve import resolve
-from lmssim.scenario._form import Redrawn, state_forms
+from lmssim._plan.form import Redrawn, state_forms
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._state_durations import Length
 

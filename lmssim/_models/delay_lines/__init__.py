@@ -1,0 +1,1 @@
+"""Tapped delay lines."""

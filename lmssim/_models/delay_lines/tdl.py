@@ -1,0 +1,93 @@
+"""Tapped delay lines, with any flat model on each tap."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lmssim.errors import ScenarioError
+from lmssim.scenario._base import Description
+from lmssim._plan.form import Taps, Wave
+from lmssim.scenario._model import AnyModel, Context, Model
+from lmssim.scenario._scattering import Scattering
+from lmssim.scenario._values import AngleDeg, DelayS, Flag, number
+
+MAX_TAPS = 256
+
+
+class Tap(Description):
+    """One echo of a `Tdl`. Its scatter is independent of every other tap's.
+
+    Args:
+        delay_s: Its delay, counted from the first path.
+        model: Any flat model, with or without states.
+        doppler_ratio: Its own maximum Doppler frequency over the scenario's.
+        direct_phase_deg: What its direct wave adds to the scenario's phase.
+        direct_doppler_ratio: The Doppler of its direct wave over the maximum. Without it, that of
+            the satellite's direction.
+        scattering: Its own Doppler spectrum. Without it, the scenario's.
+
+    >>> Tap(delay_s=100e-9, model=Rayleigh(diffuse_db=-12)).doppler_ratio
+    1.0
+    """
+
+    delay_s: DelayS
+    model: AnyModel
+    doppler_ratio: Annotated[float, number(1e-3, 1)] = 1.0
+    direct_phase_deg: AngleDeg = 0.0
+    direct_doppler_ratio: Annotated[float, number(-1, 1)] | None = None
+    scattering: Scattering | None = None
+
+
+class Tdl(Model):
+    r"""A tapped delay line with any flat model on each tap.
+
+    $$y(t) = \sum_k h_k(t) \, x(t - \tau_k)$$
+
+    Args:
+        taps: Each `Tap`, with its delay $\tau_k$ and the model of its gain $h_k$.
+        shared_shadowing: Lets all taps follow one shadowing process.
+
+    >>> echo = Tap(delay_s=100e-9, model=Rayleigh(diffuse_db=-12))
+    >>> model = Tdl(taps=[Tap(delay_s=0, model=Rice()), echo])
+    >>> print((1e9 * Channel(load("rice", model=model)).delays_s).round())  # In ns.
+    [  0. 100.]
+    """
+
+    kind: Literal["tdl"] = "tdl"
+    shared_shadowing: Flag = False
+    taps: Annotated[tuple[Tap, ...], Field(min_length=1, max_length=MAX_TAPS)]
+
+    def _reduce(self, context: Context) -> Taps:
+        reductions = [self._within(context, n).reduce(tap.model) for n, tap in enumerate(self.taps)]
+        for index, reduced in enumerate(reductions):
+            if reduced.delays_s is not None:
+                raise ScenarioError(
+                    f"taps[{index}] holds a delay line of its own. List all taps in one line."
+                )
+        first = next((reduced for reduced in reductions if reduced.labelled), reductions[0])
+        return Taps(
+            tuple(reduced.forms[0] for reduced in reductions),
+            tuple(tap.delay_s for tap in self.taps),
+            first.labelled,
+            first.state_names,
+            tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes)),
+            tap_state_names=tuple(reduced.state_names for reduced in reductions),
+        )
+
+    def _within(self, context: Context, index: int) -> Context:
+        tap = self.taps[index]
+        # The first tap keeps the streams of a flat model, so adding echoes does not change it.
+        suffix = f"/tap{index}" if index else ""
+        phase_rad = context.wave.phase_rad + math.radians(tap.direct_phase_deg)
+        return replace(
+            context,
+            tap=index,
+            scattering=tap.scattering or context.scattering,
+            nested=True,
+            wave=Wave(phase_rad, tap.direct_doppler_ratio),
+            doppler_ratio=tap.doppler_ratio,
+            shadowing_stream=context.shadowing_stream + ("" if self.shared_shadowing else suffix),
+            chain_stream=context.chain_stream + suffix,
+        )

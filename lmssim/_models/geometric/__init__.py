@@ -1,0 +1,1 @@
+"""Models whose taps come from known directions."""

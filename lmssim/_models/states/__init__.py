@@ -1,0 +1,1 @@
+"""Models whose fading changes from state to state along the route."""

@@ -1,0 +1,1 @@
+"""Doppler spectra, each as a distribution of shifts."""

@@ -1,0 +1,1 @@
+"""Slow factors that multiply the fading."""

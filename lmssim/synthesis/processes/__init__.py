@@ -1,0 +1,1 @@
+"""The random processes of scatter and shadowing."""

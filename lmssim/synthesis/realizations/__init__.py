@@ -1,0 +1,1 @@
+"""Many short, independent realisations at once."""

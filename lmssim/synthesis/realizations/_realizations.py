@@ -1,0 +1,232 @@
+"""Many short, independent runs of one link at once.
+
+Each reads the link's sums of sinusoids at a far place of its own, which gives every sinusoid a new
+phase. It draws its own states, and turns all its paths by a random angle.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lmssim._jit import kernel
+from lmssim._plan.chain_statistics import chain_key
+from lmssim._plan.cross_fades import PARTS, lifts
+from lmssim._plan.form import Fading, Form, Gaussian, Redrawn, Source, Switching, Wave
+from lmssim._plan.link import LinkPlan
+from lmssim.synthesis._builder import Builder
+from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis._random_streams import NumberedStreams
+from lmssim.synthesis.processes._ray_clusters import ray_realizations
+from lmssim.synthesis._sample_grid import Axis, Displacement, SampleGrid
+from lmssim.synthesis._satellite_doppler import turn_each
+from lmssim.synthesis.realizations._short_sojourns import ShortSojourns, Sojourns
+from lmssim.synthesis.processes._sources import rendered
+from lmssim.units import NEPERS_PER_DB, Floats, Gains, Integers, States
+
+# The far places lie within this many wavelengths, and seconds. There float64 still holds a phase
+# to a millionth of a cycle.
+_FAR = 2.0**31
+_FAR_S = 1e8
+
+
+@dataclass
+class _Samples:
+    """Some samples of a group of realisations, in one flat row."""
+
+    # The realisations' numbers, and each sample's index among them.
+    numbers: Integers
+    rows: Integers
+    travelled_m: Floats
+    grid: SampleGrid
+    # The sojourns of the whole group, by their chain, and how far they must reach.
+    reach_m: float
+    sojourns: dict[Hashable, Sojourns] = field(default_factory=dict)
+
+    def some(self, where: Integers) -> "_Samples":
+        position_m = Axis(self.grid.position_m.values[where], scattered=True)
+        time_s = self.grid.time_s and Axis(self.grid.time_s.values[where], scattered=True)
+        grid = SampleGrid(position_m, time_s)
+        return _Samples(
+            self.numbers,
+            self.rows[where],
+            self.travelled_m[where],
+            grid,
+            self.reach_m,
+            self.sojourns,
+        )
+
+
+@kernel
+def _turn_into(gains: Gains, turns: Gains, out: Gains) -> None:
+    rows, columns = out.shape
+    for row in range(rows):
+        for column in range(columns):
+            out[row, column] = gains[row * columns + column] * turns[row * columns + column]
+
+
+class Realizer:
+    """Realisations begin at random within `starts_s`, which matters only on a pass or a route."""
+
+    def __init__(self, plan: LinkPlan, seed: int, starts_s: tuple[float, float]) -> None:
+        self._plan = plan
+        self._seed = seed
+        self._starts_s = starts_s
+        self._builder = Builder(plan, seed)
+        self._impairments = [slow_factor(one, plan, seed) for one in plan.impairments]
+        self._streams = NumberedStreams(seed, "realisations")
+        self._chains: dict[Hashable, ShortSojourns] = {}
+        self._changes_s = np.array([start_s for start_s, _ in plan.steps[1:]])
+        self._taps = plan.distinct_taps
+        self._kinds = np.array(plan.step_kinds)
+
+    def _sojourns(self, form: Switching | Redrawn, samples: _Samples) -> tuple[Sojourns, Integers]:
+        key = chain_key(form)
+        if key not in self._chains:
+            self._chains[key] = ShortSojourns(form, self._seed)
+        if key not in samples.sojourns:
+            samples.sojourns[key] = self._chains[key].reaching(samples.numbers, samples.reach_m)
+        sojourns = samples.sojourns[key]
+        return sojourns, sojourns.at(samples.travelled_m, samples.rows)
+
+    def _by_state(self, form: Switching, states: States, samples: _Samples) -> Gains:
+        out = np.empty(states.size, np.complex64)
+        for state in np.flatnonzero(np.bincount(states)).tolist():
+            where = np.flatnonzero(states == state)
+            out[where] = self._gain(form.states[state], samples.some(where))
+        return out
+
+    def _switched(self, form: Switching, samples: _Samples) -> Gains:
+        sojourns, at = self._sojourns(form, samples)
+        own = sojourns.states.take(at)
+        out = self._by_state(form, own, samples)
+        if not form.chain.blend_m:
+            return out
+        length_m = sojourns.lengths_m.take(at)
+        from_middle_m = samples.travelled_m - sojourns.starts_m.take(at) - length_m / 2
+        part = 0.5 + (length_m / 2 - np.abs(from_middle_m)) / np.minimum(
+            form.chain.blend_m, length_m
+        )
+        near = np.flatnonzero(part < 1)
+        part = part[near]
+        other = sojourns.states.take(
+            at[near] + np.where(from_middle_m[near] > 0, 1, -1) * samples.numbers.size
+        )
+        blend = part * out[near] + (1 - part) * self._by_state(form, other, samples.some(near))
+        if (logs := lifts(form)) is not None:
+            weights = (np.interp(part, PARTS, row) for row in np.eye(PARTS.size))
+            blend *= np.exp(
+                sum(w * log for w, log in zip(weights, logs[own[near], other].T, strict=True))
+            )
+        out[near] = blend
+        return out
+
+    def _ramped(self, form: Redrawn, samples: _Samples) -> Gains:
+        sojourns, at = self._sojourns(form, samples)
+        x_m = samples.travelled_m
+        # The sojourns on either side of the ramp that lies here or comes next.
+        first = at - samples.numbers.size * (x_m < sojourns.starts_m.take(at))
+        second = first + samples.numbers.size
+        opens_m = sojourns.starts_m.take(first) + sojourns.lengths_m.take(first)
+        part = np.clip(
+            (x_m - opens_m) / np.maximum(sojourns.starts_m.take(second) - opens_m, 1e-30), 0, 1
+        )
+        direct_db, std_db, diffuse_db = (
+            p.take(first) + (p.take(second) - p.take(first)) * part for p in sojourns.parameters
+        )
+        direct_db += form.direct_offset_db + std_db * self._builder.gaussian_shadowing(
+            form.shadowing
+        ).values(samples.grid)
+        wave, scatter = (
+            rendered(self._builder.signal(s), samples.grid) for s in (form.wave, form.scatter)
+        )
+        diffuse = np.exp(NEPERS_PER_DB * (diffuse_db + form.diffuse_offset_db))
+        return (np.exp(NEPERS_PER_DB * direct_db) * wave + diffuse * scatter).astype(np.complex64)
+
+    def _source(self, source: Source, samples: _Samples) -> Gains:
+        if isinstance(source, Wave):
+            return rendered(self._builder.signal(source), samples.grid)
+        assert isinstance(source, Gaussian)
+        travelled_m = samples.travelled_m.reshape(samples.numbers.size, -1)
+        wavelengths = travelled_m / self._plan.wavelength_m
+        return ray_realizations(source, self._seed, samples.numbers, wavelengths)
+
+    def _gain(self, form: Form, samples: _Samples) -> Gains:
+        if isinstance(form, Fading) and self._plan.has_rays:
+            parts = [path.amplitude * self._source(path.source, samples) for path in form.paths]
+            return sum(parts[1:], parts[0])
+        if isinstance(form, Fading):
+            return rendered(self._builder.signal(form), samples.grid)
+        return (
+            self._switched(form, samples)
+            if isinstance(form, Switching)
+            else self._ramped(form, samples)
+        )
+
+    def _samples(
+        self, numbers: Integers, draws: Floats, starts_s: Floats, lags_s: Floats
+    ) -> _Samples:
+        plan = self._plan
+        shape = numbers.size, lags_s.size
+        time_s = None
+        travelled_m: Any = np.broadcast_to(plan.speed_mps * lags_s, shape)
+        if plan.geometry.columns or plan.geometry.gain or plan.geometry.shift_cycles:
+            time_s = Axis((starts_s[:, None] + lags_s).ravel(), scattered=True)
+        if time_s and plan.geometry.position_m:
+            travelled_m = (
+                plan.position_m(time_s.values).reshape(shape) - plan.position_m(starts_s)[:, None]
+            )
+        far_m = draws[0, :, None] * _FAR * plan.wavelength_m
+        grid = SampleGrid(Axis((far_m + travelled_m).ravel(), scattered=True), time_s)
+        rows = np.repeat(np.arange(numbers.size), lags_s.size)
+        return _Samples(numbers, rows, travelled_m.ravel(), grid, float(travelled_m[:, -1].max()))
+
+    def fill(self, numbers: Integers, lags_s: Floats, out: Gains, states: States | None) -> None:
+        """These realisations at these times after their start. `out` is (numbers, lags, taps)."""
+        plan = self._plan
+        draws = self._streams.uniform(numbers, 0, 4)
+        starts_s = np.interp(draws[1], (0, 1), self._starts_s)
+        if services := plan.geometry.services:
+            # One that would meet a change of satellite begins earlier.
+            edges_s = np.append(services.starts_s, np.inf)
+            service = services.at(starts_s)
+            latest_s = np.maximum(edges_s[service + 1] - lags_s[-1] - 1e-9, edges_s[service])
+            starts_s = np.minimum(starts_s, latest_s)
+        kinds = self._kinds[self._changes_s.searchsorted(starts_s, "right")]
+        for kind in np.unique(kinds).tolist():
+            own: Any = np.flatnonzero(kinds == kind) if len(self._taps) > 1 else slice(None)
+            taps = self._taps[kind]
+            samples = self._samples(numbers[own], draws[:, own], starts_s[own], lags_s)
+            turns = np.repeat(np.exp(2j * np.pi * draws[2, own]).astype(np.complex64), lags_s.size)
+            times_s = samples.grid.time_s.values if samples.grid.time_s else np.empty(0)
+            if plan.geometry.shift_cycles:
+                turn_each(plan.geometry.shift_cycles.at(times_s), turns.view(np.float32))
+            far_s = (
+                (draws[3, own, None] * _FAR_S + lags_s).ravel()
+                if self._impairments
+                else np.empty(0)
+            )
+            weather = SampleGrid(samples.grid.position_m, Axis(far_s, scattered=True))
+            if self._impairments:
+                own_s = (starts_s[own, None] + lags_s).ravel()
+                weather.displacement = Displacement(own_s, samples.numbers[samples.rows])
+            if plan.geometry.gain:
+                turns *= plan.geometry.gain.at(times_s).astype(np.float32)
+            for factor in self._impairments:
+                factor.apply(weather, turns)
+            gains = (
+                out[own]
+                if isinstance(own, slice)
+                else np.empty((own.size, *out.shape[1:]), out.dtype)
+            )
+            for tap, form in enumerate(taps.forms):
+                _turn_into(self._gain(form, samples), turns, gains[:, :, tap])
+            if not isinstance(own, slice):
+                out[own] = gains
+            if states is not None and taps.labelled:
+                sojourns, at = self._sojourns(taps.labelled, samples)
+                found = sojourns.states.take(at).reshape(-1, lags_s.size)
+                states[own] = np.take(taps.labels, found) if taps.labels else found
+            if states is not None:
+                states[own] += taps.first_state

@@ -1,0 +1,1 @@
+"""The sequence of states, and the weight that it gives each path."""

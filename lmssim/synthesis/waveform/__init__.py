@@ -1,0 +1,1 @@
+"""What a waveform meets: the delay line and the noise."""

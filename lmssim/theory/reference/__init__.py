@@ -1,0 +1,1 @@
+"""The reference simulation: filtered noise, for statistics that have no formula."""

@@ -1,0 +1,94 @@
+"""Whether the gain jumps where the model lets it, and nowhere else."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import pdtrik
+
+from lmssim.estimation._batch_means import Estimate
+from lmssim._plan.chain_statistics import chain_key
+from lmssim._plan.form import Redrawn, Switching, state_forms
+from lmssim.theory._semi_markov import law_of
+from lmssim.verification._evidence import Evidence
+from lmssim.verification._t_test import UNRESOLVED, Prediction
+
+# A cross-fade or a ramp of fewer samples than this may look like a jump.
+_ABRUPT = 8
+# The sizes of block that generators and recorders are likely to have.
+_BLOCKS = sorted([*(1 << n for n in range(10, 25)), *(10**n for n in range(3, 8))])
+
+
+def _abrupt_per_m(form: Switching | Redrawn, step_m: float, stored: bool) -> float:
+    """At most how often the form jumps, apart from the changes that stored states show."""
+    law = law_of(form)
+    changes = law.flows - np.diag(np.diag(law.flows))
+    brief = np.array([law.duration_cdf(n, np.array(_ABRUPT * step_m)) for n in range(len(changes))])
+    lost = 2 * float(changes.sum(axis=1) @ brief)
+    smooth_m = law.shortest_ramp_m / 2 if isinstance(form, Redrawn) else form.chain.blend_m
+    if smooth_m >= _ABRUPT * step_m:
+        return lost * isinstance(form, Switching)
+    redraws = np.trace(law.flows) if isinstance(form, Redrawn) else 0.0
+    return float(redraws + (lost if stored else changes.sum()))
+
+
+def _most_jumps(evidence: Evidence, stored: bool) -> float:
+    """A bound on their mean number in one run."""
+    theory = evidence.theory
+    rate_hz = theory.plan.sample_rate_hz
+    total = 0.0
+    for segment in theory.segments:
+        plan = segment.plans[0]
+        shown = plan.taps.labelled if stored and not plan.taps.labels else None
+        forms = {chain_key(form): form for tap in segment.forms for _, form in state_forms(tap)}
+        step_m = plan.speed_mps / rate_hz
+        rates = (
+            _abrupt_per_m(form, step_m, bool(shown and key == chain_key(shown)))
+            for key, form in forms.items()
+        )
+        total += segment.share * evidence.expected.survey.samples * step_m * sum(rates)
+    gaps_s = np.diff([start_s for start_s, _ in theory.plan.elevation_steps])
+    total += sum(
+        a.first_state != b.first_state for (_, a), (_, b) in itertools.pairwise(theory.plan.steps)
+    )
+    return total + np.count_nonzero(np.minimum(gaps_s / 60, 0.25) * rate_hz < _ABRUPT)
+
+
+def _count(
+    statistic: str, at: str, count: float, mean: float, most: float, **more: Any
+) -> Prediction:
+    return Prediction(
+        statistic,
+        at,
+        mean,
+        Estimate(np.array(count), np.array(0)),
+        (0, most),
+        weight=1e-3,
+        limits=(0, math.inf),
+        **more,
+    )
+
+
+def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    if not evidence.expected.survey.shows_jumps:
+        yield _count("jumps", "", 0, 0, math.inf, skip_reason=UNRESOLVED)
+        return
+    stored = evidence.state_order is not None
+    mean = evidence.seeds * evidence.expected.kept(
+        ("jumps", stored), lambda: _most_jumps(evidence, stored)
+    )
+    jumps = np.concatenate([np.empty(0, int), *(p for r in evidence.records for p in r.jumps)])
+    # Lengths with long tails make the number of changes vary far more than Poisson's would.
+    most = 3 * mean + 6 * math.sqrt(mean) + 1 if mean > 1e-4 else 0
+    yield _count("jumps", "outside changes of state" * stored, jumps.size, mean, most)
+    if not (most and jumps.size):
+        return
+    aligned = np.array([np.count_nonzero(jumps % size == 0) for size in _BLOCKS])
+    by_chance = jumps.size / np.array(_BLOCKS)
+    limits = np.maximum(np.ceil(pdtrik(1 - 1e-6, by_chance)), 1)
+    n = int(np.argmax(aligned / limits + 1e-9 * np.arange(limits.size) * (aligned > 0)))
+    yield _count(
+        "jumps", f"at multiples of {_BLOCKS[n]} samples", aligned[n], by_chance[n], limits[n]
+    )

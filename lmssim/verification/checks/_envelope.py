@@ -1,0 +1,226 @@
+"""What theory predicts of a measurement's envelope, Doppler and taps."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lmssim.estimation._batch_means import Estimate
+from lmssim._plan.spectra.directions import ClarkeSpectrum
+from lmssim.theory._autocorrelation import steady_correlation
+from lmssim.units import NEPERS_PER_DB, Floats, amplitude
+from lmssim.verification._evidence import Evidence
+from lmssim.verification._expectations import lognormal_spread
+from lmssim.verification._measure import SNR_DB
+from lmssim.verification._resolution import DOPPLER, LEVEL
+from lmssim.verification._t_test import KEY, TOO_FEW, UNRESOLVED, Prediction
+
+# A level is unresolved if sampling misses more than this share of its crossings.
+_MOST_MISSED = 0.05
+_FEWEST_FADES = 100
+
+
+def scaled(value: float, rate: float, sizes: Floats) -> Floats:
+    """The response of a statistic that an error multiplies."""
+    return value * np.exp(rate * sizes)
+
+
+def _shifted_cdf(cdf: float, per_db: float, error_db: Floats) -> Floats:
+    """On the scale of the odds, a CDF is nearly straight in dB."""
+    return expit(logit(cdf) - error_db.clip(-3, 3) * per_db / (cdf * (1 - cdf) + 1e-300))
+
+
+def envelope_predictions(evidence: Evidence, floor_db: float) -> Iterator[Prediction]:
+    """At the tested levels above a recording's floor."""
+    theory = evidence.theory
+    expected = evidence.expected
+    levels_db = expected.tested_db
+    found = evidence.found
+    radii = amplitude(levels_db)
+    where = found.envelope.levels_db.searchsorted(levels_db)
+    curves = expected.curves
+    pdf, cdf, lcr_hz = curves
+    tail = np.minimum(cdf, 1 - cdf)
+    thinning = expected.thinning
+    slow = expected.slow_errors / math.sqrt(evidence.seeds)
+    errors = 3 * theory.mixture.errors(radii) + evidence.slack * np.array([tail, lcr_hz])
+    allowed = curves[1:] + thinning[:, 1:] + [-errors, errors]
+    allowed = np.clip(allowed, 0, np.array([[1], [np.inf]]))
+    full = found.full.crossings[where]
+    half = found.half.crossings[where]
+    # Missed fades go as the square of the sample period, so half the rate misses four times as
+    # many. Under selection a fade ends in a corner, and then they go as the period itself.
+    extra = 1 if theory.bundle.combining == "selection" else 3
+    missed = (np.maximum(full - half, 0) + 2 * np.sqrt(np.abs(full - half))) / np.maximum(
+        extra * full, 1
+    )
+    per_fade = lcr_hz / found.envelope.sample_rate_hz / np.maximum(tail, 1e-300)
+    missed = np.maximum(missed, 0.3 * np.minimum(per_fade, 10) ** 2)
+    estimates = [evidence.estimate(found.envelope, name) for name in ("cdf", "lcr_hz", "afd_s")]
+    rows: list[list[Prediction]] = [[], [], []]
+    for n, level in enumerate(levels_db):
+        if level <= floor_db:
+            continue
+        share, rate, duration = (Estimate(e.value[where[n]], e.error[where[n]]) for e in estimates)
+        at = f"{level:g} dB"
+        fades = lcr_hz[n] * evidence.duration_s
+        if not expected.memory.span_s and not evidence.drifts:
+            rows[0].append(
+                Prediction("CDF", at, cdf[n], share, (cdf[n] - 1e-9, cdf[n] + 1e-9), limits=(0, 1))
+            )
+            continue
+        events = min(fades, tail[n] * found.envelope.samples)
+        seen = min(found.envelope.crossings[where[n]], events)
+        # With few fades seen, only the independent samples that should have been in one can tell.
+        rare = events < _FEWEST_FADES or (
+            seen < _FEWEST_FADES / 4 and tail[n] * evidence.units < 20
+        )
+        skip_reason = TOO_FEW if rare else None
+        least = 1 / math.sqrt(max(events, 1))
+        (low, slowest), (high, fastest) = allowed[..., n]
+        rare_events = partial(Prediction, at=at, counted=True)
+        rows[0].append(
+            rare_events(
+                "CDF",
+                theory=cdf[n],
+                found=share,
+                allowed=(low, high),
+                scale="odds",
+                least_error=max(least, slow[0, n] / (1 - tail[n])),
+                skip_reason=skip_reason,
+                responses={LEVEL: partial(_shifted_cdf, cdf[n], pdf[n] * radii[n] * NEPERS_PER_DB)},
+            )
+        )
+        if rare and 0.3 * per_fade[n] ** 2 > _MOST_MISSED:
+            # More samples at this rate would not help.
+            skip_reason = UNRESOLVED
+            slowest = 1e-300
+            fastest = math.inf
+            high = math.inf
+        elif missed[n] > _MOST_MISSED:
+            skip_reason = skip_reason or UNRESOLVED
+            slowest = 0
+        slowest *= max(1 - 1.5 * missed[n], 0)
+        rare_events = partial(rare_events, scale="log", skip_reason=skip_reason)
+        follows_doppler = expected.survey.scatters and not (skip_reason or expected.survey.turns)
+        rows[1].append(
+            rare_events(
+                "LCR, Hz",
+                theory=lcr_hz[n],
+                found=rate,
+                allowed=(slowest, fastest),
+                least_error=max(least, slow[1, n]),
+                responses={DOPPLER: partial(scaled, lcr_hz[n], 1)} if follows_doppler else {},
+            )
+        )
+        if lcr_hz[n] > 1e-200:
+            rows[2].append(
+                rare_events(
+                    "AFD, s",
+                    theory=cdf[n] / lcr_hz[n],
+                    found=duration,
+                    allowed=(low / fastest, high / slowest if slowest else math.inf),
+                    least_error=max(least, *slow[:, n]),
+                )
+            )
+    yield from (prediction for row in rows for prediction in row)
+
+
+def power_error(evidence: Evidence, tap: int | None = None) -> float:
+    """A floor on the relative error of a mean power, whose rare peaks most runs do not show."""
+
+    def spread() -> float:
+        if tap is None:
+            return evidence.expected.power_spread
+        mixture = evidence.theory.each_tap[tap].rough_mixture
+        return lognormal_spread(*mixture.quantile_db(np.array([0.5, 0.999]), tolerance_db=0.05))
+
+    return evidence.expected.kept(("spread", tap), spread) / math.sqrt(max(evidence.units, 1e-9))
+
+
+def near(evidence: Evidence, theory: float, share: float = 0.0) -> tuple[float, float]:
+    """The sampled components' own error is below 1 / sqrt(points) in any mean."""
+    share += evidence.slack + 1 / (4 * evidence.theory.plan.sinusoids)
+    return theory - share * abs(theory), theory + share * abs(theory)
+
+
+def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    theory = evidence.theory
+    expected = evidence.expected
+    envelope = evidence.found.envelope
+    snr = 10 ** (SNR_DB / 10)
+
+    def prediction(
+        name: str, at: str, value: float, found: Estimate, of_envelope: Any, **more: Any
+    ) -> Prediction:
+        slow = expected.kept(name, lambda: expected.literal.slow_error(of_envelope))
+        least = max(slow / math.sqrt(evidence.seeds), more.pop("least", 0))
+        if evidence.drifts and slow:
+            # Between the batches of a pass lies its trend, and between literal runs only chance.
+            found = Estimate(found.value, 0 * found.error)
+            least *= 1.1
+            more["degrees"] = expected.literal.runs - 1
+        return Prediction(name, at, value, found, near(evidence, value), "log", least, **more)
+
+    power = theory.mixture.mean_power
+    level, error = evidence.estimate(envelope, "mean_power_db")
+    found = Estimate(10 ** (level / 10), 10 ** (level / 10) * error * 2 * NEPERS_PER_DB)
+    # With states, the spread of the levels says little of their peaks.
+    by_runs = expected.survey.slow and expected.survey.sojourn_m
+    yield prediction(
+        "mean power",
+        "",
+        power,
+        found,
+        np.square,
+        least=0 if by_runs else power_error(evidence),
+        responses={LEVEL: partial(scaled, power, 2 * NEPERS_PER_DB)},
+        weight=KEY,
+    )
+    capacity = expected.kept("capacity", lambda: float(theory.ergodic_capacity(SNR_DB)))
+    found = evidence.estimate(envelope, "ergodic_capacity", SNR_DB)
+    at = f"SNR {SNR_DB:g} dB"
+    yield prediction("capacity, bit/s/Hz", at, capacity, found, lambda r: np.log1p(snr * r**2))
+
+
+def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    """Where it has a closed form. The satellite's Doppler is taken out, which tests that too."""
+    theory = evidence.theory
+    estimator = evidence.found.correlation
+    plan = theory.plan
+    lags_s = estimator.lags_s
+    if not plan.max_doppler_hz or not estimator.samples > 8 * estimator.lags[-1]:
+        return
+    power = theory.mixture.mean_power or 1
+    # Each row has an error of one size in the scatter's Doppler.
+    errors = np.sinh(np.linspace(-4, 4, 41)) * 0.015
+    exact = evidence.expected.kept(
+        "autocorrelation",
+        lambda: steady_correlation(theory.segments[0], lags_s, np.exp(errors)[:, None]),
+    )
+    if exact is None:
+        return
+    found = evidence.estimate(estimator, "normalized")
+    least = power_error(evidence)
+    # Beyond about a seventh as many cycles as sinusoids, their sum leaves the ideal correlation.
+    clarke = all(isinstance(g.spectrum, ClarkeSpectrum) for g in plan.scatter)
+    far = lags_s * plan.max_doppler_hz > plan.sinusoids / (7 if clarke and not plan.element else 40)
+    stray = 3 * far * theory.spectrum.scatter_power / power / plan.sinusoids**0.5
+    rooms = evidence.slack + 1 / plan.sinusoids + stray
+    for part, n in [*((0, n) for n in range(1, lags_s.size)), (1, 1)]:
+        values = (np.imag if part else np.real)(exact[:, n]) / power
+        value = values[errors.size // 2]
+        response = partial(np.interp, xp=errors, fp=values)
+        yield Prediction(
+            f"autocorrelation, {('real', 'imaginary')[part]}",
+            f"{lags_s[n]:.3g} s",
+            value,
+            Estimate(found.value[part, n], found.error[part, n]),
+            (value - rooms[n], value + rooms[n]),
+            least_error=0.5 * least * abs(value * (1 - abs(value))),
+            responses={DOPPLER: response} if evidence.expected.survey.scatters else {},
+            limits=(-1, 1),
+        )

@@ -1,0 +1,255 @@
+"""The checks of all entries of a matrix together, and those of a channel of rays.
+
+Their theory is literal runs. Twenty rays to a cluster are too few to be Gaussian, and each seed
+pairs their angles afresh, so a channel of rays is held against such runs alone.
+"""
+
+import cmath
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lmssim._parallel import mapped
+from lmssim.estimation._batch_means import Estimate
+from lmssim.estimation._matrices import capacities, correlations
+from lmssim.theory.reference._processes import phasors
+from lmssim.theory.reference._runs import LiteralRuns
+from lmssim.units import Floats, power
+from lmssim.verification._evidence import Evidence
+from lmssim.verification._expectations import Expectations
+from lmssim.verification.checks._reference import against_runs
+from lmssim.verification._measure import SNR_DB, Record
+from lmssim.verification.checks._envelope import scaled
+from lmssim.verification._resolution import CORRELATION, DOPPLER, ISOLATION
+from lmssim.verification._t_test import KEY, TOO_FEW, Prediction
+
+_CAPACITY = "matrix capacity, bit/s/Hz"
+# An entry that is this far below the others is lost in rounding.
+_FLOOR = 1e-6
+# With more entries than this, the correlations are checked end by end.
+_MOST_PAIRED = 4
+_PARTS = "real", "imaginary"
+_SHARES = (0.01, 0.1, 0.5, 0.9)
+
+Features = dict[str, Any]
+
+
+def _db(powers: Any) -> Any:
+    return 10 * np.log10(powers + 1e-30)
+
+
+def _correlation(gains: Any, floors: Floats) -> Any:
+    """The strongest samples are scaled down, so that a few jumps or peaks cannot decide it."""
+    sizes = np.sum(np.abs(gains) ** 2, axis=1) + 1e-30
+    weights = np.minimum(np.quantile(sizes, 0.99) / sizes, 1)
+    covariance = (gains.T * weights) @ gains.conj()
+    return correlations(covariance + (weights @ floors + 1e-30) * np.eye(len(covariance)))
+
+
+def _matrix_features(pairs: Any, shape: tuple[int, ...], entry: int) -> Features:
+    """`pairs` is (2, samples, entries), as the strongest wave sees them."""
+    floors = _FLOOR * np.mean(np.abs(pairs[0]) ** 2, axis=1)
+    features: Features = {}
+    for name, gains in (("level", pairs[0]), ("change", pairs[1] - pairs[0])):
+        levels_db = _db(np.abs(gains) ** 2 + floors[:, None])
+        means_db = levels_db.mean(axis=0)
+        features[name] = means_db - means_db[entry]
+        features[f"{name} correlation"] = _correlation(gains, floors)
+        features[f"{name} spread"] = (levels_db - means_db).std(axis=1).mean()
+    rates = capacities(
+        pairs[0, : 4096 if shape[0] * shape[1] > 16 else None].reshape(-1, *shape), power([SNR_DB])
+    )
+    return features | {"ergodic": rates.mean(), "outage": np.quantile(rates, 0.1)}
+
+
+def _ray_features(pairs: Any, entry: int, lag_s: float) -> Features:
+    mean_power = np.mean(np.abs(pairs) ** 2) + 1e-30
+    change = np.mean(np.abs(pairs[1] - pairs[0]) ** 2) / mean_power
+    turn = np.mean(pairs[1] * pairs[0].conj()) / mean_power
+    levels_db = _db(np.abs(pairs[0, :, entry]) ** 2)
+    return {
+        "power": _db(mean_power),
+        "quantiles": np.quantile(levels_db, _SHARES),
+        "rms": math.sqrt(change) / (math.tau * lag_s),
+        "mean": cmath.phase(turn) / (math.tau * lag_s),
+        "spread": math.sqrt(max(2 * (1 - abs(turn)), 0)) / (math.tau * lag_s),
+    }
+
+
+def _features(pairs: Any, expected: Expectations, entry: int) -> Features:
+    """`pairs` have neither the satellite's Doppler nor its loss."""
+    survey = expected.survey
+    pairs = pairs.astype(complex) if survey.has_phase else np.abs(pairs).astype(complex)
+    features: Features = {}
+    if survey.plan.has_rays:
+        features |= _ray_features(pairs, entry, survey.stride / survey.plan.sample_rate_hz)
+    if survey.entries > 1:
+        if wave := survey.wave_curve(survey.theory.factors):
+            pairs = pairs * phasors(-wave.at(survey.times_s(survey.matrix_pairs)))[..., None]
+        features |= _matrix_features(pairs, expected.whole.matrix_shape, entry)
+    return features
+
+
+def _stacked(each: Sequence[Features]) -> Features:
+    return {name: np.array([one[name] for one in each]) for name in each[0]}
+
+
+def _literal_features(expected: Expectations, entry: int) -> Features:
+    survey = expected.survey
+    runs = expected.literal.runs
+    times_s = survey.times_s(survey.matrix_pairs)
+    literal = LiteralRuns(expected.whole, runs, survey.spans[-1, 1] / survey.plan.sample_rate_hz)
+    factors = np.array(survey.theory.factors)
+    rows = np.diag(factors) if survey.plan.has_rays else factors[None]
+
+    def one(run: int) -> Features:
+        taps = literal.links(times_s.T, np.array(run), rows.tolist())
+        powers_db = _db(np.mean(np.abs(taps[entry]) ** 2, axis=(1, 2)))
+        return _features(taps.sum(axis=1).T, expected, entry) | {"taps": powers_db}
+
+    return _stacked(mapped(one, range(runs), expected.literal.threads))
+
+
+def _found_features(expected: Expectations, record: Record, entry: int) -> Features:
+    survey = expected.survey
+    samples = survey.matrix_pairs
+    pairs = np.concatenate(record.matrices)[survey.matrix_wanted.searchsorted(samples)]
+    undone: Any = 1 / survey.satellite_gain(samples)
+    if shift := survey.plan.geometry.shift_cycles:
+        undone = undone * phasors(-shift.at(survey.times_s(samples)))
+    return _features(pairs * undone[..., None], expected, entry)
+
+
+def _widened(prediction: Prediction, factor: float) -> Prediction:
+    return replace(
+        prediction, found=Estimate(prediction.found.value, factor * prediction.found.error)
+    )
+
+
+def _with_response(predictions: list[Prediction], kind: str) -> list[Prediction]:
+    """The resolution is that of the least certain of them."""
+    if predictions:
+        n = int(np.argmax([prediction.standard_error for prediction in predictions]))
+        worst = predictions[n]
+        predictions[n] = replace(worst, responses={kind: partial(np.add, worst.theory)})
+    return predictions
+
+
+def _named_pairs(shape: tuple[int, ...]) -> Iterator[tuple[str, Callable[[Any], Any]]]:
+    """What takes correlation matrices, along the last two axes, to each checked value."""
+    names = [f"({r},{t})" for r, t in np.ndindex(shape)]
+    places = np.arange(len(names)).reshape(shape)
+
+    def mean_of(first: Any, second: Any, matrices: Any) -> Any:
+        return matrices[..., first, second].mean(axis=-1)
+
+    if len(names) <= _MOST_PAIRED:
+        for i, k in itertools.combinations(range(len(names)), 2):
+            yield f"{names[i]} and {names[k]}", partial(mean_of, [i], [k])
+        return
+    for end, rows in (("receive", places), ("transmit", places.T)):
+        for n in range(1, len(rows)):
+            yield f"{end} 0 and {n}", partial(mean_of, rows[0], rows[n])
+
+
+def _correlation_predictions(
+    evidence: Evidence, runs: Features, found: Features, name: str
+) -> Iterator[Prediction]:
+    survey = evidence.expected.survey
+    shape = evidence.expected.whole.matrix_shape
+    key = f"{name} correlation"
+    title = "correlation" if name == "level" else "correlation of the changes"
+    # The more entries, the nearer their sinusoids' frequencies, and the longer they stay alike.
+    crowding = 1 if survey.plan.has_rays else 1.15 * math.sqrt(max(survey.entries / 4, 1))
+    common: dict[str, Any] = {"room": 0.002 + 0.5 / survey.plan.sinusoids, "limits": (-1, 1)}
+    for part, take in zip(_PARTS, (np.real, np.imag), strict=True):
+        each = (
+            against_runs(
+                evidence,
+                f"{title}, {part}",
+                at,
+                take(pick(runs[key])),
+                take(pick(found[key])),
+                **common,
+            )
+            for at, pick in _named_pairs(shape)
+        )
+        predictions = [_widened(prediction, crowding) for prediction in each]
+        sharpest = name == "change" and part == "real" and survey.scatters
+        yield from _with_response(predictions, CORRELATION) if sharpest else predictions
+    if survey.entries > _MOST_PAIRED:
+        centre = runs[key].mean(axis=0)
+        usual = np.abs(runs[key] - centre).max(axis=(1, 2))
+        largest = Estimate(np.abs(found[key] - centre).max(axis=(1, 2)).mean(), np.array(0))
+        most = 0.005 + 1.5 * crowding * usual.max()
+        yield Prediction(title, "largest error", usual.mean(), largest, (0, most), weight=1e-3)
+
+
+def _entry_predictions(evidence: Evidence, runs: Features, found: Features) -> Iterator[Prediction]:
+    survey = evidence.expected.survey
+    shape = evidence.expected.whole.matrix_shape
+    own = evidence.found.request.source.entry
+    names = [f"({r},{t})" for r, t in np.ndindex(shape)]
+    room_db = 0.01 + 8 / survey.plan.sinusoids
+    check = partial(against_runs, evidence, responses={})
+    for name in ("level", "change"):
+        title = f"{name} over that of {names[own]}, dB"
+        predictions = [
+            check(title, at, runs[name][:, n], found[name][:, n], room_db)
+            for n, at in enumerate(names)
+            if n != own
+        ]
+        yield from _with_response(predictions, ISOLATION) if name == "level" else predictions
+        key = f"{name} spread"
+        yield check(f"spread of the entries' {name}s, dB", "", runs[key], found[key], room_db)
+        yield from _correlation_predictions(evidence, runs, found, name)
+    for key, at in (("ergodic", f"SNR {SNR_DB:g} dB"), ("outage", "10 % outage")):
+        room = (0.002 + 1 / survey.plan.sinusoids) * runs[key].mean()
+        yield check(_CAPACITY, at, runs[key], found[key], room)
+
+
+def _ray_predictions(evidence: Evidence, runs: Features, found: Features) -> Iterator[Prediction]:
+    survey = evidence.expected.survey
+    request = evidence.found.request
+    check = partial(against_runs, evidence)
+    yield check("mean power, dB", "", runs["power"], found["power"], 0.02, weight=KEY)
+    for n, share in enumerate(_SHARES):
+        due, seen = (features["quantiles"][:, n] for features in (runs, found))
+        yield check("level, dB", f"{100 * share:g} %", due, seen, 0.05)
+    room_hz = 0.002 * survey.plan.max_doppler_hz
+    resolved = {} if survey.per_cycle >= 4 else {"skip_reason": TOO_FEW}
+    for key, name in (
+        ("rms", "RMS Doppler"),
+        ("mean", "mean Doppler"),
+        ("spread", "Doppler spread"),
+    ):
+        responses = {DOPPLER: partial(scaled, runs[key].mean(), 1)}
+        yield check(
+            f"{name}, Hz", "", runs[key], found[key], room_hz, responses=responses, **resolved
+        )
+    delays_s = request.source.delays_s
+    if request.tap is None and delays_s is not None and delays_s.size == runs["taps"].shape[1]:
+        powers_db = _db(evidence.found.taps.powers)
+        steady = not (survey.plan.geometry.gain or evidence.seeds > 1)
+        for n, delay_s in enumerate(delays_s if steady else ()):
+            at = f"{delay_s:.4g} s"
+            yield check("tap power, dB", at, runs["taps"][:, n], powers_db[[n]], 0.05, responses={})
+
+
+def matrix_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    expected = evidence.expected
+    survey = expected.survey
+    if survey.matrix_pairs.shape[1] < 2:
+        return
+    entry = evidence.found.request.source.entry
+    runs = expected.kept("matrix", lambda: _literal_features(expected, entry))
+    found = _stacked([_found_features(expected, record, entry) for record in evidence.records])
+    if survey.plan.has_rays:
+        yield from _ray_predictions(evidence, runs, found)
+    if survey.entries > 1:
+        yield from _entry_predictions(evidence, runs, found)
