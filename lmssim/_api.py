@@ -1,5 +1,38 @@
 """The public names. Whatever is not listed here may change in any release."""
 
+from lmssim._models.delay_lines.echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
+from lmssim._models.delay_lines.profiles import Dlr, NtnTdl, Sui
+from lmssim._models.delay_lines.tdl import Tap, Tdl
+from lmssim._models.envelopes.gaussian import (
+    GeneralizedRiceLognormal,
+    Hwang,
+    Lognormal,
+    Loo,
+    Patzold,
+    Rayleigh,
+    Rice,
+    RiceLognormal,
+    ShadowedRice,
+    Suzuki,
+)
+from lmssim._models.envelopes.hoyt import ExtendedHoyt, Hoyt, LognormalHoyt
+from lmssim._models.envelopes.nakagami import Nakagami, NakagamiLognormal, PocaLognormal
+from lmssim._models.geometric.building import Building
+from lmssim._models.geometric.ntn_cdl import NtnCdl
+from lmssim._models.states.by_elevation import (
+    Abdi,
+    CorazzaVatalaro,
+    Fontan,
+    NtnLineOfSight,
+    RoadsideBuildings,
+)
+from lmssim._models.states.framed import Karasawa, Scalise, VuceticDu
+from lmssim._models.states.markov import Markov, MarkovState, SemiMarkov, SemiMarkovState
+from lmssim._models.states.named import BartsStutzman, BratenTjelta, Hase, Lutz, Wakana
+from lmssim._models.states.ntn import Ntn
+from lmssim._models.states.p681 import ItuP681, P681Parameters, P681State, p681_parameters
+from lmssim._models.states.redrawn_loo import Milojevic, RedrawnState
+from lmssim._models.states.zones import Zone, Zones
 from lmssim._publishing import publish
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
@@ -19,21 +52,6 @@ from lmssim.io._load import load
 from lmssim.io._scenario_files import scenarios, to_toml
 from lmssim.io._trace import Trace, open_trace
 from lmssim.io.recordings._recording import Recording, open_recording
-from lmssim._models.geometric.building import Building
-from lmssim._models.states.by_elevation import (
-    Abdi,
-    CorazzaVatalaro,
-    Fontan,
-    NtnLineOfSight,
-    RoadsideBuildings,
-)
-from lmssim._models.delay_lines.echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
-from lmssim._models.states.framed import Karasawa, Scalise, VuceticDu
-from lmssim._models.states.ntn import Ntn
-from lmssim._models.geometric.ntn_cdl import NtnCdl
-from lmssim._models.states.p681 import ItuP681, P681Parameters, P681State, p681_parameters
-from lmssim._models.states.named import BartsStutzman, BratenTjelta, Hase, Lutz, Wakana
-from lmssim._models.delay_lines.profiles import Dlr, NtnTdl, Sui
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.propagation._rays import Rays
 from lmssim.scenario._antenna import Antenna
@@ -46,21 +64,7 @@ from lmssim.scenario._atmosphere import (
 from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import AntennaBranch, Diversity, SatelliteBranch
 from lmssim.scenario._elements import Element, TerminalPattern
-from lmssim._models.envelopes.gaussian import (
-    GeneralizedRiceLognormal,
-    Hwang,
-    Lognormal,
-    Loo,
-    Patzold,
-    Rayleigh,
-    Rice,
-    RiceLognormal,
-    ShadowedRice,
-    Suzuki,
-)
 from lmssim.scenario._given_states import Replay
-from lmssim._models.envelopes.hoyt import ExtendedHoyt, Hoyt, LognormalHoyt
-from lmssim._models.states.markov import Markov, MarkovState, SemiMarkov, SemiMarkovState
 from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._model import Model
 from lmssim.scenario._motion import (
@@ -71,8 +75,6 @@ from lmssim.scenario._motion import (
     TleOrbit,
     WalkerConstellation,
 )
-from lmssim._models.envelopes.nakagami import Nakagami, NakagamiLognormal, PocaLognormal
-from lmssim._models.states.redrawn_loo import Milojevic, RedrawnState
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._shadowing import Shadowing
@@ -82,8 +84,6 @@ from lmssim.scenario._state_durations import (
     LognormalLength,
     PowerLawLength,
 )
-from lmssim._models.delay_lines.tdl import Tap, Tdl
-from lmssim._models.states.zones import Zone, Zones
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.verification._t_test import Check
 from lmssim.verification._verification import Verification

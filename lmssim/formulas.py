@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lmssim import _checks
-from lmssim.errors import InputError
 from lmssim._models.states.p681 import P681Parameters, P681State
+from lmssim._plan.spectra.directions import ParsonsSpectrum
+from lmssim.errors import InputError
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._scattering import Scattering
-from lmssim._plan.spectra.directions import ParsonsSpectrum
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude, power
 
 __all__ = [

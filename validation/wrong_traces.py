@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import lmssim
-from lmssim.planning._resolve import resolve
 from lmssim._plan.form import ShadowingProcess
+from lmssim.planning._resolve import resolve
 from lmssim.scenario._state_durations import Length
 from lmssim.synthesis._generator import Generator
 

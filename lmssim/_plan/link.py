@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmssim.scenario._antenna import Antenna
 from lmssim._plan.caution import Caution, Concern
 from lmssim._plan.form import Gaussian, Taps, scatter_processes
 from lmssim._plan.impairments import Impairment
 from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim.scenario._antenna import Antenna
 from lmssim.units import Floats, Integers
 
 MAX_SAMPLES = 2**52

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from lmssim._plan.link import Bundle
 from lmssim.errors import InputError
 from lmssim.planning._budget import link_budgets
-from lmssim._plan.link import Bundle
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, Gains, amplitude, level_db
 

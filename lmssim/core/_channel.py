@@ -15,6 +15,7 @@ from lmssim import _checks
 from lmssim._display import summary_html
 from lmssim._jit import aligned_empty
 from lmssim._parallel import windows
+from lmssim._plan.link import MAX_SAMPLES
 from lmssim.core._channel_geometry import ChannelGeometry, past_the_end
 from lmssim.core._snr import SnrMeter
 from lmssim.errors import InputError
@@ -22,7 +23,6 @@ from lmssim.io._labelled import labelled
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning.notes._warnings import OF_CHANNEL, muted, warn
-from lmssim._plan.link import MAX_SAMPLES
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
 from lmssim.units import Floats, Gains, States

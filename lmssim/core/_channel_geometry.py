@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim.errors import InputError
 from lmssim._plan.link import MAX_SAMPLES, LinkPlan
+from lmssim.errors import InputError
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 

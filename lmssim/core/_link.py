@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from lmssim import _checks
 from lmssim._display import summary_html
 from lmssim._jit import aligned_empty
+from lmssim._plan.caution import Concern
+from lmssim._plan.link import MAX_SAMPLES
 from lmssim.core._budget_noise import BudgetNoise
 from lmssim.core._channel import Channel
 from lmssim.core._channel_geometry import past_the_end
@@ -17,13 +19,18 @@ from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning.notes._warnings import muted, warn
-from lmssim._plan.caution import Concern
-from lmssim._plan.link import MAX_SAMPLES
 from lmssim.scenario._scenario import kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
-from lmssim.synthesis.waveform._noise import Noise
 from lmssim.synthesis._satellite_doppler import follow
-from lmssim.synthesis.waveform._tapped_delay_line import LAGS, LATENCY, TILE, filters, multiply, pass_through
+from lmssim.synthesis.waveform._noise import Noise
+from lmssim.synthesis.waveform._tapped_delay_line import (
+    LAGS,
+    LATENCY,
+    TILE,
+    filters,
+    multiply,
+    pass_through,
+)
 from lmssim.units import Gains
 
 MAX_DELAY_SAMPLES = 1 << 26

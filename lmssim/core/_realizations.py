@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
+from lmssim._plan.link import MAX_SAMPLES
 from lmssim.core._channel_geometry import past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning.notes._warnings import OF_CHANNEL, warn_about
-from lmssim._plan.link import MAX_SAMPLES
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import combined
 from lmssim.synthesis.realizations._realizations import Realizer

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lmssim._plan.link import RayTracks
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import bundle_of
-from lmssim._plan.link import RayTracks
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import combined
 from lmssim.units import Floats, Gains, power

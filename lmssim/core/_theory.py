@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
 from lmssim._display import frame, summary_html
+from lmssim._plan.spectra.directions import RaisedSpectrum
 from lmssim.core._theory_of_delays import TheoryOfDelays
 from lmssim.core._theory_of_states import TheoryOfStates
 from lmssim.errors import InputError, LmssimWarning
@@ -22,7 +23,6 @@ from lmssim.planning._resolve import bundle_of, entry_index, resolve
 from lmssim.planning.notes._warnings import muted, warn_about
 from lmssim.scenario._atmosphere import IonosphericScintillation
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
-from lmssim._plan.spectra.directions import RaisedSpectrum
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._matrices import MatrixTheory
 from lmssim.theory._nonstationary import theory_class

@@ -8,12 +8,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from lmssim._parallel import windows
+from lmssim._plan.form import ShadowingProcess
 from lmssim.core._sample_source import Source
 from lmssim.errors import InputError
 from lmssim.estimation._fading_rate import correlation_length, cycle_samples
 from lmssim.fitting._envelope import Histogram
 from lmssim.fitting._offset import Tuning, tuning_of, turned_back
-from lmssim._plan.form import ShadowingProcess
 from lmssim.theory._shadowing import shadowing_correlation
 from lmssim.units import Floats, Gains, level_db
 

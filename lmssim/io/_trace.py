@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lmssim import _checks, _models  # noqa: F401 (a stored scenario may name any kind)
 from lmssim._display import summary_html
 from lmssim._parallel import windows
+from lmssim._plan.link import RAY_DELAY
 from lmssim.errors import InputError, TraceError
 from lmssim.io import _checksums as checksums
 from lmssim.io._hdf5 import open_hdf5, own_member
@@ -20,7 +21,6 @@ from lmssim.io._labelled import labelled
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
 from lmssim.planning.notes._warnings import warn
-from lmssim._plan.link import RAY_DELAY
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.units import Floats, Gains, States
 

@@ -21,6 +21,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from lmssim._plan.link import RAY_DELAY
 from lmssim.errors import TraceError
 from lmssim.io import _checksums as checksums
 from lmssim.io._atomic_write import partial_of
@@ -28,7 +29,6 @@ from lmssim.io._locks import HeldFile, InUse
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._temporary import clear_abandoned
 from lmssim.io._trace import Damage, Trace
-from lmssim._plan.link import RAY_DELAY
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 

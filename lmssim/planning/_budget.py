@@ -7,11 +7,11 @@ from itertools import cycle
 
 import numpy as np
 
+from lmssim._plan.caution import Caution
+from lmssim._plan.link import Bundle, Curve, LinkPlan
 from lmssim.errors import InputError
 from lmssim.propagation._losses import free_space_loss_db
 from lmssim.propagation._orbits import slant_range_m, zenith_range_m
-from lmssim._plan.caution import Caution
-from lmssim._plan.link import Bundle, Curve, LinkPlan
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, amplitude
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.scenario._base import Description
 from lmssim._plan.form import Fading, Form, Taps
 from lmssim._plan.link import Geometry, LinkPlan
+from lmssim.scenario._base import Description
 from lmssim.units import Floats
 
 _ELEVATION_STEP_DEG = 0.5

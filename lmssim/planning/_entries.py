@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.errors import ScenarioError
-from lmssim.planning._matrix_laws import RayPorts, cdl_law, mimo_law, polarization_law
-from lmssim.planning._size import check_size
 from lmssim._models.geometric.ntn_cdl import NtnCdl
+from lmssim._models.states.markov import as_tuples
 from lmssim._plan.cross_fades import cross_powers
 from lmssim._plan.form import (
     Chi,
@@ -29,12 +27,14 @@ from lmssim._plan.form import (
     gaussians,
     paths,
 )
-from lmssim._models.states.markov import as_tuples
+from lmssim._plan.link import Bundle, LinkPlan, MatrixLaw
+from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim.errors import ScenarioError
+from lmssim.planning._matrix_laws import RayPorts, cdl_law, mimo_law, polarization_law
+from lmssim.planning._size import check_size
 from lmssim.scenario._matrices import matrix_root
 from lmssim.scenario._model import PastTheZenith
-from lmssim._plan.link import Bundle, LinkPlan, MatrixLaw
 from lmssim.scenario._scenario import Scenario
-from lmssim._plan.spectra.rays import RaySpectrum
 
 MAX_GAINS = 2048
 # An entry that a path does not reach at all keeps it at this amplitude, so its dB stay finite.

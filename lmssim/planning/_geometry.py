@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lmssim._plan.link import Curve, Geometry
 from lmssim.planning._handover import cubics, planned_s, served
 from lmssim.planning._table_pass import table_track
 from lmssim.propagation._orbits import Track, circular_track, tle_track
@@ -19,7 +20,6 @@ from lmssim.scenario._motion import (
     TablePass,
     TleOrbit,
 )
-from lmssim._plan.link import Curve, Geometry
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 

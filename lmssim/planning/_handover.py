@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lmssim._plan.link import Services
 from lmssim.errors import ScenarioError
 from lmssim.propagation._constellations import NO_SATELLITE, ElementSky, Sky, WalkerSky, serving
 from lmssim.propagation._orbits import zenith_range_m
 from lmssim.scenario._motion import Constellation, ManySatellites, WalkerConstellation
-from lmssim._plan.link import Services
 from lmssim.units import Floats
 
 # A constellation is followed for whole hours, and for at most a week.

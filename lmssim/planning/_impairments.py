@@ -5,6 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lmssim._plan.caution import Caution
+from lmssim._plan.impairments import (
+    NORMALS,
+    Impairment,
+    IonosphericFactor,
+    RainFactor,
+    TroposphericFactor,
+    WeatherFactor,
+)
 from lmssim.errors import ScenarioError
 from lmssim.presets._tables import table
 from lmssim.propagation._rain import RainLaw, rain_db, rain_law
@@ -14,15 +23,6 @@ from lmssim.scenario._atmosphere import (
     Rain,
     TroposphericScintillation,
     Weather,
-)
-from lmssim._plan.caution import Caution
-from lmssim._plan.impairments import (
-    NORMALS,
-    Impairment,
-    IonosphericFactor,
-    RainFactor,
-    TroposphericFactor,
-    WeatherFactor,
 )
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats

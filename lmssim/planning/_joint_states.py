@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from lmssim.errors import ScenarioError
+from lmssim._models.states.markov import as_tuples
 from lmssim._plan.chain_statistics import sojourn_shares
 from lmssim._plan.form import Chain, Switching, Taps
-from lmssim._models.states.markov import as_tuples
+from lmssim.errors import ScenarioError
 from lmssim.scenario._state_durations import ExponentialLength, Frames
 from lmssim.units import Floats
 

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmssim.errors import ScenarioError
 from lmssim._models.geometric.ntn_cdl import NtnCdl, cdl_rays
-from lmssim.presets._tables import table
 from lmssim._plan.caution import Caution
+from lmssim._plan.link import LinkPlan, MatrixLaw
+from lmssim._plan.spectra.rays import RAYS
+from lmssim.errors import ScenarioError
+from lmssim.presets._tables import table
 from lmssim.scenario._elements import Element, field_of
 from lmssim.scenario._matrices import (
     Complexes,
@@ -19,9 +21,7 @@ from lmssim.scenario._matrices import (
     correlation_matrix,
     faraday_rad,
 )
-from lmssim._plan.link import LinkPlan, MatrixLaw
 from lmssim.scenario._scenario import Scenario
-from lmssim._plan.spectra.rays import RAYS
 from lmssim.units import Floats
 
 _DEFAULTS = {

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmssim.planning._geometry import curve_of
-from lmssim.propagation._rays import BLEND_RAD, GROUPS, Street, blended_rays
 from lmssim._plan.caution import Caution
 from lmssim._plan.form import Taps
 from lmssim._plan.link import Curve, Geometry, RayTrack, RayTracks
+from lmssim.planning._geometry import curve_of
+from lmssim.propagation._rays import BLEND_RAD, GROUPS, Street, blended_rays
 from lmssim.units import Floats
 
 # The curves have a knot for each such turn of the satellite's direction, within a limit.

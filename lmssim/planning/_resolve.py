@@ -9,6 +9,14 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
+from lmssim._models.delay_lines.tdl import MAX_TAPS
+from lmssim._models.geometric.building import Building, street
+from lmssim._models.states.markov import MAX_STATES
+from lmssim._models.states.zones import Zones, reduce_zone, zone_names
+from lmssim._plan.caution import Caution
+from lmssim._plan.form import Taps, Wave
+from lmssim._plan.link import AntennaElement, Bundle, Curve, Geometry, LinkPlan
+from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import Steps, elevation_steps, holds, on_one_line_together
 from lmssim.planning._entries import bundle_of_entries
@@ -16,23 +24,15 @@ from lmssim.planning._geometry import End, Position, follow_geometry, times_reac
 from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
-from lmssim.planning.notes._link_summary import LinkSummary
-from lmssim.planning.notes._notes import notes_of
 from lmssim.planning._ray_tracks import follow_rays
 from lmssim.planning._size import check_size
-from lmssim._models.geometric.building import Building, street
+from lmssim.planning.notes._link_summary import LinkSummary
+from lmssim.planning.notes._notes import notes_of
 from lmssim.scenario._antenna import Antenna
-from lmssim._plan.caution import Caution
 from lmssim.scenario._diversity import Diversity, SatelliteBranch
-from lmssim._plan.form import Taps, Wave
-from lmssim._models.states.markov import MAX_STATES
 from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation, HasStates
 from lmssim.scenario._motion import ManySatellites
-from lmssim._plan.link import AntennaElement, Bundle, Curve, Geometry, LinkPlan
 from lmssim.scenario._scenario import Scenario
-from lmssim._plan.spectra.directions import AllAzimuths
-from lmssim._models.delay_lines.tdl import MAX_TAPS
-from lmssim._models.states.zones import Zones, reduce_zone, zone_names
 from lmssim.units import Floats, amplitude
 
 _ORIGIN: Position = (0.0, 0.0, 0.0)

@@ -1,7 +1,7 @@
 """The limit on the size of a model."""
 
-from lmssim.errors import ScenarioError
 from lmssim._plan.form import Taps, paths, scatter_processes
+from lmssim.errors import ScenarioError
 
 # Each takes half a kilobyte.
 _MOST_SINUSOIDS = 9_000_000

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lmssim._plan.link import highest_doppler_hz
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._durations import FadeDurations
 from lmssim.estimation._matrices import MatrixStatistics
@@ -17,7 +18,6 @@ from lmssim.report._style import (
     prepared,
     titled,
 )
-from lmssim._plan.link import highest_doppler_hz
 from lmssim.theory._matrices import MatrixTheory
 from lmssim.units import Floats, Gains, States, level_db, power
 from lmssim.verification._verification import Verification

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lmssim._parallel import windows
+from lmssim._plan.link import highest_doppler_hz
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import opened
 from lmssim.core._theory import Theory, scatter_power
@@ -14,7 +15,6 @@ from lmssim.estimation._durations import FadeDurations
 from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots
 from lmssim.report._style import MOST_IN_LEGEND, Pen, plain, plain_decades, titled
-from lmssim._plan.link import highest_doppler_hz
 from lmssim.units import Floats
 
 _SHARES = np.array([1e-4, 0.01, 0.1, 0.5, 0.9, 0.9999])

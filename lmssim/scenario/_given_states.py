@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from lmssim._plan.form import Script
 from lmssim.errors import ScenarioError, _suggest
 from lmssim.scenario._base import Description, KeyProblem, fold_word
-from lmssim._plan.form import Script
 from lmssim.scenario._motion import MAX_ROWS
 from lmssim.scenario._values import LengthM, number
 

@@ -8,17 +8,17 @@ from typing import Annotated, Any, Protocol, Self
 import numpy as np
 from pydantic import SerializeAsAny, model_validator
 
+from lmssim._plan.form import Gaussian, Path, Shadow, ShadowingProcess, Source, Taps, Wave
+from lmssim._plan.spectra.directions import AllAzimuths
+from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim.errors import ScenarioError
 from lmssim.scenario._antenna import Antenna, gain_towards
 from lmssim.scenario._base import Description, KeyProblem, by_kind
 from lmssim.scenario._diversity import Diversity
-from lmssim._plan.form import Gaussian, Path, Shadow, ShadowingProcess, Source, Taps, Wave
 from lmssim.scenario._given_states import Name, Replay, script_of, state_index
 from lmssim.scenario._motion import Route, Satellite
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing, correlation_distance_m
-from lmssim._plan.spectra.spectrum import Spectrum
-from lmssim._plan.spectra.directions import AllAzimuths
 
 DEFAULT_CORRELATION = ("gaussian", 2.0)
 # What is left of a direct wave in an antenna's null, so that its level in dB stays finite.

@@ -8,9 +8,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from lmssim.scenario._antenna import Antenna
-from lmssim.scenario._base import Description, KeyProblem
-from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim._plan.spectra.directions import (
     AllAzimuths,
     AulinSpectrum,
@@ -24,6 +21,9 @@ from lmssim._plan.spectra.shapes import (
     TableSpectrum,
     VonMisesSpectrum,
 )
+from lmssim._plan.spectra.spectrum import Spectrum
+from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._values import AngleDeg, exclude, number, one_of
 
 # Each class takes the keys of its own fields' names.

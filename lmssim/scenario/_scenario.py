@@ -5,6 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lmssim._display import summary_html
+from lmssim._plan.link import MAX_SAMPLES
+from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.errors import ScenarioError
 from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._atmosphere import AnyScintillation, Rain, Weather
@@ -14,10 +16,8 @@ from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
-from lmssim._plan.link import MAX_SAMPLES
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing
-from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.scenario._values import AngleDeg, CarrierHz, Seed, SpeedMps, exclude, number, whole
 from lmssim.units import SPEED_OF_LIGHT_MPS
 

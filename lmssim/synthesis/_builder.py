@@ -27,14 +27,16 @@ from lmssim._plan.form import (
 )
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.spectra.rays import RaySpectrum
-from lmssim.synthesis.states import _path_weights
-from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids
-from lmssim.synthesis.processes._mixing import process_of
-from lmssim.synthesis.processes._nakagami_student import NakagamiScatter, NakagamiShadowing, StudentScatter
 from lmssim.synthesis._path_sum import PathSum, Term
 from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids
+from lmssim.synthesis.processes._mixing import process_of
+from lmssim.synthesis.processes._nakagami_student import (
+    NakagamiScatter,
+    NakagamiShadowing,
+    StudentScatter,
+)
 from lmssim.synthesis.processes._ray_clusters import ray_sinusoids
-from lmssim.synthesis.states._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
 from lmssim.synthesis.processes._shadowing import shadowing_sinusoids
 from lmssim.synthesis.processes._sources import (
     EllipticalScatter,
@@ -45,6 +47,8 @@ from lmssim.synthesis.processes._sources import (
     Signal,
     SteeredWave,
 )
+from lmssim.synthesis.states import _path_weights
+from lmssim.synthesis.states._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
 from lmssim.units import NEPERS_PER_DB, Floats
 
 T = TypeVar("T")

@@ -3,14 +3,14 @@
 import numpy as np
 
 from lmssim._plan.link import LinkPlan
-from lmssim.synthesis.impairments import _atmosphere, _scintillation  # noqa: F401 (they register)
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._elevation_steps import Schedule
-from lmssim.synthesis.impairments._factors import slow_factor
-from lmssim.synthesis.impairments._tap_gain import RayFactor
 from lmssim.synthesis._sampler import BLOCK, Sampler
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
+from lmssim.synthesis.impairments import _atmosphere, _scintillation  # noqa: F401 (they register)
+from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis.impairments._tap_gain import RayFactor
 from lmssim.synthesis.states._semi_markov import SemiMarkovProcess
 from lmssim.units import Floats, Gains, States
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmssim.synthesis.states import _path_weights
 from lmssim.synthesis._sample_grid import SampleGrid
-from lmssim.synthesis.states._semi_markov import Batch, SemiMarkovProcess
 from lmssim.synthesis.processes._sources import PlaneWave, ShadowingSignal, Signal, rendered
+from lmssim.synthesis.states import _path_weights
+from lmssim.synthesis.states._semi_markov import Batch, SemiMarkovProcess
 from lmssim.units import Floats, Gains, Integers, Singles
 
 _NOTHING = np.empty(0, np.float32)

@@ -12,12 +12,12 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim._jit.vectors import LANES
 from lmssim.synthesis._clock import Clock
-from lmssim.synthesis.impairments._factors import SlowFactor
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
-from lmssim.synthesis.processes._sources import Signal
 from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.synthesis._upsampling import BEFORE, POINTS, choose, uses_filter
+from lmssim.synthesis.impairments._factors import SlowFactor
+from lmssim.synthesis.processes._sources import Signal
 from lmssim.units import Gains, Integers
 
 # Points that are rendered at once: few enough for the temporaries to stay in the cache.

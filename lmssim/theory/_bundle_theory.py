@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim.errors import InputError
 from lmssim._plan.form import Chi, Gaussian, paths
 from lmssim._plan.link import Bundle
+from lmssim.errors import InputError
 from lmssim.theory._autocorrelation import PowerSpectrum
 from lmssim.theory._capacity import Measure, band_quantiles
 from lmssim.theory._fixed_geometry import segments

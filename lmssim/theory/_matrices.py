@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from lmssim._plan.form import Elliptical, Fading, Gaussian, ShadowingProcess, Wave, paths
-from lmssim.scenario._matrices import matrix_root
 from lmssim._plan.link import Bundle, MatrixLaw
+from lmssim.scenario._matrices import matrix_root
 from lmssim.theory._fixed_geometry import segments
 from lmssim.theory._gaussian import real_parts, wave_ratio
 from lmssim.theory._mixture import Segment

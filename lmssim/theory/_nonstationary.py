@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim.errors import InputError
 from lmssim._plan.form import Wave, paths
 from lmssim._plan.link import Bundle, LinkPlan, highest_doppler_hz
+from lmssim.errors import InputError
 from lmssim.theory import _rice_formula as rice
 from lmssim.theory._autocorrelation import PowerSpectrum
 from lmssim.theory._bundle_theory import BundleTheory, rates
 from lmssim.theory._capacity import Measure
-from lmssim.theory.reference._runs import LiteralRuns, wave_cycles
 from lmssim.theory._mixture import Mixture, Part
 from lmssim.theory._monte_carlo import MonteCarloComponent
+from lmssim.theory.reference._runs import LiteralRuns, wave_cycles
 from lmssim.units import Floats, Gains, power
 
 _INSTANTS = 1 << 17

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim.errors import InputError
 from lmssim._plan.form import Taps
 from lmssim._plan.link import LinkPlan
+from lmssim.errors import InputError
 from lmssim.theory._fixed_geometry import within
 from lmssim.theory._mixture import Segment
 from lmssim.theory._semi_markov import law_of

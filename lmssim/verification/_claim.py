@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from lmssim._models.delay_lines.profiles import NtnTdl
 from lmssim.core._sample_source import Source
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning._resolve import resolve
-from lmssim._models.delay_lines.profiles import NtnTdl
 from lmssim.scenario._base import Description
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION

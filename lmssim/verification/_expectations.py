@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
+from lmssim._plan.spectra.spectrum import EqualPowerSpectrum
 from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
-from lmssim._plan.spectra.spectrum import EqualPowerSpectrum
 from lmssim.theory._nonstationary import theory_class
 from lmssim.units import Floats, amplitude, level_db
 from lmssim.verification._reference_theory import LiteralTheory

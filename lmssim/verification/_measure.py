@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from lmssim._parallel import Progress, in_order, windows
+from lmssim._plan.form import Student
+from lmssim._plan.link import Curve, LinkPlan
 from lmssim.core._sample_source import Source
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
 from lmssim.estimation._durations import FadeDurations, StateStatistics
@@ -16,8 +18,6 @@ from lmssim.estimation._jumps import MARGIN, find_jumps
 from lmssim.estimation._slopes import SlopeCorrelation
 from lmssim.estimation._statistics import Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
-from lmssim._plan.form import Student
-from lmssim._plan.link import Curve, LinkPlan
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler, follow
 from lmssim.theory.reference._processes import phasors
 from lmssim.units import Floats, Gains, Integers, States

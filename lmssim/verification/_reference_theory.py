@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmssim._parallel import mapped
+from lmssim._plan.form import Wave
 from lmssim.estimation._doppler import DopplerSpectrum
 from lmssim.estimation._slopes import LAGS, first_zero, row_correlations
-from lmssim._plan.form import Wave
 from lmssim.theory.reference._runs import Errors, LiteralRuns
 from lmssim.units import Floats, Gains, Integers, States
 from lmssim.verification._features import level_changes_db

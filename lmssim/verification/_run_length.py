@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmssim.errors import InputError
 from lmssim._plan.form import Taps
 from lmssim._plan.impairments import RainFactor
 from lmssim._plan.link import LinkPlan
+from lmssim.errors import InputError
 from lmssim.theory._autocorrelation import scales_m
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._fixed_geometry import instants, within

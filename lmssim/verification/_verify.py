@@ -9,6 +9,7 @@ import numpy as np
 
 from lmssim import _checks
 from lmssim._parallel import Progress, thread_count
+from lmssim._plan.chain_statistics import placed_chains
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.errors import InputError
@@ -16,29 +17,13 @@ from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import resolve
 from lmssim.planning.notes._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
-from lmssim._plan.chain_statistics import placed_chains
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Gains, States
 from lmssim.verification._advice import MAX_SEEDS, advice
 from lmssim.verification._claim import scenario_to_test, verdict_notes
-from lmssim.verification.checks._continuity import continuity_predictions
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
-from lmssim.verification.checks._reference import (
-    WHERE_DUE,
-    choose_probes,
-    doppler_predictions,
-    length_predictions,
-    level_predictions,
-)
-from lmssim.verification.checks._matrices import matrix_predictions
 from lmssim.verification._measure import Measurement, Request, forks, measure
-from lmssim.verification.checks._envelope import (
-    autocorrelation_predictions,
-    envelope_predictions,
-    power_predictions,
-)
-from lmssim.verification.checks._rays import ray_predictions
 from lmssim.verification._resolution import (
     CORRELATION,
     DOPPLER,
@@ -48,7 +33,6 @@ from lmssim.verification._resolution import (
     STATES,
     Resolution,
 )
-from lmssim.verification.checks._states import state_predictions
 from lmssim.verification._survey import Survey
 from lmssim.verification._t_test import (
     FAIL,
@@ -58,9 +42,25 @@ from lmssim.verification._t_test import (
     Prediction,
     t_test,
 )
+from lmssim.verification._verification import Verification
+from lmssim.verification.checks._continuity import continuity_predictions
+from lmssim.verification.checks._envelope import (
+    autocorrelation_predictions,
+    envelope_predictions,
+    power_predictions,
+)
+from lmssim.verification.checks._matrices import matrix_predictions
+from lmssim.verification.checks._rays import ray_predictions
+from lmssim.verification.checks._reference import (
+    WHERE_DUE,
+    choose_probes,
+    doppler_predictions,
+    length_predictions,
+    level_predictions,
+)
+from lmssim.verification.checks._states import state_predictions
 from lmssim.verification.checks._taps import delay_predictions, tap_predictions
 from lmssim.verification.checks._timetable import HEARD, MISPLACED, timetable_predictions
-from lmssim.verification._verification import Verification
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.
 # With fewer, down to the second number, only a gross one does.

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lmssim._parallel import Progress, windows
+from lmssim._plan.link import RAY_DELAY
 from lmssim.errors import InputError
 from lmssim.io._atomic_write import check_output, check_space, replacing
 from lmssim.io._encoding import text_cell
@@ -21,7 +22,6 @@ from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
 from lmssim.planning.notes._warnings import OF_CHANNEL, warn_about
-from lmssim._plan.link import RAY_DELAY
 from lmssim.workflows._series import write_series
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)

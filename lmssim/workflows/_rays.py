@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from lmssim._models.geometric.building import Building, street
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
-from lmssim._models.geometric.building import Building, street
 from lmssim.propagation._rays import GROUPS, Rays, trace_rays
 from lmssim.workflows._stats import profile_keys
 

@@ -17,9 +17,9 @@ from matplotlib import pyplot
 import lmssim
 from lmssim.scenario._base import Description, kinds, known_keys
 from lmssim.workflows._margins import _MODELS
+from support import ROOT
 from tools.manual.models import EXAMPLES
 from tools.manual.pages import pages
-from support import ROOT
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

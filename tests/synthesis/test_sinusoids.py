@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import j0
 
-from lmssim.planning._resolve import resolve
 from lmssim._plan.form import scatter_processes
-from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids
+from lmssim.planning._resolve import resolve
 from lmssim.synthesis._sample_grid import Axis
+from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids
 from lmssim.synthesis.processes._sum_of_sinusoids import SumOfSinusoids
 from support import RAYLEIGH, WAVELENGTH_M, autocorrelation, channel, count, error_db, tdl
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
 import lmssim
+from lmssim.report import plot_delay_profile
 from tools.figures.models import draw_level, draw_response
 from tools.figures.sheet import sheet
-from lmssim.report import plot_delay_profile
 
 _SPECTRA: dict[str, dict[str, Any]] = {
     "clarke": {},

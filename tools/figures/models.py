@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import lmssim
-from tools.figures.sheet import sheet
 from lmssim.report import plot_cdf, plot_delay_profile
+from tools.figures.sheet import sheet
 from tools.manual.models import EXAMPLES
 
 _WAVELENGTHS = 80

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 import lmssim
+from lmssim.report import plot_ray_sweep, plot_rays
 from tools.figures.curves import density, normalised
 from tools.figures.sheet import sheet
-from lmssim.report import plot_ray_sweep, plot_rays
 
 GLOBAL_MODELS = "loo", "rice-lognormal", "generalized-rice-lognormal", "hwang", "poca-lognormal"
 # The mean and the variance of the phase, in Loo's slides.

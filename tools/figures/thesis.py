@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import lmssim
+from lmssim import formulas
 from tools.figures.curves import SUBURBAN, WOODED, curve, density, finish, normalised
 from tools.figures.sheet import sheet
-from lmssim import formulas
 
 LEVELS_DB = np.arange(-45, 10.1, 0.5)
 M_EQ = 0.5161, 0.6039, 0.8046, 1

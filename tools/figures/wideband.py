@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import lmssim
-from tools.figures.curves import SUBURBAN, WOODED, counted, curve, finish, line, normalised, points
-from tools.figures.sheet import sheet
 from lmssim import formulas
 from lmssim.units import Floats
+from tools.figures.curves import SUBURBAN, WOODED, counted, curve, finish, line, normalised, points
+from tools.figures.sheet import sheet
 
 LEVELS_DB = np.arange(-35, 8.1, 0.5)
 MAX_DELAY_S = 1e-6

@@ -8,12 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim.scenario._base import KeyProblem
-from lmssim._models.envelopes.gaussian import Lognormal, Rayleigh, Rice, Suzuki
-from lmssim._plan.form import Taps
-from lmssim._models.envelopes.hoyt import Hoyt
-from lmssim.scenario._model import AnyModel, Context, Model, Outermost
 from lmssim._models.delay_lines.tdl import MAX_TAPS, Tap, Tdl
+from lmssim._models.envelopes.gaussian import Lognormal, Rayleigh, Rice, Suzuki
+from lmssim._models.envelopes.hoyt import Hoyt
+from lmssim._plan.form import Taps
+from lmssim.scenario._base import KeyProblem
+from lmssim.scenario._model import AnyModel, Context, Model, Outermost
 from lmssim.scenario._values import (
     DelayS,
     LevelDb,

@@ -7,17 +7,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from lmssim.errors import ScenarioError
 from lmssim._models.delay_lines.echoes import SpanS, delay_line, rice_tap
-from lmssim.presets._measured import elevation_notes
+from lmssim._models.delay_lines.tdl import Tap, Tdl
+from lmssim._models.envelopes.gaussian import Rayleigh, Rice
 from lmssim._models.states.named import semi_markov
+from lmssim._plan.form import Taps
+from lmssim.errors import ScenarioError
+from lmssim.presets._measured import elevation_notes
 from lmssim.presets._tables import table
 from lmssim.scenario._base import KeyProblem, fold_word
-from lmssim._models.envelopes.gaussian import Rayleigh, Rice
-from lmssim._plan.form import Taps
 from lmssim.scenario._model import Context, HasStates, Model
 from lmssim.scenario._scattering import Scattering
-from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim.scenario._values import DistanceM, Flag, LengthM, allowing, check_number, one_of, whole
 
 # The line of sight's Doppler over the maximum Doppler, in 3GPP TR 38.901, 7.7.2.

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from lmssim._plan.form import Taps, Wave
 from lmssim.errors import ScenarioError
 from lmssim.scenario._base import Description
-from lmssim._plan.form import Taps, Wave
 from lmssim.scenario._model import AnyModel, Context, Model
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._values import AngleDeg, DelayS, Flag, number

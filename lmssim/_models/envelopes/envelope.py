@@ -4,8 +4,8 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-from lmssim.scenario._base import KeyProblem
 from lmssim._plan.form import Fading, Path, Taps
+from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Context, Model
 from lmssim.scenario._values import LevelDb, SpreadDb, exclude, take
 from lmssim.units import NEPERS_PER_DB

@@ -6,15 +6,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from lmssim.errors import ScenarioError
 from lmssim._models.delay_lines.echoes import KFactorDb, rice_tap
-from lmssim.propagation._rays import FLOOR_DB, GROUPS, Street, trace_rays
-from lmssim.scenario._base import KeyProblem
+from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rice
 from lmssim._plan.form import Taps
+from lmssim.errors import ScenarioError
+from lmssim.propagation._rays import FLOOR_DB, GROUPS, Street, trace_rays
+from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Context, Model, PastTheZenith
 from lmssim.scenario._motion import ManySatellites
-from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim.scenario._values import number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS
 

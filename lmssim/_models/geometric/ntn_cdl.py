@@ -9,16 +9,16 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim.errors import ScenarioError
 from lmssim._models.delay_lines.echoes import SpanS
+from lmssim._plan.caution import Caution
+from lmssim._plan.form import Fading, Gaussian, Path, Taps, Wave
+from lmssim._plan.spectra.rays import Cluster, RaySpectrum
+from lmssim.errors import ScenarioError
 from lmssim.presets._tables import table
 from lmssim.scenario._base import KeyProblem, fold_word
-from lmssim._plan.caution import Caution
 from lmssim.scenario._elements import Element, PortPolarization, TerminalPattern
-from lmssim._plan.form import Fading, Gaussian, Path, Taps, Wave
 from lmssim.scenario._matrices import MAX_PORTS, FaradayDeg
 from lmssim.scenario._model import Context, Outermost
-from lmssim._plan.spectra.rays import Cluster, RaySpectrum
 from lmssim.scenario._values import number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats, power
 

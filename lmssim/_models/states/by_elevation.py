@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from lmssim._models.envelopes.gaussian import Loo, RiceLognormal, ShadowedRice
+from lmssim._models.states.markov import Markov, MarkovState
+from lmssim._models.states.named import semi_markov
+from lmssim._plan.form import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import band_notes, elevation_notes
-from lmssim._models.states.named import semi_markov
 from lmssim.presets._tables import table
 from lmssim.propagation._blockage import blockage_percent
-from lmssim._models.envelopes.gaussian import Loo, RiceLognormal, ShadowedRice
-from lmssim._plan.form import Taps
-from lmssim._models.states.markov import Markov, MarkovState
 from lmssim.scenario._model import AnyModel, Context, FollowsAzimuth, FollowsElevation, HasStates
 from lmssim.scenario._values import DistanceM, LengthM, number, one_of
 from lmssim.units import NEPERS_PER_DB

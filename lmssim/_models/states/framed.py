@@ -4,8 +4,6 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from lmssim._models.states.named import NamedChain, Shares
-from lmssim.scenario._base import KeyProblem
 from lmssim._models.envelopes.gaussian import Loo, Rayleigh, Rice, Suzuki
 from lmssim._models.states.markov import (
     Markov,
@@ -13,6 +11,8 @@ from lmssim._models.states.markov import (
     Matrix,
     check_transitions,
 )
+from lmssim._models.states.named import NamedChain, Shares
+from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Model
 from lmssim.scenario._values import (
     LengthM,

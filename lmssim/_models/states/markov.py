@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim.errors import ScenarioError
-from lmssim.scenario._base import Description, KeyProblem
+from lmssim._models.delay_lines.tdl import MAX_TAPS
 from lmssim._plan.cross_fades import as_one_line
 from lmssim._plan.form import Chain, Fading, Form, Switching, Taps
+from lmssim.errors import ScenarioError
+from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._given_states import Name
 from lmssim.scenario._model import AnyModel, Context, HasStates
 from lmssim.scenario._state_durations import AnyLength, FixedLength, Frames, Length
-from lmssim._models.delay_lines.tdl import MAX_TAPS
 from lmssim.scenario._values import DistanceM, LengthM, Probability
 from lmssim.units import Floats
 

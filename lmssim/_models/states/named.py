@@ -6,9 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from lmssim.propagation._blockage import FADE_MEDIAN_M, FADE_SIGMA, NON_FADE_LAWS
 from lmssim._models.envelopes.gaussian import Loo, Rayleigh, Rice, Suzuki
-from lmssim._plan.form import Taps
 from lmssim._models.states.markov import (
     ROW_ROUNDING,
     Matrix,
@@ -16,6 +14,8 @@ from lmssim._models.states.markov import (
     SemiMarkovState,
     check_transitions,
 )
+from lmssim._plan.form import Taps
+from lmssim.propagation._blockage import FADE_MEDIAN_M, FADE_SIGMA, NON_FADE_LAWS
 from lmssim.scenario._model import AnyModel, Context, HasStates, Model
 from lmssim.scenario._state_durations import (
     ExponentialLength,

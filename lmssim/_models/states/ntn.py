@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from lmssim.errors import ScenarioError
-from lmssim._models.states.by_elevation import ntn_los_probability, stretch_means_m
-from lmssim.presets._tables import table
 from lmssim._models.delay_lines.profiles import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
+from lmssim._models.states.by_elevation import ntn_los_probability, stretch_means_m
+from lmssim._models.states.markov import switch
 from lmssim._plan.caution import Caution
 from lmssim._plan.form import Chain, Fading, Taps, Wave
-from lmssim._models.states.markov import switch
+from lmssim.errors import ScenarioError
+from lmssim.presets._tables import table
 from lmssim.scenario._model import Context, FollowsElevation, HasStates
 from lmssim.scenario._state_durations import ExponentialLength
 from lmssim.scenario._values import DistanceM, Flag, number, one_of

@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from lmssim import _checks
+from lmssim._models.states.redrawn_loo import Milojevic, Offset, RedrawnState, Slope
+from lmssim._plan.form import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import carrier_notes, elevation_notes
 from lmssim.presets._tables import table
 from lmssim.scenario._base import Description, KeyProblem, fold_word
-from lmssim._plan.form import Taps
 from lmssim.scenario._model import Context, FollowsElevation, HasStates
-from lmssim._models.states.redrawn_loo import Milojevic, Offset, RedrawnState, Slope
 from lmssim.scenario._state_durations import LognormalLength
 from lmssim.scenario._values import LengthM, LevelDb, Probability, SpreadDb, number, one_of
 

@@ -4,9 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from lmssim.scenario._base import Description, KeyProblem
-from lmssim._plan.form import Chain, Redrawn, SojournLaw, Taps
-from lmssim.scenario._given_states import Name
 from lmssim._models.states.markov import (
     MAX_STATES,
     Matrix,
@@ -14,6 +11,9 @@ from lmssim._models.states.markov import (
     check_transitions,
     state_names,
 )
+from lmssim._plan.form import Chain, Redrawn, SojournLaw, Taps
+from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._given_states import Name
 from lmssim.scenario._model import Context, HasStates
 from lmssim.scenario._state_durations import AnyLength
 from lmssim.scenario._values import LevelDb, Probability, SpreadDb, number

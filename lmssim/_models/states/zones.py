@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from lmssim.scenario._base import Description, KeyProblem
-from lmssim._plan.form import Taps
-from lmssim.scenario._given_states import Name
 from lmssim._models.states.markov import MAX_STATES
+from lmssim._plan.form import Taps
+from lmssim.scenario._base import Description, KeyProblem
+from lmssim.scenario._given_states import Name
 from lmssim.scenario._model import AnyModel, Context, Outermost
 from lmssim.scenario._values import LengthM
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim.scenario._antenna import Antenna, corners_deg
 from lmssim._plan.spectra.spectrum import EqualPowerSpectrum
+from lmssim.scenario._antenna import Antenna, corners_deg
 from lmssim.units import Floats
 
 

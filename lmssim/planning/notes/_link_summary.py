@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lmssim.scenario._antenna import Antenna
 from lmssim._plan.form import Chain, Form, Redrawn, Switching, Wave, gaussians, paths
 from lmssim._plan.link import LinkPlan
+from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lmssim._plan.caution import Caution
+from lmssim._plan.form import Chi, Elliptical, Fading, Form, Switching, Wave
 from lmssim.planning._budget import budget_notes
 from lmssim.planning._impairments import atmosphere_notes
+from lmssim.planning._table_pass import table_track
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.planning.notes._sampling import sampling_notes
-from lmssim.planning._table_pass import table_track
 from lmssim.planning.notes._unused_keys import unused_keys
 from lmssim.propagation._orbits import tle_staleness
 from lmssim.scenario._antenna import gain_towards
-from lmssim._plan.caution import Caution
-from lmssim._plan.form import Chi, Elliptical, Fading, Form, Switching, Wave
 from lmssim.scenario._model import PastTheZenith
 from lmssim.scenario._motion import Constellation, TablePass, TleOrbit
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim._plan.caution import Caution, Concern
 from lmssim._plan.link import LinkPlan
+from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.units import Floats
 
 # With fewer sinusoids than these, the tail at 1 % is thin by more than 5 % and by more than 16 %.

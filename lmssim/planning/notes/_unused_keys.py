@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from lmssim._models.delay_lines.tdl import Tdl
+from lmssim._plan.form import Elliptical, Wave, paths
+from lmssim._plan.link import Bundle
+from lmssim._plan.spectra.directions import AllAzimuths, ClarkeSpectrum
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.scenario._atmosphere import TroposphericScintillation
-from lmssim._plan.form import Elliptical, Wave, paths
 from lmssim.scenario._model import FollowsAzimuth, FollowsElevation, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import CircularOrbit
-from lmssim._plan.link import Bundle
 from lmssim.scenario._scenario import Scenario
-from lmssim._plan.spectra.directions import AllAzimuths, ClarkeSpectrum
-from lmssim._models.delay_lines.tdl import Tdl
 
 
 def _spectra(link: LinkSummary) -> Iterator[str]:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from lmssim._plan.caution import Concern
 from lmssim.errors import LmssimWarning
 from lmssim.planning._resolve import bundle_of
-from lmssim._plan.caution import Concern
 from lmssim.scenario._scenario import Scenario
 
 OF_THEORY = (Concern.MODEL,)

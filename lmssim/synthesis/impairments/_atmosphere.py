@@ -10,8 +10,8 @@ from lmssim._jit.vectors import LANES, clip, convert, fma, load
 from lmssim._plan.form import ShadowingProcess
 from lmssim._plan.impairments import WeatherFactor
 from lmssim._plan.link import LinkPlan
-from lmssim.synthesis.impairments._factors import slow_factor
 from lmssim.synthesis._sample_grid import SampleGrid
+from lmssim.synthesis.impairments._factors import slow_factor
 from lmssim.synthesis.processes._shadowing import shadowing_sinusoids
 from lmssim.units import Gains, Singles
 

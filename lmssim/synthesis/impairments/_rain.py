@@ -12,9 +12,9 @@ import numpy as np
 from lmssim._jit import inline, kernel
 from lmssim._plan.impairments import RAIN_RATES_HZ, RAIN_VARIANCES, RainFactor, rain_correlation
 from lmssim._plan.link import LinkPlan
-from lmssim.synthesis.impairments._factors import slow_factor
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._sample_grid import SampleGrid
+from lmssim.synthesis.impairments._factors import slow_factor
 from lmssim.units import Floats, Gains, Integers, amplitude
 
 # Values 2^20 s apart are independent to within exp(-53).

@@ -13,10 +13,10 @@ from lmssim._plan.impairments import (
     scintillation_density,
 )
 from lmssim._plan.link import LinkPlan
-from lmssim.synthesis.impairments._factors import slow_factor
-from lmssim.synthesis.impairments._rain import own_times_s, scale
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._sample_grid import SampleGrid
+from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis.impairments._rain import own_times_s, scale
 from lmssim.synthesis.processes._shadowing import real_sinusoids
 from lmssim.synthesis.processes._sum_of_sinusoids import SumOfSinusoids
 from lmssim.units import Gains, amplitude

@@ -16,13 +16,13 @@ from lmssim._plan.cross_fades import PARTS, lifts
 from lmssim._plan.form import Fading, Form, Gaussian, Redrawn, Source, Switching, Wave
 from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._builder import Builder
-from lmssim.synthesis.impairments._factors import slow_factor
 from lmssim.synthesis._random_streams import NumberedStreams
-from lmssim.synthesis.processes._ray_clusters import ray_realizations
 from lmssim.synthesis._sample_grid import Axis, Displacement, SampleGrid
 from lmssim.synthesis._satellite_doppler import turn_each
-from lmssim.synthesis.realizations._short_sojourns import ShortSojourns, Sojourns
+from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis.processes._ray_clusters import ray_realizations
 from lmssim.synthesis.processes._sources import rendered
+from lmssim.synthesis.realizations._short_sojourns import ShortSojourns, Sojourns
 from lmssim.units import NEPERS_PER_DB, Floats, Gains, Integers, States
 
 # The far places lie within this many wavelengths, and seconds. There float64 still holds a phase

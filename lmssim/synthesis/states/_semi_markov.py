@@ -18,7 +18,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim._jit import kernel
-from lmssim.errors import InputError
 from lmssim._plan.chain_statistics import (
     direct_rank,
     loo_parameters,
@@ -27,6 +26,7 @@ from lmssim._plan.chain_statistics import (
     sojourn_shares,
 )
 from lmssim._plan.form import Chain, Redrawn, Switching
+from lmssim.errors import InputError
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.units import Floats, States

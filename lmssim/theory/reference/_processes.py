@@ -22,10 +22,10 @@ from lmssim._plan.chain_statistics import (
 from lmssim._plan.form import Chain, Redrawn, Switching
 from lmssim._plan.impairments import CORNERS_KEPT, scintillation_density
 from lmssim._plan.link import AntennaElement
-from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
-from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim._plan.spectra.rays import RAYS, RaySpectrum
+from lmssim._plan.spectra.spectrum import Spectrum
+from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
 from lmssim.units import Floats, Gains, Integers, Singles
 
 _SCATTER_SIZE = 1 << 20

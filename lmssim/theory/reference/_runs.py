@@ -35,6 +35,8 @@ from lmssim._plan.link import Bundle, Curve, LinkPlan
 from lmssim._plan.spectra.rays import RaySpectrum
 from lmssim.theory._combining import combined_taps
 from lmssim.theory._impairments import Instants, factor_law
+from lmssim.theory._nakagami_student import nakagami_envelope, nakagami_shadow, student_scatter
+from lmssim.theory._semi_markov import law_of
 from lmssim.theory.reference._processes import (
     SojournTable,
     antenna_tables,
@@ -44,8 +46,6 @@ from lmssim.theory.reference._processes import (
     scatter_table,
     shadowing_tables,
 )
-from lmssim.theory._nakagami_student import nakagami_envelope, nakagami_shadow, student_scatter
-from lmssim.theory._semi_markov import law_of
 from lmssim.units import NEPERS_PER_DB, Floats, Gains, Integers, Singles, States
 
 T = TypeVar("T")

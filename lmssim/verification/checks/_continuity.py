@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtrik
 
-from lmssim.estimation._batch_means import Estimate
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.form import Redrawn, Switching, state_forms
+from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._semi_markov import law_of
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._t_test import UNRESOLVED, Prediction

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from lmssim.estimation._batch_means import Estimate
 from lmssim._plan.spectra.directions import ClarkeSpectrum
+from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._autocorrelation import steady_correlation
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude
 from lmssim.verification._evidence import Evidence

@@ -22,11 +22,11 @@ from lmssim.theory.reference._runs import LiteralRuns
 from lmssim.units import Floats, power
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
-from lmssim.verification.checks._reference import against_runs
 from lmssim.verification._measure import SNR_DB, Record
-from lmssim.verification.checks._envelope import scaled
 from lmssim.verification._resolution import CORRELATION, DOPPLER, ISOLATION
 from lmssim.verification._t_test import KEY, TOO_FEW, Prediction
+from lmssim.verification.checks._envelope import scaled
+from lmssim.verification.checks._reference import against_runs
 
 _CAPACITY = "matrix capacity, bit/s/Hz"
 # An entry that is this far below the others is lost in rounding.

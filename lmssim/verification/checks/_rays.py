@@ -9,15 +9,15 @@ import numpy as np
 
 from lmssim._parallel import mapped
 from lmssim.estimation._batch_means import Estimate
+from lmssim.theory._nonstationary import ray_fading
 from lmssim.theory.reference._processes import phasors
 from lmssim.theory.reference._runs import Errors, LiteralRuns
-from lmssim.theory._nonstationary import ray_fading
 from lmssim.units import Floats, Gains
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
-from lmssim.verification.checks._reference import against_runs
 from lmssim.verification._resolution import DOPPLER
 from lmssim.verification._t_test import Prediction
+from lmssim.verification.checks._reference import against_runs
 
 ABSENT = "gains of absent rays"
 _LEVEL = "level over the due one, dB"

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from lmssim._plan.form import Fading, Form, Switching, Wave
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._slopes import first_zero
-from lmssim._plan.form import Fading, Form, Switching, Wave
 from lmssim.theory.reference._processes import phasors
 from lmssim.units import Floats, Gains, Integers
 from lmssim.verification._evidence import Evidence
@@ -23,11 +23,11 @@ from lmssim.verification._features import (
     scatter_levels_db,
     state_levels_db,
 )
-from lmssim.verification._reference_theory import FadingRate
 from lmssim.verification._measure import Probe, Record
-from lmssim.verification.checks._envelope import scaled
+from lmssim.verification._reference_theory import FadingRate
 from lmssim.verification._resolution import DOPPLER, LEVEL, SHADOWING, STATES
 from lmssim.verification._t_test import KEY, Prediction
+from lmssim.verification.checks._envelope import scaled
 
 _FEWEST_PER_CYCLE = 4
 _MOST_TAPS = 4

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmssim.estimation._batch_means import Estimate
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.form import Switching
 from lmssim._plan.link import STEP_JITTER_S, LinkPlan
+from lmssim.estimation._batch_means import Estimate
 from lmssim.scenario._state_durations import ExponentialLength
 from lmssim.theory._semi_markov import ChainLaw, law_of
 from lmssim.theory._states import forced_changes

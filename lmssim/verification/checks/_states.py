@@ -10,8 +10,8 @@ from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._durations import duration_edges
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
-from lmssim.verification.checks._sojourns import sojourn_predictions
 from lmssim.verification._t_test import TOO_FEW, UNRESOLVED, Prediction
+from lmssim.verification.checks._sojourns import sojourn_predictions
 
 # Of a large chain, only the states with the most sojourns are tested.
 _MOST_STATES = 12

@@ -9,8 +9,8 @@ from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._measure import SNR_DB
-from lmssim.verification.checks._envelope import near, power_error
 from lmssim.verification._t_test import TOO_FEW, Prediction
+from lmssim.verification.checks._envelope import near, power_error
 
 
 def delay_predictions(evidence: Evidence) -> Iterator[Prediction]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmssim.estimation._batch_means import Estimate
 from lmssim._plan.link import LinkPlan
+from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._states import PlacedLaw
 from lmssim.units import Floats, Integers, States
 from lmssim.verification._evidence import Evidence

@@ -5,11 +5,11 @@ import math
 from typing import Any
 
 from lmssim import _checks
+from lmssim._plan.form import Redrawn, state_forms
 from lmssim.core._channel import Channel
 from lmssim.errors import InputError
 from lmssim.io._load import load
 from lmssim.planning._resolve import resolve
-from lmssim._plan.form import Redrawn, state_forms
 from lmssim.scenario._scenario import Scenario
 from lmssim.scenario._state_durations import Length
 
