@@ -54,25 +54,25 @@ def ramp_m(form: Redrawn, change_db: Floats) -> Floats:
 def scripted_sojourns(
     form: Switching | Redrawn, random: np.random.Generator, beyond_m: float
 ) -> tuple[States, Floats, Floats, Floats]:
-    """The states, starts, lengths and parameters of a script, and of one more sojourn at each end.
+    """The states, starts, lengths and parameters of given states, and of one more at each end.
 
     Those two repeat their neighbours for `beyond_m`. A ramp is centred on its given change of
     state, and reaches at most the middle of either sojourn.
     """
-    script = form.chain.script
-    assert script
-    lengths_m = script.lengths_m
-    parameters = random.random((3, script.states.size))
+    sequence = form.chain.sequence
+    assert sequence
+    lengths_m = sequence.lengths_m
+    parameters = random.random((3, sequence.states.size))
     halves_m = np.zeros(lengths_m.size + 1)
     if isinstance(form, Redrawn):
         for state, law in enumerate(form.laws):
-            own = script.states == state
+            own = sequence.states == state
             parameters[:, own] = loo_parameters(law, parameters[:, own])
         room_m = 0.999 * np.minimum(lengths_m[:-1], lengths_m[1:])
         halves_m[1:-1] = np.minimum(ramp_m(form, np.diff(parameters[0])), room_m) / 2
-    starts_m = np.append(0, script.ends_m) + halves_m
+    starts_m = np.append(0, sequence.ends_m) + halves_m
     return (
-        np.pad(script.states, 1, "edge"),
+        np.pad(sequence.states, 1, "edge"),
         np.append(-beyond_m, starts_m),
         np.pad(lengths_m - halves_m[:-1] - halves_m[1:], 1, constant_values=beyond_m),
         np.pad(parameters, ((0, 0), (1, 1)), "edge"),

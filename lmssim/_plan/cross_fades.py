@@ -2,7 +2,7 @@
 
 With the part a of one state, the mean power is a^2 P_1 + (1 - a)^2 P_2 + 2 a (1 - a) C, where C is
 E[h_1 conj h_2]. Between states that have little in common it would dip by up to 3 dB. Wherever it
-would fall below the weaker state's power, the gain is lifted to that.
+would fall below the weaker state's power, the gain is corrections to that.
 """
 
 import cmath
@@ -29,11 +29,12 @@ from lmssim._plan.form import (
 )
 from lmssim.units import NEPERS_PER_DB, Floats
 
-# A state's own part, from the middle of a cross-fade outwards. The lift is straight in dB between.
+# A state's own part, from the middle of a cross-fade outwards. The power correction is straight
+# in dB between.
 PARTS = np.linspace(0.5, 1, 5)
-# A smaller dip is left as it is. Opposite waves cancel, and no lift can mend that.
+# A smaller dip is left as it is. Opposite waves cancel, and no correction can mend that.
 _LEAST_LIFT = 0.02 * NEPERS_PER_DB
-_MOST_LIFT = 6 * NEPERS_PER_DB
+_LARGEST_CORRECTION = 6 * NEPERS_PER_DB
 _RANKS = (np.arange(8) + 0.5) / 8
 
 
@@ -112,15 +113,15 @@ def cross_powers(states: Sequence[Form], direct_ratio: float | None = None) -> F
 
 
 def as_one_line(taps: Sequence[Switching], direct_ratio: float | None) -> tuple[Switching, ...]:
-    """The taps of one chain, lifted alike so that their total power is kept."""
+    """The taps of one chain, corrections alike so that their total power is kept."""
     total = sum(cross_powers(tap.states, direct_ratio) for tap in taps)
     rows = tuple(map(tuple, np.asarray(total).tolist()))
     return tuple(replace(tap, cross_powers=rows) for tap in taps)
 
 
 @lru_cache(maxsize=64)
-def lifts(form: Switching) -> Floats | None:
-    """ln of the lift, (own state, other state, PARTS), or None if no cross-fade needs one."""
+def power_corrections(form: Switching) -> Floats | None:
+    """ln of the correction, (own state, other state, PARTS), or None if no cross-fade needs one."""
     if not form.chain.blend_m:
         return None
     cross = np.array(form.cross_powers or cross_powers(form.states))[..., None]
@@ -128,8 +129,10 @@ def lifts(form: Switching) -> Floats | None:
     other = own.swapaxes(0, 1)
     blended = PARTS**2 * own + (1 - PARTS) ** 2 * other + 2 * PARTS * (1 - PARTS) * cross
     wanted = np.maximum(blended, np.minimum(own, other))
-    lift = np.minimum(np.log((wanted + 1e-300) / (np.abs(blended) + 1e-300)) / 2, _MOST_LIFT)
-    largest = lift.max(axis=-1)
+    correction = np.minimum(
+        np.log((wanted + 1e-300) / (np.abs(blended) + 1e-300)) / 2, _LARGEST_CORRECTION
+    )
+    largest = correction.max(axis=-1)
     jumps = np.array(form.chain.jumps)
     needed = (np.maximum(largest, largest.T) > _LEAST_LIFT) & (jumps + jumps.T > 0)
-    return np.maximum(lift, 0) * needed[..., None] if needed.any() else None
+    return np.maximum(correction, 0) * needed[..., None] if needed.any() else None

@@ -17,6 +17,8 @@ from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim.scenario._state_durations import Length
 from lmssim.units import NEPERS_PER_DB, Floats, States
 
+MAX_TAPS = 256
+
 
 @dataclass(frozen=True)
 class Wave:
@@ -160,7 +162,7 @@ class Fading:
 
 
 @dataclass(frozen=True, eq=False)
-class Script:
+class StateSequence:
     """A given sequence of states, each unlike the one before, and where each ends."""
 
     states: States
@@ -175,8 +177,8 @@ class Script:
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
-    """Of a part of a script: its share of time in each state, and its changes per metre."""
+class Occupancy:
+    """Of a part of a sequence: its share of time in each state, and its changes per metre."""
 
     shares: Floats
     flows: Floats
@@ -194,8 +196,8 @@ class Chain:
     # A state whose sojourn begins at the start, in place of a stationary start.
     initial: int | None = field(default=None, repr=False)
     # States that are given and not drawn, and the part of them that a segment of theory covers.
-    script: Script | None = field(default=None, repr=False)
-    census: Census | None = field(default=None, repr=False)
+    sequence: StateSequence | None = field(default=None, repr=False)
+    occupancy: Occupancy | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -293,8 +295,8 @@ class Taps:
     first_state: int = 0
 
     @property
-    def script(self) -> Script | None:
-        return self.labelled.chain.script if self.labelled else None
+    def sequence(self) -> StateSequence | None:
+        return self.labelled.chain.sequence if self.labelled else None
 
     def with_chain(self, **changes: Any) -> "Taps":
         """With some fields changed in the chain whose states are reported."""

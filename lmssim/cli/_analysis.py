@@ -86,7 +86,7 @@ def theory(
     as_json: Json = False,
 ) -> None:
     """Print the same statistics of a scenario, from formulas."""
-    from lmssim.planning.notes._warnings import OF_THEORY
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows._stats import theory_summary
 
     options: dict[str, Any] = curve_options(levels, snr_db, outage) | {"tap": tap, "branch": branch}

@@ -127,7 +127,7 @@ def refuse_seed(name: str, seed: int | None) -> None:
 def say_notes(scenario: "Scenario", concerns: "Sequence[Concern] | None" = None) -> None:
     """Say a scenario's notes. The warnings among them are by default those of a `Channel`."""
     from lmssim.planning._resolve import resolve
-    from lmssim.planning.notes._warnings import OF_CHANNEL
+    from lmssim.planning._warnings import OF_CHANNEL
 
     bundle = resolve(scenario)
     cautions = bundle.cautions(concerns or OF_CHANNEL)

@@ -119,8 +119,8 @@ def _check_antennas(endpoints: dict[str, list[str]], shape: tuple[int, ...]) -> 
 def _channel(name: str, settings: list[str] | None, seed: int | None) -> "Channel":
     from lmssim.core._channel import Channel
     from lmssim.planning._resolve import resolve
+    from lmssim.planning._warnings import OF_LINK
     from lmssim.planning.notes._sampling import flat_band_notes
-    from lmssim.planning.notes._warnings import OF_LINK
 
     scenario = scenario_from(name, settings, OF_LINK)
     for note in flat_band_notes(resolve(scenario).first):
@@ -213,7 +213,7 @@ def bridge(
             "The bridge needs pyzmq. Install lmssim's `live` extra, or run: pip install pyzmq"
         ) from None
     from lmssim.core._link import Link
-    from lmssim.planning.notes._warnings import OF_LINK
+    from lmssim.planning._warnings import OF_LINK
     from lmssim.workflows._bridge.links import return_channel, return_noise_seed
 
     endpoints = _endpoints(

@@ -41,7 +41,7 @@ def rays(
 ) -> None:
     """Print the rays round a building. The plot adds a sweep over elevation."""
     from lmssim.io._load import load
-    from lmssim.planning.notes._warnings import OF_THEORY
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _rays
 
     scenario = load(name, **overrides(seeded(settings, seed)))
@@ -76,7 +76,7 @@ def _compare(
     plot: Path | None,
     extrapolate: bool,
 ) -> dict[str, Any]:
-    from lmssim.planning.notes._warnings import OF_THEORY
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows._margins import margins, only
 
     place = [f"{key}={given[key]}" for key in ("carrier_hz", "elevation_deg") if key in given]
@@ -192,7 +192,7 @@ def budget(
     as_json: Json = False,
 ) -> None:
     """Print the terms of a scenario's [budget], under a clear sky."""
-    from lmssim.planning.notes._warnings import OF_THEORY
+    from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _budget
 
     scenario = scenario_from(name, seeded(settings, seed), OF_THEORY)

@@ -168,8 +168,8 @@ def apply(
     from lmssim.core._channel import Channel
     from lmssim.io._iq_sinks import Sink
     from lmssim.planning._resolve import resolve
+    from lmssim.planning._warnings import OF_LINK
     from lmssim.planning.notes._sampling import flat_band_notes
-    from lmssim.planning.notes._warnings import OF_LINK
     from lmssim.workflows import _apply
 
     power_db = decibels_or_auto("--input-power-db", input_power_db)

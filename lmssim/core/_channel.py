@@ -22,7 +22,7 @@ from lmssim.errors import InputError
 from lmssim.io._labelled import labelled
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning.notes._warnings import OF_CHANNEL, muted, warn
+from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
 from lmssim.units import Floats, Gains, States

@@ -18,7 +18,7 @@ from lmssim.core._link_ports import Ports
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning.notes._warnings import muted, warn
+from lmssim.planning._warnings import muted, warn
 from lmssim.scenario._scenario import kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
 from lmssim.synthesis._satellite_doppler import follow

@@ -12,7 +12,7 @@ from lmssim.core._channel_geometry import past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning.notes._warnings import OF_CHANNEL, warn_about
+from lmssim.planning._warnings import OF_CHANNEL, warn_about
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import combined
 from lmssim.synthesis.realizations._realizations import Realizer
@@ -88,7 +88,7 @@ def realizations(
             "Realisations share their delays, and a pass moves a building's. Use Channel.gains_at "
             "with Channel.delays_at, or remove [satellite]."
         )
-    if plan.taps.script:
+    if plan.taps.sequence:
         raise InputError(
             "Realisations draw states of their own, so they cannot go with replay. Remove it, or "
             "make a Channel for each seed."

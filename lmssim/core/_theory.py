@@ -20,7 +20,7 @@ from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._budget import in_snr
 from lmssim.planning._resolve import bundle_of, entry_index, resolve
-from lmssim.planning.notes._warnings import muted, warn_about
+from lmssim.planning._warnings import muted, warn_about
 from lmssim.scenario._atmosphere import IonosphericScintillation
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.theory._bundle_theory import BundleTheory

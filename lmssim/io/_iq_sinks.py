@@ -20,7 +20,7 @@ from lmssim.io.iq._sample_formats import CF32, CF64, RAW_SUFFIXES, SampleFormat,
 from lmssim.io.iq._sigmf import ARCHIVE, DATA, META, SIGMF_SUFFIXES
 from lmssim.io.iq._sigmf_writer import Description, archive_header, archive_trailer
 from lmssim.io.iq._wav import WAV_SUFFIXES, WavHeader
-from lmssim.planning.notes._warnings import warn
+from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 
 File = str | PathLike[str]

@@ -20,7 +20,7 @@ from lmssim.io._hdf5 import open_hdf5, own_member
 from lmssim.io._labelled import labelled
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
-from lmssim.planning.notes._warnings import warn
+from lmssim.planning._warnings import warn
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.units import Floats, Gains, States
 

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
-from lmssim._models.delay_lines.tdl import MAX_TAPS
 from lmssim._models.geometric.building import Building, street
 from lmssim._models.states.markov import MAX_STATES
 from lmssim._models.states.zones import Zones, reduce_zone, zone_names
 from lmssim._plan.caution import Caution
-from lmssim._plan.form import Taps, Wave
+from lmssim._plan.form import MAX_TAPS, Taps, Wave
 from lmssim._plan.link import AntennaElement, Bundle, Curve, Geometry, LinkPlan
 from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim.errors import InputError, ScenarioError
@@ -239,7 +238,9 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
             "the route's headings, a pass or the zones. Remove it."
         )
     chain = plans[0].taps.labelled and plans[0].taps.labelled.chain
-    if chain and (chain.script or chain.initial is not None or plans[0].geometry.ending == "drive"):
+    if chain and (
+        chain.sequence or chain.initial is not None or plans[0].geometry.ending == "drive"
+    ):
         raise ScenarioError(
             "diversity.state_correlation cannot go with initial_state, replay or zones. Remove one."
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmssim.core._channel import Channel
-from lmssim.planning.notes._warnings import muted
+from lmssim.planning._warnings import muted
 from lmssim.propagation._rays import Rays, trace_rays
 from lmssim.propagation._validity import OutOfRange
 from lmssim.report._plots import name_of, scenario_of

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim._plan.form import Script
+from lmssim._plan.form import StateSequence
 from lmssim.errors import ScenarioError, _suggest
 from lmssim.scenario._base import Description, KeyProblem, fold_word
 from lmssim.scenario._motion import MAX_ROWS
@@ -55,11 +55,11 @@ def state_index(key: str, name: str, names: tuple[str, ...]) -> int:
 
 
 @lru_cache(maxsize=4)
-def script_of(replay: Replay, names: tuple[str, ...], speed_mps: float) -> Script:
+def sequence_of(replay: Replay, names: tuple[str, ...], speed_mps: float) -> StateSequence:
     indices = {name: state_index("replay", name, names) for name in dict.fromkeys(replay.states)}
     states = np.array([indices[name] for name in replay.states], np.uint8)
     ends_m = np.cumsum(replay.lengths_m or speed_mps * np.array(replay.durations_s))
     # A sample that lies on a change is in the new state, however the sum is rounded.
     ends_m[:-1] *= 1 - 1e-11
     lasts = np.append(states[1:] != states[:-1], True)
-    return Script(states[lasts], ends_m[lasts])
+    return StateSequence(states[lasts], ends_m[lasts])

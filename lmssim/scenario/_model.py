@@ -15,7 +15,7 @@ from lmssim.errors import ScenarioError
 from lmssim.scenario._antenna import Antenna, gain_towards
 from lmssim.scenario._base import Description, KeyProblem, by_kind
 from lmssim.scenario._diversity import Diversity
-from lmssim.scenario._given_states import Name, Replay, script_of, state_index
+from lmssim.scenario._given_states import Name, Replay, sequence_of, state_index
 from lmssim.scenario._motion import Route, Satellite
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing, correlation_distance_m
@@ -158,7 +158,7 @@ class Context:
                 "A replay in time needs one speed, which [route] and obstacle_distance_m do not "
                 "have. Give its lengths in metres."
             )
-        return reduced.with_chain(script=script_of(given, reduced.state_names, speed_mps))
+        return reduced.with_chain(sequence=sequence_of(given, reduced.state_names, speed_mps))
 
     def elevation_within(
         self, low: float, high: float, whose: str

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lmssim._plan.chain_statistics import chain_key, placed_chains
-from lmssim._plan.cross_fades import lifts
+from lmssim._plan.cross_fades import power_corrections
 from lmssim._plan.form import (
     Chi,
     Elliptical,
@@ -92,7 +92,7 @@ class Builder:
             self._placed[place] = self._processes[key]
 
     def _process(self, form: Switching | Redrawn, entry: Entry) -> SemiMarkovProcess:
-        if form.chain.script:
+        if form.chain.sequence:
             return ScriptedProcess(form, self._seed)
         redrawn = form if isinstance(form, Redrawn) else None
         return SemiMarkovProcess(form.chain, redrawn, self._seed, entry)
@@ -175,7 +175,9 @@ class Builder:
         for state, source, shadowing, *weight in uses:
             key = source, shadowing or shadowed.get(source)
             tables.setdefault(key, np.zeros((2, len(form.states))))[:, state] = weight
-        weights = partial(_path_weights.switched, blend_m=form.chain.blend_m, lifts=lifts(form))
+        weights = partial(
+            _path_weights.switched, blend_m=form.chain.blend_m, corrections=power_corrections(form)
+        )
         return [
             Term(*key, stds.max(), partial(weights, amplitudes=amplitudes, stds=stds))
             for key, (amplitudes, stds) in tables.items()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim._plan.form import Census, Fading, Taps
+from lmssim._plan.form import Fading, Occupancy, Taps
 from lmssim._plan.link import Bundle, LinkPlan
 from lmssim.theory._mixture import Segment
 from lmssim.units import Floats, level_db
@@ -83,23 +83,25 @@ def _motion(plans: Sequence[LinkPlan], times_s: Floats) -> tuple[Floats, Floats,
 
 
 def _census(plan: LinkPlan, taps: Taps, times_s: Floats, width_s: float) -> Taps:
-    """With what its script does in the slices of time round these instants."""
-    script = taps.script
-    assert script
+    """With what its sequence does in the slices of time round these instants."""
+    sequence = taps.sequence
+    assert sequence
     size = len(taps.state_names)
     low_m, high_m = (plan.position_m(times_s + side * width_s / 2) for side in (-1, 1))
     high_m = np.maximum(high_m, low_m + 1e-6)
-    edges_m = np.append(0, script.ends_m)
+    edges_m = np.append(0, sequence.ends_m)
     shares = np.zeros(size)
-    for state in np.unique(script.states):
-        driven_m = np.append(0, np.cumsum(script.lengths_m * (script.states == state)))
+    for state in np.unique(sequence.states):
+        driven_m = np.append(0, np.cumsum(sequence.lengths_m * (sequence.states == state)))
         inside_m = np.interp(high_m, edges_m, driven_m) - np.interp(low_m, edges_m, driven_m)
         shares[state] = np.mean(inside_m / (high_m - low_m))
-    changes_m = script.ends_m[:-1]
+    changes_m = sequence.ends_m[:-1]
     met = low_m.searchsorted(changes_m, "right") > high_m.searchsorted(changes_m, "right")
     flows = np.zeros((size, size))
-    np.add.at(flows, (script.states[:-1][met], script.states[1:][met]), 1 / np.sum(high_m - low_m))
-    return taps.with_chain(census=Census(shares / shares.sum(), flows))
+    np.add.at(
+        flows, (sequence.states[:-1][met], sequence.states[1:][met]), 1 / np.sum(high_m - low_m)
+    )
+    return taps.with_chain(occupancy=Occupancy(shares / shares.sum(), flows))
 
 
 def _with_restarts(
@@ -163,7 +165,7 @@ def segments(
         # Crossings come with distance, so the faster instants count for more in the Doppler.
         mean, square = (np.average(ratios[n, group] ** k, 0, speeds[group] + 1e-30) for k in (1, 2))
         taps = own.distinct_taps[lines[n, group[0]]]
-        if taps.script:
+        if taps.sequence:
             taps = _census(own, taps, times_s[group], np.diff(spans_s).sum() / _INSTANTS)
         return replace(
             own,

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
 from lmssim._plan.chain_statistics import loo_parameters, ramp_m
-from lmssim._plan.cross_fades import PARTS, lifts
+from lmssim._plan.cross_fades import PARTS, power_corrections
 from lmssim._plan.form import Fading, Form, Path, Redrawn, Source, Switching
 from lmssim._plan.link import LinkPlan
 from lmssim.theory import _atmosphere  # noqa: F401 (it registers the impairments)
@@ -70,7 +70,7 @@ def _own_part(name: Hashable, reach_m: float, values: Values) -> Any:
     return (1 + ndtr(values[name]) + values[AHEAD] / reach_m) / 2
 
 
-def _lift(part: Weight, logs: Floats, values: Values) -> Any:
+def _correction(part: Weight, logs: Floats, values: Values) -> Any:
     return np.exp(np.interp(part(values), PARTS, logs))
 
 
@@ -81,7 +81,7 @@ def _after(values: Values) -> Any:
 def _switched(component: Component, form: Switching) -> Iterator[Component]:
     law = law_of(form)
     chain = form.chain
-    lifted = lifts(form)
+    corrections = power_corrections(form)
 
     def variant(share: float, *parts: tuple[int, tuple[Weight, ...]], **changes: Any) -> Component:
         terms: list[Term] = []
@@ -110,8 +110,10 @@ def _switched(component: Component, form: Switching) -> Iterator[Component]:
     for index, share in zip(*thin(blended.ravel(), _MOST_PAIRS), strict=True):
         own, other, kind = map(int, np.unravel_index(index, blended.shape))
         part = partial(_own_part, place.name, reaches_m[own, kind])
-        lift = () if lifted is None else (partial(_lift, part, lifted[own, other]),)
-        yield between(share, own, other, part, *lift, drifts=True).having(place)
+        correction = (
+            () if corrections is None else (partial(_correction, part, corrections[own, other]),)
+        )
+        yield between(share, own, other, part, *correction, drifts=True).having(place)
     if chain.blend_m == 0 and not component.step:
         for own, other, rate in _pairs(np.triu(flows)):
             yield between(rate, own, other, _after, step=True)

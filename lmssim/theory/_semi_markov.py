@@ -139,22 +139,22 @@ class ChainLaw:
         return low.reshape(lengths_m.shape)
 
 
-class ScriptLaw(ChainLaw):
-    """What the given states of a replay do, within the part that its census has counted."""
+class SequenceLaw(ChainLaw):
+    """What the given states of a replay do, within the part that its occupancy has counted."""
 
     def __init__(self, chain: Chain, redrawn: Redrawn | None) -> None:
         super().__init__(chain, redrawn)
-        script = chain.script
-        assert script
-        assert chain.census
+        sequence = chain.sequence
+        assert sequence
+        assert chain.occupancy
         self._lengths_m = [
-            np.sort(script.lengths_m[script.states == n]) for n in range(len(self.shares))
+            np.sort(sequence.lengths_m[sequence.states == n]) for n in range(len(self.shares))
         ]
-        self.shares = chain.census.shares
-        self.flows = chain.census.flows
+        self.shares = chain.occupancy.shares
+        self.flows = chain.occupancy.flows
         self._entries = (self.flows + self.flows.T).sum(axis=1) / 2
         self._jumps = self.flows + 1e-300 * (1 - np.eye(len(self.shares)))
-        shorter_m = np.minimum(script.lengths_m[:-1], script.lengths_m[1:])
+        shorter_m = np.minimum(sequence.lengths_m[:-1], sequence.lengths_m[1:])
         if redrawn and shorter_m.size:
             # A ramp reaches at most the middle of either sojourn.
             room_m = np.quantile(shorter_m, _MIDDLES[32::64])
@@ -165,7 +165,7 @@ class ScriptLaw(ChainLaw):
         level = np.maximum(self.shares - (in_ramps + in_ramps.T).sum(axis=1) / 2, 0)
         self.sojourn_lengths_m = level / self.rates
         # Only what is drawn at each sojourn has a memory.
-        self.memory_m = float(np.average(script.lengths_m, weights=script.lengths_m)) * bool(
+        self.memory_m = float(np.average(sequence.lengths_m, weights=sequence.lengths_m)) * bool(
             redrawn
         )
 
@@ -184,7 +184,7 @@ class ScriptLaw(ChainLaw):
 
 @lru_cache(maxsize=256)
 def _law(chain: Chain, redrawn: Redrawn | None) -> ChainLaw:
-    return ScriptLaw(chain, redrawn) if chain.census else ChainLaw(chain, redrawn)
+    return SequenceLaw(chain, redrawn) if chain.occupancy else ChainLaw(chain, redrawn)
 
 
 def law_of(form: Switching | Redrawn) -> ChainLaw:

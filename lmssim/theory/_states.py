@@ -37,7 +37,7 @@ def forced_changes(plan: LinkPlan, spans_s: Floats, tap: int | None = None) -> F
     """The mean number of changes, (from, to), that new steps, zones and satellites bring."""
     size = len(plan.taps.names_of(tap))
     changes = np.zeros((size, size))
-    if plan.taps.script:
+    if plan.taps.sequence:
         return changes
     starts_s = np.array([start_s for start_s, _ in plan.steps[1:]])
     times_s = np.union1d(starts_s, plan.restarts_s)

@@ -101,7 +101,7 @@ class Expectations:
         return levels_db, curves
 
     @cached_property
-    def thinning(self) -> Floats:
+    def finite_sum_bias(self) -> Floats:
         """The least and the most that a finite sum of sinusoids adds to the curves, (2, 3, levels).
 
         To first order, N sinusoids act like a Gaussian process whose power has the variance

@@ -105,7 +105,7 @@ class LiteralTheory:
         if self.survey.slow:
             return self.pair_envelopes.ravel()
         samples, gains = self.rows(
-            2 * _ROWS // self.survey.thinning, 8, 5 * self.survey.stride, self._factors
+            2 * _ROWS // self.survey.decimation, 8, 5 * self.survey.stride, self._factors
         )
         return (np.abs(gains) * self.survey.satellite_gain(samples)).ravel()
 
@@ -114,7 +114,7 @@ class LiteralTheory:
         """In the survey's frame, (runs, 2, pairs)."""
         samples = self.survey.pairs
         gains = self._each_run(lambda run: self._gains(samples.T, run).T)
-        return self.survey.stilled(gains, samples, self.survey.wave_curve(self._factors))
+        return self.survey.derotated(gains, samples, self.survey.wave_curve(self._factors))
 
     @cached_property
     def pair_envelopes(self) -> Floats:
@@ -145,7 +145,7 @@ class LiteralTheory:
     def spectrum(self, size: int) -> Floats:
         """Power per hertz, as `DopplerSpectrum` estimates it from every stride's sample."""
         survey = self.survey
-        count = (2048 if survey.plan.geometry.columns else 1024) // survey.thinning
+        count = (2048 if survey.plan.geometry.columns else 1024) // survey.decimation
         samples, gains = self.rows(count, size, survey.stride, self._factors)
         gains *= survey.satellite_gain(samples[:, :1])
         return (
@@ -159,11 +159,11 @@ class LiteralTheory:
     ) -> Floats:
         samples, gains = self.rows(count, _ROW, stride, factors, Errors(doppler=doppler))
         wave = self.survey.wave_curve(factors)
-        return row_correlations(self.survey.stilled(gains, samples, wave), turned=bool(wave))
+        return row_correlations(self.survey.derotated(gains, samples, wave), turned=bool(wave))
 
     def _fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
         survey = self.survey
-        few = _ROWS // 8 // min(survey.thinning, 2)
+        few = _ROWS // 8 // min(survey.decimation, 2)
         # A narrow spectrum needs longer steps.
         for stride in (survey.stride * 4**n for n in range(5)):
             if survey.samples < 8 * _ROW * stride:
@@ -181,7 +181,7 @@ class LiteralTheory:
             parts = np.array_split(rows, BATCHES if drifts else 1)
             return np.array([first_zero(part.mean(axis=0)) for part in parts])
 
-        count = _ROWS // (survey.thinning if factors is self._factors else 2)
+        count = _ROWS // (survey.decimation if factors is self._factors else 2)
         rows = self._correlations(count, stride, factors, 1)
         lags = zeros(rows)
         usable = lags < _LONGEST_LAG

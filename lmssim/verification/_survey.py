@@ -61,7 +61,7 @@ class Survey:
             sum(len(gaussians(path.source)) or 1 for path in _paths(taps, theory.factors))
             for taps in self.plan.distinct_taps
         )
-        self.thinning = min(1 + processes * len(theory.bundle.links) // _MOST_PATHS, 8)
+        self.decimation = min(1 + processes * len(theory.bundle.links) // _MOST_PATHS, 8)
 
     def paths_of(self, factors: Sequence[complex]) -> list[Path]:
         """In the first step of each zone."""
@@ -106,7 +106,7 @@ class Survey:
         )
         return any(np.abs(curve.coefficients).max() > 1e-12 for curve in curves)
 
-    def stilled(self, gains: Gains, samples: Integers, wave: Curve | None) -> Gains:
+    def derotated(self, gains: Gains, samples: Integers, wave: Curve | None) -> Gains:
         """Gains without the satellite's Doppler, as the wave sees them, or their envelopes."""
         if not self.has_phase:
             return np.abs(gains).astype(np.complex64)
@@ -154,7 +154,7 @@ class Survey:
     @cached_property
     def pairs(self) -> Integers:
         """Samples all over the run, and those a stride later, (2, pairs)."""
-        return self._pairs(_PAIRS // self.thinning * self.slow)
+        return self._pairs(_PAIRS // self.decimation * self.slow)
 
     @cached_property
     def matrix_pairs(self) -> Integers:
@@ -187,8 +187,8 @@ class Survey:
         plan = self.plan
         times_s = self.times_s(self.pairs[0])
         names = plan.taps.state_names
-        if plan.taps.script:
-            return list(names), plan.taps.script.at(plan.position_m(times_s))
+        if plan.taps.sequence:
+            return list(names), plan.taps.sequence.at(plan.position_m(times_s))
         firsts = np.array([taps.first_state for _, taps in plan.steps])
         steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
         zones, due = np.unique(firsts[steps], return_inverse=True)
@@ -202,7 +202,7 @@ class Survey:
         # Within less than 0.4 cycles the scatter has not changed.
         apart = 0.4 * self.per_cycle if self.scatters and self.plan.speed_mps else 1
         spacing = max(round(self._slow_scales_s[0] * self.plan.sample_rate_hz / 8), round(apart), 1)
-        count = min(self.samples // (spacing * STRETCH), _STRETCHES // min(self.thinning, 4))
+        count = min(self.samples // (spacing * STRETCH), _STRETCHES // min(self.decimation, 4))
         starts = np.linspace(0, self.samples - spacing * STRETCH, count)
         return self.sample_at(starts[:, None] + spacing * np.arange(STRETCH))
 

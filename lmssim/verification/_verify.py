@@ -15,7 +15,7 @@ from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import resolve
-from lmssim.planning.notes._warnings import OF_CHANNEL, muted, warn_about
+from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Gains, States
@@ -310,7 +310,7 @@ def verify(
             plan = expected.theory.plan
             by_rays = plan.has_rays or plan.geometry.ray_tracks
             if thread_count(threads) > 1 and not (forks(request) or by_rays):
-                beside.submit(lambda: (expected.curves, expected.thinning))
+                beside.submit(lambda: (expected.curves, expected.finite_sum_bias))
             evidence = _gather(request, expected, seeds, thread_count(threads), progress)
             sharp = [*_sharp_predictions(evidence), *timetable_predictions(evidence)]
             sharp += () if plan.geometry.ray_tracks else matrix_predictions(evidence)

@@ -18,7 +18,7 @@ from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
 from lmssim.io.iq._sigmf import frequencies_hz
 from lmssim.io.iq._sigmf_writer import Description, carried_over
-from lmssim.planning.notes._warnings import warn
+from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 
 # An input this far from unit power has an SNR that its user probably did not mean.

@@ -11,7 +11,7 @@ from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import bundle_of
-from lmssim.planning.notes._warnings import muted
+from lmssim.planning._warnings import muted
 
 _INSTANTS = 11
 

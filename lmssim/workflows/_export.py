@@ -21,7 +21,7 @@ from lmssim.io._trace import Trace
 from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
-from lmssim.planning.notes._warnings import OF_CHANNEL, warn_about
+from lmssim.planning._warnings import OF_CHANNEL, warn_about
 from lmssim.workflows._series import write_series
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)

@@ -18,7 +18,7 @@ from lmssim.io._suffixes import TRACE, check_suffix
 from lmssim.io._trace import Damage, Trace
 from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
 from lmssim.planning._resolve import with_duration
-from lmssim.planning.notes._warnings import warn
+from lmssim.planning._warnings import warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.units import Floats

@@ -17,7 +17,7 @@ from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of, resolve
-from lmssim.planning.notes._warnings import OF_CHANNEL, warn, warn_about
+from lmssim.planning._warnings import OF_CHANNEL, warn, warn_about
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.units import Floats
 from lmssim.workflows._matrix_stats import MatrixCounts, matrix_keys

@@ -32,8 +32,8 @@ from lmssim.io._scenario_files import to_toml
 from lmssim.io._suffixes import TABLE, check_suffix
 from lmssim.io._temporary import scratch_folder
 from lmssim.planning._resolve import resolve, with_duration
+from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.planning.notes._unused_keys import levels_follow_elevation
-from lmssim.planning.notes._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.verification._run_length import outlasts

@@ -8,10 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim._models.delay_lines.tdl import MAX_TAPS, Tap, Tdl
+from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Lognormal, Rayleigh, Rice, Suzuki
 from lmssim._models.envelopes.hoyt import Hoyt
-from lmssim._plan.form import Taps
+from lmssim._plan.form import MAX_TAPS, Taps
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import AnyModel, Context, Model, Outermost
 from lmssim.scenario._values import (

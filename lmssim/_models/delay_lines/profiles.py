@@ -11,6 +11,7 @@ from lmssim._models.delay_lines.echoes import SpanS, delay_line, rice_tap
 from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rayleigh, Rice
 from lmssim._models.states.named import semi_markov
+from lmssim._models.states.ntn import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
 from lmssim._plan.form import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import elevation_notes
@@ -18,26 +19,10 @@ from lmssim.presets._tables import table
 from lmssim.scenario._base import KeyProblem, fold_word
 from lmssim.scenario._model import Context, HasStates, Model
 from lmssim.scenario._scattering import Scattering
-from lmssim.scenario._values import DistanceM, Flag, LengthM, allowing, check_number, one_of, whole
+from lmssim.scenario._values import DistanceM, Flag, LengthM, one_of, whole
 
-# The line of sight's Doppler over the maximum Doppler, in 3GPP TR 38.901, 7.7.2.
-NTN_DIRECT_DOPPLER_RATIO = 0.7
 _NTN_ELEVATION_DEG = 50
 _NORMALIZE = ". For 0 dB, set normalize = true"
-_NOT_HZ = "It is a ratio to the maximum Doppler frequency, not Hz."
-
-
-def _ratio_or_satellite(value: Any) -> Any:
-    if not isinstance(value, str):
-        return check_number(value, -1, 1, _NOT_HZ, _NOT_HZ)
-    if fold_word(value) != "satellite":
-        raise ValueError('must be a number from -1 to 1, or "satellite".')
-    return "satellite"
-
-
-DirectRatio = Annotated[
-    float | Literal["satellite"], allowing('-1 to 1, or "satellite"', _ratio_or_satellite)
-]
 
 
 class Dlr(HasStates):

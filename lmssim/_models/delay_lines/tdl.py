@@ -6,14 +6,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lmssim._plan.form import Taps, Wave
+from lmssim._plan.form import MAX_TAPS, Taps, Wave
 from lmssim.errors import ScenarioError
 from lmssim.scenario._base import Description
 from lmssim.scenario._model import AnyModel, Context, Model
 from lmssim.scenario._scattering import Scattering
 from lmssim.scenario._values import AngleDeg, DelayS, Flag, number
-
-MAX_TAPS = 256
 
 
 class Tap(Description):

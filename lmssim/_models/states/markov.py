@@ -9,9 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim._models.delay_lines.tdl import MAX_TAPS
 from lmssim._plan.cross_fades import as_one_line
-from lmssim._plan.form import Chain, Fading, Form, Switching, Taps
+from lmssim._plan.form import MAX_TAPS, Chain, Fading, Form, Switching, Taps
 from lmssim.errors import ScenarioError
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._given_states import Name

@@ -3,24 +3,40 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from lmssim._models.delay_lines.profiles import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
 from lmssim._models.states.by_elevation import ntn_los_probability, stretch_means_m
 from lmssim._models.states.markov import switch
 from lmssim._plan.caution import Caution
 from lmssim._plan.form import Chain, Fading, Taps, Wave
 from lmssim.errors import ScenarioError
 from lmssim.presets._tables import table
+from lmssim.scenario._base import fold_word
 from lmssim.scenario._model import Context, FollowsElevation, HasStates
 from lmssim.scenario._state_durations import ExponentialLength
-from lmssim.scenario._values import DistanceM, Flag, number, one_of
+from lmssim.scenario._values import DistanceM, Flag, allowing, check_number, number, one_of
 from lmssim.units import Floats
 
 # The carriers for which each band's tables are taken without a warning.
 _BANDS_GHZ = {"S": (1, 4), "Ka": (17, 40)}
+# The line of sight's Doppler over the maximum Doppler, in 3GPP TR 38.901, 7.7.2.
+NTN_DIRECT_DOPPLER_RATIO = 0.7
+_NOT_HZ = "It is a ratio to the maximum Doppler frequency, not Hz."
+
+
+def _ratio_or_satellite(value: Any) -> Any:
+    if not isinstance(value, str):
+        return check_number(value, -1, 1, _NOT_HZ, _NOT_HZ)
+    if fold_word(value) != "satellite":
+        raise ValueError('must be a number from -1 to 1, or "satellite".')
+    return "satellite"
+
+
+DirectRatio = Annotated[
+    float | Literal["satellite"], allowing('-1 to 1, or "satellite"', _ratio_or_satellite)
+]
 
 
 def _spread(delays: Floats, powers: Floats) -> float:

@@ -11,7 +11,7 @@ from lmssim.io.motion._pass import pass_keys
 from lmssim.io.motion._route import route_keys
 from lmssim.io.motion._tables import PASS, ROUTE, table_series
 from lmssim.io.motion._tracks import gpx_series, is_gpx, log_series
-from lmssim.planning.notes._warnings import warn
+from lmssim.planning._warnings import warn
 from lmssim.scenario._base import fold_word
 
 

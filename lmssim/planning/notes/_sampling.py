@@ -119,9 +119,9 @@ def _shorter_than_a_sample(link: LinkSummary) -> Iterator[str]:
 def _few_sinusoids(link: LinkSummary) -> Iterator[str]:
     count = link.plan.sinusoids
     if count < _FEW_SINUSOIDS and (link.scatter or link.shadowing or link.scenario.weather):
-        thinning = math.log(0.01) ** 2 / (4 * count)
+        bias = math.log(0.01) ** 2 / (4 * count)
         text = (
-            f"With sinusoids = {count}, a tail of 1 % is about {100 * thinning:.0f} % too thin, "
+            f"With sinusoids = {count}, a tail of 1 % is about {100 * bias:.0f} % too thin, "
             "and the fading soon echoes itself. The default is 257"
         )
         yield Caution(text, Concern.SAMPLES) if count < _TOO_FEW_SINUSOIDS else text

@@ -17,7 +17,7 @@ from lmssim._jit.functions import first_reaching, phasor, store_complex
 from lmssim._jit.vectors import LANES, backwards, clip, convert, fma, load, permute, splat, store
 from lmssim.synthesis._b_spline import BASIS, ORDER
 from lmssim.synthesis._sample_grid import Axis
-from lmssim.synthesis.realizations._short_rows import ShortRows
+from lmssim.synthesis.processes._short_rows import ShortRows
 from lmssim.units import Floats, Singles
 
 # The power of the spline's images, over that of the sum.

@@ -12,7 +12,7 @@ import numpy as np
 
 from lmssim._jit import kernel
 from lmssim._plan.chain_statistics import chain_key
-from lmssim._plan.cross_fades import PARTS, lifts
+from lmssim._plan.cross_fades import PARTS, power_corrections
 from lmssim._plan.form import Fading, Form, Gaussian, Redrawn, Source, Switching, Wave
 from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._builder import Builder
@@ -114,7 +114,7 @@ class Realizer:
             at[near] + np.where(from_middle_m[near] > 0, 1, -1) * samples.numbers.size
         )
         blend = part * out[near] + (1 - part) * self._by_state(form, other, samples.some(near))
-        if (logs := lifts(form)) is not None:
+        if (logs := power_corrections(form)) is not None:
             weights = (np.interp(part, PARTS, row) for row in np.eye(PARTS.size))
             blend *= np.exp(
                 sum(w * log for w, log in zip(weights, logs[own[near], other].T, strict=True))

@@ -48,11 +48,11 @@ def steady(amplitude: float, std: float) -> Floats:
 
 
 def switched(
-    batch: Batch, blend_m: float, lifts: Floats | None, amplitudes: Floats, stds: Floats
+    batch: Batch, blend_m: float, corrections: Floats | None, amplitudes: Floats, stds: Floats
 ) -> Floats:
     """One amplitude and standard deviation per state.
 
-    In a blend both states count, half each at the change. `lifts` keep its power up.
+    In a blend both states count, half each at the change. `corrections` keep its power up.
     """
     own = amplitudes[batch.states]
     std = stds[batch.states]
@@ -61,17 +61,17 @@ def switched(
         edges_m = np.append(batch.starts_m, end_m)
         return _open_ended(_between_edges(edges_m, (own, own), (0, 0), (std, std)))
     # A sojourn has some segments on the way in, one in the middle, and as many on the way out.
-    side = 1 if lifts is None else lifts.shape[-1] - 1
+    side = 1 if corrections is None else corrections.shape[-1] - 1
     inwards = np.linspace(0, 1, side + 1)
     reach_m = np.minimum(blend_m, batch.lengths_m)[:, None] / 2
     insets_m = np.hstack([reach_m * inwards, batch.lengths_m[:, None] - reach_m * inwards[:0:-1]])
     edges_m = np.append(batch.starts_m[:, None] + insets_m, end_m)
     own_part = (1 + np.append(inwards, inwards[::-1])) / 2
     level: Ends = 0, 0
-    if lifts is not None:
-        before, after = (lifts[batch.states, np.roll(batch.states, n)] for n in (1, -1))
-        lift = np.hstack([before, after[:, ::-1]])
-        level = lift[:, :-1].ravel(), lift[:, 1:].ravel()
+    if corrections is not None:
+        before, after = (corrections[batch.states, np.roll(batch.states, n)] for n in (1, -1))
+        correction = np.hstack([before, after[:, ::-1]])
+        level = correction[:, :-1].ravel(), correction[:, 1:].ravel()
 
     def layer(values: Floats, stds: Floats, part: Floats) -> Floats:
         ends = (values * part[:-1]).ravel(), (values * part[1:]).ravel()

@@ -249,8 +249,8 @@ class SojournTable:
     ) -> None:
         """About `distance_m` of them, with all lengths times `scale`."""
         chain = form.chain
-        if chain.script:
-            self._repeat(form, max(_MOST_SOJOURNS // chain.script.states.size, 1), random)
+        if chain.sequence:
+            self._repeat(form, max(_MOST_SOJOURNS // chain.sequence.states.size, 1), random)
             return
         shares = sojourn_shares(chain)
         mean_m = scale * shares @ [length.average_m() for length in chain.lengths]
@@ -279,7 +279,7 @@ class SojournTable:
         self._changes_m = self.starts_m[1:] - ramps_m / 2
 
     def _repeat(self, form: Switching | Redrawn, most: int, random: np.random.Generator) -> None:
-        """Copies of a script, each with parameters of its own. They begin at `origins_m`."""
+        """Copies of a sequence, each with parameters of its own. They begin at `origins_m`."""
         copies = [scripted_sojourns(form, random, beyond_m=1.0) for _ in range(min(most, 200))]
         states, starts_m, lengths_m, parameters = zip(*copies, strict=True)
         width_m = starts_m[0][-1] + 2
@@ -293,7 +293,7 @@ class SojournTable:
 
     def beginnings_m(self, chain: Chain, shares: Floats) -> Floats:
         """Where runs begin, from a uniform number for each."""
-        if chain.script:
+        if chain.sequence:
             return np.resize(self.origins_m, shares.size)
         if chain.initial is None:
             return shares * self.period_m

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from lmssim._plan.chain_statistics import chain_key, placed_chains
-from lmssim._plan.cross_fades import PARTS, lifts
+from lmssim._plan.cross_fades import PARTS, power_corrections
 from lmssim._plan.form import (
     Chi,
     Elliptical,
@@ -234,9 +234,9 @@ class LiteralRuns:
                 old, old_m = before.get(place, (None, np.empty(0)))
                 if step in own:
                     pass
-                elif old is None or form.chain.script:
+                elif old is None or form.chain.sequence:
                     starts_m = self._table(form, scale).beginnings_m(form.chain, self._starts(key))
-                    own[step] = starts_m - x_m * (not form.chain.script)
+                    own[step] = starts_m - x_m * (not form.chain.sequence)
                 elif chain_key(old) == key:
                     own[step] = old_m
                 else:
@@ -276,7 +276,7 @@ class LiteralRuns:
         out[near] = part * out[near] + (1 - part) * self._by_state(
             form, other, plan, points.some(near)
         )
-        if (logs := lifts(form)) is not None:
+        if (logs := power_corrections(form)) is not None:
             weights = np.array([np.interp(part, PARTS, row) for row in np.eye(PARTS.size)])
             out[near] *= np.exp(np.sum(logs[own[near], other] * weights.T, axis=1))
         return out

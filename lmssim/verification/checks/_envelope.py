@@ -44,10 +44,10 @@ def envelope_predictions(evidence: Evidence, floor_db: float) -> Iterator[Predic
     curves = expected.curves
     pdf, cdf, lcr_hz = curves
     tail = np.minimum(cdf, 1 - cdf)
-    thinning = expected.thinning
+    finite_sum_bias = expected.finite_sum_bias
     slow = expected.slow_errors / math.sqrt(evidence.seeds)
     errors = 3 * theory.mixture.errors(radii) + evidence.slack * np.array([tail, lcr_hz])
-    allowed = curves[1:] + thinning[:, 1:] + [-errors, errors]
+    allowed = curves[1:] + finite_sum_bias[:, 1:] + [-errors, errors]
     allowed = np.clip(allowed, 0, np.array([[1], [np.inf]]))
     full = found.full.crossings[where]
     half = found.half.crossings[where]

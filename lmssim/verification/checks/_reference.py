@@ -152,7 +152,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
         return
     wave = survey.wave_curve(evidence.theory.factors)
     pairs = [
-        survey.stilled(_as_literal(expected, r, survey.pairs), survey.pairs, wave)
+        survey.derotated(_as_literal(expected, r, survey.pairs), survey.pairs, wave)
         for r in evidence.records
     ]
     literal = expected.literal.pairs

@@ -73,7 +73,7 @@ def state_predictions(evidence: Evidence) -> Iterator[Prediction]:
     counted = evidence.found.states
     names = theory.state_names
     order = evidence.state_order
-    if not order or not theory.plan.speed_mps or theory.plan.taps.script:
+    if not order or not theory.plan.speed_mps or theory.plan.taps.sequence:
         return
     shares = theory.states.shares
     means_m = theory.states.mean_lengths_m

@@ -25,8 +25,8 @@ def _none_of(statistic: str, count: int) -> Prediction:
 
 def _allowed(plan: LinkPlan, samples: Floats, states: States) -> Floats:
     times_s = samples / plan.sample_rate_hz
-    if script := plan.taps.script:
-        return script.at(plan.position_m(times_s)) == states
+    if sequence := plan.taps.sequence:
+        return sequence.at(plan.position_m(times_s)) == states
     steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
     zones = np.array(
         [(own.start, own.stop) for own in (PlacedLaw(t).own for t in plan.distinct_taps)]
@@ -66,7 +66,7 @@ def timetable_predictions(evidence: Evidence) -> Iterator[Prediction]:
     plan = evidence.theory.plan
     yield from _heard_in_outages(evidence)
     order = evidence.state_order
-    if order and (plan.taps.script or plan.zoned):
+    if order and (plan.taps.sequence or plan.zoned):
         labels = np.argsort(order).astype(np.uint8)
         stays = (stay for record in evidence.records for stay in record.sojourns)
         count = sum(_misplaced(plan, edges, labels[states]) for edges, states in stays)
