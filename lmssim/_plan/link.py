@@ -205,6 +205,16 @@ class LinkPlan:
         return any(isinstance(process.spectrum, RaySpectrum) for process in self.scatter)
 
     @property
+    def stationary(self) -> bool:
+        """False if the gain or the delay of a tap moves."""
+        return self.geometry.ray_tracks is None
+
+    @property
+    def ergodic(self) -> bool:
+        """False if a seed draws a few rays, so that only many seeds follow the theory."""
+        return not self.has_rays
+
+    @property
     def zoned(self) -> bool:
         return any(taps.first_state for taps in self.distinct_taps)
 
