@@ -169,13 +169,13 @@ def draw_durations(counters: list[FadeDurations], axes: Any, pen: Pen) -> Any:
 
 
 def draw_spectrum(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
-    """Without the satellite's Doppler. Theory is the same estimate, from literal runs."""
+    """Without the satellite's Doppler. Theory is that estimate of the reference simulation."""
     evidence = result.evidence
     axes = titled(axes, "spectrum")
     estimator = evidence.found.spectrum
     hz = estimator.frequencies_hz
     top_hz = highest_doppler_hz(evidence.theory.plan)
-    density = evidence.expected.literal.spectrum(hz.size)
+    density = evidence.expected.reference.spectrum(hz.size)
     value, error = evidence.estimate(estimator, "density")
     shown = np.abs(hz) <= 1.4 * top_hz
     _against(

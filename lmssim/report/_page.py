@@ -117,7 +117,7 @@ def _pictures(result: Verification, fit: Fit | None) -> list[str]:
     """The envelopes and then each panel."""
     with ThreadPoolExecutor(1) as beside:
         # The panels' theory runs free of the interpreter, so it hides behind the drawing.
-        each: Any = beside.map if result.evidence.expected.literal.threads > 1 else map
+        each: Any = beside.map if result.evidence.expected.reference.threads > 1 else map
         sketches = each(lambda plot: plot(Sketch()), _panels(result))
         return [_envelopes(result, fit), *map(_image, sketches)]
 

@@ -41,7 +41,7 @@ class WeatherLaw(FactorLaw):
     def envelope(self, values: Values) -> Any:
         return np.abs(self._weather.envelope_mean + self._std * values.get(self._weather, 0.0))
 
-    def literal(self, instants: Instants) -> Any:
+    def simulated(self, instants: Instants) -> Any:
         weather = self._weather
         x = instants.times_s / weather.correlation_s
         own = f"/{weather.link}" if weather.link else ""
@@ -79,7 +79,7 @@ class RainFactorLaw(FactorLaw):
     def envelope(self, values: Values) -> Any:
         return amplitude(-self.loss_db(values))
 
-    def literal_db(self, instants: Instants) -> Any:
+    def simulated_db(self, instants: Instants) -> Any:
         def stationary(times_s: Floats) -> Any:
             return sum(
                 variance**0.5 * instants.normal((self._name, hz), "exponential", 500, hz * times_s)
@@ -92,8 +92,8 @@ class RainFactorLaw(FactorLaw):
             gaussian += surprise * rain_correlation(instants.times_s)
         return self._rain.loss_db(gaussian, instants.elevations_deg)
 
-    def literal(self, instants: Instants) -> Any:
-        return amplitude(-self.literal_db(instants))
+    def simulated(self, instants: Instants) -> Any:
+        return amplitude(-self.simulated_db(instants))
 
 
 @factor_law.register(TroposphericFactor)
@@ -112,10 +112,10 @@ class TroposphericLaw(FactorLaw):
         rain_db = self._rain.loss_db(values) if self._rain else 0.0
         return amplitude(-self._factor.loss_db(values[self._name], rain_db))
 
-    def literal(self, instants: Instants) -> Any:
+    def simulated(self, instants: Instants) -> Any:
         x = TROPOSPHERIC_CORNER_HZ * instants.times_s
         gaussian = instants.normal(self._name, "tropospheric", 0, x)
-        rain_db = self._rain.literal_db(instants) if self._rain else 0.0
+        rain_db = self._rain.simulated_db(instants) if self._rain else 0.0
         return amplitude(-self._factor.loss_db(gaussian, rain_db, instants.elevations_deg))
 
 
@@ -155,7 +155,7 @@ class IonosphericLaw(FactorLaw):
     def envelope(self, values: Values) -> Any:
         return self._std * np.exp(self._log(np.clip(values[self._name], *self._log.x[[0, -1]])))
 
-    def literal(self, instants: Instants) -> Any:
+    def simulated(self, instants: Instants) -> Any:
         x = self._factor.corner_hz * instants.times_s
         real, imaginary = (instants.normal((self._name, n), "ionospheric", 0, x) for n in (0, 1))
         return math.sqrt(1 - self._factor.scatter_power) + self._std * (real + 1j * imaginary)

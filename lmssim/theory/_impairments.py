@@ -10,7 +10,7 @@ from lmssim.units import Floats
 
 
 class Instants(NamedTuple):
-    """Points of literal runs."""
+    """Points of the reference simulation."""
 
     times_s: Floats
     elevations_deg: Floats
@@ -32,8 +32,8 @@ class FactorLaw(Protocol):
 
     def envelope(self, values: Values) -> Any: ...
 
-    def literal(self, instants: Instants) -> Any:
-        """The factor along literal runs."""
+    def simulated(self, instants: Instants) -> Any:
+        """The factor along the reference simulation."""
 
 
 @singledispatch

@@ -16,7 +16,7 @@ from lmssim.theory._bundle_theory import BundleTheory, rates
 from lmssim.theory._capacity import Measure
 from lmssim.theory._mixture import Mixture, Part
 from lmssim.theory._monte_carlo import MonteCarloComponent
-from lmssim.theory.reference._runs import LiteralRuns, wave_cycles
+from lmssim.theory.reference._runs import ReferenceSimulation, wave_cycles
 from lmssim.units import Floats, Gains, power
 
 _INSTANTS = 1 << 17
@@ -67,7 +67,7 @@ def _instants(bundle: Bundle, spans: tuple[tuple[float, ...], ...]) -> _Instants
     times_s = spans_s[span, 1] - ends_s[span] + shares * ends_s[-1]
     moment_s = _MOMENT / max(highest_doppler_hz(plan), 1)
     pairs_s = times_s + np.array([[0], [moment_s]])
-    runs = LiteralRuns(bundle, _INSTANTS, spans_s[-1, 1])
+    runs = ReferenceSimulation(bundle, _INSTANTS, spans_s[-1, 1])
     gains = runs.links(pairs_s, np.arange(_INSTANTS), np.eye(len(tracks.rays)).tolist())[0]
     loss = plan.geometry.gain.at(pairs_s) if plan.geometry.gain else np.ones(pairs_s.shape)
     gains *= loss.astype(np.float32)

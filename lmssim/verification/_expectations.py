@@ -14,7 +14,7 @@ from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
 from lmssim.theory._nonstationary import theory_class
 from lmssim.units import Floats, amplitude, level_db
-from lmssim.verification._reference_theory import LiteralTheory
+from lmssim.verification._reference_theory import ReferenceTheory
 from lmssim.verification._run_length import memory_of, moving_spans
 from lmssim.verification._survey import Survey
 
@@ -45,7 +45,7 @@ class Expectations:
         self.theory = theory_class(bundle).of_tap(bundle, tap, spans_s)
         self.memory = memory_of(self.theory, seeds > 1)
         self.survey = Survey(self.theory, spans, has_phase, len(self.whole.links) if jointly else 0)
-        self.literal = LiteralTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
+        self.reference = ReferenceTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
 
     @property
@@ -64,7 +64,7 @@ class Expectations:
 
     @cached_property
     def _quantiles_db(self) -> Floats:
-        quantiles = np.sort(self.literal.envelopes)
+        quantiles = np.sort(self.reference.envelopes)
         places = np.multiply([*PROBABILITIES, 0.999, 0.9999], quantiles.size).astype(int)
         return level_db(quantiles[places]).clip(-150, 150)
 
@@ -96,7 +96,7 @@ class Expectations:
         curves = np.empty((3, levels_db.size))
         curves[:, tested] = self.curves
         curves[:, ~tested] = self.theory.mixture.curves(
-            amplitude(levels_db[~tested]), threads=self.literal.threads
+            amplitude(levels_db[~tested]), threads=self.reference.threads
         )
         return levels_db, curves
 
@@ -140,7 +140,7 @@ class Expectations:
             """Crossings come with the time spent near the level."""
             return (radius / near < envelopes) & (envelopes < radius * near)
 
-        error = self.literal.slow_error
+        error = self.reference.slow_error
         errors = [
             (error(partial(in_tail, radius, cdf < 0.5)), error(partial(about, radius)))
             for radius, cdf in zip(amplitude(self.tested_db), self.curves[1], strict=True)

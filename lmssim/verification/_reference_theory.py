@@ -11,7 +11,7 @@ from lmssim._parallel import mapped
 from lmssim._plan.form import Wave
 from lmssim.estimation._doppler import DopplerSpectrum
 from lmssim.estimation._slopes import LAGS, first_zero, row_correlations
-from lmssim.theory.reference._runs import Errors, LiteralRuns
+from lmssim.theory.reference._runs import Errors, ReferenceSimulation
 from lmssim.units import Floats, Gains, Integers, States
 from lmssim.verification._features import level_changes_db
 from lmssim.verification._survey import BATCHES, Survey
@@ -59,19 +59,19 @@ class LengthScale(NamedTuple):
         return math.hypot(own, self.echo_error)
 
 
-class LiteralTheory:
+class ReferenceTheory:
     def __init__(self, survey: Survey, runs: int) -> None:
         self.survey = survey
         self.runs = runs
         self.threads = 1
         self._factors = survey.theory.factors
         duration_s = survey.spans[-1, 1] / survey.plan.sample_rate_hz
-        self._literal = LiteralRuns(survey.theory.bundle, runs, duration_s)
+        self._simulation = ReferenceSimulation(survey.theory.bundle, runs, duration_s)
         self._rates: dict[tuple[complex, ...], FadingRate | None] = {}
         self._scales: dict[str, LengthScale | None] = {}
 
     def _gains(self, samples: Integers, runs: Any, errors: Errors | None = None) -> Gains:
-        return self._literal.gains(self.survey.times_s(samples), runs, self._factors, errors)
+        return self._simulation.gains(self.survey.times_s(samples), runs, self._factors, errors)
 
     def _each_run(self, work: Callable[[int], Any], runs: int | None = None) -> Any:
         return np.array(mapped(work, range(runs or self.runs), self.threads))
@@ -94,7 +94,9 @@ class LiteralTheory:
         times_s = self.survey.times_s(samples)
         runs = order[:, None] % self.runs
         gains = mapped(
-            lambda p: self._literal.gains(times_s[p], runs[p], factors, errors), parts, self.threads
+            lambda p: self._simulation.gains(times_s[p], runs[p], factors, errors),
+            parts,
+            self.threads,
         )
         back = np.argsort(order)
         return samples[back], np.concatenate(gains)[back]
@@ -126,7 +128,7 @@ class LiteralTheory:
     @cached_property
     def states(self) -> States:
         times_s = self.survey.times_s(self.survey.pairs[0])
-        return self._each_run(lambda run: self._literal.states(times_s, np.array(run)))
+        return self._each_run(lambda run: self._simulation.states(times_s, np.array(run)))
 
     def slow_error(self, statistic: Callable[[Floats], Any]) -> float:
         """The relative spread, between runs, that slow processes give a mean over the envelope."""

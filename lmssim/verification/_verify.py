@@ -295,7 +295,7 @@ def verify(
             samples.entry,
         )
         expected.theory.require_crossings()
-        expected.literal.threads = thread_count(threads)
+        expected.reference.threads = thread_count(threads)
         if (
             average_s is None
             and expected.survey.slow

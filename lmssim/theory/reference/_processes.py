@@ -67,7 +67,7 @@ def _read(
 
 
 @lru_cache(maxsize=2)
-def _undimming(count: int, size: int) -> Singles:
+def _spline_correction(count: int, size: int) -> Singles:
     """What makes up for the spline's loss at each of `count` lines about frequency zero."""
     frequencies = (np.arange(count, dtype=np.float32) - count // 2) / size
     return np.reciprocal(np.square(np.square(np.sinc(frequencies))), dtype=np.float32)
@@ -82,11 +82,11 @@ class Table:
     def __init__(self, lines: Gains, size: int, density: float, centre: float = 0.0) -> None:
         from scipy import fft
 
-        undimmed = lines * _undimming(lines.size, size)
+        corrected = lines * _spline_correction(lines.size, size)
         middle = lines.size // 2
         spectrum = np.zeros(size, np.complex64)
-        spectrum[: lines.size - middle] = undimmed[middle:]
-        spectrum[size - middle :] = undimmed[:middle]
+        spectrum[: lines.size - middle] = corrected[middle:]
+        spectrum[size - middle :] = corrected[:middle]
         self._values = fft.ifft(spectrum, norm="forward", overwrite_x=True)
         self._density = density
         self._centre = centre
@@ -264,7 +264,7 @@ class SojournTable:
         self.parameters = np.zeros((3, count + 1))
         for state in np.unique(self.states).tolist():
             where = np.flatnonzero(self.states == state)
-            # Even ranks in random order keep the rare long sojourns at their due.
+            # Even ranks in random order give the rare long sojourns their expected number.
             ranks = random.permuted(
                 np.tile((np.arange(where.size) + 0.5) / where.size, (4, 1)), axis=1
             )

@@ -83,7 +83,7 @@ def wave_cycles(plan: LinkPlan, wave: Wave) -> Curve:
     return Curve(knots_s, terms * ratio / plan.wavelength_m)
 
 
-class LiteralRuns:
+class ReferenceSimulation:
     """`count` independent runs. Each reads every table from a place of its own."""
 
     def __init__(self, bundle: Bundle, count: int, duration_s: float) -> None:
@@ -209,10 +209,10 @@ class LiteralRuns:
         places_m = after.period_m * random.random((self.count, 64))
         states = before.states[before.sojourn_at(old_m % before.period_m)]
         growth = law_of(new).shares / law_of(old).shares
-        stays = random.random(self.count) < growth[states]
+        keeps_state = random.random(self.count) < growth[states]
         offered = after.states[after.sojourn_at(places_m)]
         gaining = random.random(offered.shape) < 1 - 1 / growth[offered]
-        fits = np.where(stays[:, None], offered == states[:, None], gaining)
+        fits = np.where(keeps_state[:, None], offered == states[:, None], gaining)
         return places_m[np.arange(self.count), fits.argmax(axis=1)]
 
     def _offsets(self, plan: LinkPlan, scale: float) -> dict[Hashable, tuple[Integers, Floats]]:
@@ -236,7 +236,7 @@ class LiteralRuns:
                     pass
                 elif old is None or form.chain.sequence:
                     starts_m = self._table(form, scale).beginnings_m(form.chain, self._starts(key))
-                    own[step] = starts_m - x_m * (not form.chain.sequence)
+                    own[step] = starts_m if form.chain.sequence else starts_m - x_m
                 elif chain_key(old) == key:
                     own[step] = old_m
                 else:
@@ -338,7 +338,7 @@ class LiteralRuns:
             instants = Instants(
                 times_s, plan.elevation_deg(times_s), partial(self._normal, runs=runs)
             )
-            factor = math.prod(factor_law(one).literal(instants) for one in plan.impairments)
+            factor = math.prod(factor_law(one).simulated(instants) for one in plan.impairments)
         if not plan.element and plan.geometry is not (first := self._bundle.first).geometry:
             own, other = (
                 p.geometry.gain.at(times_s) if p.geometry.gain else 1 for p in (plan, first)

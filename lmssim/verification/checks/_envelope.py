@@ -156,13 +156,13 @@ def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
     def prediction(
         name: str, at: str, value: float, found: Estimate, of_envelope: Any, **more: Any
     ) -> Prediction:
-        slow = expected.kept(name, lambda: expected.literal.slow_error(of_envelope))
+        slow = expected.kept(name, lambda: expected.reference.slow_error(of_envelope))
         least = max(slow / math.sqrt(evidence.seeds), more.pop("least", 0))
         if evidence.drifts and slow:
             # Between the batches of a pass lies its trend, and between literal runs only chance.
             found = Estimate(found.value, 0 * found.error)
             least *= 1.1
-            more["degrees"] = expected.literal.runs - 1
+            more["degrees"] = expected.reference.runs - 1
         return Prediction(name, at, value, found, near(evidence, value), "log", least, **more)
 
     power = theory.mixture.mean_power

@@ -18,7 +18,7 @@ from lmssim._parallel import mapped
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._matrices import capacities, correlations
 from lmssim.theory.reference._processes import phasors
-from lmssim.theory.reference._runs import LiteralRuns
+from lmssim.theory.reference._runs import ReferenceSimulation
 from lmssim.units import Floats, power
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
@@ -101,9 +101,11 @@ def _stacked(each: Sequence[Features]) -> Features:
 
 def _literal_features(expected: Expectations, entry: int) -> Features:
     survey = expected.survey
-    runs = expected.literal.runs
+    runs = expected.reference.runs
     times_s = survey.times_s(survey.matrix_pairs)
-    literal = LiteralRuns(expected.whole, runs, survey.spans[-1, 1] / survey.plan.sample_rate_hz)
+    literal = ReferenceSimulation(
+        expected.whole, runs, survey.spans[-1, 1] / survey.plan.sample_rate_hz
+    )
     factors = np.array(survey.theory.factors)
     rows = np.diag(factors) if survey.plan.has_rays else factors[None]
 
@@ -112,7 +114,7 @@ def _literal_features(expected: Expectations, entry: int) -> Features:
         powers_db = _db(np.mean(np.abs(taps[entry]) ** 2, axis=(1, 2)))
         return _features(taps.sum(axis=1).T, expected, entry) | {"taps": powers_db}
 
-    return _stacked(mapped(one, range(runs), expected.literal.threads))
+    return _stacked(mapped(one, range(runs), expected.reference.threads))
 
 
 def _found_features(expected: Expectations, record: Record, entry: int) -> Features:

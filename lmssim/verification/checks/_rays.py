@@ -11,7 +11,7 @@ from lmssim._parallel import mapped
 from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._nonstationary import ray_fading
 from lmssim.theory.reference._processes import phasors
-from lmssim.theory.reference._runs import Errors, LiteralRuns
+from lmssim.theory.reference._runs import Errors, ReferenceSimulation
 from lmssim.units import Floats, Gains
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
@@ -43,7 +43,9 @@ class _Due:
         assert tracks
         self._expected = expected
         self._times_s = survey.times_s(survey.matrix_pairs)
-        self._literal = LiteralRuns(expected.whole, expected.literal.runs, self._times_s.max())
+        self._simulation = ReferenceSimulation(
+            expected.whole, expected.reference.runs, self._times_s.max()
+        )
         self._weights = np.vstack([np.real(expected.theory.factors), np.eye(len(tracks.rays))])
         rays = np.moveaxis(tracks.gains(self._times_s), -1, 0)
         self.absent = ~rays.any(axis=1)
@@ -74,10 +76,10 @@ class _Due:
 
         def of_run(run: int) -> list[Floats]:
             each_ray = self._weights[1:].tolist()
-            rays = self._literal.links(self._times_s, np.array(run), each_ray, errors)[0]
+            rays = self._simulation.links(self._times_s, np.array(run), each_ray, errors)[0]
             return [self.features(*row) for row in enumerate(np.tensordot(self._weights, rays, 1))]
 
-        return np.array(mapped(of_run, range(count), self._expected.literal.threads))
+        return np.array(mapped(of_run, range(count), self._expected.reference.threads))
 
 
 def _kept_pairs(evidence: Evidence) -> Gains:
@@ -105,7 +107,7 @@ def ray_predictions(evidence: Evidence) -> Iterator[Prediction]:
         return
     due = expected.kept("rays", lambda: _Due(expected))
     random = survey.scatters or bool(plan.impairments)
-    count = expected.literal.runs if random else 2
+    count = expected.reference.runs if random else 2
     runs = expected.kept("rays' runs", lambda: due.of_runs(count, Errors()))
     kept = _kept_pairs(evidence)
     rows = {"": kept.sum(axis=1)}

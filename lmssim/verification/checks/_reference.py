@@ -69,7 +69,7 @@ def choose_probes(expected: Expectations, each_tap: bool) -> tuple[Probe, ...]:
     for tap in [None, *sorted(taps)]:
         factors = _factors(expected, tap)
         scatters = any(not isinstance(path.source, Wave) for path in survey.paths_of(factors))
-        if scatters and (rate := expected.literal.fading_rate(factors)):
+        if scatters and (rate := expected.reference.fading_rate(factors)):
             probes.append(Probe(tap, rate.stride, survey.wave_curve(factors)))
     return tuple(probes)
 
@@ -93,7 +93,7 @@ def doppler_predictions(evidence: Evidence) -> Iterator[Prediction]:
     hz = plan.max_doppler_hz
     room = _RATE_STRAY / plan.sinusoids + evidence.slack / 3 * bool(plan.element)
     for n, probe in enumerate(evidence.found.request.probes):
-        rate = evidence.expected.literal.fading_rate(_factors(evidence.expected, probe.tap))
+        rate = evidence.expected.reference.fading_rate(_factors(evidence.expected, probe.tap))
         assert rate
         log_ratio, log_error, degrees = _lag_ratio(evidence, n, rate)
         found_hz = hz * np.exp(log_ratio / rate.exponent)
@@ -126,7 +126,7 @@ def _as_literal(expected: Expectations, record: Record, samples: Integers) -> Ga
 
 def _spread_factor(evidence: Evidence) -> float:
     """From the spread between runs to the error of a mean over seeds, less the literal mean."""
-    return 1.05 * math.sqrt(1 / evidence.seeds + 3 / evidence.expected.literal.runs)
+    return 1.05 * math.sqrt(1 / evidence.seeds + 3 / evidence.expected.reference.runs)
 
 
 def against_runs(
@@ -155,7 +155,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
         survey.derotated(_as_literal(expected, r, survey.pairs), survey.pairs, wave)
         for r in evidence.records
     ]
-    literal = expected.literal.pairs
+    literal = expected.reference.pairs
     room_db = 0.01 + _LEVEL_STRAY_DB / survey.plan.sinusoids * (4 if survey.plan.element else 1)
 
     def both(name: str, feature: Callable[[Gains], Floats]) -> tuple[Floats, Floats]:
@@ -207,7 +207,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
     levels = np.array([*map(state_levels_db, (pair[0] for pair in pairs), states)]).T
     literal_levels = expected.kept(
         "state levels",
-        lambda: np.array([*map(state_levels_db, literal[:, 0], expected.literal.states)]).T,
+        lambda: np.array([*map(state_levels_db, literal[:, 0], expected.reference.states)]).T,
     )
     for name, runs, found in zip(
         evidence.theory.state_names[:MOST_STATES], literal_levels, levels, strict=False
@@ -227,7 +227,9 @@ def length_predictions(evidence: Evidence) -> Iterator[Prediction]:
     }
     room = _DISTANCE_STRAY / math.sqrt(survey.plan.sinusoids)
     for kind, (name, value) in lengths.items():
-        if not (value and survey.plan.speed_mps and (scale := expected.literal.length_scale(kind))):
+        if not (
+            value and survey.plan.speed_mps and (scale := expected.reference.length_scale(kind))
+        ):
             continue
         changes_db = [
             level_changes_db(_as_literal(expected, r, survey.stretches)) for r in evidence.records
@@ -242,5 +244,5 @@ def length_predictions(evidence: Evidence) -> Iterator[Prediction]:
             "log",
             responses={kind: partial(scaled, value, 1)},
             weight=KEY,
-            degrees=expected.literal.runs - 1,
+            degrees=expected.reference.runs - 1,
         )

@@ -28,7 +28,7 @@ def _share_error(expected: Expectations, state: int) -> float:
     """Of ln of the odds, between literal runs. Rare long stays show there, and not in most runs."""
     if not expected.survey.slow:
         return 0.0
-    inside = expected.literal.states == state
+    inside = expected.reference.states == state
     shares = inside.mean(axis=1).clip(1e-4, 1 - 1e-4)
     own_noise = np.mean(1 / (inside.shape[1] * shares * (1 - shares)))
     variance = np.var(np.log(shares / (1 - shares)), ddof=1) - 1.5 * own_noise
