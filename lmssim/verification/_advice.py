@@ -59,7 +59,7 @@ def _remedy(evidence: Evidence, times: float) -> str:
     needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
     if outlasts(plan, source.samples / plan.sample_rate_hz) and seeds <= MAX_SEEDS:
         return f"One run is a single draw of the rain. {worded(pooled)}"
-    if plan.has_rays and seeds <= MAX_SEEDS:
+    if not plan.ergodic and seeds <= MAX_SEEDS:
         return f"One run is a single draw of the rays. {worded(pooled)}"
     if plan.geometry.ending == "planned time" and needed_s <= 86_400:
         return f"Run for longer, with duration_s = {needed_s:g}."

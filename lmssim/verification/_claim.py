@@ -63,7 +63,7 @@ def verdict_notes(source: Source, theory: BundleTheory, moving: float) -> list[s
         notes.append(
             f"Checks and plots that name no entry are those of entry ({receive},{transmit})"
         )
-    if theory.plan.has_rays:
+    if not theory.plan.ergodic:
         notes.append(
             "Each seed draws its own rays, so one run lies off the curves of theory, which are "
             "those of all seeds. The checks allow for that"

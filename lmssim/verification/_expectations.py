@@ -39,7 +39,7 @@ class Expectations:
     ) -> None:
         self.whole = bundle_of(scenario, branch)
         bundle = self.whole.alone(entry)
-        jointly = self.whole.matrix or bundle.first.has_rays or bundle.first.geometry.ray_tracks
+        jointly = self.whole.matrix or not (bundle.first.ergodic and bundle.first.stationary)
         spans = moving_spans(bundle.first, samples)
         spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
         self.theory = theory_class(bundle).of_tap(bundle, tap, spans_s)

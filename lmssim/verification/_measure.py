@@ -239,7 +239,7 @@ class Measurement:
             whole = source.gains(low, high)
             wanted = self.request.survey.matrix_wanted
             if (here := wanted[slice(*wanted.searchsorted([start, stop]))]).size:
-                each_ray = self.request.plan.geometry.ray_tracks and self.request.tap is None
+                each_ray = self.request.tap is None and not self.request.plan.stationary
                 kept = whole[here - low] if each_ray else flat(whole[here - low])
                 self.record.matrices.append(kept.reshape(here.size, -1))
             wide = source.line(whole)

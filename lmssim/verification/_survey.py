@@ -159,9 +159,15 @@ class Survey:
     @cached_property
     def matrix_pairs(self) -> Integers:
         """The same, for the statistics of all entries together."""
-        share = 1 + self.entries // 16 + 3 * self.plan.has_rays
-        share += bool(self.plan.geometry.ray_tracks)
-        return self._pairs(_PAIRS // share * bool(self.entries))
+        if not self.entries:
+            return self._pairs(0)
+        # Rays cost the reference simulation more.
+        cost = 1 + self.entries // 16
+        if not self.plan.ergodic:
+            cost += 3
+        if not self.plan.stationary:
+            cost += 1
+        return self._pairs(_PAIRS // cost)
 
     @cached_property
     def matrix_wanted(self) -> Integers:

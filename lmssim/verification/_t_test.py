@@ -77,6 +77,8 @@ class Prediction:
     degrees: float | None = None
     # Whether rare events make it, so that it falls below its mean more readily than a normal would.
     counted: bool = False
+    # Whether its failure is a fault however short the run, as a jump is.
+    decisive: bool = False
 
     @property
     def standard_error(self) -> float:
@@ -101,6 +103,15 @@ class Prediction:
         with np.errstate(all="ignore"):
             low, high = forward(np.array(self.allowed))
             return np.fmax(low - forward(values), forward(values) - high)
+
+
+def counted_faults(
+    statistic: str, at: str, count: float, mean: float = 0, most: float = 0, **more: Any
+) -> Prediction:
+    """A count that has no standard error. It fails above `most`, however short the run."""
+    found = Estimate(np.array(count), np.array(0))
+    more |= {"weight": 1e-3, "limits": (0, math.inf), "decisive": True}
+    return Prediction(statistic, at, mean, found, (0, most), **more)
 
 
 def _test_one(prediction: Prediction, quantile: float) -> Check:

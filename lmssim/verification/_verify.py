@@ -1,6 +1,5 @@
 """Testing samples against the theory of a scenario."""
 
-import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -23,6 +22,7 @@ from lmssim.verification._advice import MAX_SEEDS, advice
 from lmssim.verification._claim import scenario_to_test, verdict_notes
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
+from lmssim.verification._families import FADING_RATE, FAMILIES, Family, untested
 from lmssim.verification._measure import Measurement, Request, forks, measure
 from lmssim.verification._resolution import (
     CORRELATION,
@@ -34,33 +34,9 @@ from lmssim.verification._resolution import (
     Resolution,
 )
 from lmssim.verification._survey import Survey
-from lmssim.verification._t_test import (
-    FAIL,
-    INCONCLUSIVE,
-    PASS,
-    Check,
-    Prediction,
-    t_test,
-)
+from lmssim.verification._t_test import FAIL, INCONCLUSIVE, PASS, Check, Prediction, t_test
 from lmssim.verification._verification import Verification
-from lmssim.verification.checks._continuity import continuity_predictions
-from lmssim.verification.checks._envelope import (
-    autocorrelation_predictions,
-    envelope_predictions,
-    power_predictions,
-)
-from lmssim.verification.checks._matrices import matrix_predictions
-from lmssim.verification.checks._rays import ray_predictions
-from lmssim.verification.checks._reference import (
-    WHERE_DUE,
-    choose_probes,
-    doppler_predictions,
-    length_predictions,
-    level_predictions,
-)
-from lmssim.verification.checks._states import state_predictions
-from lmssim.verification.checks._taps import delay_predictions, tap_predictions
-from lmssim.verification.checks._timetable import HEARD, MISPLACED, timetable_predictions
+from lmssim.verification.checks._reference import choose_probes
 
 # With this many independent samples a failure counts, even if a pass would need a longer run.
 # With fewer, down to the second number, only a gross one does.
@@ -71,13 +47,13 @@ _EXCERPT_SAMPLES = 1 << 19
 _AVERAGE_S = 0.1
 
 
-def _fails(checks: tuple[Check, ...], units: float, long_enough: bool) -> bool:
-    worst = max((check.distance for check in checks if check.status == FAIL), default=0)
-    gross = units >= _ENOUGH_FOR_GROSS and worst > _GROSS
-    # A jump is a fault however short the run, and so is anything out of its given time.
-    exact = "jumps", MISPLACED, HEARD, *WHERE_DUE
-    jumps = any(check.status == FAIL and check.statistic in exact for check in checks)
-    return bool(worst and (long_enough or units >= _ENOUGH_TO_FAIL or gross or jumps))
+def _fails(failed: list[tuple[Prediction, Check]], units: float, long_enough: bool) -> bool:
+    if long_enough or units >= _ENOUGH_TO_FAIL:
+        return bool(failed)
+    return any(
+        prediction.decisive or (units >= _ENOUGH_FOR_GROSS and check.distance > _GROSS)
+        for prediction, check in failed
+    )
 
 
 def _excerpt(source: Source, found: Measurement, span_s: float) -> tuple[Gains, States | None]:
@@ -94,18 +70,21 @@ def _request(
     if source.delays_s is None and bandwidth_hz is not None:
         raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
     whole_line = source.delays_s is not None and tap is None
-    if theory.plan.geometry.ray_tracks:
+    if not theory.plan.stationary:
         if bandwidth_hz is not None:
             raise InputError(
-                "Along a pass each of a building's rays is tested alone, which covers every "
-                "frequency. Remove --bandwidth-hz."
+                "These taps move, so each is tested alone, which covers every frequency. "
+                "Remove --bandwidth-hz."
             )
     elif (
         whole_line
         and (spread_s := DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s) > 1e-12
     ):
         bandwidth_hz = bandwidth_hz or float(f"{1 / spread_s:.1g}")
-    probes = choose_probes(expected, whole_line and 1 < source.taps == theory.delays_s.size)
+    each_tap = whole_line and 1 < source.taps == theory.delays_s.size
+    probes = (
+        () if FADING_RATE.reason_to_skip(theory.plan, source) else choose_probes(expected, each_tap)
+    )
     levels_db = np.union1d(expected.tested_db, expected.plotted_db)
     return Request(source, expected.survey, levels_db, tap, bandwidth_hz, probes)
 
@@ -133,37 +112,6 @@ def _gather(
     )
 
 
-def _floor_db(evidence: Evidence) -> float:
-    """The level at which a recording's lost signal is stored."""
-    recording = evidence.found.request.source.recording
-    return recording.floor_db if recording and recording.lost else -math.inf
-
-
-def _sharp_predictions(evidence: Evidence) -> list[Prediction]:
-    # A lost signal would pass for jumps and for deep shadows.
-    if _floor_db(evidence) > -math.inf:
-        return []
-    if evidence.theory.plan.geometry.ray_tracks:
-        return [*ray_predictions(evidence), *continuity_predictions(evidence)]
-    makers = [doppler_predictions, level_predictions, length_predictions]
-    makers = [*makers * (not evidence.theory.plan.has_rays), continuity_predictions]
-    return [prediction for make in makers for prediction in make(evidence)]
-
-
-def _predictions(evidence: Evidence, sharp: list[Prediction]) -> list[Prediction]:
-    if evidence.theory.plan.has_rays or evidence.theory.plan.geometry.ray_tracks:
-        return [*sharp, *delay_predictions(evidence)]
-    return [
-        *envelope_predictions(evidence, _floor_db(evidence)),
-        *power_predictions(evidence),
-        *autocorrelation_predictions(evidence),
-        *sharp,
-        *state_predictions(evidence),
-        *delay_predictions(evidence),
-        *tap_predictions(evidence),
-    ]
-
-
 def _kinds_of_error(survey: Survey) -> list[str]:
     moves = survey.plan.speed_mps > 0
     present = {
@@ -177,11 +125,13 @@ def _kinds_of_error(survey: Survey) -> list[str]:
     return [kind for kind, applies in present.items() if applies]
 
 
-def _judged(evidence: Evidence, sharp: list[Prediction], scenario: Scenario) -> Verification:
+def _judged(
+    evidence: Evidence, made: dict[Family, list[Prediction]], scenario: Scenario
+) -> Verification:
     source = evidence.found.request.source
     survey = evidence.expected.survey
     memory = evidence.expected.memory
-    predictions = _predictions(evidence, sharp)
+    predictions = [prediction for family in FAMILIES for prediction in made.get(family, ())]
     checks = t_test(predictions, evidence.degrees)
     resolution = Resolution(predictions, evidence.degrees)
     kinds = _kinds_of_error(survey)
@@ -196,7 +146,10 @@ def _judged(evidence: Evidence, sharp: list[Prediction], scenario: Scenario) -> 
     if shortfall:
         needed_s = 1.3 * duration_s * max(shortfall.values())
     words = ""
-    if _fails(checks, min(evidence.units, samples), long_enough):
+    failed = [
+        (p, check) for p, check in zip(predictions, checks, strict=True) if check.status == FAIL
+    ]
+    if _fails(failed, min(evidence.units, samples), long_enough):
         verdict = FAIL
     elif long_enough and not shortfall:
         verdict = PASS
@@ -205,7 +158,7 @@ def _judged(evidence: Evidence, sharp: list[Prediction], scenario: Scenario) -> 
         words = advice(
             evidence, needed_s / duration_s, {kind: smallest[kind] for kind in shortfall}
         )
-    notes = tuple(verdict_notes(source, evidence.theory, moving))
+    notes = *verdict_notes(source, evidence.theory, moving), *untested(evidence, made)
     return Verification(
         verdict, checks, scenario, samples, duration_s, needed_s, notes, smallest, words, evidence
     )
@@ -305,13 +258,13 @@ def verify(
         request = replace(
             _request(samples, expected, tap, bandwidth_hz), fade_db=fade_db, average_s=average_s
         )
+        chosen = [f for f in FAMILIES if not f.reason_to_skip(expected.theory.plan, samples)]
+        later = [family for family in chosen if family.by_quadrature]
         with ThreadPoolExecutor(1) as beside:
             # The quadrature runs free of the interpreter, so it hides behind the rest.
-            plan = expected.theory.plan
-            by_rays = plan.has_rays or plan.geometry.ray_tracks
-            if thread_count(threads) > 1 and not (forks(request) or by_rays):
+            if later and thread_count(threads) > 1 and not forks(request):
                 beside.submit(lambda: (expected.curves, expected.finite_sum_bias))
             evidence = _gather(request, expected, seeds, thread_count(threads), progress)
-            sharp = [*_sharp_predictions(evidence), *timetable_predictions(evidence)]
-            sharp += () if plan.geometry.ray_tracks else matrix_predictions(evidence)
-    return _judged(evidence, sharp, scenario)
+            made = {f: list(f.predictions(evidence)) for f in chosen if f not in later}
+        made |= {family: list(family.predictions(evidence)) for family in later}
+    return _judged(evidence, made, scenario)

@@ -3,17 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.special import pdtrik
 
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.form import Redrawn, Switching, state_forms
-from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._semi_markov import law_of
 from lmssim.verification._evidence import Evidence
-from lmssim.verification._t_test import UNRESOLVED, Prediction
+from lmssim.verification._t_test import UNRESOLVED, Prediction, counted_faults
 
 # A cross-fade or a ramp of fewer samples than this may look like a jump.
 _ABRUPT = 8
@@ -56,24 +54,9 @@ def _most_jumps(evidence: Evidence, stored: bool) -> float:
     return total + np.count_nonzero(np.minimum(gaps_s / 60, 0.25) * rate_hz < _ABRUPT)
 
 
-def _count(
-    statistic: str, at: str, count: float, mean: float, most: float, **more: Any
-) -> Prediction:
-    return Prediction(
-        statistic,
-        at,
-        mean,
-        Estimate(np.array(count), np.array(0)),
-        (0, most),
-        weight=1e-3,
-        limits=(0, math.inf),
-        **more,
-    )
-
-
 def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if not evidence.expected.survey.shows_jumps:
-        yield _count("jumps", "", 0, 0, math.inf, skip_reason=UNRESOLVED)
+        yield counted_faults("jumps", "", 0, 0, math.inf, skip_reason=UNRESOLVED)
         return
     stored = evidence.state_order is not None
     mean = evidence.seeds * evidence.expected.kept(
@@ -82,13 +65,13 @@ def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
     jumps = np.concatenate([np.empty(0, int), *(p for r in evidence.records for p in r.jumps)])
     # Lengths with long tails make the number of changes vary far more than Poisson's would.
     most = 3 * mean + 6 * math.sqrt(mean) + 1 if mean > 1e-4 else 0
-    yield _count("jumps", "outside changes of state" * stored, jumps.size, mean, most)
+    yield counted_faults("jumps", "outside changes of state" * stored, jumps.size, mean, most)
     if not (most and jumps.size):
         return
     aligned = np.array([np.count_nonzero(jumps % size == 0) for size in _BLOCKS])
     by_chance = jumps.size / np.array(_BLOCKS)
     limits = np.maximum(np.ceil(pdtrik(1 - 1e-6, by_chance)), 1)
     n = int(np.argmax(aligned / limits + 1e-9 * np.arange(limits.size) * (aligned > 0)))
-    yield _count(
+    yield counted_faults(
         "jumps", f"at multiples of {_BLOCKS[n]} samples", aligned[n], by_chance[n], limits[n]
     )

@@ -33,12 +33,14 @@ def _shifted_cdf(cdf: float, per_db: float, error_db: Floats) -> Floats:
     return expit(logit(cdf) - error_db.clip(-3, 3) * per_db / (cdf * (1 - cdf) + 1e-300))
 
 
-def envelope_predictions(evidence: Evidence, floor_db: float) -> Iterator[Prediction]:
+def envelope_predictions(evidence: Evidence) -> Iterator[Prediction]:
     """At the tested levels above a recording's floor."""
     theory = evidence.theory
     expected = evidence.expected
     levels_db = expected.tested_db
     found = evidence.found
+    recording = found.request.source.recording
+    floor_db = recording.floor_db if recording and recording.lost else -math.inf
     radii = amplitude(levels_db)
     where = found.envelope.levels_db.searchsorted(levels_db)
     curves = expected.curves

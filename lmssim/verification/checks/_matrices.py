@@ -86,7 +86,7 @@ def _features(pairs: Any, expected: Expectations, entry: int) -> Features:
     survey = expected.survey
     pairs = pairs.astype(complex) if survey.has_phase else np.abs(pairs).astype(complex)
     features: Features = {}
-    if survey.plan.has_rays:
+    if not survey.plan.ergodic:
         features |= _ray_features(pairs, entry, survey.stride / survey.plan.sample_rate_hz)
     if survey.entries > 1:
         if wave := survey.wave_curve(survey.theory.factors):
@@ -107,7 +107,7 @@ def _literal_features(expected: Expectations, entry: int) -> Features:
         expected.whole, runs, survey.spans[-1, 1] / survey.plan.sample_rate_hz
     )
     factors = np.array(survey.theory.factors)
-    rows = np.diag(factors) if survey.plan.has_rays else factors[None]
+    rows = factors[None] if survey.plan.ergodic else np.diag(factors)
 
     def one(run: int) -> Features:
         taps = literal.links(times_s.T, np.array(run), rows.tolist())
@@ -125,6 +125,14 @@ def _found_features(expected: Expectations, record: Record, entry: int) -> Featu
     if shift := survey.plan.geometry.shift_cycles:
         undone = undone * phasors(-shift.at(survey.times_s(samples)))
     return _features(pairs * undone[..., None], expected, entry)
+
+
+def _both(evidence: Evidence) -> tuple[Features, Features]:
+    """The features of each reference run, and those of each seed."""
+    expected = evidence.expected
+    entry = evidence.found.request.source.entry
+    runs = expected.kept("matrix", lambda: _literal_features(expected, entry))
+    return runs, _stacked([_found_features(expected, record, entry) for record in evidence.records])
 
 
 def _widened(prediction: Prediction, factor: float) -> Prediction:
@@ -167,7 +175,7 @@ def _correlation_predictions(
     key = f"{name} correlation"
     title = "correlation" if name == "level" else "correlation of the changes"
     # The more entries, the nearer their sinusoids' frequencies, and the longer they stay alike.
-    crowding = 1 if survey.plan.has_rays else 1.15 * math.sqrt(max(survey.entries / 4, 1))
+    crowding = 1.15 * math.sqrt(max(survey.entries / 4, 1)) if survey.plan.ergodic else 1
     common: dict[str, Any] = {"room": 0.002 + 0.5 / survey.plan.sinusoids, "limits": (-1, 1)}
     for part, take in zip(_PARTS, (np.real, np.imag), strict=True):
         each = (
@@ -192,8 +200,12 @@ def _correlation_predictions(
         yield Prediction(title, "largest error", usual.mean(), largest, (0, most), weight=1e-3)
 
 
-def _entry_predictions(evidence: Evidence, runs: Features, found: Features) -> Iterator[Prediction]:
+def entry_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    """All entries of a matrix, against the tested one and against each other."""
     survey = evidence.expected.survey
+    if survey.entries < 2 or survey.matrix_pairs.shape[1] < 2:
+        return
+    runs, found = _both(evidence)
     shape = evidence.expected.whole.matrix_shape
     own = evidence.found.request.source.entry
     names = [f"({r},{t})" for r, t in np.ndindex(shape)]
@@ -215,9 +227,12 @@ def _entry_predictions(evidence: Evidence, runs: Features, found: Features) -> I
         yield check(_CAPACITY, at, runs[key], found[key], room)
 
 
-def _ray_predictions(evidence: Evidence, runs: Features, found: Features) -> Iterator[Prediction]:
+def ensemble_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    """The level and the Doppler of one draw of the rays, among those of many draws."""
     survey = evidence.expected.survey
-    request = evidence.found.request
+    if survey.matrix_pairs.shape[1] < 2:
+        return
+    runs, found = _both(evidence)
     check = partial(against_runs, evidence)
     yield check("mean power, dB", "", runs["power"], found["power"], 0.02, weight=KEY)
     for n, share in enumerate(_SHARES):
@@ -234,24 +249,24 @@ def _ray_predictions(evidence: Evidence, runs: Features, found: Features) -> Ite
         yield check(
             f"{name}, Hz", "", runs[key], found[key], room_hz, responses=responses, **resolved
         )
+
+
+def cluster_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    """The power of each tap in one draw of the rays."""
+    survey = evidence.expected.survey
+    request = evidence.found.request
     delays_s = request.source.delays_s
-    if request.tap is None and delays_s is not None and delays_s.size == runs["taps"].shape[1]:
-        powers_db = _db(evidence.found.taps.powers)
-        steady = not (survey.plan.geometry.gain or evidence.seeds > 1)
-        for n, delay_s in enumerate(delays_s if steady else ()):
-            at = f"{delay_s:.4g} s"
-            yield check("tap power, dB", at, runs["taps"][:, n], powers_db[[n]], 0.05, responses={})
-
-
-def matrix_predictions(evidence: Evidence) -> Iterator[Prediction]:
-    expected = evidence.expected
-    survey = expected.survey
-    if survey.matrix_pairs.shape[1] < 2:
+    steady = (
+        survey.matrix_pairs.shape[1] > 1 and evidence.seeds == 1 and not survey.plan.geometry.gain
+    )
+    if (
+        not steady
+        or request.tap is not None
+        or np.shape(delays_s) != evidence.theory.delays_s.shape
+    ):
         return
-    entry = evidence.found.request.source.entry
-    runs = expected.kept("matrix", lambda: _literal_features(expected, entry))
-    found = _stacked([_found_features(expected, record, entry) for record in evidence.records])
-    if survey.plan.has_rays:
-        yield from _ray_predictions(evidence, runs, found)
-    if survey.entries > 1:
-        yield from _entry_predictions(evidence, runs, found)
+    runs = _both(evidence)[0]["taps"]
+    powers_db = _db(evidence.found.taps.powers)
+    check = partial(against_runs, evidence, "tap power, dB", responses={})
+    for n, delay_s in enumerate(np.ravel(delays_s)):
+        yield check(f"{delay_s:.4g} s", runs[:, n], powers_db[[n]], 0.05)

@@ -52,11 +52,7 @@ def _falls_silent(form: Form) -> bool:
 def choose_probes(expected: Expectations, each_tap: bool) -> tuple[Probe, ...]:
     """The tested gain and, if asked, the strongest taps, as far as they have scatter."""
     survey = expected.survey
-    if (
-        not (survey.plan.speed_mps and survey.per_cycle >= _FEWEST_PER_CYCLE)
-        or survey.plan.has_rays
-        or survey.plan.geometry.ray_tracks
-    ):
+    if not (survey.plan.speed_mps and survey.per_cycle >= _FEWEST_PER_CYCLE):
         return ()
     taps = np.argsort(-expected.theory.tap_powers)[:_MOST_TAPS].tolist() if each_tap else []
     if survey.theory.bundle.combining:
@@ -199,7 +195,9 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
             lowest_db = levels_db[0][index].mean() - 60 if kind else -150
             if np.isfinite([*runs, *found]).all() and runs.min() > lowest_db:
                 statistic = WHERE_DUE[kind]
-                yield against_runs(evidence, statistic, given[index], runs, found, room_db)
+                yield against_runs(
+                    evidence, statistic, given[index], runs, found, room_db, decisive=True
+                )
     if not (order := evidence.state_order):
         return
     labels = np.argsort(order)
@@ -216,33 +214,35 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
             yield against_runs(evidence, "mean level, dB", name, runs, found, room_db)
 
 
-def length_predictions(evidence: Evidence) -> Iterator[Prediction]:
-    """The shadowing's distance and, where no states are stored, their lengths, from the level."""
+def _length(evidence: Evidence, kind: str, name: str, value: float | None) -> Iterator[Prediction]:
+    """A length of the model, read from the changes of the level."""
     expected = evidence.expected
-    survey = expected.survey
-    hidden = survey.sojourn_m and not evidence.state_order
-    lengths = {
-        SHADOWING: ("shadowing's distance, m", survey.shadowing_m),
-        STATES: ("state lengths, over the model's", 1.0 if hidden else None),
-    }
-    room = _DISTANCE_STRAY / math.sqrt(survey.plan.sinusoids)
-    for kind, (name, value) in lengths.items():
-        if not (
-            value and survey.plan.speed_mps and (scale := expected.reference.length_scale(kind))
-        ):
-            continue
-        changes_db = [
-            level_changes_db(_as_literal(expected, r, survey.stretches)) for r in evidence.records
-        ]
-        found = value * math.exp(np.clip(scale.factor_log(np.mean(changes_db, axis=(0, 1))), -7, 7))
-        yield Prediction(
-            name,
-            "",
-            value,
-            Estimate(np.array(found), np.array(found * scale.log_error * _spread_factor(evidence))),
-            (value * math.exp(-room), value * math.exp(room)),
-            "log",
-            responses={kind: partial(scaled, value, 1)},
-            weight=KEY,
-            degrees=expected.reference.runs - 1,
-        )
+    plan = expected.survey.plan
+    if not (value and plan.speed_mps and (scale := expected.reference.length_scale(kind))):
+        return
+    stretches = (_as_literal(expected, r, expected.survey.stretches) for r in evidence.records)
+    changes_db = np.mean([*map(level_changes_db, stretches)], axis=(0, 1))
+    found = value * math.exp(np.clip(scale.factor_log(changes_db), -7, 7))
+    room = _DISTANCE_STRAY / math.sqrt(plan.sinusoids)
+    yield Prediction(
+        name,
+        "",
+        value,
+        Estimate(np.array(found), np.array(found * scale.log_error * _spread_factor(evidence))),
+        (value * math.exp(-room), value * math.exp(room)),
+        "log",
+        responses={kind: partial(scaled, value, 1)},
+        weight=KEY,
+        degrees=expected.reference.runs - 1,
+    )
+
+
+def shadowing_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    distance_m = evidence.expected.survey.shadowing_m
+    yield from _length(evidence, SHADOWING, "shadowing's distance, m", distance_m)
+
+
+def hidden_state_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    """The state durations from the level alone, where no states are stored."""
+    if evidence.expected.survey.sojourn_m and not evidence.state_order:
+        yield from _length(evidence, STATES, "state lengths, over the model's", 1.0)

@@ -5,22 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmssim._plan.link import LinkPlan
-from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._states import PlacedLaw
 from lmssim.units import Floats, Integers, States
 from lmssim.verification._evidence import Evidence
-from lmssim.verification._t_test import Prediction
+from lmssim.verification._t_test import Prediction, counted_faults
 
-HEARD = "gains while no satellite serves"
-MISPLACED = "states out of their given place"
 # An outage is read at this many places, each of this many samples.
 _PLACES = 5
 _SAMPLES = 256
-
-
-def _none_of(statistic: str, count: int) -> Prediction:
-    found = Estimate(np.array(count), np.array(0))
-    return Prediction(statistic, "", 0, found, (0, 0), weight=1e-3, limits=(0, np.inf))
 
 
 def _allowed(plan: LinkPlan, samples: Floats, states: States) -> Floats:
@@ -59,7 +51,7 @@ def _heard_in_outages(evidence: Evidence) -> Iterator[Prediction]:
     ]
     if windows:
         heard = sum(int(np.count_nonzero(source.gains(*window))) for window in windows)
-        yield _none_of(HEARD, heard)
+        yield counted_faults("gains while no satellite serves", "", heard)
 
 
 def timetable_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -70,4 +62,4 @@ def timetable_predictions(evidence: Evidence) -> Iterator[Prediction]:
         labels = np.argsort(order).astype(np.uint8)
         stays = (stay for record in evidence.records for stay in record.sojourns)
         count = sum(_misplaced(plan, edges, labels[states]) for edges, states in stays)
-        yield _none_of(MISPLACED, count)
+        yield counted_faults("states out of their given place", "", count)
