@@ -26,8 +26,6 @@ DATA = Path(__file__).parents[1] / "data" / "release"
 MODULES = ("", ".formulas", ".propagation", ".report", ".errors", ".units")
 # Special methods that users reach through syntax, such as a call or a `with` block.
 PROTOCOLS = ("__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__")
-# Of a scenario's largest pinned gain. Processors round single precision differently.
-TOLERANCE = 2e-4
 
 
 def read(name):
@@ -311,45 +309,3 @@ def with_table(base, path, table, top):
         reduce(lambda at, key: at[key], path[:-1], whole)[path[-1]] = table
     found = table_at(lmssim.load(whole if path else table), path)
     return type(found).__name__, found.model_dump(exclude_none=True)
-
-
-def samples(name):
-    """Gains near the start and far along, as real and imaginary parts, with states and delays."""
-    scenario = released(name)
-    channel = lmssim.Channel(scenario)
-    last = int((scenario.duration_s or channel.end_s) * scenario.sample_rate_hz) - 2
-    # Without a pass or a route, a channel goes on beyond its duration.
-    far = last if np.isfinite(channel.end_s) else 10 * last
-    at = [0, 137, last // 3, far]
-    gains = np.array([one.gains(n, n + 1) for n in at for one in (channel, *channel.branches)])
-    found = {"at": at, "gains": [float(f"{x:.6g}") for x in gains.ravel().view(np.float32)]}
-    if channel.state_names:
-        instants = [*range(0, last, last // 24), far]
-        found["states"] = " ".join(str(channel.states(n, n + 1)[0]) for n in instants)
-        found["state_names"] = list(channel.state_names)
-    if channel.delays_s is not None:
-        found["delays_s"] = [float(f"{x:.8g}") for x in channel.delays_s]
-    return found
-
-
-def changed_samples(pinned, found):
-    """Which parts of a scenario's line differ by more than rounding."""
-    changed = []
-    for key in sorted(pinned.keys() | found.keys()):
-        old, new = pinned.get(key, ()), found.get(key, ())
-        if key in ("gains", "delays_s") and len(old) == len(new):
-            allowed = (TOLERANCE if key == "gains" else 1e-6) * np.abs(old).max()
-            same = np.allclose(new, old, rtol=0, atol=allowed)
-        else:
-            same = old == new
-        if not same:
-            changed.append(key)
-    return changed
-
-
-def samples_of_version(version):
-    """The release's lines, with those of each later generator version laid over them."""
-    lines = {}
-    for number in range(1, version + 1):
-        lines |= read(f"samples-{number}")
-    return lines

@@ -1,4 +1,4 @@
-"""Scenario files written for the release keep their meaning, and a seed keeps its samples."""
+"""Scenario files written for the release keep their meaning."""
 
 import pytest
 from release import pins
@@ -6,7 +6,7 @@ from release import pins
 import lmssim
 
 TABLES = pins.read("tables")
-BUNDLED = list(pins.read("samples-1"))
+BUNDLED = [name for name in pins.scenario_texts() if "/" not in name]
 # The bundled files whose values have been changed on purpose since the release, each with why.
 EDITED = {}
 
@@ -58,24 +58,3 @@ def test_a_released_file_opens_and_its_name_means_the_same(name, tmp_path):
     path.write_text(pins.scenario_texts()[name], "utf-8")
     assert name in lmssim.scenarios()
     assert (lmssim.load(name) == lmssim.load(path)) == (name not in EDITED)
-
-
-@pytest.fixture(scope="module")
-def lines():
-    return pins.samples_of_version(lmssim.GENERATOR_VERSION)
-
-
-@pytest.mark.parametrize("name", BUNDLED)
-def test_a_seed_keeps_its_samples(name, lines):
-    assert pins.changed_samples(lines[name], pins.samples(name)) == [], (
-        "If this is meant, raise GENERATOR_VERSION and run tests/data/release/make.py samples."
-    )
-
-
-def test_each_generator_version_lists_only_what_it_changed():
-    versions = range(1, lmssim.GENERATOR_VERSION + 1)
-    assert {p.stem for p in pins.DATA.glob("samples-*")} == {f"samples-{n}" for n in versions}
-    for version in versions[1:]:
-        before = pins.samples_of_version(version - 1)
-        for name, line in pins.read(f"samples-{version}").items():
-            assert pins.changed_samples(before[name], line), (version, name)

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from release import pins
+from release import pins, samples
 from scipy.io import loadmat
 
 import lmssim
@@ -71,9 +71,9 @@ def test_its_scenario_makes_it_again(stored):
     gains = channel.gains(0, 200)
     assert (gains.shape, channel.seed) == (stored.gain.shape, 2**70 + 1)
     base = pins.read("traces")[stored.path.stem]
-    if pins.samples_of_version(lmssim.GENERATOR_VERSION)[base] != pins.samples_of_version(1)[base]:
+    if samples.of_version(lmssim.GENERATOR_VERSION)[base] != samples.of_version(1)[base]:
         return  # A later generator version has declared that this scenario's samples differ.
-    assert_allclose(gains, stored.gain, rtol=0, atol=pins.TOLERANCE * np.abs(stored.gain).max())
+    assert_allclose(gains, stored.gain, rtol=0, atol=samples.TOLERANCE * np.abs(stored.gain).max())
     if stored.state is not None:
         assert_array_equal(channel.states(0, 200), stored.state)
 
