@@ -16,7 +16,7 @@ from lmssim.theory._autocorrelation import PowerSpectrum
 from lmssim.theory._capacity import Measure, band_quantiles
 from lmssim.theory._fixed_geometry import segments
 from lmssim.theory._mixture import Mixture, Segment
-from lmssim.theory._sobol import thin
+from lmssim.theory._mixture_components import systematic_sample
 from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, amplitude, level_db, power
 
@@ -70,7 +70,9 @@ class BundleTheory:
         if not self.plan.geometry.columns:
             return self.mixture
         every = segments(self.bundle, self.factors, self.spans_s, fine=False)
-        kept = zip(*thin(np.array([one.share for one in every]), _ROUGH_SEGMENTS), strict=True)
+        kept = zip(
+            *systematic_sample(np.array([one.share for one in every]), _ROUGH_SEGMENTS), strict=True
+        )
         return Mixture([replace(every[n], share=share, restarts=()) for n, share in kept])
 
     @cached_property

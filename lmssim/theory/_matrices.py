@@ -21,8 +21,7 @@ from lmssim.theory._fixed_geometry import segments
 from lmssim.theory._gaussian import real_parts, wave_ratio
 from lmssim.theory._mixture import Segment
 from lmssim.theory._mixture_components import Component, expand
-from lmssim.theory._sobol import uniforms
-from lmssim.theory._variables import AFTER, AHEAD
+from lmssim.theory._variables import AFTER, AHEAD, sobol_points
 from lmssim.units import Floats, level_db, power
 
 # There are about this many entries in all points together.
@@ -77,7 +76,7 @@ class MatrixTheory:
         log2_count = int(np.clip(math.log2(share * _VALUES / size), 6, 17))
         count = 1 << log2_count
         random = np.random.default_rng(seed)
-        even = iter(ndtri(uniforms(log2_count, 16, seed).T))
+        even = iter(ndtri(sobol_points(log2_count, 16, seed).T))
 
         def normals(rows: int) -> Floats:
             drawn = (next(even, None) for _ in range(rows))

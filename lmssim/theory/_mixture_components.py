@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
 from lmssim._plan.chain_statistics import loo_parameters, ramp_m
@@ -23,12 +24,30 @@ from lmssim.theory import _atmosphere  # noqa: F401 (it registers the impairment
 from lmssim.theory._impairments import FactorLaw, factor_law
 from lmssim.theory._semi_markov import law_of
 from lmssim.theory._shadowing import shadowing_slope_std
-from lmssim.theory._sobol import thin
 from lmssim.theory._variables import AFTER, AHEAD, Values, Variable, Weight
 from lmssim.units import NEPERS_PER_DB, Floats
 
 _MOST_COMPONENTS = 400
 _MOST_PAIRS = 48
+
+
+def systematic_sample(weights: Floats, most: int) -> tuple[NDArray[np.intp], Floats]:
+    """At most about `most` of the indices, with weights that keep the total.
+
+    Heavy entries are kept as they are, and the light ones are sampled systematically.
+    """
+    kept = np.flatnonzero(weights > 0)
+    if kept.size <= most:
+        return kept, weights[kept]
+    heavy = weights >= 2 * weights.sum() / most
+    light = np.where(heavy, 0, weights)
+    count = most - int(heavy.sum())
+    # The golden ratio keeps the picks from falling in step with the rows of a matrix.
+    places = (np.arange(count) + (0.5 + 0.618034 * np.arange(count)) % 1) * light.sum() / count
+    picks = np.minimum(np.cumsum(light).searchsorted(places), weights.size - 1)
+    picked = np.bincount(picks, minlength=weights.size) * light.sum() / count
+    sampled = np.where(heavy, weights, 0) + picked
+    return np.flatnonzero(sampled), sampled[sampled > 0]
 
 
 @dataclass(frozen=True)
@@ -62,7 +81,7 @@ class Component:
 
 
 def _pairs(weights: Floats) -> Iterator[tuple[int, int, float]]:
-    for index, weight in zip(*thin(weights.ravel(), _MOST_PAIRS), strict=True):
+    for index, weight in zip(*systematic_sample(weights.ravel(), _MOST_PAIRS), strict=True):
         yield *divmod(int(index), len(weights)), float(weight)
 
 
@@ -107,7 +126,7 @@ def _switched(component: Component, form: Switching) -> Iterator[Component]:
     for state, share in enumerate(law.shares - blended.sum(axis=(1, 2))):
         yield variant(max(share, 0), (state, ()))
     place = Variable((chain.stream, "blend"), "uniform")
-    for index, share in zip(*thin(blended.ravel(), _MOST_PAIRS), strict=True):
+    for index, share in zip(*systematic_sample(blended.ravel(), _MOST_PAIRS), strict=True):
         own, other, kind = map(int, np.unravel_index(index, blended.shape))
         part = partial(_own_part, place.name, reaches_m[own, kind])
         correction = (
@@ -265,7 +284,7 @@ def _thinned(components: Sequence[Component]) -> list[Component]:
     kept = []
     for step in (False, True):
         weights = np.array([component.share * (component.step == step) for component in components])
-        indices, shares = thin(weights, _MOST_PAIRS if step else _MOST_COMPONENTS)
+        indices, shares = systematic_sample(weights, _MOST_PAIRS if step else _MOST_COMPONENTS)
         kept += [replace(components[n], share=s) for n, s in zip(indices, shares, strict=True)]
     return kept
 

@@ -23,8 +23,7 @@ from lmssim.theory._nakagami_student import (
     nakagami_stray,
     student_scatter,
 )
-from lmssim.theory._sobol import uniforms
-from lmssim.theory._variables import AFTER, AHEAD
+from lmssim.theory._variables import AFTER, AHEAD, sobol_points
 from lmssim.units import Floats
 
 # From the gains of the columns, (columns, instants, points), to one gain.
@@ -49,7 +48,7 @@ class _Draws:
         self._plans = plans
         self._count = 1 << log2_count
         self._random = np.random.default_rng(seed)
-        self._even: Iterator[Floats] = iter(uniforms(log2_count, _EVEN_DIMENSIONS, seed).T)
+        self._even: Iterator[Floats] = iter(sobol_points(log2_count, _EVEN_DIMENSIONS, seed).T)
         self._made: dict[Hashable, Any] = {}
         fastest = max(
             [plans[0].max_doppler_hz, *(variable.slope_std for variable in component.variables)]

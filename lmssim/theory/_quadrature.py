@@ -14,8 +14,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lmssim.theory._mixture_components import Component
-from lmssim.theory._sobol import uniforms
-from lmssim.theory._variables import AFTER, AHEAD, Values, Variable
+from lmssim.theory._variables import AFTER, AHEAD, Values, Variable, sobol_points
 from lmssim.units import Floats
 
 _WIDEST_STEP = {"normal": 0.6, "uniform": 0.4, "angle": 0.09}
@@ -54,7 +53,7 @@ class Averaged(ABC):
         self._row_weights = np.ones((1, 1))
         self._shifts = np.zeros((1, 1))
         if len(outer) > 1:
-            points = uniforms(int(np.clip(math.log2(2048 * share), 5, 9)), len(outer) + 1, seed)
+            points = sobol_points(int(np.clip(math.log2(2048 * share), 5, 9)), len(outer) + 1, seed)
             self._rows = {v.name: ndtri(points[:, [n]]) for n, v in enumerate(outer[::-1])}
             self._row_weights = np.ones((len(points), 1))
             self._shifts = points[:, -1:] - 0.5

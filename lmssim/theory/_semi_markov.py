@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from lmssim._plan.chain_statistics import loo_parameters, ramp_m, sojourn_shares
 from lmssim._plan.form import Chain, Redrawn, Switching
-from lmssim.theory._sobol import uniforms
+from lmssim.theory._variables import sobol_points
 from lmssim.units import Floats
 
 _MIDDLES = (np.arange(4096) + 0.5) / 4096
@@ -35,7 +35,7 @@ class ChainLaw:
         self.steps = np.zeros(self._jumps.shape, bool)
         self.shortest_ramp_m = math.inf
         if redrawn:
-            draws = uniforms(12 if len(sojourns) < 10 else 8, 2)
+            draws = sobol_points(12 if len(sojourns) < 10 else 8, 2)
             before, after = (self._levels(draws[:, n]) for n in (0, 1))
             for state, one in enumerate(before):
                 ramps_m = ramp_m(redrawn, after - one)
