@@ -33,6 +33,14 @@ class Outline(NamedTuple):
     levels_db: Floats
     states: States
 
+    @property
+    def range_db(self) -> tuple[float, float]:
+        """The levels worth showing, which end 45 dB below the median."""
+        known = self.levels_db[np.isfinite(self.levels_db)]
+        if not known.size:
+            return -1, 0
+        return max(known.min(), np.median(known) - 45), known.max()
+
 
 def outline(gains: Gains, states: States | None, rate_hz: float) -> Outline:
     size = 1 + gains.size // _MOST_POINTS
@@ -50,12 +58,10 @@ def draw_outline(
     axes: Any, shape: Outline, names: tuple[str, ...], title: str, pen: Pen = PLAIN
 ) -> Any:
     axes = prepared(axes, title, "time, s", "level, dB")
-    known = shape.levels_db[np.isfinite(shape.levels_db)]
-    floor_db = max(known.min(), np.median(known) - 45) if known.size else -1
-    top_db = known.max() if known.size else 0
+    floor_db, top_db = shape.range_db
     drawn = np.maximum(shape.levels_db, floor_db - 5)
     times_s = np.repeat(shape.times_s, 2)
-    own = shape.states * (pen == PLAIN)
+    own = shape.states if pen == PLAIN else np.zeros_like(shape.states)
     for state in np.unique(own).tolist():
         shown = np.repeat((own == state) | (np.append(own[0], own[:-1]) == state), 2)
         label = plain(names[state]) if names and state < MOST_IN_LEGEND else None
@@ -150,7 +156,10 @@ def draw_fade_durations(result: Verification, axes: Any, pen: Pen = PLAIN) -> An
 
 def draw_durations(counters: list[FadeDurations], axes: Any, pen: Pen) -> Any:
     axes = prepared(
-        axes, f"Durations at {counters[0].level_db:g} dB", "duration, s", "share longer"
+        axes,
+        f"Durations at {counters[0].level_db:g} dB",
+        "duration, s",
+        "probability of a longer one",
     )
     for n, counted in enumerate(counters):
         suffix = f", over {counted.average_s:.3g} s" if n else ""
@@ -228,19 +237,22 @@ def draw_capacity(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
         return _matrix_capacity(result, axes, snr_db, pen)
     levels_db, (_, cdf, _) = evidence.expected.plotted
     outage_db = np.interp(np.log(0.01), np.log(cdf + 1e-300), levels_db)
-    for n, (name, label) in enumerate((("ergodic", "ergodic"), ("outage", "1 % outage"))):
-        value, error = evidence.estimate(
-            evidence.found.envelope, f"{name}_capacity", snr_db, *[0.01] * n
-        )
+    envelope = evidence.found.envelope
+    curves = {
+        "ergodic": (
+            evidence.estimate(envelope, "ergodic_capacity", snr_db),
+            evidence.theory.ergodic_capacity(snr_db),
+        ),
+        "1 % outage": (
+            evidence.estimate(envelope, "outage_capacity", snr_db, 0.01),
+            np.log2(1 + power(snr_db + outage_db)),
+        ),
+    }
+    for n, (label, ((value, error), theory)) in enumerate(curves.items()):
         axes.fill_between(
             snr_db, value - 2 * error, value + 2 * error, color=pen.colour(n), alpha=0.25, lw=0
         )
         axes.plot(snr_db, value, "oD"[n], color=pen.colour(n), ms=4, label=pen.part(label))
-        theory = (
-            np.log2(1 + power(snr_db + outage_db))
-            if n
-            else evidence.theory.ergodic_capacity(snr_db)
-        )
         axes.plot(snr_db, theory, **pen.theory("theory" if n else None))
     axes.legend()
     return axes
@@ -272,7 +284,7 @@ def draw_state_shares(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
         capsize=4,
     )
     axes.plot(states, shares[states], "D", color=THEORY, label=pen.part("theory"))
-    axes.set_xticks(states, labels, rotation=20 * (len(states) > 3))
+    axes.set_xticks(states, labels, rotation=20 if len(states) > 3 else 0)
     axes.legend()
     return axes
 

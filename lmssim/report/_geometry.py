@@ -24,7 +24,7 @@ def _two_scales(axes: Any, times_s: Floats, curves: dict[str, Floats], pen: Pen)
     other = beside[0] if beside else axes.twinx()
     for n, (own, (name, values)) in enumerate(zip((axes, other), curves.items(), strict=True)):
         own.plot(times_s, values, label=None if n else pen.name, **pen.line(n))
-        own.set_ylabel(name + " (dashed)" * bool(n and pen.name))
+        own.set_ylabel(f"{name} (dashed)" if n and pen.name else name)
         own.yaxis.label.set_color(THEORY if pen.name else colour(n))
     if pen.name:
         axes.legend()
@@ -99,7 +99,9 @@ def _corners(rays: Rays, name: str) -> list[complex]:
     back = complex(math.cos(theta), math.sin(theta))
     path = [complex(0, h)]
     if edges:
-        path += [complex(x * h / (top + h), 0)] * (steps[-1] == "ground") + edges
+        if steps[-1] == "ground":
+            path.append(complex(x * h / (top + h), 0))
+        path += edges
         steps = steps[: steps.index("edge")]
     # Each reflection still to come has turned the direction once.
     back = complex(

@@ -2,9 +2,11 @@
 
 import base64
 import hashlib
+import io
 import math
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from html import escape
 from os import PathLike
@@ -25,10 +27,8 @@ from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots as _plots
 from lmssim.report import _geometry
-from lmssim.report._picture import png
-from lmssim.report._sketch import Sketch
 from lmssim.theory._matrices import MatrixTheory
-from lmssim.units import Gains, States, level_db
+from lmssim.units import level_db
 from lmssim.verification._verification import Verification
 
 _STYLE = """
@@ -47,11 +47,31 @@ pre {background: #f5f5f5; padding: 1em; overflow-x: auto}
 """
 
 Plot = Callable[[Any], Any]
+# Matplotlib's settings belong to the whole process.
+_DRAWING = threading.Lock()
 
 
-def _image(sketch: Sketch, width: float = 4.6, height: float = 3.4) -> str:
-    data = base64.b64encode(png(sketch, width, height)).decode()
-    return f'<img alt="{escape(sketch.title)}" src="data:image/png;base64,{data}">'
+def _image(plot: Plot, width_in: float = 4.6, height_in: float = 3.4) -> str:
+    """The plot in matplotlib's default style, so that no user's setting sends names to TeX."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FixedLocator
+
+    png = io.BytesIO()
+    with _DRAWING, style.context(["default", {"axes.titley": 1}]), warnings.catch_warnings():
+        # A name in a script that the font lacks is legible in the page's tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((width_in, height_in), dpi=130)
+        # Fixed margins line the panels up, and take half the time of a fitted layout.
+        figure.subplots_adjust(0.85 / width_in, 0.55 / height_in, 0.97, 1 - 0.35 / height_in)
+        axes = figure.subplots()
+        plot(axes)
+        has_names = isinstance(axes.xaxis.get_major_locator(), FixedLocator)
+        if has_names or len(figure.axes) > 1:
+            figure.tight_layout()
+        figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
+    data = base64.b64encode(png.getvalue()).decode()
+    return f'<img alt="{escape(axes.get_title())}" src="data:image/png;base64,{data}">'
 
 
 def _cell(value: Any) -> str:
@@ -79,10 +99,9 @@ def _panels(result: Verification) -> Iterator[Plot]:
     if found.spectrum.samples >= 32 * 512 and plan.max_doppler_hz and not theory.bundle.combining:
         plots.append(_plots.draw_spectrum)
     if len(theory.state_names) == len(source.state_names) > 1:
-        plots += [
-            _plots.draw_state_shares,
-            *[_plots.draw_state_lengths] * (not plan.geometry.position_m),
-        ]
+        plots.append(_plots.draw_state_shares)
+        if not plan.geometry.position_m:
+            plots.append(_plots.draw_state_lengths)
     if source.delays_s is not None:
         plots.append(_plots.draw_delay_profile)
     yield from (partial(plot, result) for plot in plots)
@@ -94,32 +113,22 @@ def _panels(result: Verification) -> Iterator[Plot]:
 
 def _envelopes(result: Verification, fit: Fit | None) -> str:
     if fit is None:
-        return _image(_plots.draw_envelope(result, Sketch()), 11, 3.2)
+        return _image(partial(_plots.draw_envelope, result), 11, 3.2)
     gains = result.evidence.excerpt[0]
     # With the recording's own seed, the model would look truer than it is.
     seed = int.from_bytes(hashlib.sha256(gains.tobytes()).digest()[:16], "little")
     channel = Channel(result.scenario, seed)
     rate_hz = result.scenario.sample_rate_hz
-    low_db, high_db = _plots.draw_outline(
-        Sketch(), _plots.outline(gains, None, rate_hz), (), ""
-    ).get_ylim()
+    recorded = _plots.outline(gains, None, rate_hz)
+    modelled = _plots.outline(channel.gains(0, gains.size), channel.states(0, gains.size), rate_hz)
+    floor_db, top_db = recorded.range_db
 
-    def draw(title: str, gains: Gains, states: States | None, names: tuple[str, ...]) -> str:
-        sketch = _plots.draw_outline(Sketch(), _plots.outline(gains, states, rate_hz), names, title)
-        sketch.set_ylim(low_db, high_db + 3)
-        return _image(sketch, 11, 2.6)
+    def draw(shape: _plots.Outline, names: tuple[str, ...], title: str, axes: Any) -> None:
+        _plots.draw_outline(axes, shape, names, title).set_ylim(floor_db - 2, top_db + 5)
 
-    made = channel.gains(0, gains.size), channel.states(0, gains.size), channel.state_names
-    return draw("Recording", gains, None, ()) + draw("Fitted model", *made)
-
-
-def _pictures(result: Verification, fit: Fit | None) -> list[str]:
-    """The envelopes and then each panel."""
-    with ThreadPoolExecutor(1) as beside:
-        # The panels' theory runs free of the interpreter, so it hides behind the drawing.
-        each: Any = beside.map if result.evidence.expected.reference.threads > 1 else map
-        sketches = each(lambda plot: plot(Sketch()), _panels(result))
-        return [_envelopes(result, fit), *map(_image, sketches)]
+    above = _image(partial(draw, recorded, (), "Recording"), 11, 2.6)
+    below = _image(partial(draw, modelled, channel.state_names, "Fitted model"), 11, 2.6)
+    return above + below
 
 
 def _fitted(fit: Fit) -> str:
@@ -174,7 +183,7 @@ def _budget(result: Verification) -> str:
     times_s = np.linspace(0, scenario.duration_s or 0, 2001)
     rows = []
     for n, own in enumerate(budgets := link_budgets(scenario, resolve(scenario), None)):
-        whose = f"satellite {n}: " * (len(budgets) > 1)
+        whose = f"satellite {n}: " if len(budgets) > 1 else ""
         rows += [[whose + key, x.min(), x.max()] for key, x in own.terms(times_s).items()]
     return f"<h2>Link budget under a clear sky</h2>{_table(['term', 'least', 'most'], rows)}"
 
@@ -205,7 +214,6 @@ def write_report(
         (c.statistic, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks
     )
     notes = dict.fromkeys(fit.notes if fit else result.notes)
-    envelopes, *panels = _pictures(result, fit)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -214,8 +222,8 @@ def write_report(
         f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. "
         f"Bands are two standard errors.</p>",
         f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in notes)}</ul>" if notes else "",
-        envelopes,
-        f'<div class="plots">{"".join(panels)}</div>',
+        _envelopes(result, fit),
+        f'<div class="plots">{"".join(map(_image, _panels(result)))}</div>',
         _fitted(fit) if fit else "",
         _matrix(result),
         _durations(result),

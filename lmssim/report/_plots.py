@@ -71,7 +71,7 @@ def plot_envelope(
 
 
 def plot_cdf(result: Any, axes: Any = None, *, label: str | None = None, color: Any = None) -> Any:
-    """The share of the time below each level.
+    """The probability that the level is below each value.
 
     Args:
         result: A `Verification`, which is drawn as points against its theory. Or a `Theory`, a
@@ -132,7 +132,7 @@ def plot_afd(result: Any, axes: Any = None, *, label: str | None = None, color: 
 def plot_fade_durations(
     result: Any, axes: Any = None, *, label: str | None = None, color: Any = None
 ) -> Any:
-    """The share of the fades, and of the times between them, that outlast each duration.
+    """The probability that a fade, or a time between fades, outlasts each duration.
 
     A verification has its own `fade_db` and `average_s`. Anything else is timed at -10 dB.
 
@@ -199,7 +199,7 @@ def plot_capacity(
 def plot_state_shares(
     result: Any, axes: Any = None, *, label: str | None = None, color: Any = None
 ) -> Any:
-    """The share of the distance in each of the first eight states.
+    """The probability of each of the first eight states: its fraction of the distance.
 
     Args:
         result: A `Verification`, which is drawn as points against its theory. Or a `Theory`, a
@@ -212,7 +212,7 @@ def plot_state_shares(
         The axes.
 
     >>> plot_state_shares("lutz-city").get_ylabel()
-    'share'
+    'probability'
     """
     return _plot("state_shares", result, axes, label, color)
 
@@ -220,7 +220,7 @@ def plot_state_shares(
 def plot_state_lengths(
     result: Any, axes: Any = None, *, label: str | None = None, color: Any = None
 ) -> Any:
-    """The distribution of the lengths of the stays in each of the first eight states.
+    """The CDF of the state duration, in metres, for each of the first eight states.
 
     Args:
         result: A `Verification`, which is drawn as points against its theory. Or a `Theory`, a

@@ -14,13 +14,13 @@ THEORY = "#222222"
 MOST_IN_LEGEND = 8
 _DASHES = "-", "--", ":", "-."
 _TITLES = {
-    "cdf": ("CDF", "level, dB", "share of time below"),
+    "cdf": ("CDF", "level, dB", "probability of a lower level"),
     "lcr": ("Level crossing rate", "level, dB", "Hz"),
     "afd": ("Average fade duration", "level, dB", "s"),
     "spectrum": ("Doppler spectrum", "shift from the satellite's Doppler, Hz", "power per Hz"),
     "capacity": ("Capacity", "SNR, dB", "bit/s/Hz"),
-    "state_shares": ("State shares", "", "share"),
-    "state_lengths": ("Lengths of stays", "length, m", "share no longer"),
+    "state_shares": ("State probabilities", "", "probability"),
+    "state_lengths": ("State durations", "length, m", "CDF"),
     "delay_profile": ("Power delay profile", "delay, ns", "power, dB"),
 }
 
@@ -99,21 +99,13 @@ def pen_for(axes: Any, label: str | None, color: Any, name: str) -> tuple[Any, P
 
 
 def plain_decades(axis: Any) -> None:
-    """Label a logarithmic axis in plain numbers, which are several times as quick to draw."""
+    """Label a logarithmic axis in plain numbers, as engineers read them."""
     axis.set_major_formatter("{x:g}")
     low, high = axis.get_view_interval()
-    if high > 100 * low > 0:
+    if high > 10 * low > 0:
         axis.minorticks_off()
-
-
-def figure(plots: Sequence[Callable[[Any], Any]], width: float = 5.6, height: float = 3.8) -> Any:
-    """The plots side by side, on a figure that needs no display."""
-    from matplotlib.figure import Figure
-
-    made = Figure((width * len(plots), height), dpi=130, layout="constrained")
-    for plot, axes in zip(plots, made.subplots(1, len(plots), squeeze=False)[0], strict=True):
-        plot(axes)
-    return made
+    else:
+        axis.set_minor_formatter("{x:g}")
 
 
 def save(
@@ -121,8 +113,14 @@ def save(
     output: str | PathLike[str],
     inputs: Sequence[object] = (),
 ) -> None:
+    """Write the plots side by side, without a display."""
+    from matplotlib.figure import Figure
+
     path = check_output(output, inputs)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{output} cannot be drawn. End its name with .png, .svg or .pdf.")
+    figure = Figure((6.4 * len(plots), 4.6), dpi=130, layout="constrained")
+    for plot, axes in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
+        plot(axes)
     with replacing(path) as temporary:
-        figure(plots, 6.4, 4.6).savefig(temporary, format=path.suffix.lower()[1:])
+        figure.savefig(temporary, format=path.suffix.lower()[1:])

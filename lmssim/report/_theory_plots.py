@@ -17,7 +17,7 @@ from lmssim.report import _evidence_plots
 from lmssim.report._style import MOST_IN_LEGEND, Pen, plain, plain_decades, titled
 from lmssim.units import Floats
 
-_SHARES = np.array([1e-4, 0.01, 0.1, 0.5, 0.9, 0.9999])
+_PROBABILITIES = np.array([1e-4, 0.01, 0.1, 0.5, 0.9, 0.9999])
 _COARSE_DB = np.array([-60, -50, -40, -30, -20, -12, -6, -3, -1, 0, 1, 3, 6, 9, 12, 16])
 _ENVELOPE_SAMPLES = 1 << 19
 _ENVELOPE_CYCLES = 1000
@@ -27,9 +27,9 @@ def _levels_db(theory: Theory) -> Floats:
     """From the deep fades to the peaks, with more of them where most of the time is spent."""
     coarse_db = np.clip(theory.mean_power_db, -200, 100) + _COARSE_DB
     marks_db = np.interp(
-        ndtri(_SHARES), ndtri(theory.cdf(coarse_db).clip(1e-30, 1 - 1e-12)), coarse_db
+        ndtri(_PROBABILITIES), ndtri(theory.cdf(coarse_db).clip(1e-30, 1 - 1e-12)), coarse_db
     )
-    between = np.interp(np.arange(1, 5, 0.2), np.arange(_SHARES.size), marks_db)
+    between = np.interp(np.arange(1, 5, 0.2), np.arange(_PROBABILITIES.size), marks_db)
     return np.union1d(np.linspace(marks_db[0] - 0.1, marks_db[-1] + 0.1, 30), between)
 
 
@@ -98,8 +98,8 @@ def draw_state_lengths(theory: Theory, axes: Any, pen: Pen) -> Any:
     for state, name in enumerate(names):
         if np.isfinite(mean_m := theory.mean_state_lengths_m[state]):
             lengths_m = mean_m * np.geomspace(0.03, 10, 121)
-            shares = theory.state_length_cdf(state, lengths_m)
-            axes.semilogx(lengths_m, shares, label=pen.part(name), **pen.line(state))
+            cdf = theory.state_length_cdf(state, lengths_m)
+            axes.semilogx(lengths_m, cdf, label=pen.part(name), **pen.line(state))
     plain_decades(axes.xaxis)
     axes.legend()
     return axes

@@ -1,8 +1,12 @@
+import base64
+import io
 import re
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import lmssim
@@ -27,9 +31,24 @@ def test_the_page_stands_alone_and_names_stay_text(tmp_path):
     assert result.summary in page
     assert titles(tmp_path / "r.html") == {
         *("Envelope", "CDF", "Level crossing rate", "Average fade duration", "Capacity"),
-        *("Doppler spectrum", "State shares", "Lengths of stays", "Power delay profile"),
+        *("Doppler spectrum", "State probabilities", "State durations", "Power delay profile"),
         "Durations at -10 dB",
     }
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_page_draws_any_name_whatever_the_users_settings(tmp_path):
+    model = route((5, rice(0, -12)), (5, RAYLEIGH))
+    model["states"][0]["name"] = r"$\nonsense^$ \$"
+    model["states"][1]["name"] = "_木陰"
+    result = lmssim.verify(scenario(model, 20, duration_s=5))
+    figures = pyplot.get_fignums()
+    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
+        page = report.write_report(result, tmp_path / "r.html").read_text("utf-8")
+        assert matplotlib.rcParams["text.usetex"]
+    assert pyplot.get_fignums() == figures
+    for data in re.findall('base64,([^"]+)', page):
+        assert pyplot.imread(io.BytesIO(base64.b64decode(data))).mean() > 0.75
 
 
 def test_a_plot_draws_theory_on_the_callers_axes():
