@@ -95,7 +95,7 @@ def _endpoints(given: dict[str, str | None]) -> dict[str, list[str]]:
         if text is not None
     }
     if ("--return-pull" in found) != ("--return-serve" in found):
-        raise InputError("The return direction needs both --return-pull and --return-serve.")
+        raise InputError("The uplink needs both --return-pull and --return-serve.")
     every = [(option, address) for option, addresses in found.items() for address in addresses]
     for (one, address), (other, again) in itertools.combinations(every, 2):
         # One direction may feed the other, to loop a signal back.
@@ -173,20 +173,20 @@ def bridge(
         typer.Option(metavar="ADDRESS", help="Where the receiver pulls. A port is on loopback."),
     ],
     return_pull: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="--pull for the return direction.")
+        str | None, typer.Option(metavar="ADDRESS", help="--pull for the uplink.")
     ] = None,
     return_serve: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="--serve for the return direction.")
+        str | None, typer.Option(metavar="ADDRESS", help="--serve for the uplink.")
     ] = None,
     snr_db: Annotated[
         str | None,
         typer.Option(metavar="DB|budget", help="Add noise, this far below the input's power."),
     ] = None,
     return_snr_db: Annotated[
-        float | None, typer.Option(metavar="DB", help="The return's own.  [default: --snr-db]")
+        float | None, typer.Option(metavar="DB", help="The uplink's own.  [default: --snr-db]")
     ] = None,
     return_carrier_hz: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The return's own.  [default: carrier_hz]")
+        float | None, typer.Option(metavar="HZ", help="The uplink's own.  [default: carrier_hz]")
     ] = None,
     input_power_db: Annotated[
         float, typer.Option(metavar="DB", help="The senders' power, which the SNRs refer to.")
@@ -195,7 +195,7 @@ def bridge(
     whole_delay: WholeDelay = False,
     seed: Seed = None,
     noise_seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Other noise. The return's seed is one more.")
+        int | None, typer.Option(metavar="N", help="Other noise. The uplink's seed is one more.")
     ] = None,
     settings: Settings = None,
     quiet: Annotated[
@@ -229,7 +229,7 @@ def bridge(
         raise InputError("[budget] is that of one direction. Give the other with --return-snr-db.")
     if return_pull is None and (return_snr_db, return_carrier_hz) != (None, None):
         raise InputError(
-            "--return-snr-db and --return-carrier-hz are for a return direction. Add "
+            "--return-snr-db and --return-carrier-hz are for the uplink. Add "
             "--return-pull and --return-serve."
         )
     channel = _channel(name, settings, seed)
@@ -241,10 +241,10 @@ def bridge(
     }
     links = {"forward": Link(channel, noise_level, noise_seed=noise_seed, **shared)}
     if return_pull is not None:
-        returning = return_channel(channel, return_carrier_hz)
-        say_notes(returning.scenario, OF_LINK)
+        uplink = return_channel(channel, return_carrier_hz)
+        say_notes(uplink.scenario, OF_LINK)
         links["return"] = Link(
-            returning,
+            uplink,
             noise_level if return_snr_db is None else return_snr_db,
             reverse=True,
             noise_seed=return_noise_seed(channel.seed if noise_seed is None else noise_seed),

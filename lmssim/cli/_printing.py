@@ -77,7 +77,7 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         print_present(
             {
                 "state_names": "state",
-                "state_shares": "share",
+                "state_shares": "probability",
                 "mean_state_lengths_m": "mean length m",
             }
         )
@@ -108,7 +108,7 @@ def print_durations(durations: Sequence[Mapping[str, Any]]) -> None:
         for kind in ("fade", "non_fade"):
             name = kind.replace("_", "-") + suffix
             rows.append([name, one[f"{kind}s"], one[f"mean_{kind}_s"], *one[f"{kind}_quantiles_s"]])
-    quantiles = [f"{100 * share:g} % s" for share in durations[0]["probabilities"]]
+    quantiles = [f"{100 * p:g} % s" for p in durations[0]["probabilities"]]
     print()
     print_table(
         [f"durations at {durations[0]['fade_db']:g} dB", "count", "mean s", *quantiles], rows

@@ -45,7 +45,7 @@ class Batches:
         return batches
 
     @property
-    def room(self) -> int:
+    def remaining(self) -> int:
         return max(self._length - int(self.open[0]), 0)
 
     def spans(
@@ -54,11 +54,11 @@ class Batches:
         """Cut `count` new samples at the ends of batches. The caller adds each span to `open`."""
         start = 0
         while start < count:
-            if self.room == 0:
+            if self.remaining == 0:
                 if settle:
                     settle()
                 self.close()
-            stop = min(count, start + min(self.room, longest))
+            stop = min(count, start + min(self.remaining, longest))
             yield slice(start, stop)
             self.open[0] += stop - start
             start = stop

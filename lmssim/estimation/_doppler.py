@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
-from lmssim.estimation._estimator import Estimator
-from lmssim.estimation._samples import as_finite_gains
+from lmssim.estimation._estimator import Estimator, as_finite_gains
 from lmssim.units import Floats, Gains
 
 _FEW_LAGS = 32

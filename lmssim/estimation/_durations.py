@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks
 from lmssim.errors import InputError
-from lmssim.estimation._estimator import Estimator
-from lmssim.estimation._samples import as_finite_gains
+from lmssim.estimation._estimator import Estimator, as_finite_gains
 from lmssim.units import Floats, power
+
+PROBABILITIES = np.array([0.5, 0.9, 0.99, 0.999])
+# The distribution is given at 1, 2 and 5 times each power of ten.
+_DURATIONS_S = np.outer(10.0 ** np.arange(-12, 9), [1, 2, 5]).ravel()
 
 
 def duration_edges(labels: int) -> Floats:
@@ -186,18 +189,18 @@ class FadeDurations(_Durations):
         return self._quantile_s(sums, 0, probability)
 
     def fade_quantile_s(self, probability: ArrayLike) -> Floats:
-        """The duration that a share of the fades does not exceed. It is at most 2 % high.
+        """The duration that a fraction of the fades does not exceed. It is at most 2 % high.
 
         Args:
-            probability: Shares from 0 to 1, of any shape.
+            probability: Probabilities from 0 to 1, of any shape.
         """
         return self._value(self._fade_quantile_s, probability)
 
     def non_fade_quantile_s(self, probability: ArrayLike) -> Floats:
-        """The duration that a share of the times between fades does not exceed.
+        """The duration that a fraction of the times between fades does not exceed.
 
         Args:
-            probability: Shares from 0 to 1, of any shape.
+            probability: Probabilities from 0 to 1, of any shape.
         """
         return self._value(self._non_fade_quantile_s, probability)
 
@@ -234,7 +237,7 @@ class FadeDurations(_Durations):
         return self._duration_cdf(sums, 0, durations_s)
 
     def fade_cdf(self, durations_s: ArrayLike) -> Floats:
-        """The share of the whole fades that last no longer than each duration.
+        """The fraction of the whole fades that last no longer than each duration.
 
         Args:
             durations_s: Durations, of any shape.
@@ -242,7 +245,7 @@ class FadeDurations(_Durations):
         return self._value(self._fade_cdf, durations_s)
 
     def non_fade_cdf(self, durations_s: ArrayLike) -> Floats:
-        """The share of the whole times between fades that last no longer than each duration.
+        """The fraction of the whole times between fades that last no longer than each duration.
 
         Args:
             durations_s: Durations, of any shape.
@@ -250,8 +253,31 @@ class FadeDurations(_Durations):
         return self._value(self._non_fade_cdf, durations_s)
 
 
+def duration_table(counted: FadeDurations) -> dict[str, Any]:
+    """The distribution as plain numbers. A quantile is NaN unless whole durations lie beyond it."""
+    table: dict[str, Any] = {
+        "fade_db": counted.level_db,
+        "average_s": counted.average_s,
+        "probabilities": PROBABILITIES,
+    }
+    cdfs = np.array([counted.fade_cdf(_DURATIONS_S), counted.non_fade_cdf(_DURATIONS_S)])
+    before = np.pad(cdfs[:, :-1], ((0, 0), (1, 0)))
+    shown = np.any((cdfs > 0) & (before < 1), axis=0)
+    table["durations_s"] = _DURATIONS_S[shown]
+    for kind, cdf in zip(("fade", "non_fade"), cdfs, strict=True):
+        count = getattr(counted, f"{kind}s")
+        quantiles_s = getattr(counted, f"{kind}_quantile_s")(PROBABILITIES)
+        table[f"{kind}s"] = count
+        table[f"mean_{kind}_s"] = getattr(counted, f"mean_{kind}_s")
+        table[f"{kind}_quantiles_s"] = np.where(
+            count * (1 - PROBABILITIES) > 0.999, quantiles_s, np.nan
+        )
+        table[f"{kind}_cdf"] = cdf[shown]
+    return table
+
+
 class StateStatistics(_Durations):
-    """The shares, transitions and lengths of states, from a sequence of their indices.
+    """The probabilities, transitions and durations of states, from a sequence of their indices.
 
     Args:
         states: How many states there are.
@@ -310,7 +336,7 @@ class StateStatistics(_Durations):
 
     @property
     def shares(self) -> Floats:
-        """N_i / N (Karaliopoulos and Pavlidou 1999, eq. 29)."""
+        """The state probabilities N_i / N (Karaliopoulos and Pavlidou 1999, eq. 29)."""
         return self._value(self._shares)
 
     @property
@@ -320,7 +346,7 @@ class StateStatistics(_Durations):
 
     @property
     def transitions(self) -> Floats:
-        """Which state follows a stay in each. A state does not follow itself."""
+        """Which state follows a sojourn in each. A state does not follow itself."""
         return self._value(self._transitions)
 
     @property
@@ -334,7 +360,7 @@ class StateStatistics(_Durations):
         return self._value(self._mean_lengths_m)
 
     def length_cdf(self, state: int, lengths_m: ArrayLike) -> Floats:
-        """The share of the whole stays in a state that are no longer than each length.
+        """The fraction of the whole sojourns in a state that are no longer than each length.
 
         Args:
             state: Its index.

@@ -28,7 +28,7 @@ def cycle_samples(level_db: Floats) -> float | None:
 
 
 def crossings(level_db: Floats, levels_db: Floats) -> tuple[float, float]:
-    """Upward crossings of all the levels per sample, and the standard error as a share.
+    """Upward crossings of all the levels per sample, and the relative standard error.
 
     Of a smooth signal, half the rate misses four times as many, which tells how many are missed.
     """

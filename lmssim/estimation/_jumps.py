@@ -8,7 +8,7 @@ from lmssim.units import Gains, Integers, Singles
 # A step is compared with those from the first of these many samples away to the second.
 _NEAREST = 3
 MARGIN = 19
-# Rounding and interpolation stay far below this share of the power.
+# Rounding and interpolation stay far below this fraction of the power.
 _SMALLEST = 1e-6
 
 

@@ -192,7 +192,7 @@ class MatrixStatistics(_Products):
         """At each SNR, the rate in bit/s/Hz that the channel nearly always supports.
 
         Args:
-            outage: The share of the time that it does not.
+            outage: The fraction of the time that it does not.
         """
         return self.estimate("outage_capacity", outage).value
 

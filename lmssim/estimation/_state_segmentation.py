@@ -93,7 +93,7 @@ def by_hidden_markov(features: Floats, size: int, remembers: bool, least_spread:
     """
     level_db = features[:, 0]
     steps = np.arange(1, size) / size
-    starts = [np.quantile(level_db, shares) for shares in (steps, steps**2.5, steps**0.4)]
+    starts = [np.quantile(level_db, ranks) for ranks in (steps, steps**2.5, steps**0.4)]
     starts.append(np.interp(steps, (0, 1), np.quantile(level_db, (0.02, 0.98))))
     fits = [
         _train(features, np.digitize(level_db, cuts), size, remembers, least_spread)
@@ -106,7 +106,7 @@ def by_hidden_markov(features: Floats, size: int, remembers: bool, least_spread:
     return np.argsort(np.argsort(-means_db))[labels].astype(np.uint8)
 
 
-def _shared_out(labels: States, dropped: Any) -> States:
+def _reassigned(labels: States, dropped: Any) -> States:
     """Each dropped block takes the state of the nearest that is kept."""
     kept = np.flatnonzero(~dropped)
     nearest = np.searchsorted((kept[1:] + kept[:-1]) / 2, np.arange(labels.size))
@@ -114,10 +114,10 @@ def _shared_out(labels: States, dropped: Any) -> States:
 
 
 def without_briefest(labels: States) -> States:
-    """The state with the shortest stays is taken for the way between the others."""
+    """The state with the shortest sojourns is taken for the way between the others."""
     starts = np.diff(labels, prepend=255) != 0
     briefest = np.argmin(np.bincount(labels) / np.maximum(np.bincount(labels[starts]), 1))
-    labels = _shared_out(labels, labels == briefest)
+    labels = _reassigned(labels, labels == briefest)
     return (labels - (labels > briefest)).astype(np.uint8)
 
 
@@ -128,6 +128,6 @@ def without_passages(labels: States) -> States:
     lengths = np.diff(starts, append=labels.size)
     steps = np.sign(np.diff(states, prepend=states[0], append=states[-1]))
     passing = steps[:-1] * steps[1:] > 0
-    # The length of the stay that a typical block is in.
+    # The length of the sojourn that a typical block is in.
     typical = np.bincount(states, lengths**2) / np.maximum(np.bincount(states, lengths), 1)
-    return _shared_out(labels, np.repeat(passing & (lengths < typical[states] / 8), lengths))
+    return _reassigned(labels, np.repeat(passing & (lengths < typical[states] / 8), lengths))

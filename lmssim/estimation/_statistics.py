@@ -9,8 +9,7 @@ from lmssim import _checks
 from lmssim._display import frame
 from lmssim.errors import InputError
 from lmssim.estimation._counters import BIN_EDGES, BINS, MOST_PENDING, Counters
-from lmssim.estimation._estimator import Estimator
-from lmssim.estimation._samples import as_gains, unusable
+from lmssim.estimation._estimator import Estimator, as_gains, unusable
 from lmssim.units import Floats, power
 
 MAX_LEVELS = 10_000
@@ -137,26 +136,28 @@ class Statistics(Estimator):
         direct = np.sqrt(np.clip(2 - sums[2] * sums[0] / sums[1] ** 2, 0, 1))
         return float(10 * np.log10(direct / (1 - direct)))
 
-    def _shares(self, sums: Floats) -> Floats:
+    def _cdf_at_edges(self, sums: Floats) -> Floats:
         return np.append(0, np.cumsum(sums[-BINS:])) / sums[0]
 
     def _pdf(self, sums: Floats, edges: ArrayLike) -> Floats:
         envelopes = _checks.numbers("edges", edges, 0, 1e9).ravel()
         if envelopes.size < 2 or np.any(np.diff(envelopes) <= 0):
             raise InputError("edges must be two or more envelopes, in rising order.")
-        return np.diff(np.interp(envelopes**2, _EDGES, self._shares(sums))) / np.diff(envelopes)
+        cdf = np.interp(envelopes**2, _EDGES, self._cdf_at_edges(sums))
+        return np.diff(cdf) / np.diff(envelopes)
 
     def _quantile_db(self, sums: Floats, probability: ArrayLike) -> Floats:
         wanted = _checks.share("probability", probability)
-        shares = self._shares(sums)
-        upper = np.clip(np.searchsorted(shares, wanted), 1, BINS)
-        within = (wanted - shares[upper - 1]) / (shares[upper] - shares[upper - 1])
+        cdf = self._cdf_at_edges(sums)
+        upper = np.clip(np.searchsorted(cdf, wanted), 1, BINS)
+        within = (wanted - cdf[upper - 1]) / (cdf[upper] - cdf[upper - 1])
         found = _EDGES[upper - 1] + within * (_EDGES[upper] - _EDGES[upper - 1])
         # Cantelli's bounds matter only where the level varies by less than a bin.
         mean = sums[1] / sums[0]
         odds = np.sqrt(wanted / (1 - wanted))
         spread = np.sqrt(np.maximum(sums[2] / sums[0] - mean**2, 0))
-        found = np.clip(found * (upper > 1), mean - spread / odds, mean + spread * odds)
+        found = np.where(upper > 1, found, 0)
+        found = np.clip(found, mean - spread / odds, mean + spread * odds)
         return 10 * np.log10(found)
 
     def _ergodic_capacity(self, sums: Floats, snr_db: ArrayLike) -> Floats:
@@ -178,7 +179,7 @@ class Statistics(Estimator):
 
     @property
     def cdf(self) -> Floats:
-        """The share of samples below each level."""
+        """The fraction of samples below each level."""
         return self._value(self._cdf)
 
     @property
@@ -210,10 +211,10 @@ class Statistics(Estimator):
         return self._value(self._pdf, edges)
 
     def quantile_db(self, probability: ArrayLike) -> Floats:
-        """The level below which a share of the samples lies.
+        """The level below which a fraction of the samples lies.
 
         Args:
-            probability: Shares from 0 to 1, of any shape.
+            probability: Probabilities from 0 to 1, of any shape.
         """
         return self._value(self._quantile_db, probability)
 
@@ -226,11 +227,11 @@ class Statistics(Estimator):
         return self._value(self._ergodic_capacity, snr_db)
 
     def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
-        """The rate in bit/s/Hz that all but a share of the samples support.
+        """The rate in bit/s/Hz that all but a fraction of the samples support.
 
         Args:
             snr_db: SNRs at a gain of 0 dB, of any shape.
-            outage: The share of the time that may fall short, such as 0.01.
+            outage: The fraction of the time that may fall short, such as 0.01.
         """
         return self._value(self._outage_capacity, snr_db, outage)
 

@@ -136,9 +136,9 @@ class SelectiveCapacity:
         return float(self._flat.ergodic_capacity(self._snr_db))
 
     def outage_capacity(self, outage: ArrayLike = 0.01) -> Floats:
-        """The rate in bit/s/Hz that all but a share of the instants support.
+        """The rate in bit/s/Hz that all but a fraction of the instants support.
 
         Args:
-            outage: The share of the time that may fall short, such as 0.01.
+            outage: The fraction of the time that may fall short, such as 0.01.
         """
         return self._flat.outage_capacity(self._snr_db, outage)

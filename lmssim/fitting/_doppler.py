@@ -20,7 +20,7 @@ from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
 ASSUMED_CARRIER_HZ = 1.5e9
 ASSUMED_SPEED_MPS = 10.0
-# Crossings between samples are extrapolated, and are right to about this share of their number.
+# Crossings between samples are extrapolated, and are right to about this fraction of their number.
 _UNSEEN_ERROR = 0.25
 # Below this correlation of neighbouring samples, too many crossings lie between them for that.
 _SPARSE = 0.75
@@ -198,9 +198,8 @@ def fit_fading_rate(
     if scatters and series.cycle:
         if series.tuning and any("direct_db" in model for model in models):
             line = series.tuning.line
-            fading = replace(
-                fading, direct_hz=line * known.rate_hz * (abs(line) * series.cycle > STILL)
-            )
+            moves = abs(line) * series.cycle > STILL
+            fading = replace(fading, direct_hz=line * known.rate_hz if moves else 0.0)
         # For the search, the Doppler frequency must be free to move one of the two.
         free = replace(fading, carrier_hz=None) if fading.speed_mps else fading
         hz = _solve(lambda hz: excess(replace(free, doppler_hz=hz)), known.rate_hz / series.cycle)

@@ -77,22 +77,22 @@ class Histogram:
             self.diffuse = Parameter(_F, value, value - half, value + half)
         tails = np.array([3e-4, 1e-3, 3e-3, 0.01])
         tails = tails[tails * level_db.size > 30]
-        shares = np.concatenate([tails, np.arange(1, _BINS) / _BINS, 1 - tails])
+        probabilities = np.concatenate([tails, np.arange(1, _BINS) / _BINS, 1 - tails])
         values = np.unique(level_db[:: 1 + level_db.size // 1_000_000])
         # Edges lie midway between values that occur, which matters for a log in whole decibels.
         middles = (values[1:] + values[:-1]) / 2
         if values.size > 2 and values[0] < floor_db - 1e-3:
             middles[0] = values[1] - (values[2] - values[1]) / 2
-        places = values.searchsorted(np.quantile(level_db, shares, method="lower"))
+        places = values.searchsorted(np.quantile(level_db, probabilities, method="lower"))
         self.edges_db = (
             np.unique(middles[places.clip(0, middles.size - 1)]) if middles.size else middles
         )
         cells = np.array_split(np.digitize(level_db, self.edges_db), BATCHES)
         counts = np.array([np.bincount(part, minlength=self.edges_db.size + 1) for part in cells])
-        self.shares = counts.sum(axis=0) / level_db.size
-        deviations = (counts - counts.sum(axis=1, keepdims=True) * self.shares) / level_db.size
+        self.observed = counts.sum(axis=0) / level_db.size
+        deviations = (counts - counts.sum(axis=1, keepdims=True) * self.observed) / level_db.size
         # The residuals' covariance is this matrix's transpose times itself.
-        self.noise = deviations / np.sqrt((self.shares + 1e-12) * (1 - 1 / BATCHES))
+        self.noise = deviations / np.sqrt((self.observed + 1e-12) * (1 - 1 / BATCHES))
         self.variance = float(np.sum(self.noise**2)) + 1e-12
         self.weight = max(math.log(self.edges_db.size / self.variance + 1), 2)
         self.mean_db = 10 * math.log10(np.mean(10 ** (level_db / 10)))
@@ -103,7 +103,8 @@ class Histogram:
         from scipy.special import kl_div
 
         expected = np.maximum(np.diff(cdf, prepend=0, append=1), 1e-300)
-        return np.sign(self.shares - expected) * np.sqrt(2 * np.abs(kl_div(self.shares, expected)))
+        deviance = 2 * np.abs(kl_div(self.observed, expected))
+        return np.sign(self.observed - expected) * np.sqrt(deviance)
 
     def cdf_of(self, model: Mapping[str, Any], levels_db: Floats | None = None) -> Floats:
         radii = amplitude(self.edges_db if levels_db is None else levels_db)
@@ -111,7 +112,7 @@ class Histogram:
         return whole_theory(load(scenario)).mixture.curves(radii, crossings=False)[1]
 
     def gap(self, cdf: Floats) -> float:
-        return float(np.abs(np.cumsum(self.shares)[:-1] - cdf).max(initial=0))
+        return float(np.abs(np.cumsum(self.observed)[:-1] - cdf).max(initial=0))
 
 
 @dataclass(frozen=True)

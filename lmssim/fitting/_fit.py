@@ -137,8 +137,10 @@ class Fit:
             (p.name, f"{p.value:.4g}", f"{p.low:.4g} to {p.high:.4g}") for p in self.parameters
         ]
         ranks = ", ".join(f"{c.model} ({c.score:.3g})" for c in self.candidates[:4])
-        scores = [f"The best models, with their scores, are {ranks}"] * (len(self.candidates) > 1)
-        return summary_html(f"Fit: {kind_of(self.scenario)}", rows, [*scores, *self.notes])
+        notes = list(self.notes)
+        if len(self.candidates) > 1:
+            notes.insert(0, f"The best models, with their scores, are {ranks}")
+        return summary_html(f"Fit: {kind_of(self.scenario)}", rows, notes)
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write the scenario file, and return its path.

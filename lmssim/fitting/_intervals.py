@@ -9,7 +9,7 @@ from lmssim.units import Floats
 
 # Student's t at 97.5 %, for 24 batches.
 T_95 = 2.069
-# A parameter lies in a valley if the others can mimic all but this share of its effect.
+# A parameter lies in a valley if the others can mimic all but this fraction of its effect.
 _VALLEY = 0.3
 _SECANT_STEP = 0.1
 _BISECTIONS = 5

@@ -74,7 +74,7 @@ class StateModel:
         return _NAMES.get(len(self.states)) or [f"state-{n + 1}" for n in range(len(self.states))]
 
     def _counted(self, step_m: float) -> StateStatistics:
-        # Closing the loop lets every state that is entered be left, and keeps the shares exact.
+        # Closing the loop lets every state be left, and keeps the state probabilities exact.
         closed = np.append(self.labels, self.labels[0])
         return StateStatistics(
             len(self.states), step_m * self.size, batch_samples=closed.size // 32 + 1

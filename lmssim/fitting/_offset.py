@@ -24,17 +24,17 @@ _LONGEST_SEGMENT = 1 << 13
 _STEPS = 3
 # Noise alone stays below this many times its mean, in the mean of half of the groups.
 _ABOVE_NOISE = 6
-# Below this share of the peak lie the sidelobes of the window.
+# Below this fraction of the peak lie the sidelobes of the window.
 _SIDELOBES = 1e-8
 # Edges are sought down to this many times below the band. Lower lie the skirts of a direct wave.
 _DEEPEST_EDGE = 100
-# Edges are sharp if the band grows by less than this share in those steps.
+# Edges are sharp if the band grows by less than this fraction in those steps.
 _SHARP = 0.1
 # There is an offset if zero is this many margins from the centre.
 _CLEARLY = 2
-# A drift of this share of the maximum Doppler frequency is worth a note.
+# A drift of this fraction of the maximum Doppler frequency is worth a note.
 _DRIFTS = 0.15
-# A direct wave within this share of it from the centre has no Doppler of its own.
+# A direct wave within this fraction of it from the centre has no Doppler of its own.
 STILL = 0.02
 
 

@@ -13,8 +13,9 @@ def labelled(source: Any, start: int, stop: int, branched: bool) -> Any:
     xarray = optional("xarray")
     gains = source.gains(start, stop)
     times_s = (start + np.arange(len(gains))) / source.sample_rate_hz
-    axes = ["receive", "transmit"] * bool(source.matrix_shape)
-    axes += ["tap"] * (source.delays_s is not None)
+    axes = ["receive", "transmit"] if source.matrix_shape else []
+    if source.delays_s is not None:
+        axes.append("tap")
     variables: dict[str, Any] = {"gain": (["time", *axes], gains)}
     coordinates: dict[str, Any] = {"time": ("time", times_s, {"units": "s"})}
     if source.state_names:

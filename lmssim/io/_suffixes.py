@@ -49,7 +49,7 @@ def check_suffix(output: str | PathLike[str], content: str) -> None:
     promised = format_of_suffix(suffix)
     if promised in (None, content) or (promised == _TEXT and content in (TABLE, SCENARIO)):
         return
-    then = " Then `lmssim export` writes other formats from it." * (content == TRACE)
+    then = " Then `lmssim export` writes other formats from it." if content == TRACE else ""
     raise InputError(
         f"{output} would hold {content}, but {suffix} stands for {promised}. "
         f"End the name with {_SUFFIXES[content][0]}.{then}"

@@ -136,9 +136,8 @@ def _lay_out(handle: BinaryIO, layout: Layout) -> None:
         sums = file.create_group(checksums.GROUP)
         for name, dtype in layout.streams.items():
             dataset = _reserve(file, name, (scenario.samples, *dtype.shape), dtype.base)
-            _name_axes(
-                file, dataset, "sample", *["branch"] * name.startswith("branch"), *layout.gain_axes
-            )
+            leading = ("sample", "branch") if name.startswith("branch") else ("sample",)
+            _name_axes(file, dataset, *leading, *layout.gain_axes)
             blocks = -(-scenario.samples // layout.block)
             _name_axes(sums, _reserve(sums, name, (blocks,), "<u8"), "block")
 

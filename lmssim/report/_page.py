@@ -17,7 +17,7 @@ import numpy as np
 
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
-from lmssim.estimation._duration_table import PROBABILITIES, duration_table
+from lmssim.estimation._durations import PROBABILITIES, duration_table
 from lmssim.estimation._matrices import MatrixStatistics, correlations
 from lmssim.fitting._fit import Fit
 from lmssim.io._atomic_write import check_output, replacing

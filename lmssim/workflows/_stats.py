@@ -11,8 +11,7 @@ from lmssim.core._channel import Channel
 from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.core._theory import Theory
 from lmssim.errors import InputError
-from lmssim.estimation._duration_table import duration_table
-from lmssim.estimation._durations import FadeDurations, StateStatistics
+from lmssim.estimation._durations import FadeDurations, StateStatistics, duration_table
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.io._load import ScenarioSource

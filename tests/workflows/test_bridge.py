@@ -253,7 +253,7 @@ def refusal(capsys, options):
         ("--pull {0} --serve 70000", "--serve '70000' is not an address"),
         ("--pull {0} --serve {0}", "Give each its own port"),
         ("--pull {0} --serve {1} --return-pull {2}", "needs both"),
-        ("--pull {0} --serve {1} --return-snr-db 3", "for a return direction"),
+        ("--pull {0} --serve {1} --return-snr-db 3", "for the uplink"),
         ("--pull {0} --serve {1} --whole-delay", "no [satellite]"),
     ],
 )

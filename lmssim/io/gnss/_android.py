@@ -81,7 +81,7 @@ def read_android(lines: Iterable[str], tally: Tally) -> Iterator[Epoch | Fix]:
     widths: dict[str, int] = {}
     raw = _Epochs("Raw")
     # An Agc row is written with each set of measurements, even an empty one, which then
-    # counts as a lost signal if Raw rows were due.
+    # counts as a lost signal if Raw rows were expected.
     epochs = {"Raw": raw, "Agc": raw, "Status": _Epochs("Status")}
     nmea = NmeaReader(tally)
     latest_s = math.nan

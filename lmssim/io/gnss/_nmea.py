@@ -51,7 +51,7 @@ class NmeaReader:
         self._epoch = Epoch("NMEA", systems=self._systems)
         self._fix: dict[str, float] = {}
         self._void = False
-        # For each talker: how many GSV sentences of its current group are due, and the next one.
+        # For each talker: how many GSV sentences its current group has, and the next one.
         self._due: dict[str, tuple[int, int]] = {}
         self._heard = set[tuple[str, ...]]()
         self._untimed = False

@@ -51,7 +51,7 @@ class Tally:
             f"{self.broken} of {self.good + self.broken} sentences or rows of the log are broken "
             f"and were skipped, the first on line {self.first_broken_line}"
         )
-        return [skipped] * bool(self.broken) + list(self.notes)
+        return [skipped, *self.notes] if self.broken else list(self.notes)
 
 
 def number(cell: str) -> float:

@@ -65,7 +65,7 @@ def from_nmea(talker: str, number: str, signal_id: str) -> tuple[str, str] | Non
         fits = [(own, n - less) for low, high, own, less in _SHARED_NUMBERS if low <= n <= high]
         letter, n = fits[0] if fits else ("G", 0)
     elif letter == "R":
-        n -= 64 * (n > 64)
+        n = n - 64 if n > 64 else n
     else:
         n = n - 192 if letter == "J" and n > 192 else n % 100
     names = [name for name, _, own in _SIGNALS[letter] if signal_id in (own, "", "0")]
@@ -78,7 +78,7 @@ def from_android(constellation: str, svid: str, carrier: str) -> tuple[str, str]
     if int(constellation or 1) not in _ANDROID_SYSTEMS:
         return None
     letter, less = _ANDROID_SYSTEMS[int(constellation or 1)]
-    n = int(svid) - less * (int(svid) > less)
+    n = int(svid) - less if int(svid) > less else int(svid)
     given_mhz = float(carrier or 0) / 1e6
     names = [name for name, mhz, _ in _SIGNALS[letter] if not given_mhz or abs(mhz - given_mhz) < 6]
     return (f"{letter}{n:02}", names[0]) if names and 0 < n < 200 else None

@@ -74,6 +74,6 @@ class Spool:
                 f"The time in {log} jumps back, and {self._backwards} epochs lie before earlier "
                 "ones. If it holds several drives, give each a file of its own."
             )
-        return [f"{self._backwards} epochs go back in time, and are left out"] * bool(
-            self._backwards
-        )
+        if self._backwards:
+            return [f"{self._backwards} epochs go back in time, and are left out"]
+        return []

@@ -1,4 +1,4 @@
-"""One pass over a log, which keeps one satellite's rows and a census of the others."""
+"""One pass over a log, which keeps one satellite's rows and counts those of the others."""
 
 import math
 from collections import Counter, defaultdict

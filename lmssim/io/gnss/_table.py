@@ -79,11 +79,13 @@ def _absences(epochs: Spool) -> list[tuple[float, float]]:
         ]
         latest_s = listed_s[-1]
     last_s = epochs.read(epochs.size - 1, epochs.size)[0, 0]
-    return found + [(max(first_s, latest_s), math.inf)] * bool(last_s - latest_s > _SET_S)
+    if last_s - latest_s > _SET_S:
+        found.append((max(first_s, latest_s), math.inf))
+    return found
 
 
 def _levels(epochs: Spool, column: int, step_s: float, notes: list[str]) -> Iterator[Floats]:
-    """Blocks of time and C/N0, which is NaN where a report was due and lacks the satellite."""
+    """Blocks of time and C/N0, which is NaN where a report was expected and lacks the satellite."""
     absences = _absences(epochs)
     latest_s = -math.inf
     unknown = absent = 0

@@ -62,12 +62,12 @@ class Dataset:
         if not self.format.is_integer or not self.samples:
             return []
         values = self.glance()
-        share = np.mean((values <= -1) | (values >= 1 - self.format.step))
+        clipped = np.mean((values <= -1) | (values >= 1 - self.format.step))
         note = (
-            f"About {100 * share:.2g} % of the values in {self.path.name} are at full scale, so it "
-            f"may have been clipped, or may not be {self.format.name}"
+            f"About {100 * clipped:.2g} % of the values in {self.path.name} are at full scale, "
+            f"so it may have been clipped, or may not be {self.format.name}"
         )
-        return [note] if share > 1e-3 else []
+        return [note] if clipped > 1e-3 else []
 
 
 def dataset_at(

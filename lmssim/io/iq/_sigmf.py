@@ -153,8 +153,8 @@ def _capture_notes(name: str, metadata: dict[str, Any], rate_hz: float | None) -
     gaps = [b[START] for a, b in pairwise(metadata["captures"]) if _is_gap(a, b, rate_hz)]
     if gaps:
         notes.append(
-            f"{name} has {len(gaps)} gap{'s' * (len(gaps) > 1)} between captures, the first at "
-            f"sample {gaps[0]}. The captures are joined as if no time had passed"
+            f"{name} has {len(gaps)} {'gaps' if len(gaps) > 1 else 'gap'} between captures, "
+            f"the first at sample {gaps[0]}. The captures are joined as if no time had passed"
         )
     return notes
 

@@ -68,8 +68,8 @@ def read_wav(path: Path) -> Dataset:
         )
     if channels % 2 or not channels:
         raise InputError(
-            f"{path} has {channels} channel{'s' * (channels != 1)}, and IQ needs two. "
-            "Record the baseband, and not the audio."
+            f"{path} has {channels} {'channel' if channels == 1 else 'channels'}, "
+            "and IQ needs two. Record the baseband, and not the audio."
         )
     file_bytes = path.stat().st_size
     rest = file_bytes - offset

@@ -198,7 +198,7 @@ def orbit_keys(path: Path, name: Any, start_utc: Any) -> tuple[dict[str, str], l
         f"Of {len(sets)} element sets, that of {epoch:%Y-%m-%dT%H:%MZ} is nearest to start_utc, "
         "and is used"
     )
-    return {"line1": line1, "line2": line2}, [note] * (len({own[2] for own in sets}) > 1)
+    return {"line1": line1, "line2": line2}, [note] if len({own[2] for own in sets}) > 1 else []
 
 
 def constellation_keys(path: Path, start_utc: Any) -> tuple[dict[str, Any], list[str]]:
@@ -209,4 +209,4 @@ def constellation_keys(path: Path, start_utc: Any) -> tuple[dict[str, Any], list
         f"Its {len(sets)} element sets are of {len(orbits)} satellites, each of which has the set "
         "that is nearest to start_utc"
     )
-    return {"orbits": orbits}, [note] * (len(orbits) < len(sets))
+    return {"orbits": orbits}, [note] if len(orbits) < len(sets) else []

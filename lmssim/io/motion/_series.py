@@ -59,7 +59,7 @@ class Series:
         )
 
     def keys(self, **quantities: str) -> dict[str, list[float]]:
-        """The lists of a scenario's table, thinned to its limit. Times start from the first."""
+        """The lists of a scenario's table, decimated to its limit. Times start from the first."""
         if self.rows.size > MAX_ROWS:
             stride = math.ceil(2 * self.rows.size / MAX_ROWS)
             self.notes.append(

@@ -45,7 +45,7 @@ def _matrix_shape(
     if not wanted:
         plausible = array.ndim == 3 and 1 < max(array.shape[1:]) <= 8 < len(array)
         return array.shape[1:] if is_complex and plausible and taps is None else ()
-    shape = *wanted, *[taps] * bool(taps)
+    shape = (*wanted, taps) if taps else tuple(wanted)
     if array.shape[1:] not in (wanted, shape) or not is_complex:
         raise InputError(
             f"The array is {array.dtype} of shape {array.shape}, and the scenario is a matrix "

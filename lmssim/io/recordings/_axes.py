@@ -109,19 +109,19 @@ def distance_axis(table: Table, column: Column, notes: list[str]) -> Axis:
 
 def finest(table: Table, columns: list[Column], quantity: str) -> Column | None:
     """Of several columns of time or distance, the first that moves forward in the most rows."""
-    shares = {}
+    standing = {}
     for column in columns if len(columns) > 1 else ():
         with suppress(InputError):
             is_time = quantity == "time"
             axis = (
                 time_axis(table, column, None, []) if is_time else distance_axis(table, column, [])
             )
-            shares[column] = round(axis.survey()[2], 1)
-    return min(shares, key=shares.__getitem__) if shares else next(iter(columns), None)
+            standing[column] = round(axis.survey()[2], 1)
+    return min(standing, key=standing.__getitem__) if standing else next(iter(columns), None)
 
 
 def travelled(table: Table, speed: Column, time: Axis, path: Path) -> tuple[Axis, float]:
-    """The distance that a column of speed adds up to, and the share of rows that move.
+    """The distance that a column of speed adds up to, and the fraction of rows that move.
 
     A blank speed is the one before it.
     """

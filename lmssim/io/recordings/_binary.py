@@ -105,7 +105,7 @@ def _columns(array: Array, time_axis: str | None, lengths: set[int]) -> Iterator
         kind = kinds.get("c" if parts else (dtype[field] if field else dtype).kind)
         for n in range(min(width, MAX_COLUMNS)) if kind else ():
             place = tuple(map(int, np.unravel_index(n, others))) if others else ()
-            label = " ".join(filter(None, (array.name, field, str(n + 1) * (width > 1))))
+            label = " ".join(filter(None, (array.name, field, str(n + 1) if width > 1 else "")))
             series = partial(read, place, field)
             yield Column(label or "values", kind or "", shape[axis], series, note=note, doubt=doubt)
 
@@ -133,7 +133,7 @@ def dataset_table(dataset: Dataset) -> Table:
         Column(f"channel {n + 1}", kind, dataset.samples, partial(read, n))
         for n in range(dataset.channels)
     ]
-    scale = ["The integers' full scale is 0 dB"] * dataset.format.is_integer
+    scale = ["The integers' full scale is 0 dB"] if dataset.format.is_integer else []
     return Table(dataset.path, columns, dataset.sample_rate_hz, scale + dataset.notes)
 
 

@@ -65,8 +65,9 @@ def _day(text: str, order: str) -> int | None:
         year, month, day = numbers
     else:
         day, month, year = numbers if order == "dmy" else (numbers[1], numbers[0], numbers[2])
+    century = 2000 if len(year) <= 2 else 0
     try:
-        return date(int(year) + 2000 * (len(year) <= 2), int(month), int(day)).toordinal()
+        return date(century + int(year), int(month), int(day)).toordinal()
     except ValueError:
         return None
 
@@ -123,7 +124,7 @@ class Clock:
             raise ValueError(cell)
         hour = int(found["hour"])
         if found["half"]:
-            hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+            hour = hour % 12 + (12 if found["half"].lower() == "pm" else 0)
         second = float((found["second"] or "0").replace(",", "."))
         now_s = 3600 * hour + 60 * int(found["minute"]) + second
         if zone := (found["zone"] or "").strip().replace(":", ""):

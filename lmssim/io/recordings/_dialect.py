@@ -87,7 +87,8 @@ def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
         kind = "complex" if seen["complex"] else "clock" if seen["clock"] > seen["real"] else "real"
         # A word or two among numbers are damage, unless there are no numbers.
         numbers = seen[kind] + seen["real"]
-        kinds.append("text" if seen["text"] > max(numbers, 2 * bool(numbers)) else kind)
+        most_words = max(numbers, 2) if numbers else 0
+        kinds.append("text" if seen["text"] > most_words else kind)
     usable = sum(kind != "text" for kind in kinds) / width
     return kinds, widths[width] / len(rows) * (1 + usable)
 

@@ -250,7 +250,7 @@ class Recording:
             )
         if estimated and most < np.inf:
             top_db = _GRID_DB[np.cumsum(counts).searchsorted(0.95 * counts.sum())]
-            near = np.cumsum(counts * (np.abs(_GRID_DB - top_db) < 3.01))
+            near = np.cumsum(np.where(np.abs(_GRID_DB - top_db) < 3.01, counts, 0))
             reference_db = round(float(_GRID_DB[near.searchsorted(near[-1] / 2)]), 2)
             self.notes.append(
                 f"0 dB is estimated at {reference_db:g}, the usual level near the top: "

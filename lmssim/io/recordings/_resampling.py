@@ -95,7 +95,7 @@ class Axis:
             yield steps
 
     def survey(self) -> tuple[float, bool, float]:
-        """The typical step, whether the rows are evenly spaced, and the share that do not move."""
+        """The typical step, whether the rows are evenly spaced, and the fraction that stand."""
         return self._survey[:3]
 
     @cached_property

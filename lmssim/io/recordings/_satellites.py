@@ -150,7 +150,7 @@ def pick(
         column.size = kept
         column.read = stored(path, complex if column.kind == "complex" else float)
     lost = kept - counts[code]
-    table.notes.append(
-        f"Satellite {target} has {counts[code]} of the {size} rows"
-        + f", and is lost in {lost} epochs between its first and its last" * bool(lost)
-    )
+    note = f"Satellite {target} has {counts[code]} of the {size} rows"
+    if lost:
+        note += f", and is lost in {lost} epochs between its first and its last"
+    table.notes.append(note)

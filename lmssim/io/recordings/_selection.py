@@ -42,10 +42,9 @@ class Selection:
                 used.append(column)
         parts += [f'"{key.name:.60}" as {key.meaning.quantity}' for key in keys]
         left = [column for column in table.columns if column not in used and column.name]
-        more = f" and {len(left) - 6} more" * (len(left) > 6)
-        return f"Read {', '.join(parts)}" + f". Not used: {table.listed(left[:6])}{more}" * bool(
-            left
-        )
+        more = f" and {len(left) - 6} more" if len(left) > 6 else ""
+        unused = f". Not used: {table.listed(left[:6])}{more}" if left else ""
+        return f"Read {', '.join(parts)}{unused}"
 
 
 def candidates(table: Table, quantity: str, signal: list[Column]) -> list[Column]:

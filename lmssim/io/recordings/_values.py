@@ -41,7 +41,7 @@ def without_marks(table: Table, column: Column, in_db: bool) -> Column:
     if column.kind != "real":
         return column
     # No receiver reports 0 dB-Hz or 0 dBm among real values, but many do for no signal.
-    zero = [0] * (in_db and column.level_unit == "absolute")
+    zero = [0] if in_db and column.level_unit == "absolute" else []
     exact = np.array([*_MARKS, *zero, _NETCDF_FILL], float)
     least, most, seen = _extent(column, np.union1d(exact, exact.astype(np.float32)))
     if least > most:
