@@ -8,14 +8,39 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from lmssim._wording import as_command
-from lmssim.cli import _analysis, _bridge, _fit, _propagation, _scenarios, _traces, _verify  # noqa: F401 (they add the commands)
+from lmssim.cli import _analysis, _bridge, _fit, _propagation, _scenarios, _traces, _verify
 from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, said, say
 from lmssim.errors import InputError
+
+# In the order of --help, which is that in which a newcomer needs them.
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "list": _scenarios.list_scenarios,
+    "show": _scenarios.show,
+    "run": _traces.run,
+    "stats": _analysis.stats,
+    "theory": _analysis.theory,
+    "verify": _verify.verify,
+    "apply": _traces.apply,
+    "export": _traces.export,
+    "sweep": _traces.sweep,
+    "fit": _fit.fit,
+    "budget": _propagation.budget,
+    "margin": _propagation.margin,
+    "rays": _propagation.rays,
+    "bridge": _bridge.bridge,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
+app.command(
+    "link-delays",
+    hidden=True,
+    context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
+)(_bridge.link_delays)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

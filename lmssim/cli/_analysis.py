@@ -17,7 +17,6 @@ from lmssim.cli._app import (
     Settings,
     Snr,
     Tap,
-    app,
     curve_options,
     entry_pair,
     refuse_seed,
@@ -41,7 +40,6 @@ def _source(name: str, settings: list[str] | None, seed: int | None) -> Any:
     return name
 
 
-@app.command()
 @reads_recordings
 def stats(
     name: Source,
@@ -58,7 +56,7 @@ def stats(
     average_s: Averaging = None,
     as_json: Json = False,
 ) -> None:
-    """Print the CDF, level crossing rate, fade duration and capacity of samples."""
+    """Print the statistics of samples. They are the CDF, LCR, fade duration and capacity."""
     from lmssim.workflows import _stats
 
     options = curve_options(levels, snr_db, outage) | reading
@@ -71,7 +69,6 @@ def stats(
     print_summary(summary, as_json)
 
 
-@app.command()
 def theory(
     name: ScenarioName,
     settings: Settings = None,

@@ -87,7 +87,10 @@ def _lmssim(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Monte Carlo simulator of the land mobile satellite channel."""
+    """Monte Carlo simulator of the land mobile satellite channel.
+
+    To start: lmssim run p681-urban -o trace.h5 --report report.html
+    """
 
 
 # What this command has said, since a note can reach it both as a warning and in a result.

@@ -16,7 +16,6 @@ from lmssim.cli._app import (
     INTERRUPTED,
     ScenarioName,
     Settings,
-    app,
     decibels_or_auto,
     say,
     say_notes,
@@ -162,7 +161,6 @@ def _serve(links: "dict[str, Link]", endpoints: dict[str, list[str]], quiet: boo
         raise typer.Exit(INTERRUPTED)
 
 
-@app.command()
 def bridge(
     name: ScenarioName,
     pull: Annotated[
@@ -253,11 +251,6 @@ def bridge(
     _serve(links, endpoints, quiet)
 
 
-@app.command(
-    "link-delays",
-    hidden=True,
-    context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
-)
 def link_delays(
     name: ScenarioName,
     start_s: Start = 0.0,

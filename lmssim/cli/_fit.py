@@ -11,7 +11,6 @@ from lmssim.cli._app import (
     Report,
     Seed,
     Tap,
-    app,
     number_list,
     refuse_seed,
     say,
@@ -20,7 +19,6 @@ from lmssim.cli._printing import print_json, print_table
 from lmssim.cli._reading import Source, reads_recordings
 
 
-@app.command()
 @reads_recordings
 def fit(
     name: Source,
@@ -44,7 +42,7 @@ def fit(
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a model to a recording, and write a scenario that behaves like it."""
+    """Fit a model to a recording. The result is a scenario that behaves like it."""
     from lmssim.core._sample_source import is_scenario
     from lmssim.fitting import _fit
     from lmssim.io._atomic_write import check_output

@@ -11,7 +11,6 @@ from lmssim.cli._app import (
     ScenarioName,
     Seed,
     Settings,
-    app,
     number_list,
     overrides,
     say,
@@ -31,7 +30,6 @@ def _number(text: str) -> Any:
     return typer.Option(help=text, show_default=False)
 
 
-@app.command()
 def rays(
     name: ScenarioName,
     settings: Settings = None,
@@ -103,7 +101,6 @@ def _compare(
     return keys | {"margin_db": found}
 
 
-@app.command()
 def margin(
     model: Annotated[
         str,
@@ -180,7 +177,6 @@ def margin(
         print(f"{key} = {value:.2f}")
 
 
-@app.command()
 def budget(
     name: ScenarioName,
     settings: Settings = None,

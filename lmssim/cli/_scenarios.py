@@ -2,11 +2,10 @@
 
 import typer
 
-from lmssim.cli._app import ScenarioName, Seed, Settings, app, scenario_from, seeded
+from lmssim.cli._app import ScenarioName, Seed, Settings, scenario_from, seeded
 from lmssim.cli._printing import print_table
 
 
-@app.command("list")
 def list_scenarios() -> None:
     """List the bundled scenarios."""
     from lmssim.io._scenario_files import scenarios
@@ -14,9 +13,8 @@ def list_scenarios() -> None:
     print_table(["name", "description"], scenarios().items())
 
 
-@app.command()
 def show(name: ScenarioName, settings: Settings = None, seed: Seed = None) -> None:
-    """Print a scenario as a file that you can edit, or the one that a trace was made from."""
+    """Print a scenario as a file to edit. A trace gives the one that it was made from."""
     from lmssim.io._scenario_files import locate, read_text, to_toml
     from lmssim.io._trace import is_hdf5
 

@@ -17,7 +17,6 @@ from lmssim.cli._app import (
     Settings,
     Snr,
     Threads,
-    app,
     curve_options,
     decibels_or_auto,
     number_list,
@@ -44,7 +43,6 @@ OutputGain = Annotated[
 ]
 
 
-@app.command()
 def run(
     name: ScenarioName,
     output: Annotated[Path, typer.Option("--output", "-o", help="The HDF5 trace to write.")],
@@ -85,7 +83,6 @@ def run(
         print(f"\n{result.summary} See {report}.")
 
 
-@app.command()
 def export(
     trace: Annotated[Path, typer.Argument(metavar="TRACE")],
     output: Annotated[
@@ -125,7 +122,6 @@ def export(
         say_notes(source.scenario)
 
 
-@app.command()
 def apply(
     name: ScenarioName,
     source: Annotated[
@@ -211,7 +207,6 @@ def _values(setting: str) -> tuple[str, list[Any]]:
     ]
 
 
-@app.command()
 def sweep(
     name: ScenarioName,
     output: Annotated[Path, typer.Option("--output", "-o", help="The CSV table to write.")],

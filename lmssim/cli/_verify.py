@@ -20,7 +20,6 @@ from lmssim.cli._app import (
     Settings,
     Tap,
     Threads,
-    app,
     entry_pair,
     overrides,
     progress_bar,
@@ -48,7 +47,6 @@ def _finish(result: Any, as_json: bool) -> None:
     raise typer.Exit({"fail": FAILED, "inconclusive": INCONCLUSIVE}.get(result.verdict, 0))
 
 
-@app.command()
 @reads_recordings
 def verify(
     name: Source,

@@ -47,3 +47,10 @@ def test_bad_input_exits_with_2(cli, arguments, message):
     result = cli(*arguments.split())
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_the_help_leads_from_a_scenario_to_a_verified_trace(cli):
+    lines = cli("--help").out.partition("Commands:\n")[2].splitlines()
+    names = [line.split()[0] for line in lines]
+    assert names[:6] == ["list", "show", "run", "stats", "theory", "verify"]
+    assert not [line for line in lines if line.endswith("...")]
