@@ -1,7 +1,7 @@
 """The examples in docstrings.
 
 They are found in the source, because doctest's own finder skips an object whose `__module__` is
-not the module that defines it, and that is so for every public one.
+not the module that defines it, and that is so for every public function.
 """
 
 import ast
