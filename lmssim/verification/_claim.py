@@ -35,7 +35,20 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
             f"The samples last {duration_s:g} s, which is past the end of the {geometry.ending}, "
             f"at {geometry.end_s:g} s. Check their sample rate, or cut them there."
         )
-    return scenario.replace(sample_rate_hz=rate_hz, duration_s=min(duration_s, geometry.end_s))
+    scenario = scenario.replace(sample_rate_hz=rate_hz, duration_s=min(duration_s, geometry.end_s))
+    if (shape := resolve(scenario).matrix_shape) != source.matrix_shape:
+        given, found = (
+            " x ".join(map(str, s)) or "no matrix" for s in (shape, source.matrix_shape)
+        )
+        remedy = "Give both the same [mimo] or [polarization]."
+        if source.recording:
+            remedy = (
+                "A recording's file gives one entry. Pass the trace or, in Python, the whole array."
+            )
+        raise InputError(
+            f"The scenario's antennas give {given}, and those of the samples {found}. {remedy}"
+        )
+    return scenario
 
 
 def _as_first_made(description: Any) -> Any:
@@ -44,9 +57,9 @@ def _as_first_made(description: Any) -> Any:
         return description.replace(direct_doppler_ratio="satellite")
     if isinstance(description, Description) and holds(description, NtnTdl):
         return description.replace(**{key: _as_first_made(value) for key, value in description})
-    return (
-        tuple(map(_as_first_made, description)) if isinstance(description, tuple) else description
-    )
+    if isinstance(description, tuple):
+        return tuple(map(_as_first_made, description))
+    return description
 
 
 def verdict_notes(source: Source, theory: BundleTheory, moving: float) -> list[str]:

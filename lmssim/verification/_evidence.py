@@ -9,13 +9,11 @@ import numpy as np
 from lmssim.estimation._batch_means import Estimate
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.theory._bundle_theory import BundleTheory
-from lmssim.units import Gains, States
+from lmssim.units import Floats, Gains, States
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._expectations import Expectations
 from lmssim.verification._measure import Measurement, Record
 from lmssim.verification._survey import BATCHES
-
-# What quadrature and the placing of the sinusoids may be off by, as a share.
-_THEORY_ERROR = 0.003
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,13 @@ class Evidence:
         return DelayProfile(self.theory.delays_s, self.theory.tap_powers)
 
     @property
+    def tap_delays_s(self) -> Floats | None:
+        """Those of the samples, if the whole line is tested and has the theory's number of taps."""
+        request = self.found.request
+        whole = request.tap is None and request.source.taps == self.theory.delays_s.size
+        return request.source.delays_s if whole else None
+
+    @property
     def units(self) -> float:
         """The number of independent samples."""
         span_s = self.expected.memory.span_s
@@ -52,7 +57,7 @@ class Evidence:
 
     @property
     def batches(self) -> int:
-        return int(np.clip(self.units / 6, 8, BATCHES))
+        return int(np.clip(self.units / tuned.SCALES_PER_BATCH, tuned.FEWEST_BATCHES, BATCHES))
 
     @property
     def drifts(self) -> bool:
@@ -61,12 +66,13 @@ class Evidence:
     @property
     def degrees(self) -> float:
         """Of the standard errors that come from the batches."""
-        return (self.batches - 1) * (2 / 3 if self.drifts else 1)
+        return (self.batches - 1) * (tuned.DETRENDED_DEGREES if self.drifts else 1)
 
     @property
-    def slack(self) -> float:
+    def tolerance(self) -> float:
         """Segments of fixed geometry, and a lattice of directions, are coarser than quadrature."""
-        return _THEORY_ERROR * (5 if self.drifts or self.theory.plan.element else 1)
+        coarse = self.drifts or self.theory.plan.element
+        return tuned.THEORY * tuned.COARSE_THEORY if coarse else tuned.THEORY
 
     @property
     def state_order(self) -> list[int] | None:
@@ -75,11 +81,7 @@ class Evidence:
         given = self.found.request.source.state_names
         if len(names) < 2 or len(given) != len(names):
             return None
-        return (
-            [given.index(name) for name in names]
-            if set(names) == set(given)
-            else list(range(len(names)))
-        )
+        return [*map(given.index, names)] if set(names) == set(given) else [*range(len(names))]
 
     def estimate(self, estimator: Any, name: str, *arguments: Any) -> Estimate:
         return estimator.estimate(name, *arguments, batches=self.batches, trend=self.drifts)

@@ -14,6 +14,7 @@ from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
 from lmssim.theory._nonstationary import theory_class
 from lmssim.units import Floats, amplitude, level_db
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._reference_theory import ReferenceTheory
 from lmssim.verification._run_length import memory_of, moving_spans
 from lmssim.verification._survey import Survey
@@ -21,7 +22,7 @@ from lmssim.verification._survey import Survey
 T = TypeVar("T")
 
 PROBABILITIES = (1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99)
-# Literal runs for one seed, and at most for many.
+# Runs of the reference simulation, for one seed, and at most for many.
 _RUNS = 40
 _MOST_RUNS = 200
 
@@ -48,14 +49,6 @@ class Expectations:
         self.reference = ReferenceTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
 
-    @property
-    def tested_db(self) -> Floats:
-        return self._levels[0]
-
-    @property
-    def plotted_db(self) -> Floats:
-        return self._levels[1]
-
     def kept(self, name: Hashable, make: Callable[[], T]) -> T:
         """A result that depends on the theory alone."""
         if name not in self._kept:
@@ -69,8 +62,8 @@ class Expectations:
         return level_db(quantiles[places]).clip(-150, 150)
 
     @cached_property
-    def _levels(self) -> tuple[Floats, Floats]:
-        """Levels to test, near quantiles of the theory, and more between them for the plots."""
+    def tested_db(self) -> Floats:
+        """Levels near quantiles of the theory."""
         quantiles = np.delete(self._quantiles_db, -2)
         digits = 1 if quantiles[5] - quantiles[3] > 3 else 2
         tested = np.round(quantiles[:-1], digits)
@@ -79,9 +72,15 @@ class Expectations:
             near = np.abs(tested - rest_db) < 0.04
             beside = np.round(rest_db + np.array([-0.05, 0.05]), 2) if near.any() else []
             tested = np.append(tested[~near], beside)
+        return np.unique(tested) + 0.0
+
+    @cached_property
+    def plotted_db(self) -> Floats:
+        """More levels between them."""
+        quantiles = np.delete(self._quantiles_db, -2)
         evenly = np.linspace(quantiles[0] - 0.2, quantiles[-1] + 0.2, 18)
         between = np.interp(np.arange(2, 7, 0.5), np.arange(8), quantiles)
-        return np.unique(tested) + 0.0, np.union1d(evenly, between)
+        return np.union1d(evenly, between)
 
     @cached_property
     def curves(self) -> Floats:
@@ -91,13 +90,12 @@ class Expectations:
     @cached_property
     def plotted(self) -> tuple[Floats, Floats]:
         """All levels, and the curves at them."""
-        levels_db = np.union1d(*self._levels)
+        levels_db = np.union1d(self.tested_db, self.plotted_db)
         tested = np.isin(levels_db, self.tested_db)
         curves = np.empty((3, levels_db.size))
         curves[:, tested] = self.curves
-        curves[:, ~tested] = self.theory.mixture.curves(
-            amplitude(levels_db[~tested]), threads=self.reference.threads
-        )
+        others = amplitude(levels_db[~tested])
+        curves[:, ~tested] = self.theory.mixture.curves(others, threads=self.reference.threads)
         return levels_db, curves
 
     @cached_property
@@ -119,10 +117,11 @@ class Expectations:
         for slow in (False, True) if self.survey.slow or self.survey.shadowing_m else (False,):
             scales = [(1, s) if slow else (s, 1) for s in np.sqrt([1 - step, 1 + step])]
             bend = sum(lasting(mixture.rescaled(*pair)) for pair in scales) - 2 * curves
-            # Unequal amplitudes make the sinusoids count for fewer.
-            count = theory.plan.sinusoids / (
-                2 if theory.plan.element else 1.3 if slow or not equal else 1
-            )
+            count: float = theory.plan.sinusoids
+            if theory.plan.element:
+                count /= tuned.ARRAY_SINUSOIDS
+            elif slow or not equal:
+                count /= tuned.UNEQUAL_SINUSOIDS
             shift = -bend / (4 * count * step**2)
             ends += np.minimum(shift, 0), np.maximum(shift, 0)
         return ends

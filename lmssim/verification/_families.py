@@ -11,7 +11,9 @@ from lmssim._plan.impairments import IonosphericFactor, RainFactor
 from lmssim._plan.link import LinkPlan
 from lmssim.core._sample_source import Source
 from lmssim.theory._impairments import factor_law
+from lmssim.verification import _resolution as errors
 from lmssim.verification._evidence import Evidence
+from lmssim.verification._survey import Survey
 from lmssim.verification._t_test import Prediction
 from lmssim.verification.checks import (
     _continuity,
@@ -39,29 +41,17 @@ class Process(Enum):
     SCINTILLATION_PHASE = "the phase of the scintillation"
 
 
-# What a family needs. Each gives the reason why that is lacking, or None.
-Need = Callable[[LinkPlan, Source], str | None]
+class Need(NamedTuple):
+    met: Callable[[LinkPlan, Source], bool]
+    otherwise: str
 
 
-def _stationary(plan: LinkPlan, _: Source) -> str | None:
-    return None if plan.stationary else "the taps move"
-
-
-def _moving_taps(plan: LinkPlan, _: Source) -> str | None:
-    return "no tap moves" if plan.stationary else None
-
-
-def _ergodic(plan: LinkPlan, _: Source) -> str | None:
-    return None if plan.ergodic else "each seed draws its own rays"
-
-
-def _drawn_rays(plan: LinkPlan, _: Source) -> str | None:
-    return "no seed draws rays" if plan.ergodic else None
-
-
-def _whole_signal(_: LinkPlan, source: Source) -> str | None:
-    """A lost signal would pass for jumps and for deep shadows."""
-    return "the recording has a lost signal" if source.recording and source.recording.lost else None
+_STATIONARY = Need(lambda plan, _: plan.stationary, "the taps move")
+_MOVING_TAPS = Need(lambda plan, _: not plan.stationary, "no tap moves")
+_ERGODIC = Need(lambda plan, _: plan.ergodic, "each seed draws its own rays")
+_DRAWN_RAYS = Need(lambda plan, _: not plan.ergodic, "no seed draws rays")
+# A lost signal would pass for jumps and for deep shadows.
+_SIGNAL = Need(lambda _, s: not (s.recording and s.recording.lost), "the signal is lost at times")
 
 
 class Family(NamedTuple):
@@ -74,12 +64,12 @@ class Family(NamedTuple):
     by_quadrature: bool = False
 
     def reason_to_skip(self, plan: LinkPlan, source: Source) -> str | None:
-        return next(filter(None, (need(plan, source) for need in self.needs)), None)
+        return next((need.otherwise for need in self.needs if not need.met(plan, source)), None)
 
 
 # The formulas are those of one long run of a stationary channel.
-_FORMULAS = _stationary, _ergodic
-_SHARP = *_FORMULAS, _whole_signal
+_FORMULAS = _STATIONARY, _ERGODIC
+_SHARP = *_FORMULAS, _SIGNAL
 FADING_RATE = Family(_reference.doppler_predictions, _SHARP)
 FAMILIES = (
     Family(_envelope.envelope_predictions, _FORMULAS, by_quadrature=True),
@@ -89,30 +79,44 @@ FAMILIES = (
     Family(_reference.level_predictions, _SHARP),
     Family(_reference.shadowing_predictions, _SHARP, (Process.SHADOWING,)),
     Family(_reference.hidden_state_predictions, _SHARP, (Process.STATES,)),
-    Family(_rays.ray_predictions, (_moving_taps, _whole_signal), (Process.TAP_POWERS,)),
-    Family(_continuity.continuity_predictions, (_whole_signal,), (Process.CONTINUITY,)),
+    Family(_rays.ray_predictions, (_MOVING_TAPS, _SIGNAL), (Process.TAP_POWERS,)),
+    Family(_continuity.continuity_predictions, (_SIGNAL,), (Process.CONTINUITY,)),
     Family(_timetable.timetable_predictions),
-    Family(_matrices.ensemble_predictions, (_drawn_rays, _stationary)),
-    Family(_matrices.cluster_predictions, (_drawn_rays, _stationary), (Process.TAP_POWERS,)),
-    Family(_matrices.entry_predictions, (_stationary,), (Process.ENTRIES,)),
+    Family(_matrices.ensemble_predictions, (_DRAWN_RAYS, _STATIONARY)),
+    Family(_matrices.cluster_predictions, (_DRAWN_RAYS, _STATIONARY), (Process.TAP_POWERS,)),
+    Family(_matrices.entry_predictions, (_STATIONARY,), (Process.ENTRIES,)),
     Family(_states.state_predictions, _FORMULAS, (Process.STATES,), by_quadrature=True),
     Family(_taps.delay_predictions),
     Family(_taps.tap_predictions, _FORMULAS, (Process.TAP_POWERS,), by_quadrature=True),
 )
 
 
+def kinds_of_error(survey: Survey) -> list[str]:
+    """Those of which a verdict states its resolution."""
+    moves = survey.plan.speed_mps > 0
+    present = {
+        errors.LEVEL: survey.paths,
+        errors.DOPPLER: survey.scatters,
+        errors.SHADOWING: moves and survey.shadowing_m,
+        errors.STATES: moves and survey.sojourn_m,
+        errors.CORRELATION: survey.entries > 1 and survey.scatters,
+        errors.ISOLATION: survey.entries > 1,
+    }
+    return [kind for kind, applies in present.items() if applies]
+
+
 def _processes(evidence: Evidence) -> list[Process]:
     survey = evidence.expected.survey
     plan = survey.plan
     request = evidence.found.request
-    moves = plan.speed_mps > 0
+    kinds = kinds_of_error(survey)
     taps = request.tap is None and evidence.theory.delays_s.size > 1
     factors = plan.impairments if request.source.has_phase else ()
     laws = map(factor_law, factors)
     present = {
         Process.CONTINUITY: True,
-        Process.SHADOWING: moves and survey.shadowing_m,
-        Process.STATES: moves and survey.sojourn_m and not plan.taps.sequence,
+        Process.SHADOWING: errors.SHADOWING in kinds,
+        Process.STATES: errors.STATES in kinds and not plan.taps.sequence,
         Process.ENTRIES: survey.entries > 1,
         Process.TAP_POWERS: taps,
         Process.TAP_INDEPENDENCE: taps and survey.scatters,

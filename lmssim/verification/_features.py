@@ -1,4 +1,4 @@
-"""The statistics that are taken alike from a trace and from the literal runs of its theory."""
+"""The statistics that are taken alike from a trace and from the reference simulation."""
 
 import math
 from typing import Any
@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from lmssim.units import Floats, Gains, States
+from lmssim.verification import _tuning as tuned
 
-# Of the scatter's level. Its upper tail belongs to the strongest state, whatever that one's share.
-SCATTER_SHARES = (0.9, 0.99)
+# Of the diffuse part. Its upper tail belongs to the strongest state, however rare that is.
+INCREMENT_QUANTILES = (0.9, 0.99)
 MOST_STATES = 12
-# A state needs this many of the pairs for its mean level.
-_FEWEST_IN_STATE = 100
 # (samples averaged, each limit on the dB that a change counts for, lags in those averages).
 _CHANGES = (
     (1, (3.0, 8.0), (1, 2, 4, 8, 16)),
@@ -28,9 +27,9 @@ def _power(gains: Gains) -> Any:
     return gains.real**2 + gains.imag**2
 
 
-def scatter_levels_db(pairs: Gains) -> Floats:
+def increment_levels_db(pairs: Gains) -> Floats:
     """Quantiles of the power of each pair's difference, which has no direct wave in it."""
-    return _db(np.quantile(_power(pairs[1] - pairs[0]), SCATTER_SHARES).astype(float))
+    return _db(np.quantile(_power(pairs[1] - pairs[0]), INCREMENT_QUANTILES).astype(float))
 
 
 def phase_steps(pairs: Gains, sense: Floats) -> Floats:
@@ -45,11 +44,11 @@ def state_levels_db(gains: Gains, states: States) -> Floats:
     """The mean level in each of the first states. It is NaN for a state that was seldom met."""
     counts = np.bincount(states, minlength=MOST_STATES)[:MOST_STATES]
     sums = np.bincount(states, _db(_power(gains)), MOST_STATES)[:MOST_STATES]
-    return np.where(counts >= _FEWEST_IN_STATE, sums / np.maximum(counts, 1), np.nan)
+    return np.where(counts >= tuned.FEWEST_IN_STATE, sums / np.maximum(counts, 1), np.nan)
 
 
 def part_levels_db(pairs: Gains, parts: States) -> Floats:
-    """In each of the first parts, the mean level, and then that of the change within a pair."""
+    """In each of the first parts, the mean level, and then that of the increment within a pair."""
     return np.append(state_levels_db(pairs[0], parts), state_levels_db(pairs[1] - pairs[0], parts))
 
 

@@ -21,6 +21,7 @@ from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler, follow
 from lmssim.theory.reference._processes import phasors
 from lmssim.units import Floats, Gains, Integers, States
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._survey import BATCHES, Survey
 
 SNR_DB = 10.0
@@ -36,6 +37,9 @@ _COARSE_SAMPLES = 1 << 19
 _BAND_SAMPLES = 1 << 13
 _MOST_EVENTS = 1 << 14
 _HEAVY_SAMPLES = 1 << 26
+# What a batch hands on.
+_PARTS = {"envelope", "full", "half", "fades", "averaged", "correlation", "spectrum", "slopes"}
+_PARTS |= {"taps", "states", "band", "record"}
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,8 @@ class Request:
         for start, stop in self.survey.spans.tolist():
             shift = start - before
             before = before + stop - start
-            yield from windows(
-                max(start, first + shift), min(stop, last + shift), 4 * self.source.width
-            )
+            span = max(start, first + shift), min(stop, last + shift)
+            yield from windows(*span, 4 * self.source.width)
 
     @property
     def step_m(self) -> float:
@@ -82,13 +85,12 @@ class Request:
         plan = self.plan
         per_cycle = plan.sample_rate_hz / self.survey.stride / (plan.max_doppler_hz or math.inf)
         slow = [self.survey.shadowing_m / plan.wavelength_m] if self.survey.shadowing_m else []
-        return sorted(
-            {0, *(min(max(1, round(lag * per_cycle)), 1 << 14) for lag in (*_LAGS, *slow))}
-        )
+        lags = (min(max(1, round(lag * per_cycle)), 1 << 14) for lag in (*_LAGS, *slow))
+        return sorted({0, *lags})
 
     @cached_property
-    def turns_back(self) -> list[SatelliteDoppler]:
-        """What stills the satellite's Doppler and the strongest wave's, at every sample."""
+    def derotations(self) -> list[SatelliteDoppler]:
+        """What derotates the satellite's Doppler and the strongest wave's, at every sample."""
         curves = self.plan.geometry.shift_cycles, self.survey.wave_curve(self.survey.theory.factors)
         backwards = (Curve(curve.knots_s, -curve.coefficients) for curve in curves if curve)
         geometries = (replace(self.plan.geometry, shift_cycles=curve) for curve in backwards)
@@ -133,17 +135,12 @@ class Measurement:
         self.full = Statistics(rate_hz, request.levels_db, **whole)
         self.half = Statistics(rate_hz / 2, request.levels_db, **whole)
         self.fades = FadeDurations(rate_hz, request.fade_db, **whole)
-        self.averaged = (
-            None
-            if request.average_s is None
-            else FadeDurations(rate_hz, request.fade_db, average_s=request.average_s, **whole)
-        )
+        self.averaged: FadeDurations | None = None
+        if (average_s := request.average_s) is not None:
+            self.averaged = FadeDurations(rate_hz, request.fade_db, average_s=average_s, **whole)
         self.correlation = Autocorrelation(rate_hz / stride, request.lags, **few)
-        self.spectrum = DopplerSpectrum(
-            rate_hz / stride,
-            SPECTRUM_SIZE,
-            batch_samples=min(few["batch_samples"], _SPECTRUM_SAMPLES),
-        )
+        most = min(few["batch_samples"], _SPECTRUM_SAMPLES)
+        self.spectrum = DopplerSpectrum(rate_hz / stride, SPECTRUM_SIZE, batch_samples=most)
         self.slopes = [
             SlopeCorrelation(bool(probe.wave), samples // probe.stride + 1)
             for probe in request.probes
@@ -159,7 +156,7 @@ class Measurement:
         self.record = Record()
         self._events = 0
 
-    def _thinned(self, start: int, gains: Gains, stride: int, *curves: Curve | None) -> Gains:
+    def _decimated(self, start: int, gains: Gains, stride: int, *curves: Curve | None) -> Gains:
         """Every few of the gains, without the satellite's Doppler and the turn of these curves."""
         plan = self.request.plan
         first = -start % stride
@@ -175,13 +172,13 @@ class Measurement:
         wants_spectrum = self.spectrum.samples < _SPECTRUM_SAMPLES
         steady = not (survey.sojourn_m or survey.plan.geometry.columns)
         if self.request.source.has_phase and (steady or wants_spectrum):
-            some = self._thinned(start, gains, survey.stride)
-            self.correlation.update(some[: some.size * steady])
+            some = self._decimated(start, gains, survey.stride)
+            self.correlation.update(some if steady else some[:0])
             self.spectrum.update(some[: max(_SPECTRUM_SAMPLES - self.spectrum.samples, 0)])
         for probe, slopes in zip(self.request.probes, self.slopes, strict=True):
             own = gains if probe.tap is None else block[:, probe.tap]
             if survey.has_phase:
-                slopes.update(self._thinned(start, own, probe.stride, probe.wave))
+                slopes.update(self._decimated(start, own, probe.stride, probe.wave))
             else:
                 slopes.update(np.abs(own[-start % probe.stride :: probe.stride]))
 
@@ -191,18 +188,18 @@ class Measurement:
             return
         if not survey.has_phase:
             gains = np.abs(gains).astype(np.complex64)
-        elif self.request.turns_back:
+        elif self.request.derotations:
             gains = gains.copy()
-            for turn in self.request.turns_back:
+            for turn in self.request.derotations:
                 turn.turn(start, gains)
         # Student's scatter has steep peaks of its own, and so has the stronger of two branches.
         peaked = any(isinstance(path.source, Student) for path in survey.paths)
         peaked |= survey.theory.bundle.combining == "selection"
-        jumps = start + find_jumps(np.ascontiguousarray(gains), 5000 if peaked else 50)
+        ratio = tuned.PEAKED_JUMP_RATIO if peaked else tuned.JUMP_RATIO
+        jumps = start + find_jumps(np.ascontiguousarray(gains), ratio)
         if survey.plan.geometry.services:
-            changes = np.union1d(
-                changes, np.ceil(survey.plan.restarts_s * survey.plan.sample_rate_hz)
-            )
+            handovers = np.ceil(survey.plan.restarts_s * survey.plan.sample_rate_hz)
+            changes = np.union1d(changes, handovers)
         explained = changes.searchsorted(jumps + 3, "right") > changes.searchsorted(jumps - 3)
         self.record.jumps.append(jumps[~explained])
         self._events += self.record.jumps[-1].size
@@ -271,10 +268,7 @@ class Measurement:
         return self.parts()
 
     def parts(self) -> dict[str, Any]:
-        names = "envelope", "full", "half", "correlation", "spectrum", "taps", "states", "band"
-        return {
-            name: getattr(self, name) for name in (*names, "fades", "averaged", "slopes", "record")
-        }
+        return {name: part for name, part in vars(self).items() if name in _PARTS}
 
     def merge(self, later: dict[str, Any]) -> None:
         for name, part in later.items():
@@ -297,10 +291,10 @@ def measure(request: Request, threads: int, progress: Progress | None) -> Measur
     whole = Measurement(request, size)
     if progress:
         progress(0, total)
-    heavy = forks(request)
-    for part in in_order(
-        lambda *span: Measurement(request, size).count(*span), jobs, threads, heavy
-    ):
+    parts = in_order(
+        lambda *span: Measurement(request, size).count(*span), jobs, threads, forks(request)
+    )
+    for part in parts:
         whole.merge(part)
         if progress:
             progress(whole.envelope.samples, total)

@@ -1,8 +1,8 @@
-"""What literal runs of a scenario say of the surveyed statistics, and of their spread."""
+"""What the reference simulation says of the surveyed statistics, and of their spread."""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from lmssim.estimation._doppler import DopplerSpectrum
 from lmssim.estimation._slopes import LAGS, first_zero, row_correlations
 from lmssim.theory.reference._runs import Errors, ReferenceSimulation
 from lmssim.units import Floats, Gains, Integers, States
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._features import level_changes_db
 from lmssim.verification._survey import BATCHES, Survey
 
@@ -23,8 +24,6 @@ _ROWS = 1 << 13
 _WRONG_RUNS = 8
 _WRONG_DOPPLER = 1.15
 _WRONG_LENGTH = 3.0
-# From the spread between seeds under weak shadowing, with 65 to 2049 sinusoids.
-_ECHO = 0.045
 
 
 class FadingRate(NamedTuple):
@@ -51,7 +50,7 @@ class LengthScale(NamedTuple):
 
     def factor_log(self, changes_db: Floats) -> float:
         reading = float((changes_db - self.centre) @ self.weights)
-        return math.log(_WRONG_LENGTH) * reading / abs(self.readings[2 * (reading > 0)])
+        return math.log(_WRONG_LENGTH) * reading / abs(self.readings[2 if reading > 0 else 0])
 
     @property
     def log_error(self) -> float:
@@ -67,8 +66,6 @@ class ReferenceTheory:
         self._factors = survey.theory.factors
         duration_s = survey.spans[-1, 1] / survey.plan.sample_rate_hz
         self._simulation = ReferenceSimulation(survey.theory.bundle, runs, duration_s)
-        self._rates: dict[tuple[complex, ...], FadingRate | None] = {}
-        self._scales: dict[str, LengthScale | None] = {}
 
     def _gains(self, samples: Integers, runs: Any, errors: Errors | None = None) -> Gains:
         return self._simulation.gains(self.survey.times_s(samples), runs, self._factors, errors)
@@ -85,19 +82,16 @@ class ReferenceTheory:
         errors: Errors | None = None,
     ) -> tuple[Integers, Gains]:
         """Short rows from start to end: their samples, and their gains. Both (count, length)."""
-        room = max(self.survey.samples - length * stride, 0)
-        starts = room * (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        last_start = max(self.survey.samples - length * stride, 0)
+        starts = last_start * (np.arange(count) + np.random.default_rng(0).random(count)) / count
         # Each run in turn, and within it in order, which is the quickest way through its tables.
         order = np.argsort(np.arange(count) % self.runs, kind="stable")
         samples = self.survey.sample_at(starts[order, None] + stride * np.arange(length))
         parts = np.array_split(np.arange(count), 1 + samples.size // 65536)
         times_s = self.survey.times_s(samples)
         runs = order[:, None] % self.runs
-        gains = mapped(
-            lambda p: self._simulation.gains(times_s[p], runs[p], factors, errors),
-            parts,
-            self.threads,
-        )
+        read = partial(self._simulation.gains, factors=factors, errors=errors)
+        gains = mapped(lambda part: read(times_s[part], runs[part]), parts, self.threads)
         back = np.argsort(order)
         return samples[back], np.concatenate(gains)[back]
 
@@ -106,9 +100,8 @@ class ReferenceTheory:
         """Enough envelopes for rough quantiles, with the satellite's gain."""
         if self.survey.slow:
             return self.pair_envelopes.ravel()
-        samples, gains = self.rows(
-            2 * _ROWS // self.survey.decimation, 8, 5 * self.survey.stride, self._factors
-        )
+        count = 2 * _ROWS // self.survey.decimation
+        samples, gains = self.rows(count, 8, 5 * self.survey.stride, self._factors)
         return (np.abs(gains) * self.survey.satellite_gain(samples)).ravel()
 
     @cached_property
@@ -121,9 +114,8 @@ class ReferenceTheory:
     @cached_property
     def pair_envelopes(self) -> Floats:
         """Of the first of each pair, with the satellite's gain."""
-        return np.abs(self.pairs[:, 0]) * self.survey.satellite_gain(self.survey.pairs[0]).astype(
-            np.float32
-        )
+        gain = self.survey.satellite_gain(self.survey.pairs[0])
+        return np.abs(self.pairs[:, 0]) * gain.astype(np.float32)
 
     @cached_property
     def states(self) -> States:
@@ -150,11 +142,8 @@ class ReferenceTheory:
         count = (2048 if survey.plan.geometry.columns else 1024) // survey.decimation
         samples, gains = self.rows(count, size, survey.stride, self._factors)
         gains *= survey.satellite_gain(samples[:, :1])
-        return (
-            DopplerSpectrum(survey.plan.sample_rate_hz / survey.stride, size)
-            .update(gains.ravel())
-            .density
-        )
+        estimator = DopplerSpectrum(survey.plan.sample_rate_hz / survey.stride, size)
+        return estimator.update(gains.ravel()).density
 
     def _correlations(
         self, count: int, stride: int, factors: Sequence[complex], doppler: float
@@ -163,17 +152,16 @@ class ReferenceTheory:
         wave = self.survey.wave_curve(factors)
         return row_correlations(self.survey.derotated(gains, samples, wave), turned=bool(wave))
 
-    def _fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
+    def fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
+        """Of a sum of taps, or None where the samples cannot show it."""
         survey = self.survey
         few = _ROWS // 8 // min(survey.decimation, 2)
         # A narrow spectrum needs longer steps.
         for stride in (survey.stride * 4**n for n in range(5)):
             if survey.samples < 8 * _ROW * stride:
                 return None
-            if (
-                first_zero(self._correlations(few // 8, stride, factors, 1).mean(axis=0))
-                < _LONGEST_LAG
-            ):
+            correlation = self._correlations(few // 8, stride, factors, 1).mean(axis=0)
+            if first_zero(correlation) < _LONGEST_LAG:
                 break
         else:
             return None
@@ -187,14 +175,13 @@ class ReferenceTheory:
         rows = self._correlations(count, stride, factors, 1)
         lags = zeros(rows)
         usable = lags < _LONGEST_LAG
-        slower, faster = (
-            zeros(self._correlations(few, stride, factors, _WRONG_DOPPLER**n)) for n in (-1, 1)
-        )
+        slower = zeros(self._correlations(few, stride, factors, 1 / _WRONG_DOPPLER))
+        faster = zeros(self._correlations(few, stride, factors, _WRONG_DOPPLER))
         # Scatter that is lost in the rounding of the direct wave has no direction.
-        if usable.sum() < lags.size / 4 or rows[:, 0].mean() < 0.01:
+        if usable.sum() < lags.size / 4 or rows[:, 0].mean() < tuned.LEAST_SLOPE_CORRELATION:
             return None
         exponent = np.log(slower / faster)[usable].mean() / (2 * math.log(_WRONG_DOPPLER))
-        if exponent < 0.3:
+        if exponent < tuned.LEAST_LAG_EXPONENT:
             return None
         if drifts:
             return FadingRate(stride, 0, 0, exponent, np.where(usable, lags, np.nan))
@@ -202,42 +189,33 @@ class ReferenceTheory:
         others = np.log([first_zero(sums.sum(axis=0) - one) for one in sums])
         return FadingRate(stride, lags[0], others.std() * self.runs**0.5, exponent)
 
-    def fading_rate(self, factors: Sequence[complex]) -> FadingRate | None:
-        """Of a sum of taps, or None where the samples cannot show it."""
-        if tuple(factors) not in self._rates:
-            self._rates[tuple(factors)] = self._fading_rate(factors)
-        return self._rates[tuple(factors)]
-
     def _changes_db(self, runs: int, errors: Errors) -> Floats:
-        stretches = self.survey.stretches
-        return self._each_run(
-            lambda run: level_changes_db(self._gains(stretches, run, errors)), runs
-        )
+        read = partial(self._gains, self.survey.stretches, errors=errors)
+        return self._each_run(lambda run: level_changes_db(read(run)), runs)
 
     @cached_property
     def _right_changes_db(self) -> Floats:
         return self._changes_db(self.runs, Errors())
 
-    def _length_scale(self, name: str) -> LengthScale | None:
-        """Fisher's discriminant: the mix of changes that the length moves most, for its noise."""
+    def length_scale(self, name: str) -> LengthScale | None:
+        """Fisher's discriminant: the mix of changes that the length moves most, for its noise.
+
+        `name` is a field of `Errors`. Returns None where the level cannot show that length.
+        """
+        if len(self.survey.stretches) < 2:
+            return None
         right = self._right_changes_db
-        shorter, longer = (
-            np.mean(
-                self._changes_db(_WRONG_RUNS, Errors(**{name: _WRONG_LENGTH**n}))
-                - right[:_WRONG_RUNS],
-                (0, 1),
-            )
-            for n in (-1, 1)
-        )
+        wrong = (Errors(**{name: _WRONG_LENGTH**n}) for n in (-1, 1))
+        moved = (self._changes_db(_WRONG_RUNS, errors) - right[:_WRONG_RUNS] for errors in wrong)
+        shorter, longer = (changes_db.mean(axis=(0, 1)) for changes_db in moved)
         covariance = np.cov((right - right.mean(axis=0)).reshape(-1, right.shape[-1]).T)
-        # The ridge keeps it from leaning on fine differences that a sum of sinusoids would upset.
-        covariance += np.diag(0.01 * np.diag(covariance) + 1e-12)
+        covariance += np.diag(tuned.RIDGE * np.diag(covariance) + 1e-12)
         directions = np.linalg.solve(covariance, np.transpose([longer, -shorter]))
         sizes = np.einsum("ck,kc->k", directions, [longer, -shorter])
         weights = directions @ (1 / (sizes + 1e-30))
         readings = np.array([shorter @ weights, 0, longer @ weights])
         std = float(np.std(right.mean(axis=1) @ weights, ddof=1))
-        if not min(-readings[0], readings[2]) > 1.5 * std:
+        if not min(-readings[0], readings[2]) > tuned.LEAST_SEPARATION * std:
             return None
         centre = right.mean(axis=(0, 1))
         echo_error = self._echo_error(float(np.abs(longer / (centre + 1e-30)).max()))
@@ -247,7 +225,7 @@ class ReferenceTheory:
         """What the scatter's echoes add to the error of ln of a length, however long the run.
 
         A sum of N sinusoids echoes itself beyond N / 2 pi wavelengths, and beside a direct wave the
-        level shows that. `contrast` is the largest share by which the length moves a change.
+        level shows that. `contrast` is the largest fraction by which the length moves a change.
         """
         survey = self.survey
         sinusoids = survey.plan.sinusoids
@@ -255,12 +233,4 @@ class ReferenceTheory:
         beside_wave = survey.scatters and any(isinstance(p.source, Wave) for p in survey.paths)
         if not beside_wave or longest_lag < sinusoids / math.tau:
             return 0.0
-        return _ECHO / (math.sqrt(sinusoids) * contrast**2)
-
-    def length_scale(self, name: str) -> LengthScale | None:
-        """For a field of `Errors`, or None where the level cannot show it."""
-        if name not in self._scales:
-            self._scales[name] = (
-                self._length_scale(name) if len(self.survey.stretches) > 1 else None
-            )
-        return self._scales[name]
+        return tuned.ECHO / (math.sqrt(sinusoids) * contrast**2)

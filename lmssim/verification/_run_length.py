@@ -15,13 +15,7 @@ from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._fixed_geometry import instants, within
 from lmssim.theory._impairments import factor_law
 from lmssim.units import Integers
-
-# A verdict needs this many Doppler cycles, shadowing correlation distances and memories of state.
-_NEEDED = np.array([2000, 400, 40])
-# Samples are about independent when they are this many of each apart.
-_INDEPENDENT = np.array([2, 3, 1])
-# Below this share of its top speed the mobile counts as standing.
-_STANDING = 0.1
+from lmssim.verification import _tuning as tuned
 
 
 class Memory(NamedTuple):
@@ -35,7 +29,7 @@ def _on_the_move(plan: LinkPlan, samples: int) -> Integers:
         return np.array([[0, samples]])
     edges = np.unique(np.linspace(0, samples, 1 << 16).astype(np.int64))
     speeds = plan.geometry.position_m.at((edges[1:] + edges[:-1]) / (2 * plan.sample_rate_hz), 1)
-    moving = speeds >= _STANDING * speeds.max()
+    moving = speeds >= tuned.STANDING * speeds.max()
     return edges[np.flatnonzero(np.diff(moving, prepend=False, append=False))].reshape(-1, 2)
 
 
@@ -53,7 +47,7 @@ def moving_spans(plan: LinkPlan, samples: int) -> Integers:
     served = services.satellites[services.at(middles / plan.sample_rate_hz)] >= 0
     cut = np.array([edges[:-1], edges[1:]]).T[served & within(middles + 0.25, spans.astype(float))]
     # A sample on either side of a change parts the spans, unless that is all that there is.
-    cut += np.isin(cut, changes) * (np.diff(cut) > 4) * [1, -1]
+    cut += np.where(np.isin(cut, changes) & (np.diff(cut) > 4), [1, -1], 0)
     if not cut.size:
         raise InputError("No satellite serves during this run, so it has nothing to verify.")
     return cut
@@ -61,11 +55,11 @@ def moving_spans(plan: LinkPlan, samples: int) -> Integers:
 
 def outlasts(plan: LinkPlan, run_s: float) -> bool:
     """Whether the rain is much the same all through a run, or has a given start that tells."""
-    return any(
-        run_s < factor_law(rain).correlation_s * (3 if rain.start is None else 30)
-        for rain in plan.impairments
-        if isinstance(rain, RainFactor)
-    )
+    for rain in plan.impairments:
+        if isinstance(rain, RainFactor):
+            memories = tuned.RAIN_MEMORIES if rain.start is None else tuned.STARTED_RAIN_MEMORIES
+            return run_s < memories * factor_law(rain).correlation_s
+    return False
 
 
 def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
@@ -85,7 +79,9 @@ def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
     if plan.geometry.position_m:
         # Slow going weighs more: it has as many samples, and fewer fades.
         speeds = plan.geometry.position_m.at(instants(theory.spans_s), 1)
-        speed_mps = speeds.max() / np.mean(1 / np.maximum(speeds / (speeds.max() or 1), _STANDING))
+        speed_mps = speeds.max() / np.mean(
+            1 / np.maximum(speeds / (speeds.max() or 1), tuned.STANDING)
+        )
     if scales.any() and speed_mps <= 0:
         return Memory(math.inf, math.inf)
     scales_s = scales / (speed_mps or 1)
@@ -97,4 +93,5 @@ def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
             scales_s[2] = max(scales_s[2], run_s)
         else:
             scales_s[1] = max(scales_s[1], correlation_s)
-    return Memory(float(np.max(scales_s * _INDEPENDENT)), float(np.max(scales_s * _NEEDED)))
+    span_s = float(np.max(scales_s * tuned.INDEPENDENT_SCALES))
+    return Memory(span_s, float(np.max(scales_s * tuned.PASS_SCALES)))

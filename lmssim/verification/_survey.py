@@ -1,12 +1,12 @@
 """Which samples of a run are looked at closely, and in what frame.
 
-A trace and the literal runs of its theory are read at the same samples, by the same functions.
+A trace and the reference simulation are read at the same samples, by the same functions.
 """
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,12 +17,11 @@ from lmssim.theory._impairments import factor_law
 from lmssim.theory.reference._processes import phasors
 from lmssim.theory.reference._runs import wave_cycles
 from lmssim.units import Floats, Gains, Integers, States
+from lmssim.verification import _tuning as tuned
 
 # The fading is followed at this many samples to the Doppler cycle.
 _PER_CYCLE = 10
 BATCHES = 32
-# Jumps show only with this many samples to the Doppler cycle.
-FEWEST_FOR_JUMPS = 10
 _PAIRS = 1 << 14
 STRETCH = 1024
 _STRETCHES = 32
@@ -76,7 +75,7 @@ class Survey:
         # Fading hides the corners of the rain.
         rates_hz = [law.smooth_hz for law in laws if not (fading and math.isinf(law.smooth_hz))]
         smooth = self.plan.sample_rate_hz >= max(rates_hz, default=0)
-        return smooth and self.per_cycle >= FEWEST_FOR_JUMPS
+        return smooth and self.per_cycle >= tuned.JUMPS_PER_CYCLE
 
     def sample_at(self, counted: Any) -> Integers:
         """The source's samples, from their numbers among those that count."""
@@ -90,20 +89,17 @@ class Survey:
 
     def wave_curve(self, factors: Sequence[complex]) -> Curve | None:
         """The phase of the strongest wave in a sum of taps, in cycles, if it turns."""
-        waves = [
-            (p.level_db, p.source) for p in self.paths_of(factors) if isinstance(p.source, Wave)
-        ]
+        waves = [path for path in self.paths_of(factors) if isinstance(path.source, Wave)]
         if not (waves and self.has_phase):
             return None
-        curve = wave_cycles(self.plan, max(waves, key=lambda wave: wave[0])[1])
+        curve = wave_cycles(self.plan, cast(Wave, max(waves, key=lambda p: p.level_db).source))
         return curve if np.abs(curve.coefficients).max() > 1e-12 else None
 
     @cached_property
     def turns(self) -> bool:
         """Whether a wave has a Doppler of its own, and so a part in the crossing rates."""
-        curves = (
-            wave_cycles(self.plan, p.source) for p in self.paths if isinstance(p.source, Wave)
-        )
+        waves = (path.source for path in self.paths if isinstance(path.source, Wave))
+        curves = (wave_cycles(self.plan, wave) for wave in waves)
         return any(np.abs(curve.coefficients).max() > 1e-12 for curve in curves)
 
     def derotated(self, gains: Gains, samples: Integers, wave: Curve | None) -> Gains:
@@ -116,6 +112,12 @@ class Survey:
         gain = self.plan.geometry.gain
         return gain.at(self.times_s(samples)) if gain else np.ones(samples.shape)
 
+    def without_satellite(self, gains: Gains, samples: Integers) -> Gains:
+        """Without its Doppler and loss, as in the reference simulation. `samples` broadcast."""
+        gains = gains / self.satellite_gain(samples)
+        shift = self.plan.geometry.shift_cycles
+        return gains * phasors(-shift.at(self.times_s(samples))) if shift else gains
+
     @cached_property
     def shadowing_m(self) -> float | None:
         """The correlation distance of the strongest shadowed path, averaged over a pass."""
@@ -124,11 +126,8 @@ class Survey:
             shadowed = [path for form in segment.forms for path in paths(form) if path.shadow]
             if shadow := shadowed and max(shadowed, key=lambda path: path.level_db).shadow:
                 found.append((math.log(shadow.process.correlation_m), segment.share))
-        return (
-            math.exp(np.average([f[0] for f in found], weights=[f[1] for f in found]))
-            if found
-            else None
-        )
+        logs, weights = np.reshape(found, (-1, 2)).T
+        return math.exp(np.average(logs, weights=weights)) if found else None
 
     @cached_property
     def sojourn_m(self) -> float | None:
@@ -143,7 +142,7 @@ class Survey:
         scales_m = [self.shadowing_m or (self.sojourn_m and self.sojourn_m / 4)]
         own = [scale_m / speed_mps for scale_m in scales_m if scale_m and speed_mps]
         weather = [factor_law(impairment).correlation_s for impairment in self.plan.impairments]
-        zones = [self.samples / self.plan.sample_rate_hz / BATCHES] * self.plan.zoned
+        zones = [self.samples / self.plan.sample_rate_hz / BATCHES] if self.plan.zoned else []
         return own + [scale_s for scale_s in weather if scale_s] + zones
 
     @property
@@ -154,7 +153,7 @@ class Survey:
     @cached_property
     def pairs(self) -> Integers:
         """Samples all over the run, and those a stride later, (2, pairs)."""
-        return self._pairs(_PAIRS // self.decimation * self.slow)
+        return self._pairs(_PAIRS // self.decimation if self.slow else 0)
 
     @cached_property
     def matrix_pairs(self) -> Integers:
@@ -181,7 +180,7 @@ class Survey:
         pairs = self.sample_at([first.clip(0), first.clip(0) + self.stride])
         if not self.plan.zoned:
             return pairs
-        # Literal runs have no cross-fade between zones.
+        # The reference simulation has no cross-fade between zones.
         edges_m = self.plan.position_m(self.plan.restarts_s)
         x_m = self.plan.position_m(self.times_s(pairs))
         before = edges_m.searchsorted(x_m[0] - self.plan.wavelength_m)
@@ -189,7 +188,7 @@ class Survey:
 
     @cached_property
     def given_parts(self) -> tuple[list[str], States]:
-        """The names of the zones or of the replayed states, and which is due at each pair."""
+        """The names of the zones or of the replayed states, and which holds at each pair."""
         plan = self.plan
         times_s = self.times_s(self.pairs[0])
         names = plan.taps.state_names
@@ -197,8 +196,8 @@ class Survey:
             return list(names), plan.taps.sequence.at(plan.position_m(times_s))
         firsts = np.array([taps.first_state for _, taps in plan.steps])
         steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
-        zones, due = np.unique(firsts[steps], return_inverse=True)
-        return [names[n].partition("/")[0] for n in zones if plan.zoned], due.astype(np.uint8)
+        zones, parts = np.unique(firsts[steps], return_inverse=True)
+        return [names[n].partition("/")[0] for n in zones if plan.zoned], parts.astype(np.uint8)
 
     @cached_property
     def stretches(self) -> Integers:

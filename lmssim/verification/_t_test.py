@@ -10,10 +10,9 @@ from scipy import special
 
 from lmssim.estimation._batch_means import Estimate
 from lmssim.units import Floats
+from lmssim.verification import _tuning as tuned
+from lmssim.verification._labels import label_of, statistic_of
 
-FALSE_ALARMS = 0.005
-# A check that sets a resolution gets this many times another's share of the false alarms.
-KEY = 6.0
 PASS = "pass"
 FAIL = "fail"
 INCONCLUSIVE = "inconclusive"
@@ -33,7 +32,7 @@ class Check:
     """One statistic of a `Verification`, beside its theory.
 
     Attributes:
-        statistic: What was measured.
+        statistic: What was measured, by a name that never changes.
         at: Where, such as a level or a tap.
         theory: The value that theory gives.
         estimate: The value in the samples.
@@ -51,13 +50,17 @@ class Check:
     low: float
     high: float
     status: str
-    # How far the theory lies from the estimate, in half-widths of the interval.
     distance: float = field(default=0.0, repr=False)
+
+    @property
+    def label(self) -> str:
+        """What was measured, in words for a reader. A later release may word it otherwise."""
+        return label_of(self.statistic)
 
 
 @dataclass(frozen=True)
 class Prediction:
-    statistic: str
+    label: str
     at: str
     theory: float
     found: Estimate
@@ -84,9 +87,8 @@ class Prediction:
     def standard_error(self) -> float:
         """On its own scale."""
         with np.errstate(all="ignore"):
-            error = np.float64(self.found.error) * _SCALES[self.scale][2](
-                np.float64(self.found.value)
-            )
+            slope = _SCALES[self.scale][2](np.float64(self.found.value))
+            error = np.float64(self.found.error) * slope
         return float(np.fmax(error if np.isfinite(error) else 0, self.least_error))
 
     def half_width(self, quantile: float) -> float:
@@ -106,12 +108,16 @@ class Prediction:
 
 
 def counted_faults(
-    statistic: str, at: str, count: float, mean: float = 0, most: float = 0, **more: Any
+    label: str, at: str, count: float, mean: float = 0, most: float = 0, **more: Any
 ) -> Prediction:
     """A count that has no standard error. It fails above `most`, however short the run."""
     found = Estimate(np.array(count), np.array(0))
-    more |= {"weight": 1e-3, "limits": (0, math.inf), "decisive": True}
-    return Prediction(statistic, at, mean, found, (0, most), **more)
+    more |= {"weight": tuned.COUNT_WEIGHT, "limits": (0, math.inf), "decisive": True}
+    return Prediction(label, at, mean, found, (0, most), **more)
+
+
+def around(theory: float, tolerance: float) -> tuple[float, float]:
+    return theory - tolerance, theory + tolerance
 
 
 def _test_one(prediction: Prediction, quantile: float) -> Check:
@@ -121,25 +127,23 @@ def _test_one(prediction: Prediction, quantile: float) -> Check:
     with np.errstate(all="ignore"):
         inside = prediction.allowed[0] <= value <= prediction.allowed[1]
         distance = 0.0 if inside else float(prediction.beyond(value) / half)
-        sides = np.array([-half, half]) * (half > 1e-12)
-        ends = np.clip(
-            back(sides if math.isinf(half) else forward(value) + sides), *prediction.limits
-        )
+        sides = np.array([-half, half]) if half > 1e-12 else np.zeros(2)
+        ends = back(sides if math.isinf(half) else forward(value) + sides)
     if prediction.skip_reason == TOO_FEW or math.isnan(distance) or math.isinf(half):
         status = prediction.skip_reason or TOO_FEW
         distance = 0.0
     else:
         status = FAIL if distance > 1 else prediction.skip_reason or PASS
-    numbers = prediction.theory, np.clip(value, *prediction.limits), *ends
-    theory, estimate, low, high = map(float, numbers)
-    return Check(prediction.statistic, prediction.at, theory, estimate, low, high, status, distance)
+    estimate, low, high = (float(np.clip(x, *prediction.limits)) for x in (value, *ends))
+    numbers = float(prediction.theory), estimate, low, high
+    return Check(statistic_of(prediction.label), prediction.at, *numbers, status, distance)
 
 
 def quantiles(predictions: Sequence[Prediction], degrees: float) -> list[float]:
     """Student's t, with the false alarms shared among the predictions (Bonferroni)."""
-    total = max(sum(p.weight for p in predictions if p.skip_reason != TOO_FEW), KEY)
+    total = max(sum(p.weight for p in predictions if p.skip_reason != TOO_FEW), tuned.KEY_WEIGHT)
     return [
-        -float(special.stdtrit(p.degrees or degrees, FALSE_ALARMS * p.weight / (2 * total)))
+        -float(special.stdtrit(p.degrees or degrees, tuned.FALSE_ALARMS * p.weight / (2 * total)))
         for p in predictions
     ]
 

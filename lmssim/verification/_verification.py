@@ -1,14 +1,26 @@
-"""The result of a verification."""
+"""The verdict on the checks, and what would settle one that is inconclusive."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, fields
 from typing import Any, Self
 
 from lmssim._display import frame, summary_html
+from lmssim._wording import worded
 from lmssim.errors import InputError
 from lmssim.scenario._scenario import Scenario, kind_of
-from lmssim.verification._advice import reach
+from lmssim.verification import _t_test
+from lmssim.verification import _tuning as tuned
+from lmssim.verification._claim import verdict_notes
 from lmssim.verification._evidence import Evidence
-from lmssim.verification._t_test import FAIL, PASS, UNRESOLVED, Check
+from lmssim.verification._families import FAMILIES, Family, kinds_of_error, untested
+from lmssim.verification._resolution import DOPPLER, Resolution, in_words
+from lmssim.verification._run_length import outlasts
+from lmssim.verification._t_test import FAIL, INCONCLUSIVE, PASS, UNRESOLVED, Check, Prediction
+
+MAX_SEEDS = 1000
+# Beyond this many times the samples, more of them is no advice.
+_HOPELESS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +34,10 @@ class Verification:
         samples: How many there were, from all seeds together.
         duration_s: How long they last together.
         needed_s: About how long they must last together for a pass.
-        notes: What the user should know of the scenario and the samples.
+        notes: What the user should know of the scenario and the samples, and what was not tested.
         resolution: The smallest errors that this run would catch nine times in ten, in either
             direction. "level_db" is an error of the whole gain. "doppler", "shadowing_distance"
-            and "state_lengths" are shares, so 0.5 is a factor of 1.5. A model has the keys that
+            and "state_lengths" are fractions, so 0.5 is a factor of 1.5. A model has the keys that
             apply to it, and an error that no check would catch is infinite. A matrix adds
             "correlation", of the scatter, and "isolation_db", the level of one entry over another.
         advice: What would settle an inconclusive verdict.
@@ -71,23 +83,115 @@ class Verification:
         if self.verdict == FAIL:
             return f"fail: {statuses.count(FAIL)} of {tested} checks disagree with theory."
         if self.verdict == PASS:
-            unresolved = statuses.count(UNRESOLVED)
-            more = f" {unresolved} more need a higher sample rate." if unresolved else ""
-            return f"pass: all {tested} checks agree with theory.{more} {reach(self.resolution)}"
+            words = f"pass: all {tested} checks agree with theory."
+            if caught := in_words(self.resolution):
+                words += f" They would catch an error of {caught}."
+            if unresolved := statuses.count(UNRESOLVED):
+                words += f" The sample rate is too low for {unresolved} more."
+            return words
         return f"inconclusive: {self.advice}"
 
     def to_frame(self) -> Any:
-        """A row for each check, with the columns of `Check`. It needs pandas."""
-        return frame([*map(astuple, self.checks)], [key.name for key in fields(Check)])
+        """A row for each check, with the columns of `Check` and its label. It needs pandas."""
+        columns = [*(key.name for key in fields(Check)), "label"]
+        return frame([(*astuple(check), check.label) for check in self.checks], columns)
 
     def _repr_html_(self) -> str:
         failed = sorted((c for c in self.checks if c.status == FAIL), key=lambda c: -c.distance)
-        rows = [
-            ("verdict", self.summary),
-            ("samples", f"{self.samples:,}, or {self.duration_s:.6g} s"),
-            *(
-                (f"{c.statistic} {c.at}", f"{c.estimate:.4g}, where theory has {c.theory:.4g}")
-                for c in failed[:8]
-            ),
-        ]
+        rows = [("verdict", self.summary)]
+        rows.append(("samples", f"{self.samples:,}, or {self.duration_s:.6g} s"))
+        for c in failed[:8]:
+            rows.append((f"{c.label} {c.at}", f"{c.estimate:.4g}, where theory has {c.theory:.4g}"))
         return summary_html(f"Verification against {kind_of(self.scenario)}", rows, self.notes)
+
+
+def _remedy(evidence: Evidence, times: float) -> str:
+    source = evidence.found.request.source
+    plan = evidence.theory.plan
+    if source.scenario is None:
+        more = f"{max(times, 1.1):.2g}"
+        return f"These samples can show no more. A verdict takes {float(more):g} times as many."
+    seeds = math.ceil(times * evidence.seeds)
+    pooled = f"Verify the scenario over {seeds} seeds, with --seeds {seeds}."
+    needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
+    if outlasts(plan, source.samples / plan.sample_rate_hz) and seeds <= MAX_SEEDS:
+        return f"One run is a single draw of the rain. {worded(pooled)}"
+    if not plan.ergodic and seeds <= MAX_SEEDS:
+        return f"One run is a single draw of the rays. {worded(pooled)}"
+    if plan.geometry.ending == "planned time" and needed_s <= 86_400:
+        return f"Run for longer, with duration_s = {needed_s:g}."
+    if needed_s > plan.geometry.end_s and seeds > MAX_SEEDS:
+        return f"The {plan.geometry.ending} is too short for that, even with many seeds."
+    if needed_s > plan.geometry.end_s:
+        return f"The {plan.geometry.ending} cannot be made longer. {worded(pooled)}"
+    return f"Run for longer, with duration_s = {needed_s:g}."
+
+
+def _advice(evidence: Evidence, times: float, coarse: Mapping[str, float]) -> str:
+    """`times` as many samples would do. `coarse` has the resolutions that are too coarse."""
+    survey = evidence.expected.survey
+    if math.isinf(evidence.expected.memory.span_s):
+        return "the mobile stands still, so no length of run can show the fading."
+    if not coarse:
+        return "the samples hold too few independent fades or states. " + _remedy(evidence, times)
+    blind = ["Doppler" if k == DOPPLER else "level" for k in coarse if math.isinf(coarse[k])]
+    reason = f"only an error of {in_words(coarse)} would show"
+    if blind:
+        reason = f"an error in {' or '.join(blind)} would go unseen"
+    cause = f"no check disagrees, but {reason}, and a pass needs 2 dB and 10 % of Doppler."
+    if DOPPLER in coarse and survey.per_cycle < 10:
+        rate_hz = 10 * survey.plan.sample_rate_hz / survey.per_cycle
+        return (
+            f"{cause} The fading is too fast for these samples: it takes "
+            f"sample_rate_hz = {float(f'{1.005 * rate_hz:.3g}'):g} or more."
+        )
+    if times > _HOPELESS:
+        return f"{cause} More samples of this kind would not change that."
+    return f"{cause} {_remedy(evidence, times)}"
+
+
+def _fails(failed: list[tuple[Prediction, Check]], units: float, long_enough: bool) -> bool:
+    if long_enough or units >= tuned.ENOUGH_TO_FAIL:
+        return bool(failed)
+    return any(
+        prediction.decisive or (units >= tuned.ENOUGH_FOR_GROSS and check.distance > tuned.GROSS)
+        for prediction, check in failed
+    )
+
+
+def judged(
+    evidence: Evidence, made: dict[Family, list[Prediction]], scenario: Scenario
+) -> Verification:
+    source = evidence.found.request.source
+    survey = evidence.expected.survey
+    memory = evidence.expected.memory
+    predictions = [prediction for family in FAMILIES for prediction in made.get(family, ())]
+    checks = _t_test.t_test(predictions, evidence.degrees)
+    resolution = Resolution(predictions, evidence.degrees)
+    kinds = kinds_of_error(survey)
+    smallest = {kind: resolution.smallest(kind) for kind in kinds}
+    moving = survey.samples / source.samples
+    samples = evidence.seeds * source.samples
+    duration_s = samples / scenario.sample_rate_hz
+    least_s = tuned.PASS_SAMPLES / scenario.sample_rate_hz if memory.span_s else 0
+    needed_s = max(memory.needed_s, least_s) / moving
+    long_enough = duration_s >= needed_s * (1 - 1e-9)
+    # In too short a run the errors themselves are unknown, and so is what they would take.
+    shortfall = resolution.shortfall(kinds) if long_enough else {}
+    if shortfall:
+        needed_s = tuned.ADVICE_MARGIN * duration_s * max(shortfall.values())
+    words = ""
+    failed = [
+        (p, check) for p, check in zip(predictions, checks, strict=True) if check.status == FAIL
+    ]
+    if _fails(failed, min(evidence.units, samples), long_enough):
+        verdict = FAIL
+    elif long_enough and not shortfall:
+        verdict = PASS
+    else:
+        verdict = INCONCLUSIVE
+        words = _advice(evidence, needed_s / duration_s, {k: smallest[k] for k in shortfall})
+    notes = *verdict_notes(source, evidence.theory, moving), *untested(evidence, made)
+    return Verification(
+        verdict, checks, scenario, samples, duration_s, needed_s, notes, smallest, words, evidence
+    )

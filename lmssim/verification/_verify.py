@@ -16,51 +16,25 @@ from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import resolve
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.scenario._scenario import Scenario
 from lmssim.units import Gains, States
-from lmssim.verification._advice import MAX_SEEDS, advice
-from lmssim.verification._claim import scenario_to_test, verdict_notes
+from lmssim.verification._claim import scenario_to_test
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations, expectations
-from lmssim.verification._families import FADING_RATE, FAMILIES, Family, untested
-from lmssim.verification._measure import Measurement, Request, forks, measure
-from lmssim.verification._resolution import (
-    CORRELATION,
-    DOPPLER,
-    ISOLATION,
-    LEVEL,
-    SHADOWING,
-    STATES,
-    Resolution,
-)
-from lmssim.verification._survey import Survey
-from lmssim.verification._t_test import FAIL, INCONCLUSIVE, PASS, Check, Prediction, t_test
-from lmssim.verification._verification import Verification
+from lmssim.verification._families import FADING_RATE, FAMILIES
+from lmssim.verification._measure import Request, forks, measure
+from lmssim.verification._verification import MAX_SEEDS, Verification, judged
 from lmssim.verification.checks._reference import choose_probes
 
-# With this many independent samples a failure counts, even if a pass would need a longer run.
-# With fewer, down to the second number, only a gross one does.
-_ENOUGH_TO_FAIL = 200
-_ENOUGH_FOR_GROSS = 12
-_GROSS = 3.0
 _EXCERPT_SAMPLES = 1 << 19
 _AVERAGE_S = 0.1
 
 
-def _fails(failed: list[tuple[Prediction, Check]], units: float, long_enough: bool) -> bool:
-    if long_enough or units >= _ENOUGH_TO_FAIL:
-        return bool(failed)
-    return any(
-        prediction.decisive or (units >= _ENOUGH_FOR_GROSS and check.distance > _GROSS)
-        for prediction, check in failed
-    )
-
-
-def _excerpt(source: Source, found: Measurement, span_s: float) -> tuple[Gains, States | None]:
-    wanted = 12 * span_s * found.envelope.sample_rate_hz
+def _excerpt(request: Request, span_s: float) -> tuple[Gains, States | None]:
+    source = request.source
+    wanted = 12 * span_s * request.plan.sample_rate_hz
     count = int(min(max(wanted, 1000), _EXCERPT_SAMPLES // source.width, source.samples))
     states = source.states(0, count) if source.states and source.state_names else None
-    return source.of_tap(found.request.tap)(source.line(source.gains(0, count))), states
+    return source.of_tap(request.tap)(source.line(source.gains(0, count))), states
 
 
 def _request(
@@ -70,21 +44,17 @@ def _request(
     if source.delays_s is None and bandwidth_hz is not None:
         raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
     whole_line = source.delays_s is not None and tap is None
-    if not theory.plan.stationary:
-        if bandwidth_hz is not None:
-            raise InputError(
-                "These taps move, so each is tested alone, which covers every frequency. "
-                "Remove --bandwidth-hz."
-            )
-    elif (
-        whole_line
-        and (spread_s := DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s) > 1e-12
-    ):
-        bandwidth_hz = bandwidth_hz or float(f"{1 / spread_s:.1g}")
+    if not theory.plan.stationary and bandwidth_hz is not None:
+        raise InputError(
+            "These taps move, so each is tested alone, which covers every frequency. "
+            "Remove --bandwidth-hz."
+        )
+    if whole_line and theory.plan.stationary and not bandwidth_hz:
+        spread_s = DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s
+        bandwidth_hz = float(f"{1 / spread_s:.1g}") if spread_s > 1e-12 else bandwidth_hz
     each_tap = whole_line and 1 < source.taps == theory.delays_s.size
-    probes = (
-        () if FADING_RATE.reason_to_skip(theory.plan, source) else choose_probes(expected, each_tap)
-    )
+    skipped = FADING_RATE.reason_to_skip(theory.plan, source)
+    probes = () if skipped else choose_probes(expected, each_tap)
     levels_db = np.union1d(expected.tested_db, expected.plotted_db)
     return Request(source, expected.survey, levels_db, tap, bandwidth_hz, probes)
 
@@ -107,61 +77,7 @@ def _gather(
             later = measure(replace(request, source=same_entry), threads, told(n))
         records.append(later.record)
         found.merge(later.parts() | {"record": None})
-    return Evidence(
-        expected, found, records, _excerpt(request.source, found, expected.memory.span_s)
-    )
-
-
-def _kinds_of_error(survey: Survey) -> list[str]:
-    moves = survey.plan.speed_mps > 0
-    present = {
-        LEVEL: survey.paths,
-        DOPPLER: survey.scatters,
-        SHADOWING: moves and survey.shadowing_m,
-        STATES: moves and survey.sojourn_m,
-        CORRELATION: survey.entries > 1 and survey.scatters,
-        ISOLATION: survey.entries > 1,
-    }
-    return [kind for kind, applies in present.items() if applies]
-
-
-def _judged(
-    evidence: Evidence, made: dict[Family, list[Prediction]], scenario: Scenario
-) -> Verification:
-    source = evidence.found.request.source
-    survey = evidence.expected.survey
-    memory = evidence.expected.memory
-    predictions = [prediction for family in FAMILIES for prediction in made.get(family, ())]
-    checks = t_test(predictions, evidence.degrees)
-    resolution = Resolution(predictions, evidence.degrees)
-    kinds = _kinds_of_error(survey)
-    smallest = {kind: resolution.smallest(kind) for kind in kinds}
-    moving = survey.samples / source.samples
-    samples = evidence.seeds * source.samples
-    duration_s = samples / scenario.sample_rate_hz
-    needed_s = max(memory.needed_s, 2000 / scenario.sample_rate_hz if memory.span_s else 0) / moving
-    long_enough = duration_s >= needed_s * (1 - 1e-9)
-    # In too short a run the errors themselves are unknown, and so is what they would take.
-    shortfall = resolution.shortfall(kinds) if long_enough else {}
-    if shortfall:
-        needed_s = 1.3 * duration_s * max(shortfall.values())
-    words = ""
-    failed = [
-        (p, check) for p, check in zip(predictions, checks, strict=True) if check.status == FAIL
-    ]
-    if _fails(failed, min(evidence.units, samples), long_enough):
-        verdict = FAIL
-    elif long_enough and not shortfall:
-        verdict = PASS
-    else:
-        verdict = INCONCLUSIVE
-        words = advice(
-            evidence, needed_s / duration_s, {kind: smallest[kind] for kind in shortfall}
-        )
-    notes = *verdict_notes(source, evidence.theory, moving), *untested(evidence, made)
-    return Verification(
-        verdict, checks, scenario, samples, duration_s, needed_s, notes, smallest, words, evidence
-    )
+    return Evidence(expected, found, records, _excerpt(request, expected.memory.span_s))
 
 
 def verify(
@@ -210,18 +126,6 @@ def verify(
     with opened(source, defaults=claimed, **reading) as whole:
         samples = whole.at_entry(entry)
         scenario = scenario_to_test(samples, claimed)
-        if (shape := resolve(scenario).matrix_shape) != samples.matrix_shape:
-            due, found = (
-                " x ".join(map(str, s)) or "no matrix" for s in (shape, samples.matrix_shape)
-            )
-            remedy = (
-                "A recording's file gives one entry. Pass the trace or, in Python, the whole array."
-                if samples.recording
-                else "Give both the same [mimo] or [polarization]."
-            )
-            raise InputError(
-                f"The scenario's antennas give {due}, and those of the samples {found}. {remedy}"
-            )
         branch = source.branch if isinstance(source, Channel) and against is None else None
         if not (is_scenario(source) or isinstance(source, Channel)):
             warn_about(scenario, concerns=OF_CHANNEL)
@@ -238,26 +142,17 @@ def verify(
             )
         if tap is not None:
             tap = _checks.whole("tap", tap, 0, samples.taps - 1)
+        unseeded = scenario.replace(seed=None)
         expected = expectations(
-            scenario.replace(seed=None),
-            tap,
-            branch,
-            samples.samples,
-            samples.has_phase,
-            seeds,
-            samples.entry,
+            unseeded, tap, branch, samples.samples, samples.has_phase, seeds, samples.entry
         )
         expected.theory.require_crossings()
         expected.reference.threads = thread_count(threads)
-        if (
-            average_s is None
-            and expected.survey.slow
-            and 20 <= scenario.sample_rate_hz <= samples.samples / 10
-        ):
+        long = 20 <= scenario.sample_rate_hz <= samples.samples / 10
+        if average_s is None and expected.survey.slow and long:
             average_s = _AVERAGE_S
-        request = replace(
-            _request(samples, expected, tap, bandwidth_hz), fade_db=fade_db, average_s=average_s
-        )
+        request = _request(samples, expected, tap, bandwidth_hz)
+        request = replace(request, fade_db=fade_db, average_s=average_s)
         chosen = [f for f in FAMILIES if not f.reason_to_skip(expected.theory.plan, samples)]
         later = [family for family in chosen if family.by_quadrature]
         with ThreadPoolExecutor(1) as beside:
@@ -267,4 +162,4 @@ def verify(
             evidence = _gather(request, expected, seeds, thread_count(threads), progress)
             made = {f: list(f.predictions(evidence)) for f in chosen if f not in later}
         made |= {family: list(family.predictions(evidence)) for family in later}
-    return _judged(evidence, made, scenario)
+    return judged(evidence, made, scenario)

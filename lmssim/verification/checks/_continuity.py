@@ -1,6 +1,5 @@
 """Whether the gain jumps where the model lets it, and nowhere else."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -10,11 +9,10 @@ from scipy.special import pdtrik
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.form import Redrawn, Switching, state_forms
 from lmssim.theory._semi_markov import law_of
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._t_test import UNRESOLVED, Prediction, counted_faults
 
-# A cross-fade or a ramp of fewer samples than this may look like a jump.
-_ABRUPT = 8
 # The sizes of block that generators and recorders are likely to have.
 _BLOCKS = sorted([*(1 << n for n in range(10, 25)), *(10**n for n in range(3, 8))])
 
@@ -23,11 +21,12 @@ def _abrupt_per_m(form: Switching | Redrawn, step_m: float, stored: bool) -> flo
     """At most how often the form jumps, apart from the changes that stored states show."""
     law = law_of(form)
     changes = law.flows - np.diag(np.diag(law.flows))
-    brief = np.array([law.duration_cdf(n, np.array(_ABRUPT * step_m)) for n in range(len(changes))])
+    abrupt_m = tuned.ABRUPT_SAMPLES * step_m
+    brief = np.array([law.duration_cdf(n, np.array(abrupt_m)) for n in range(len(changes))])
     lost = 2 * float(changes.sum(axis=1) @ brief)
     smooth_m = law.shortest_ramp_m / 2 if isinstance(form, Redrawn) else form.chain.blend_m
-    if smooth_m >= _ABRUPT * step_m:
-        return lost * isinstance(form, Switching)
+    if smooth_m >= abrupt_m:
+        return lost if isinstance(form, Switching) else 0.0
     redraws = np.trace(law.flows) if isinstance(form, Redrawn) else 0.0
     return float(redraws + (lost if stored else changes.sum()))
 
@@ -48,10 +47,8 @@ def _most_jumps(evidence: Evidence, stored: bool) -> float:
         )
         total += segment.share * evidence.expected.survey.samples * step_m * sum(rates)
     gaps_s = np.diff([start_s for start_s, _ in theory.plan.elevation_steps])
-    total += sum(
-        a.first_state != b.first_state for (_, a), (_, b) in itertools.pairwise(theory.plan.steps)
-    )
-    return total + np.count_nonzero(np.minimum(gaps_s / 60, 0.25) * rate_hz < _ABRUPT)
+    total += np.count_nonzero(np.diff([taps.first_state for _, taps in theory.plan.steps]))
+    return total + np.count_nonzero(np.minimum(gaps_s / 60, 0.25) * rate_hz < tuned.ABRUPT_SAMPLES)
 
 
 def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -59,19 +56,19 @@ def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
         yield counted_faults("jumps", "", 0, 0, math.inf, skip_reason=UNRESOLVED)
         return
     stored = evidence.state_order is not None
-    mean = evidence.seeds * evidence.expected.kept(
-        ("jumps", stored), lambda: _most_jumps(evidence, stored)
-    )
+    in_one_run = evidence.expected.kept(("jumps", stored), lambda: _most_jumps(evidence, stored))
+    mean = evidence.seeds * in_one_run
     jumps = np.concatenate([np.empty(0, int), *(p for r in evidence.records for p in r.jumps)])
-    # Lengths with long tails make the number of changes vary far more than Poisson's would.
-    most = 3 * mean + 6 * math.sqrt(mean) + 1 if mean > 1e-4 else 0
-    yield counted_faults("jumps", "outside changes of state" * stored, jumps.size, mean, most)
+    per_mean, per_root = tuned.JUMP_COUNT
+    most = per_mean * mean + per_root * math.sqrt(mean) + 1 if mean > 1e-4 else 0
+    at = "outside changes of state" if stored else ""
+    yield counted_faults("jumps", at, jumps.size, mean, most)
     if not (most and jumps.size):
         return
     aligned = np.array([np.count_nonzero(jumps % size == 0) for size in _BLOCKS])
     by_chance = jumps.size / np.array(_BLOCKS)
-    limits = np.maximum(np.ceil(pdtrik(1 - 1e-6, by_chance)), 1)
-    n = int(np.argmax(aligned / limits + 1e-9 * np.arange(limits.size) * (aligned > 0)))
-    yield counted_faults(
-        "jumps", f"at multiples of {_BLOCKS[n]} samples", aligned[n], by_chance[n], limits[n]
-    )
+    limits = np.maximum(np.ceil(pdtrik(1 - tuned.JUMPS_BY_CHANCE, by_chance)), 1)
+    # Of sizes that are as far over their limits, the largest is named.
+    n = int(np.argmax(np.where(aligned, aligned / limits + 1e-9 * np.arange(limits.size), 0)))
+    at = f"at multiples of {_BLOCKS[n]} samples"
+    yield counted_faults("jumps", at, aligned[n], by_chance[n], limits[n])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,15 +13,12 @@ from lmssim._plan.spectra.directions import ClarkeSpectrum
 from lmssim.estimation._batch_means import Estimate
 from lmssim.theory._autocorrelation import steady_correlation
 from lmssim.units import NEPERS_PER_DB, Floats, amplitude
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import lognormal_spread
 from lmssim.verification._measure import SNR_DB
 from lmssim.verification._resolution import DOPPLER, LEVEL
-from lmssim.verification._t_test import KEY, TOO_FEW, UNRESOLVED, Prediction
-
-# A level is unresolved if sampling misses more than this share of its crossings.
-_MOST_MISSED = 0.05
-_FEWEST_FADES = 100
+from lmssim.verification._t_test import TOO_FEW, UNRESOLVED, Prediction, around
 
 
 def scaled(value: float, rate: float, sizes: Floats) -> Floats:
@@ -46,89 +44,65 @@ def envelope_predictions(evidence: Evidence) -> Iterator[Prediction]:
     curves = expected.curves
     pdf, cdf, lcr_hz = curves
     tail = np.minimum(cdf, 1 - cdf)
-    finite_sum_bias = expected.finite_sum_bias
     slow = expected.slow_errors / math.sqrt(evidence.seeds)
-    errors = 3 * theory.mixture.errors(radii) + evidence.slack * np.array([tail, lcr_hz])
-    allowed = curves[1:] + finite_sum_bias[:, 1:] + [-errors, errors]
+    errors = tuned.QUADRATURE_ERRORS * theory.mixture.errors(radii)
+    errors = errors + evidence.tolerance * np.array([tail, lcr_hz])
+    allowed = curves[1:] + expected.finite_sum_bias[:, 1:] + [-errors, errors]
     allowed = np.clip(allowed, 0, np.array([[1], [np.inf]]))
     full = found.full.crossings[where]
     half = found.half.crossings[where]
     # Missed fades go as the square of the sample period, so half the rate misses four times as
     # many. Under selection a fade ends in a corner, and then they go as the period itself.
     extra = 1 if theory.bundle.combining == "selection" else 3
-    missed = (np.maximum(full - half, 0) + 2 * np.sqrt(np.abs(full - half))) / np.maximum(
-        extra * full, 1
-    )
+    lost = np.maximum(full - half, 0) + 2 * np.sqrt(np.abs(full - half))
+    missed = lost / np.maximum(extra * full, 1)
     per_fade = lcr_hz / found.envelope.sample_rate_hz / np.maximum(tail, 1e-300)
-    missed = np.maximum(missed, 0.3 * np.minimum(per_fade, 10) ** 2)
+    too_brief = tuned.MISSED_CROSSINGS * np.minimum(per_fade, 10) ** 2
+    missed = np.maximum(missed, too_brief)
     estimates = [evidence.estimate(found.envelope, name) for name in ("cdf", "lcr_hz", "afd_s")]
-    rows: list[list[Prediction]] = [[], [], []]
+    cdfs, lcrs, afds = (list[Prediction]() for _ in range(3))
     for n, level in enumerate(levels_db):
         if level <= floor_db:
             continue
-        share, rate, duration = (Estimate(e.value[where[n]], e.error[where[n]]) for e in estimates)
+        below, rate, duration = (Estimate(e.value[where[n]], e.error[where[n]]) for e in estimates)
         at = f"{level:g} dB"
         fades = lcr_hz[n] * evidence.duration_s
         if not expected.memory.span_s and not evidence.drifts:
-            rows[0].append(
-                Prediction("CDF", at, cdf[n], share, (cdf[n] - 1e-9, cdf[n] + 1e-9), limits=(0, 1))
-            )
+            cdfs.append(Prediction("CDF", at, cdf[n], below, around(cdf[n], 1e-9), limits=(0, 1)))
             continue
         events = min(fades, tail[n] * found.envelope.samples)
         seen = min(found.envelope.crossings[where[n]], events)
         # With few fades seen, only the independent samples that should have been in one can tell.
-        rare = events < _FEWEST_FADES or (
-            seen < _FEWEST_FADES / 4 and tail[n] * evidence.units < 20
-        )
+        unseen = seen < tuned.FEWEST_FADES_SEEN and tail[n] * evidence.units < tuned.FEWEST_IN_TAIL
+        rare = events < tuned.FEWEST_FADES or unseen
         skip_reason = TOO_FEW if rare else None
         least = 1 / math.sqrt(max(events, 1))
         (low, slowest), (high, fastest) = allowed[..., n]
-        rare_events = partial(Prediction, at=at, counted=True)
-        rows[0].append(
-            rare_events(
-                "CDF",
-                theory=cdf[n],
-                found=share,
-                allowed=(low, high),
-                scale="odds",
-                least_error=max(least, slow[0, n] / (1 - tail[n])),
-                skip_reason=skip_reason,
-                responses={LEVEL: partial(_shifted_cdf, cdf[n], pdf[n] * radii[n] * NEPERS_PER_DB)},
-            )
-        )
-        if rare and 0.3 * per_fade[n] ** 2 > _MOST_MISSED:
+        shifted = {LEVEL: partial(_shifted_cdf, cdf[n], pdf[n] * radii[n] * NEPERS_PER_DB)}
+        error = max(least, slow[0, n] / (1 - tail[n]))
+        check = partial(Prediction, counted=True, skip_reason=skip_reason)
+        cdfs.append(check("CDF", at, cdf[n], below, (low, high), "odds", error, responses=shifted))
+        if rare and too_brief[n] > tuned.MOST_MISSED:
             # More samples at this rate would not help.
             skip_reason = UNRESOLVED
             slowest = 1e-300
             fastest = math.inf
             high = math.inf
-        elif missed[n] > _MOST_MISSED:
+        elif missed[n] > tuned.MOST_MISSED:
             skip_reason = skip_reason or UNRESOLVED
             slowest = 0
-        slowest *= max(1 - 1.5 * missed[n], 0)
-        rare_events = partial(rare_events, scale="log", skip_reason=skip_reason)
+        slowest *= max(1 - tuned.MISSED_MARGIN * missed[n], 0)
+        check = partial(Prediction, counted=True, skip_reason=skip_reason)
         follows_doppler = expected.survey.scatters and not (skip_reason or expected.survey.turns)
-        rows[1].append(
-            rare_events(
-                "LCR, Hz",
-                theory=lcr_hz[n],
-                found=rate,
-                allowed=(slowest, fastest),
-                least_error=max(least, slow[1, n]),
-                responses={DOPPLER: partial(scaled, lcr_hz[n], 1)} if follows_doppler else {},
-            )
-        )
+        responses = {DOPPLER: partial(scaled, lcr_hz[n], 1)} if follows_doppler else {}
+        error = max(least, slow[1, n])
+        ends = slowest, fastest
+        lcrs.append(check("LCR, Hz", at, lcr_hz[n], rate, ends, "log", error, responses=responses))
         if lcr_hz[n] > 1e-200:
-            rows[2].append(
-                rare_events(
-                    "AFD, s",
-                    theory=cdf[n] / lcr_hz[n],
-                    found=duration,
-                    allowed=(low / fastest, high / slowest if slowest else math.inf),
-                    least_error=max(least, *slow[:, n]),
-                )
-            )
-    yield from (prediction for row in rows for prediction in row)
+            error = max(least, *slow[:, n])
+            ends = low / fastest, high / slowest if slowest else math.inf
+            afds.append(check("AFD, s", at, cdf[n] / lcr_hz[n], duration, ends, "log", error))
+    yield from (*cdfs, *lcrs, *afds)
 
 
 def power_error(evidence: Evidence, tap: int | None = None) -> float:
@@ -143,10 +117,16 @@ def power_error(evidence: Evidence, tap: int | None = None) -> float:
     return evidence.expected.kept(("spread", tap), spread) / math.sqrt(max(evidence.units, 1e-9))
 
 
-def near(evidence: Evidence, theory: float, share: float = 0.0) -> tuple[float, float]:
-    """The sampled components' own error is below 1 / sqrt(points) in any mean."""
-    share += evidence.slack + 1 / (4 * evidence.theory.plan.sinusoids)
-    return theory - share * abs(theory), theory + share * abs(theory)
+def near(evidence: Evidence, theory: float, relative: float = 0.0) -> tuple[float, float]:
+    """What a mean may converge to, with the errors of its theory and of a finite sum."""
+    relative += evidence.tolerance + tuned.MEAN.at(evidence.theory.plan.sinusoids)
+    return around(theory, relative * abs(theory))
+
+
+def mean_prediction(
+    evidence: Evidence, label: str, at: str, theory: float, found: Estimate, least: float = 0
+) -> Prediction:
+    return Prediction(label, at, theory, found, near(evidence, theory), "log", least)
 
 
 def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -155,37 +135,29 @@ def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
     envelope = evidence.found.envelope
     snr = 10 ** (SNR_DB / 10)
 
-    def prediction(
-        name: str, at: str, value: float, found: Estimate, of_envelope: Any, **more: Any
-    ) -> Prediction:
-        slow = expected.kept(name, lambda: expected.reference.slow_error(of_envelope))
-        least = max(slow / math.sqrt(evidence.seeds), more.pop("least", 0))
+    def with_slow_error(prediction: Prediction, of_envelope: Any) -> Prediction:
+        slow = expected.kept(prediction.label, lambda: expected.reference.slow_error(of_envelope))
+        least = max(slow / math.sqrt(evidence.seeds), prediction.least_error)
         if evidence.drifts and slow:
-            # Between the batches of a pass lies its trend, and between literal runs only chance.
-            found = Estimate(found.value, 0 * found.error)
-            least *= 1.1
-            more["degrees"] = expected.reference.runs - 1
-        return Prediction(name, at, value, found, near(evidence, value), "log", least, **more)
+            # Between the batches of a pass lies its trend, and between reference runs only chance.
+            found = Estimate(prediction.found.value, np.array(0))
+            least *= tuned.DRIFTING_RUN_SPREAD
+            prediction = replace(prediction, found=found, degrees=expected.reference.runs - 1)
+        return replace(prediction, least_error=least)
 
     power = theory.mixture.mean_power
     level, error = evidence.estimate(envelope, "mean_power_db")
     found = Estimate(10 ** (level / 10), 10 ** (level / 10) * error * 2 * NEPERS_PER_DB)
     # With states, the spread of the levels says little of their peaks.
     by_runs = expected.survey.slow and expected.survey.sojourn_m
-    yield prediction(
-        "mean power",
-        "",
-        power,
-        found,
-        np.square,
-        least=0 if by_runs else power_error(evidence),
-        responses={LEVEL: partial(scaled, power, 2 * NEPERS_PER_DB)},
-        weight=KEY,
-    )
+    least = 0 if by_runs else power_error(evidence)
+    mean = mean_prediction(evidence, "mean power", "", power, found, least)
+    responses = {LEVEL: partial(scaled, power, 2 * NEPERS_PER_DB)}
+    yield replace(with_slow_error(mean, np.square), responses=responses, weight=tuned.KEY_WEIGHT)
     capacity = expected.kept("capacity", lambda: float(theory.ergodic_capacity(SNR_DB)))
     found = evidence.estimate(envelope, "ergodic_capacity", SNR_DB)
-    at = f"SNR {SNR_DB:g} dB"
-    yield prediction("capacity, bit/s/Hz", at, capacity, found, lambda r: np.log1p(snr * r**2))
+    mean = mean_prediction(evidence, "capacity, bit/s/Hz", f"SNR {SNR_DB:g} dB", capacity, found)
+    yield with_slow_error(mean, lambda r: np.log1p(snr * r**2))
 
 
 def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -199,19 +171,16 @@ def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
     power = theory.mixture.mean_power or 1
     # Each row has an error of one size in the scatter's Doppler.
     errors = np.sinh(np.linspace(-4, 4, 41)) * 0.015
-    exact = evidence.expected.kept(
-        "autocorrelation",
-        lambda: steady_correlation(theory.segments[0], lags_s, np.exp(errors)[:, None]),
-    )
-    if exact is None:
+    steady = partial(steady_correlation, theory.segments[0], lags_s, np.exp(errors)[:, None])
+    if (exact := evidence.expected.kept("autocorrelation", steady)) is None:
         return
     found = evidence.estimate(estimator, "normalized")
     least = power_error(evidence)
-    # Beyond about a seventh as many cycles as sinusoids, their sum leaves the ideal correlation.
-    clarke = all(isinstance(g.spectrum, ClarkeSpectrum) for g in plan.scatter)
-    far = lags_s * plan.max_doppler_hz > plan.sinusoids / (7 if clarke and not plan.element else 40)
-    stray = 3 * far * theory.spectrum.scatter_power / power / plan.sinusoids**0.5
-    rooms = evidence.slack + 1 / plan.sinusoids + stray
+    clarke = not plan.element and all(isinstance(g.spectrum, ClarkeSpectrum) for g in plan.scatter)
+    per_cycle = tuned.CLARKE_SINUSOIDS_PER_CYCLE if clarke else tuned.OTHER_SINUSOIDS_PER_CYCLE
+    far = lags_s * plan.max_doppler_hz > plan.sinusoids / per_cycle
+    echo = tuned.FAR_AUTOCORRELATION * theory.spectrum.scatter_power / power / plan.sinusoids**0.5
+    tolerance = evidence.tolerance + tuned.AUTOCORRELATION.at(plan.sinusoids)
     for part, n in [*((0, n) for n in range(1, lags_s.size)), (1, 1)]:
         values = (np.imag if part else np.real)(exact[:, n]) / power
         value = values[errors.size // 2]
@@ -221,8 +190,8 @@ def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:
             f"{lags_s[n]:.3g} s",
             value,
             Estimate(found.value[part, n], found.error[part, n]),
-            (value - rooms[n], value + rooms[n]),
-            least_error=0.5 * least * abs(value * (1 - abs(value))),
+            around(value, tolerance + echo if far[n] else tolerance),
+            least_error=tuned.AUTOCORRELATION_ERROR * least * abs(value * (1 - abs(value))),
             responses={DOPPLER: response} if evidence.expected.survey.scatters else {},
             limits=(-1, 1),
         )

@@ -1,7 +1,7 @@
 """The checks of all entries of a matrix together, and those of a channel of rays.
 
-Their theory is literal runs. Twenty rays to a cluster are too few to be Gaussian, and each seed
-pairs their angles afresh, so a channel of rays is held against such runs alone.
+Their theory is the reference simulation. Twenty rays to a cluster are too few to be Gaussian, and
+each seed pairs their angles afresh, so a channel of rays is held against that simulation alone.
 """
 
 import cmath
@@ -20,21 +20,18 @@ from lmssim.estimation._matrices import capacities, correlations
 from lmssim.theory.reference._processes import phasors
 from lmssim.theory.reference._runs import ReferenceSimulation
 from lmssim.units import Floats, power
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
 from lmssim.verification._measure import SNR_DB, Record
 from lmssim.verification._resolution import CORRELATION, DOPPLER, ISOLATION
-from lmssim.verification._t_test import KEY, TOO_FEW, Prediction
+from lmssim.verification._t_test import TOO_FEW, Prediction
 from lmssim.verification.checks._envelope import scaled
 from lmssim.verification.checks._reference import against_runs
 
-_CAPACITY = "matrix capacity, bit/s/Hz"
-# An entry that is this far below the others is lost in rounding.
-_FLOOR = 1e-6
 # With more entries than this, the correlations are checked end by end.
 _MOST_PAIRED = 4
-_PARTS = "real", "imaginary"
-_SHARES = (0.01, 0.1, 0.5, 0.9)
+_QUANTILES = (0.01, 0.1, 0.5, 0.9)
 
 Features = dict[str, Any]
 
@@ -53,31 +50,30 @@ def _correlation(gains: Any, floors: Floats) -> Any:
 
 def _matrix_features(pairs: Any, shape: tuple[int, ...], entry: int) -> Features:
     """`pairs` is (2, samples, entries), as the strongest wave sees them."""
-    floors = _FLOOR * np.mean(np.abs(pairs[0]) ** 2, axis=1)
+    floors = tuned.ENTRY_FLOOR * np.mean(np.abs(pairs[0]) ** 2, axis=1)
     features: Features = {}
-    for name, gains in (("level", pairs[0]), ("change", pairs[1] - pairs[0])):
+    for name, gains in (("level", pairs[0]), ("increment", pairs[1] - pairs[0])):
         levels_db = _db(np.abs(gains) ** 2 + floors[:, None])
         means_db = levels_db.mean(axis=0)
         features[name] = means_db - means_db[entry]
         features[f"{name} correlation"] = _correlation(gains, floors)
         features[f"{name} spread"] = (levels_db - means_db).std(axis=1).mean()
-    rates = capacities(
-        pairs[0, : 4096 if shape[0] * shape[1] > 16 else None].reshape(-1, *shape), power([SNR_DB])
-    )
+    some = pairs[0, : 4096 if shape[0] * shape[1] > 16 else None]
+    rates = capacities(some.reshape(-1, *shape), power([SNR_DB]))
     return features | {"ergodic": rates.mean(), "outage": np.quantile(rates, 0.1)}
 
 
 def _ray_features(pairs: Any, entry: int, lag_s: float) -> Features:
     mean_power = np.mean(np.abs(pairs) ** 2) + 1e-30
-    change = np.mean(np.abs(pairs[1] - pairs[0]) ** 2) / mean_power
+    increment = np.mean(np.abs(pairs[1] - pairs[0]) ** 2) / mean_power
     turn = np.mean(pairs[1] * pairs[0].conj()) / mean_power
     levels_db = _db(np.abs(pairs[0, :, entry]) ** 2)
     return {
         "power": _db(mean_power),
-        "quantiles": np.quantile(levels_db, _SHARES),
-        "rms": math.sqrt(change) / (math.tau * lag_s),
-        "mean": cmath.phase(turn) / (math.tau * lag_s),
-        "spread": math.sqrt(max(2 * (1 - abs(turn)), 0)) / (math.tau * lag_s),
+        "quantiles": np.quantile(levels_db, _QUANTILES),
+        "RMS Doppler, Hz": math.sqrt(increment) / (math.tau * lag_s),
+        "mean Doppler, Hz": cmath.phase(turn) / (math.tau * lag_s),
+        "Doppler spread, Hz": math.sqrt(max(2 * (1 - abs(turn)), 0)) / (math.tau * lag_s),
     }
 
 
@@ -99,18 +95,17 @@ def _stacked(each: Sequence[Features]) -> Features:
     return {name: np.array([one[name] for one in each]) for name in each[0]}
 
 
-def _literal_features(expected: Expectations, entry: int) -> Features:
+def _reference_features(expected: Expectations, entry: int) -> Features:
     survey = expected.survey
     runs = expected.reference.runs
     times_s = survey.times_s(survey.matrix_pairs)
-    literal = ReferenceSimulation(
-        expected.whole, runs, survey.spans[-1, 1] / survey.plan.sample_rate_hz
-    )
+    duration_s = survey.spans[-1, 1] / survey.plan.sample_rate_hz
+    simulation = ReferenceSimulation(expected.whole, runs, duration_s)
     factors = np.array(survey.theory.factors)
     rows = factors[None] if survey.plan.ergodic else np.diag(factors)
 
     def one(run: int) -> Features:
-        taps = literal.links(times_s.T, np.array(run), rows.tolist())
+        taps = simulation.links(times_s.T, np.array(run), rows.tolist())
         powers_db = _db(np.mean(np.abs(taps[entry]) ** 2, axis=(1, 2)))
         return _features(taps.sum(axis=1).T, expected, entry) | {"taps": powers_db}
 
@@ -121,24 +116,15 @@ def _found_features(expected: Expectations, record: Record, entry: int) -> Featu
     survey = expected.survey
     samples = survey.matrix_pairs
     pairs = np.concatenate(record.matrices)[survey.matrix_wanted.searchsorted(samples)]
-    undone: Any = 1 / survey.satellite_gain(samples)
-    if shift := survey.plan.geometry.shift_cycles:
-        undone = undone * phasors(-shift.at(survey.times_s(samples)))
-    return _features(pairs * undone[..., None], expected, entry)
+    return _features(survey.without_satellite(pairs, samples[..., None]), expected, entry)
 
 
 def _both(evidence: Evidence) -> tuple[Features, Features]:
     """The features of each reference run, and those of each seed."""
     expected = evidence.expected
     entry = evidence.found.request.source.entry
-    runs = expected.kept("matrix", lambda: _literal_features(expected, entry))
+    runs = expected.kept("matrix", lambda: _reference_features(expected, entry))
     return runs, _stacked([_found_features(expected, record, entry) for record in evidence.records])
-
-
-def _widened(prediction: Prediction, factor: float) -> Prediction:
-    return replace(
-        prediction, found=Estimate(prediction.found.value, factor * prediction.found.error)
-    )
 
 
 def _with_response(predictions: list[Prediction], kind: str) -> list[Prediction]:
@@ -173,31 +159,26 @@ def _correlation_predictions(
     survey = evidence.expected.survey
     shape = evidence.expected.whole.matrix_shape
     key = f"{name} correlation"
-    title = "correlation" if name == "level" else "correlation of the changes"
-    # The more entries, the nearer their sinusoids' frequencies, and the longer they stay alike.
-    crowding = 1.15 * math.sqrt(max(survey.entries / 4, 1)) if survey.plan.ergodic else 1
-    common: dict[str, Any] = {"room": 0.002 + 0.5 / survey.plan.sinusoids, "limits": (-1, 1)}
-    for part, take in zip(_PARTS, (np.real, np.imag), strict=True):
-        each = (
-            against_runs(
-                evidence,
-                f"{title}, {part}",
-                at,
-                take(pick(runs[key])),
-                take(pick(found[key])),
-                **common,
-            )
-            for at, pick in _named_pairs(shape)
-        )
-        predictions = [_widened(prediction, crowding) for prediction in each]
-        sharpest = name == "change" and part == "real" and survey.scatters
+    title = "correlation" if name == "level" else "correlation of the increments"
+    crowding = tuned.CROWDING * math.sqrt(max(survey.entries / 4, 1)) if survey.plan.ergodic else 1
+    tolerance = tuned.CORRELATION.at(survey.plan.sinusoids)
+    for part, take in (("real", np.real), ("imaginary", np.imag)):
+        predictions = []
+        for at, pick in _named_pairs(shape):
+            values = take(pick(runs[key])), take(pick(found[key]))
+            one = against_runs(evidence, f"{title}, {part}", at, *values, tolerance, limits=(-1, 1))
+            value, error = one.found
+            predictions.append(replace(one, found=Estimate(value, crowding * error)))
+        sharpest = name == "increment" and part == "real" and survey.scatters
         yield from _with_response(predictions, CORRELATION) if sharpest else predictions
     if survey.entries > _MOST_PAIRED:
         centre = runs[key].mean(axis=0)
         usual = np.abs(runs[key] - centre).max(axis=(1, 2))
         largest = Estimate(np.abs(found[key] - centre).max(axis=(1, 2)).mean(), np.array(0))
-        most = 0.005 + 1.5 * crowding * usual.max()
-        yield Prediction(title, "largest error", usual.mean(), largest, (0, most), weight=1e-3)
+        fixed, margin = tuned.LARGEST_CORRELATION_ERROR
+        allowed = 0, fixed + margin * crowding * usual.max()
+        at = "largest error"
+        yield Prediction(title, at, usual.mean(), largest, allowed, weight=tuned.COUNT_WEIGHT)
 
 
 def entry_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -209,22 +190,19 @@ def entry_predictions(evidence: Evidence) -> Iterator[Prediction]:
     shape = evidence.expected.whole.matrix_shape
     own = evidence.found.request.source.entry
     names = [f"({r},{t})" for r, t in np.ndindex(shape)]
-    room_db = 0.01 + 8 / survey.plan.sinusoids
+    tolerance_db = tuned.LEVEL_DB.at(survey.plan.sinusoids)
     check = partial(against_runs, evidence, responses={})
-    for name in ("level", "change"):
+    for name in ("level", "increment"):
         title = f"{name} over that of {names[own]}, dB"
-        predictions = [
-            check(title, at, runs[name][:, n], found[name][:, n], room_db)
-            for n, at in enumerate(names)
-            if n != own
-        ]
+        each = zip(names, runs[name].T, found[name].T, strict=True)
+        predictions = [check(title, *one, tolerance_db) for one in each if one[0] != names[own]]
         yield from _with_response(predictions, ISOLATION) if name == "level" else predictions
         key = f"{name} spread"
-        yield check(f"spread of the entries' {name}s, dB", "", runs[key], found[key], room_db)
+        yield check(f"spread of the entries' {name}s, dB", "", runs[key], found[key], tolerance_db)
         yield from _correlation_predictions(evidence, runs, found, name)
     for key, at in (("ergodic", f"SNR {SNR_DB:g} dB"), ("outage", "10 % outage")):
-        room = (0.002 + 1 / survey.plan.sinusoids) * runs[key].mean()
-        yield check(_CAPACITY, at, runs[key], found[key], room)
+        tolerance = tuned.MATRIX_CAPACITY.at(survey.plan.sinusoids) * runs[key].mean()
+        yield check("matrix capacity, bit/s/Hz", at, runs[key], found[key], tolerance)
 
 
 def ensemble_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -234,39 +212,28 @@ def ensemble_predictions(evidence: Evidence) -> Iterator[Prediction]:
         return
     runs, found = _both(evidence)
     check = partial(against_runs, evidence)
-    yield check("mean power, dB", "", runs["power"], found["power"], 0.02, weight=KEY)
-    for n, share in enumerate(_SHARES):
-        due, seen = (features["quantiles"][:, n] for features in (runs, found))
-        yield check("level, dB", f"{100 * share:g} %", due, seen, 0.05)
-    room_hz = 0.002 * survey.plan.max_doppler_hz
-    resolved = {} if survey.per_cycle >= 4 else {"skip_reason": TOO_FEW}
-    for key, name in (
-        ("rms", "RMS Doppler"),
-        ("mean", "mean Doppler"),
-        ("spread", "Doppler spread"),
-    ):
-        responses = {DOPPLER: partial(scaled, runs[key].mean(), 1)}
-        yield check(
-            f"{name}, Hz", "", runs[key], found[key], room_hz, responses=responses, **resolved
-        )
+    powers_db = runs["power"], found["power"]
+    yield check("mean power, dB", "", *powers_db, tuned.ENSEMBLE_POWER_DB, weight=tuned.KEY_WEIGHT)
+    for n, p in enumerate(_QUANTILES):
+        levels_db = (features["quantiles"][:, n] for features in (runs, found))
+        yield check("level, dB", f"{100 * p:g} %", *levels_db, tuned.ENSEMBLE_LEVEL_DB)
+    tolerance_hz = tuned.ENSEMBLE_DOPPLER * survey.plan.max_doppler_hz
+    if survey.per_cycle < tuned.DOPPLER_PER_CYCLE:
+        check = partial(check, skip_reason=TOO_FEW)
+    for name in ("RMS Doppler, Hz", "mean Doppler, Hz", "Doppler spread, Hz"):
+        responses = {DOPPLER: partial(scaled, runs[name].mean(), 1)}
+        yield check(name, "", runs[name], found[name], tolerance_hz, responses=responses)
 
 
 def cluster_predictions(evidence: Evidence) -> Iterator[Prediction]:
     """The power of each tap in one draw of the rays."""
     survey = evidence.expected.survey
-    request = evidence.found.request
-    delays_s = request.source.delays_s
-    steady = (
-        survey.matrix_pairs.shape[1] > 1 and evidence.seeds == 1 and not survey.plan.geometry.gain
-    )
-    if (
-        not steady
-        or request.tap is not None
-        or np.shape(delays_s) != evidence.theory.delays_s.shape
-    ):
+    delays_s = evidence.tap_delays_s
+    steady = evidence.seeds == 1 and not survey.plan.geometry.gain
+    if delays_s is None or not steady or survey.matrix_pairs.shape[1] < 2:
         return
     runs = _both(evidence)[0]["taps"]
     powers_db = _db(evidence.found.taps.powers)
     check = partial(against_runs, evidence, "tap power, dB", responses={})
-    for n, delay_s in enumerate(np.ravel(delays_s)):
-        yield check(f"{delay_s:.4g} s", runs[:, n], powers_db[[n]], 0.05)
+    for n, delay_s in enumerate(delays_s):
+        yield check(f"{delay_s:.4g} s", runs[:, n], powers_db[[n]], tuned.ENSEMBLE_LEVEL_DB)

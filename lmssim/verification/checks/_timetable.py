@@ -20,15 +20,14 @@ def _allowed(plan: LinkPlan, samples: Floats, states: States) -> Floats:
     if sequence := plan.taps.sequence:
         return sequence.at(plan.position_m(times_s)) == states
     steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
-    zones = np.array(
-        [(own.start, own.stop) for own in (PlacedLaw(t).own for t in plan.distinct_taps)]
-    )
+    own_states = (PlacedLaw(taps).own for taps in plan.distinct_taps)
+    zones = np.array([(own.start, own.stop) for own in own_states])
     first, stop = np.moveaxis(zones[np.take(plan.step_kinds, steps)], -1, 0)
     return (first <= states) & (states < stop)
 
 
 def _misplaced(plan: LinkPlan, edges: Integers, states: States) -> int:
-    """Of some places in each stay, how many are in a state that is not due within a sample."""
+    """Of some places in each sojourn, how many are in a state that is not given within a sample."""
     places = edges[:-1] + np.floor(np.linspace(0, 1, 9)[:, None] * (np.diff(edges) - 1))
     near = (_allowed(plan, np.maximum(places + n, 0), states) for n in (-1, 0, 1))
     return int(np.count_nonzero(~np.any(list(near), axis=0)))
@@ -60,6 +59,6 @@ def timetable_predictions(evidence: Evidence) -> Iterator[Prediction]:
     order = evidence.state_order
     if order and (plan.taps.sequence or plan.zoned):
         labels = np.argsort(order).astype(np.uint8)
-        stays = (stay for record in evidence.records for stay in record.sojourns)
-        count = sum(_misplaced(plan, edges, labels[states]) for edges, states in stays)
+        spans = (span for record in evidence.records for span in record.sojourns)
+        count = sum(_misplaced(plan, edges, labels[states]) for edges, states in spans)
         yield counted_faults("states out of their given place", "", count)
