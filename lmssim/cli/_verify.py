@@ -1,6 +1,5 @@
 """`verify`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,16 +31,15 @@ from lmssim.cli._reading import Source, reads_recordings
 
 
 def _finish(result: Any, as_json: bool) -> None:
-    checks = [
-        {key: value for key, value in asdict(c).items() if key != "distance"} for c in result.checks
-    ]
     if as_json:
+        keys = "statistic", "label", "at", "theory", "estimate", "low", "high", "status"
+        checks = [{key: getattr(check, key) for key in keys} for check in result.checks]
         names = "verdict", "summary", "samples", "duration_s", "needed_s", "notes", "resolution"
         print_json({name: getattr(result, name) for name in names} | {"checks": checks})
     else:
         print_table(
             ["statistic", "at", "theory", "estimate", "from", "to", "result"],
-            [list(c.values()) for c in checks],
+            [[c.label, c.at, c.theory, c.estimate, c.low, c.high, c.status] for c in result.checks],
         )
         print(f"\n{result.summary}")
     raise typer.Exit({"fail": FAILED, "inconclusive": INCONCLUSIVE}.get(result.verdict, 0))

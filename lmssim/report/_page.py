@@ -210,9 +210,7 @@ def write_report(
     """
     path = check_output(output)
     check_suffix(output, REPORT)
-    rows = (
-        (c.statistic, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks
-    )
+    rows = ((c.label, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks)
     notes = dict.fromkeys(fit.notes if fit else result.notes)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
