@@ -296,6 +296,6 @@ def test_the_resolution_holds_for_the_scatter_alone_under_a_turning_wave():
 
 @pytest.mark.parametrize("keys", [{}, {"sinusoids": 65, "model": {"shadow_std_db": 0.8}}], ids=str)
 def test_the_scatters_echoes_are_not_taken_for_weak_shadowing(keys):
-    """Without room for them, one in five of these fails on the shadowing's distance."""
+    """Without a tolerance for them, one in five fails on the shadowing correlation distance."""
     scenario = lmssim.load("rice-lognormal-light", sample_rate_hz=1000, **keys)
     assert all(lmssim.verify(scenario.replace(seed=seed)).passed for seed in range(1, 13))

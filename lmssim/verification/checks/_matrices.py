@@ -215,8 +215,8 @@ def ensemble_predictions(evidence: Evidence) -> Iterator[Prediction]:
     powers_db = runs["power"], found["power"]
     yield check("mean power, dB", "", *powers_db, tuned.ENSEMBLE_POWER_DB, weight=tuned.KEY_WEIGHT)
     for n, p in enumerate(_QUANTILES):
-        levels_db = (features["quantiles"][:, n] for features in (runs, found))
-        yield check("level, dB", f"{100 * p:g} %", *levels_db, tuned.ENSEMBLE_LEVEL_DB)
+        of_runs, of_seeds = runs["quantiles"][:, n], found["quantiles"][:, n]
+        yield check("level, dB", f"{100 * p:g} %", of_runs, of_seeds, tuned.ENSEMBLE_LEVEL_DB)
     tolerance_hz = tuned.ENSEMBLE_DOPPLER * survey.plan.max_doppler_hz
     if survey.per_cycle < tuned.DOPPLER_PER_CYCLE:
         check = partial(check, skip_reason=TOO_FEW)
