@@ -1,10 +1,9 @@
-"""The scenarios that are pinned beside the bundled ones.
+"""What is pinned beside the bundled scenarios: more scenarios, command lines and traces.
 
-Add one here, and run `python tests/data/release/make.py add`. That stores its text, which the tests
-use from then on, so a later edit of an entry has no effect.
+Add an entry here, and run `python tests/data/release/make.py add`. That stores it, and the tests
+use what is stored, so a later edit of the entry has no effect.
 """
 
-# Each entry of `MIXED` is a bundled scenario, and the top-level keys that replace its own.
 PASS = {"kind": "circular", "altitude_m": 780e3, "max_elevation_deg": 70, "start_elevation_deg": 20}
 QUIET_PASS = PASS | {"doppler": "none", "delay": "none"}
 WALKER = {
@@ -55,6 +54,18 @@ STATES = [
     {"name": "b", "length": {"kind": "exponential", "mean_m": 5}, "model": {"kind": "rice"}},
 ]
 P681 = {"kind": "itu-p681", "environment": "suburban"}
+LOO = {"kind": "loo", "direct_db": -3, "shadow_std_db": 3, "diffuse_db": -12}
+# States that spend much of their length in passing from one to the other.
+BRIEF = {
+    "kind": "lutz",
+    "k_factor_db": 10,
+    "shadow_mean_db": -12,
+    "shadow_std_db": 4,
+    "good_m": 3,
+    "bad_m": 2,
+    "transition_m": 1.5,
+}
+NESTED = [STATES[0], STATES[1] | {"length": {"kind": "fixed", "length_m": 50}, "model": BRIEF}]
 REPLAY = {"states": ["good", "bad", "good"], "lengths_m": [40, 30, 100]}
 
 
@@ -71,11 +82,17 @@ def zones(*models):
     return {"model": {"kind": "zones", "zones": parts}}
 
 
+def taps(*models, **keys):
+    parts = [{"delay_s": n * 2e-7, "model": model} for n, model in enumerate(models)]
+    return {"model": {"kind": "tdl", "taps": parts} | keys}
+
+
 FAST = {"sample_rate_hz": 200_000}
 SERVED = on(WALKER | {"doppler": "none"}) | {"duration_s": 900}
 KA = {"carrier_hz": 20e9, "speed_mps": 2, "max_doppler_hz": None}
 FADING = {"model": BUILDING | {"fading": "rayleigh"}}
 
+# Each is a bundled scenario, and the top-level keys that replace its own. None removes one.
 MIXED = {
     "building-shadow": ("building-residential", {"elevation_deg": 25, "azimuth_deg": 30}),
     "building-horizontal": ("rice", {"model": BUILDING | {"polarization": "horizontal"}}),
@@ -172,6 +189,61 @@ MIXED = {
         "rice",
         {"scattering": {"kind": "table", "doppler_ratios": [-1, 0, 1], "densities": [1, 3, 0]}},
     ),
+    "satellites-ramps": ("lutz-city", {"model": BRIEF, "diversity": SATELLITES}),
+    "satellites-joint-ramps": (
+        "lutz-city",
+        {"model": BRIEF, "diversity": SATELLITES | {"state_correlation": 0.3}},
+    ),
+    "satellites-gaussian": ("tdl", {"diversity": SATELLITES, "scattering": {"kind": "gaussian"}}),
+    "satellites-nakagami": ("nakagami", {"diversity": SATELLITES}),
+    "taps-with-states": ("tdl", taps(BRIEF, BRIEF) | {"sample_rate_hz": 2000}),
+    "taps-with-own-shadowing": ("tdl", taps(LOO, LOO, shared_shadowing=False)),
+    "nested-states": ("rice", {"model": {"kind": "semi-markov", "states": NESTED}}),
     "replay": ("p681-suburban", {"model": P681 | {"replay": REPLAY}, "duration_s": 12}),
     "lengths": ("rice", {"model": {"kind": "semi-markov", "states": STATES}}),
+}
+
+MARGIN = "--carrier-hz 1.5e9 --elevation-deg 45 --percent 5"
+LINES = [
+    "stats rice.toml",
+    "stats lutz-city.toml",
+    "stats tdl.toml --bandwidth-hz 5e6",
+    "stats drive.npy --step-m 0.03 --speed-mps 14",
+    "theory rice.toml",
+    "theory lutz-city.toml --levels=-10",
+    "theory tdl.toml --levels=-10 --bandwidth-hz 5e6",
+    "theory two-antennas.toml --levels=-10",
+    "verify rice.toml",
+    "fit drive.npy --sample-rate-hz 500 --carrier-hz 1.5e9 --model rice",
+    "stats mimo-2x2.toml",
+    "theory mimo-2x2.toml --levels=-10",
+    "budget ka-london-rain",
+    "rays building-residential.toml",
+    f"margin all {MARGIN} --scenario rice.toml --extrapolate",
+    "margin med --carrier-hz 1.5e9 --elevation-deg 30 --height-m 12 --distance-m 4",
+]
+MARGIN_INPUTS = [
+    "",
+    "--depth-m 10",
+    "--length-m 2",
+    "--range-m 1e6",
+    "--rate-mm-per-h 30 --height-m 3000 --latitude-deg 45",
+    "--wet-refractivity 50 --dish-m 1",
+    "--loss-db 5 --to-carrier-hz 2e9",
+    "--height-m 15 --distance-m 17 --azimuth-deg 90",
+]
+
+# Short states, so that they change within the few samples of a trace.
+TRACES = {
+    "states": ("lutz-city", {"sample_rate_hz": 500, "model": {"good_m": 0.5, "bad_m": 0.5}}),
+    "taps": ("tdl", {}),
+    "pass": ("leo-s-band", {"sample_rate_hz": 200_000}),
+    "route": ("city-drive", {}),
+    "antennas": ("two-antennas", {}),
+    "satellites": ("two-satellites", {"sample_rate_hz": 500, "model": {"stretch_m": 0.3}}),
+    "checksums": ("braten-tjelta", {"sample_rate_hz": 1000}),
+    "matrix": ("mimo-2x2", {}),
+    "matrix-taps": ("mixed/mimo-taps", {}),
+    "branch-taps": ("mixed/satellites-taps", {}),
+    "moving-delays": ("building-pass", {}),
 }

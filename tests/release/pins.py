@@ -1,6 +1,6 @@
-"""Describes the lmssim that is imported, through its public names alone.
+"""Describes the lmssim that is imported, and reads the pins that it is held to.
 
-tests/data/release/make.py stored these descriptions of the release, and the tests compare.
+tests/data/release/make.py stores these descriptions, and the tests compare.
 """
 
 import ast
@@ -9,10 +9,13 @@ import importlib
 import inspect
 import io
 import json
+import pkgutil
+import re
 import tomllib
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from functools import cache, reduce
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 from unittest import mock
 
 import numpy as np
@@ -23,15 +26,29 @@ import lmssim
 from lmssim.cli import main
 
 DATA = Path(__file__).parents[1] / "data" / "release"
-MODULES = ("", ".formulas", ".propagation", ".report", ".errors", ".units")
+ADD = "python tests/data/release/make.py add"
 # Special methods that users reach through syntax, such as a call or a `with` block.
 PROTOCOLS = ("__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__")
 
 
+def _merged(first, second):
+    """A later line may add to a pin, and never changes it."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return second | {key: _merged(value, second.get(key)) for key, value in first.items()}
+    if isinstance(first, list) and isinstance(second, list) and str in map(type, second):
+        return first + [word for word in second if word not in first]
+    return first
+
+
 def read(name):
-    """A stored file. Each line is a name, a tab and JSON."""
-    lines = (DATA / f"{name}.txt").read_text("utf-8").splitlines()
-    return {key: json.loads(value) for key, value in (line.split("\t") for line in lines)}
+    """The pins of one sort, released and added. Each line is a name, a tab and JSON."""
+    found = {}
+    for path in (DATA / f"{name}.txt", DATA / "added" / f"{name}.txt"):
+        for line in path.read_text("utf-8").splitlines() if path.exists() else ():
+            key, text = line.split("\t")
+            value = json.loads(text)
+            found[key] = _merged(found[key], value) if key in found else value
+    return found
 
 
 @cache
@@ -118,7 +135,7 @@ def _instances(folder):
     scenario = released("rice").replace(duration_s=0.01)
     np.save(folder / "gains.npy", np.ones(100, np.complex64))
     with (
-        lmssim.open_trace(lmssim.run(scenario, folder / "trace.h5")) as trace,
+        lmssim.open_trace(lmssim.run(scenario, folder / "trace.h5", force=True)) as trace,
         lmssim.open_recording(folder / "gains.npy", sample_rate_hz=1e3) as recording,
     ):
         made = [trace, recording, lmssim.Channel(scenario), lmssim.Link(scenario)]
@@ -132,6 +149,7 @@ def _instances(folder):
         lmssim.DopplerSpectrum(1e3, 64),
         lmssim.StateStatistics(2, 0.1),
         lmssim.TapPowers(2),
+        lmssim.MatrixStatistics(2, 2),
         lmssim.SelectiveCapacity([0, 1e-6], 1e6, 10),
         lmssim.formulas.P681Analytic(lmssim.p681_parameters("urban", 2.2e9, 30)),
     ]
@@ -166,12 +184,38 @@ def _class(name, cls, instance, public):
     return found
 
 
+def public_modules(package=lmssim):
+    """A package is public if it has `__all__`, and so is a file directly in lmssim/."""
+    yield package
+    for found in pkgutil.iter_modules(package.__path__):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f"{package.__name__}.{found.name}")
+            if found.ispkg and hasattr(module, "__all__"):
+                yield from public_modules(module)
+            elif not found.ispkg and (package is lmssim or hasattr(module, "__all__")):
+                yield module
+
+
+def _exported(module):
+    """`__all__` or, without it, the public names that the module does not merely import."""
+    if hasattr(module, "__all__"):
+        return module.__all__
+    imported = {
+        (alias.asname or alias.name).partition(".")[0]
+        for node in ast.walk(ast.parse(inspect.getsource(module)))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    }
+    return [key for key in vars(module) if _is_public(key) and key not in imported]
+
+
 def names(folder):
     """Every public name, with its arguments and members."""
-    values = {}
-    for module in (importlib.import_module(f"lmssim{suffix}") for suffix in MODULES):
-        for key in getattr(module, "__all__", None) or filter(_is_public, vars(module)):
-            values[f"{module.__name__}.{key}"] = getattr(module, key)
+    values = {
+        f"{module.__name__}.{key}": getattr(module, key)
+        for module in public_modules()
+        for key in _exported(module)
+    }
     values["lmssim.cli.main"] = main
     public = [value for value in values.values() if inspect.isclass(value) and _is_ours(value)]
     instances, found = _instances(folder), {}
@@ -271,6 +315,45 @@ def commands():
     return found
 
 
+def offered(call, *arguments, **keys):
+    """The words that a refusal lists."""
+    try:
+        call(*arguments, **keys)
+    except (lmssim.InputError, AssertionError) as error:
+        if listed := re.search(r"Choose from: (.*)\.", str(error)):
+            return listed[1].split(", ")
+    return []
+
+
+def _words(*annotations):
+    """The words that a key takes. A key's check lists them in quotes, for the manual."""
+    for annotation in annotations:
+        if get_origin(annotation) is Literal:
+            yield from get_args(annotation)
+        else:
+            check = getattr(annotation, "func", None)
+            yield from re.findall(r'"([a-z0-9-]+)"', getattr(check, "words", ""))
+            yield from _words(*get_args(annotation), *getattr(annotation, "metadata", ()))
+
+
+def _subclasses(cls):
+    return {cls}.union(*map(_subclasses, cls.__subclasses__()))
+
+
+def scenario_keys():
+    """Each key of each table, with its words. A table without a public name goes by its kind."""
+    public = {getattr(lmssim, name): name for name in lmssim.__all__}
+    found = {}
+    for table in filter(_is_ours, _subclasses(BaseModel)):
+        fields = table.model_fields
+        own_kind = "kind" in fields and get_origin(fields["kind"].annotation) is Literal
+        if name := public.get(table) or (own_kind and fields["kind"].default):
+            found |= {f"{name}.{key}": {} for key in offered(table, **{"?": 1})}
+            for key, field in fields.items():
+                found[f"{name}.{key}"] = dict.fromkeys(_words(field.annotation, *field.metadata))
+    return found
+
+
 def keys_of(value, prefix=""):
     """The keys of a result, with those of the dicts inside it."""
     if isinstance(value, list):
@@ -283,7 +366,7 @@ def keys_of(value, prefix=""):
 
 def write_inputs(folder):
     """The files that the pinned command lines name."""
-    for name in ("rice", "lutz-city", "tdl", "two-antennas", "building-residential"):
+    for name in ("rice", "lutz-city", "tdl", "two-antennas", "building-residential", "mimo-2x2"):
         scenario = released(name)
         short = scenario.replace(duration_s=20_000 / scenario.sample_rate_hz)
         (folder / f"{name}.toml").write_text(lmssim.to_toml(short), "utf-8")

@@ -99,6 +99,11 @@ def link(channel):
 WAYS = {"": gains, "realizations": realizations, "response": response, "link": link}
 
 
+def scenarios():
+    """Those whose samples are pinned. The ones under extra/ have no seed."""
+    return [name for name in pins.scenario_texts() if not name.startswith("extra/")]
+
+
 def names_for(scenario):
     """The pins that a scenario gets, unless the package refuses one."""
     channel = _channel(scenario)

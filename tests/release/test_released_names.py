@@ -27,6 +27,11 @@ def test_commands_arguments_and_flags_are_kept():
     assert not problems, problems
 
 
+def test_scenario_keys_kinds_and_words_are_kept():
+    problems = broken(pins.read("keys"), pins.scenario_keys())
+    assert not problems, problems
+
+
 @pytest.mark.parametrize("flag", ["-h", "--help"])
 def test_every_command_has_help(flag):
     for name in pins.read("commands"):
@@ -46,8 +51,10 @@ def inputs(tmp_path_factory):
 
 
 @pytest.mark.parametrize("line", OUTPUTS)
-def test_json_keys_are_kept(line, inputs):
-    assert set(OUTPUTS[line]) - set(pins.output_keys(line, inputs)) == set()
+def test_json_keys_are_kept_and_pinned(line, inputs):
+    pinned, found = set(OUTPUTS[line]), set(pins.output_keys(line, inputs))
+    assert pinned - found == set()
+    assert found - pinned == set(), f"These keys are not pinned. Run: {pins.ADD}"
 
 
 @pytest.mark.parametrize("line", [line for line in OUTPUTS if line.startswith("stats")])

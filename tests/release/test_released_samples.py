@@ -10,11 +10,12 @@ PINNED = samples.of_version(lmssim.GENERATOR_VERSION)
 
 @pytest.mark.parametrize("name", PINNED)
 def test_a_seed_keeps_its_samples(name):
-    assert samples.changed(PINNED[name], samples.made(name)) == []
+    assert samples.changed(PINNED[name], samples.made(name)) == [], (
+        "If a wrong result was corrected, raise GENERATOR_VERSION once for the release, and run: "
+        f"python tests/data/release/make.py correct '{name.split()[0]}'"
+    )
 
 
-def test_each_generator_version_lists_only_what_it_changed_or_added():
-    for version in range(2, lmssim.GENERATOR_VERSION + 1):
-        before = samples.of_version(version - 1)
-        for name, line in pins.read(f"samples-{version}").items():
-            assert samples.changed(before.get(name, {}), line), (version, name)
+def test_no_pin_belongs_to_a_generator_version_that_does_not_exist():
+    versions = {int(path.stem.partition("-")[2]) for path in pins.DATA.rglob("samples-*.txt")}
+    assert max(versions) <= lmssim.GENERATOR_VERSION

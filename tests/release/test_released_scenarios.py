@@ -52,6 +52,11 @@ def test_letter_case_does_not_matter():
     assert (model.kind, model.environment) == ("itu-p681", "rural-wooded")
 
 
+def test_the_second_names_of_words_are_kept():
+    assert lmssim.Scattering(kind="jakes").kind == "clarke"
+    assert lmssim.ItuP681(environment="train").environment == "railway"
+
+
 @pytest.mark.parametrize("name", BUNDLED)
 def test_a_released_file_opens_and_its_name_means_the_same(name, tmp_path):
     path = tmp_path / "released.toml"

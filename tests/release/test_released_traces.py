@@ -22,18 +22,27 @@ SORTS = {
     "route": {"state", "geometry"},
     "antennas": {"branch_gain"},
     "satellites": {"state", "branch_gain", "branch_state"},
+    "checksums": {"state", "checksums"},
+    "matrix": {"receive", "transmit"},
+    "matrix-taps": {"receive", "transmit", "delay_s"},
+    "branch-taps": {"branch_gain", "delay_s"},
+    "moving-delays": {"geometry", "delay_s"},
 }
+FORMAT_2 = {"matrix", "matrix-taps", "branch-taps", "moving-delays"}
 
 
-@pytest.fixture(scope="module", params=SORTS)
+@pytest.fixture(scope="module", params=pins.read("traces"))
 def stored(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("trace") / f"{request.param}.h5"
-    path.write_bytes(lzma.decompress((pins.DATA / f"{path.name}.xz").read_bytes()))
+    (packed,) = pins.DATA.rglob(f"{path.name}.xz")
+    path.write_bytes(lzma.decompress(packed.read_bytes()))
     with h5py.File(path) as file:
-        assert SORTS[request.param] <= set(file)
-        names = "gain", "state", "delay_s", "branch_gain"
+        assert SORTS.get(request.param, {"gain"}) <= set(file)
+        assert request.param not in FORMAT_2 or file.attrs["format_version"] == 2
+        names = "gain", "state", "delay_s", "branch_gain", "branch_state"
         return SimpleNamespace(
             path=path,
+            is_matrix="transmit" in file,
             attributes=dict(file.attrs),
             geometry={k: v[:] for k, v in file.get("geometry", {}).items() if k != "point"},
             **{name: file[name][:] if name in file else None for name in names},
@@ -42,7 +51,10 @@ def stored(request, tmp_path_factory):
 
 def test_it_opens_whole(stored):
     with lmssim.open_trace(stored.path) as trace:
-        assert (trace.format_version, trace.generator_version, trace.samples) == (1, 1, 200)
+        trace.check()
+        assert trace.samples == 200
+        assert trace.format_version == stored.attributes["format_version"]
+        assert trace.generator_version == stored.attributes["generator_version"]
         assert trace.seed == int(stored.attributes["seed"]) == 2**70 + 1
         assert trace.sample_rate_hz == stored.attributes["sample_rate_hz"]
         assert trace.state_names == tuple(stored.attributes.get("state_names", ()))
@@ -55,6 +67,12 @@ def test_it_opens_whole(stored):
         np.testing.assert_equal(trace.geometry, stored.geometry)
         if stored.branch_gain is not None:
             assert_array_equal(trace.branch_gains(), stored.branch_gain, strict=True)
+        if stored.branch_state is not None:
+            assert_array_equal(trace.branch_states(), stored.branch_state, strict=True)
+        assert trace.matrix_shape == (stored.gain.shape[1:3] if stored.is_matrix else ())
+        if stored.path.stem == "moving-delays":
+            first = [stored.geometry[f"delay_of_tap{n}_s"][:3] for n in range(stored.delay_s.size)]
+            assert_allclose(trace.delays_at(stored.geometry["time_s"][:3]), np.transpose(first))
 
 
 def test_it_is_a_scenario(stored, cli):
@@ -71,7 +89,8 @@ def test_its_scenario_makes_it_again(stored):
     gains = channel.gains(0, 200)
     assert (gains.shape, channel.seed) == (stored.gain.shape, 2**70 + 1)
     base = pins.read("traces")[stored.path.stem]
-    if samples.of_version(lmssim.GENERATOR_VERSION)[base] != samples.of_version(1)[base]:
+    then = samples.of_version(stored.attributes["generator_version"])
+    if samples.of_version(lmssim.GENERATOR_VERSION)[base] != then[base]:
         return  # A later generator version has declared that this scenario's samples differ.
     assert_allclose(gains, stored.gain, rtol=0, atol=samples.TOLERANCE * np.abs(stored.gain).max())
     if stored.state is not None:
@@ -79,7 +98,8 @@ def test_its_scenario_makes_it_again(stored):
 
 
 def test_stats_reads_it(stored, cli):
-    power = np.abs(stored.gain.reshape(200, -1).sum(axis=1)) ** 2
+    first_entry = stored.gain[:, 0, 0] if stored.is_matrix else stored.gain
+    power = np.abs(first_entry.reshape(200, -1).sum(axis=1)) ** 2
     level_db = float(10 * np.log10(np.median(power)))
     printed = cli("stats", stored.path, f"--levels={level_db}", "--json")
     for found in (lmssim.stats(stored.path, [level_db]), json.loads(printed.out)):
