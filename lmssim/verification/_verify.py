@@ -46,8 +46,8 @@ def _request(
     whole_line = source.delays_s is not None and tap is None
     if not theory.plan.stationary and bandwidth_hz is not None:
         raise InputError(
-            "These taps move, so each is tested alone, which covers every frequency. "
-            "Remove --bandwidth-hz."
+            "Taps that move, as a building's do along a pass, are each tested alone, which covers "
+            "every frequency. Remove --bandwidth-hz."
         )
     if whole_line and theory.plan.stationary and not bandwidth_hz:
         spread_s = DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s
