@@ -1,6 +1,7 @@
 """Compiling kernels, and the vector arithmetic that they are written in."""
 
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -9,14 +10,39 @@ import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from lmssim._jit.cache import CachedKernel
-
+# The first and the last release of numba whose private interfaces `cache.py` was tested with.
+CACHED_NUMBA = (0, 61), (0, 68)
 _CACHE_LINE = 64
+
+
+def _has_cache() -> bool:
+    """Whether kernels are kept on disk.
+
+    numba's own cache is no fallback: it misses a change to a helper in another file, and so could
+    run an old kernel.
+    """
+    first, last = CACHED_NUMBA
+    if first <= numba.version_info.short <= last:
+        return True
+    warnings.warn(
+        f"lmssim keeps compiled kernels only with numba {first[0]}.{first[1]} to "
+        f"{last[0]}.{last[1]}, and this is {numba.__version__}. Each process will compile for some "
+        f'seconds. To avoid that: pip install "numba=={last[0]}.{last[1]}.*"',
+        stacklevel=2,
+    )
+    return False
+
+
+_HAS_CACHE = _has_cache()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use: serial, free of the GIL, and cached on disk where that is possible."""
     options = {"nopython": True, "nogil": True, "error_model": "numpy"}
+    if not _HAS_CACHE:
+        return numba.jit(**options)(function)
+    from lmssim._jit.cache import CachedKernel
+
     compiled = CachedKernel(function, locals={}, targetoptions=options)
     with suppress(RuntimeError):  # No folder can be written, so each process compiles for itself.
         compiled.enable_caching()

@@ -2,6 +2,10 @@
 
 The folder is the one that numba would choose. There is no index, and a file appears whole or not
 at all, so processes that compile at the same time cannot hand one another the wrong code.
+
+This relies on private interfaces: `CPUDispatcher._cache`, and numba.core's `caching`, `runtime` and
+`serialize`. So it is imported only under the releases in `CACHED_NUMBA`. To admit a new one, add it
+there and run tests/jit.
 """
 
 import pickle

@@ -10,16 +10,20 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils, codegen, config
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 
 def _features() -> list[str]:
     """What numba compiles for, which the user may have set to less than the processor has."""
-    chosen = config.CPU_FEATURES
-    return (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
+    if config.CPU_FEATURES is not None:
+        return config.CPU_FEATURES.split(",")
+    try:
+        return binding.get_host_cpu_features().flatten().split(",") if config.ENABLE_AVX else []
+    except RuntimeError:  # LLVM cannot tell on every system.
+        return []
 
 
 LANES, _PERMUTE = (

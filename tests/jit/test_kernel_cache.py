@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 from lmssim import _jit
-from lmssim._jit import cache, inline, kernel, vectors
+from lmssim._jit import inline, kernel, vectors
 from lmssim._jit.stamps import stamp
+
+with_cache = pytest.mark.skipif(not _jit._HAS_CACHE, reason="This numba is not in CACHED_NUMBA.")
 
 MODULES = {
     "__init__.py": "",
@@ -52,12 +54,35 @@ def edit(path, old, new):
     assert path.stat().st_size == before.st_size
 
 
-def test_a_kernel_is_compiled_again_exactly_when_something_that_it_uses_changes(tmp_path):
+@pytest.fixture
+def package(tmp_path):
     package = tmp_path / "lmssim"
     shutil.copytree(Path(_jit.__file__).parent, package / "_jit", ignore=lambda *_: ["__pycache__"])
     for name, text in MODULES.items():
         (package / name).write_text(text)
+    return package
 
+
+@pytest.mark.parametrize("version", [(0, 60), (1, 0)])
+def test_another_numba_gives_the_same_result_without_its_private_interfaces(package, version):
+    (package / "_jit/cache.py").write_text("from numba.core.caching import SomethingRemoved")
+    code = f"import numba; numba.version_info = numba.version_info._replace(short={version}); "
+    command = [sys.executable, "-B", "-c", code + "import lmssim.job"]
+    done = subprocess.run(command, cwd=package.parent, capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "21.0 compiled"
+    assert done.stderr.count("keeps compiled kernels only with numba") == 1
+    assert not [*package.rglob("*.kernel"), *package.rglob("*.nb[ci]")]
+
+
+def test_the_manual_and_the_requirements_name_the_same_releases_of_numba():
+    first, last = (".".join(map(str, version)) for version in _jit.CACHED_NUMBA)
+    root = Path(__file__).parents[2]
+    assert f"numba {first} to {last}" in (root / "docs/architecture.md").read_text("utf-8")
+    assert f'"numba>={first}"' in (root / "pyproject.toml").read_text("utf-8")
+
+
+@with_cache
+def test_a_kernel_is_compiled_again_exactly_when_something_that_it_uses_changes(package, tmp_path):
     def run():
         # Without -B, Python's own cache would hide an edit that keeps the size and the time.
         command = [sys.executable, "-B", "-m", "lmssim.job"]
@@ -126,10 +151,12 @@ def folder(tmp_path, monkeypatch):
     return Path(kernel(double).stats.cache_path)
 
 
+@with_cache
 def test_argument_types_are_cached_side_by_side(folder):
     assert [compiles(x) for x in (1, 1.5, 1, 1.5)] == [True, True, False, False]
 
 
+@with_cache
 def test_a_damaged_file_is_replaced(folder):
     assert compiles()
     (path,) = folder.iterdir()
@@ -138,8 +165,9 @@ def test_a_damaged_file_is_replaced(folder):
     assert not compiles()
 
 
+@with_cache
 def test_the_oldest_files_make_room(folder, monkeypatch):
-    monkeypatch.setattr(cache, "MAX_FILES", 3)
+    monkeypatch.setattr("lmssim._jit.cache.MAX_FILES", 3)
     (folder / "other.pyc").touch()
     (folder / "test_kernel_cache.double-12.py311.nbi").touch()
     for written_s in range(5):
@@ -151,6 +179,7 @@ def test_the_oldest_files_make_room(folder, monkeypatch):
     assert others == ["other.pyc", "renamed.3.kernel", "renamed.4.kernel"]
 
 
+@with_cache
 def test_a_kernel_runs_if_its_folder_is_lost(folder):
     fresh = kernel(double)
     folder.rmdir()
