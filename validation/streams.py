@@ -27,6 +27,8 @@ samples = import_module("release.samples")
 
 # The line that opens a stream, and the stream's name with N for each number.
 Stream = tuple[str, str]
+# Only states with redrawn parameters have ramps, and the joint states of satellites are not such.
+WITHOUT_EFFECT = {"satellites/realisations/ramps"}
 
 
 def _place(path: str | Path, line: int) -> str:
@@ -83,7 +85,7 @@ def main() -> None:
     for name, pin in pinned.items():
         if renamer.fails(name, pin):
             sys.exit(f"The pin {name} fails with no stream renamed.")
-        for stream in renamer.opened:
+        for stream in (one for one in renamer.opened if one[1] not in WITHOUT_EFFECT):
             users.setdefault(stream, []).append(name)
     caught = 0
     for stream, names in sorted(users.items()):

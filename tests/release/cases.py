@@ -36,6 +36,7 @@ SATELLITES = {
     "satellites": [{"elevation_deg": 30}, {"elevation_deg": 55, "azimuth_deg": 240}],
 }
 PATTERN = {"peak_deg": 10, "half_width_deg": 60}
+PARSONS = {"kind": "parsons", "max_elevation_deg": 30}
 BUILDING = {
     "kind": "building",
     "height_m": 14,
@@ -199,6 +200,12 @@ MIXED = {
     "taps-with-states": ("tdl", taps(BRIEF, BRIEF) | {"sample_rate_hz": 2000}),
     "taps-with-own-shadowing": ("tdl", taps(LOO, LOO, shared_shadowing=False)),
     "nested-states": ("rice", {"model": {"kind": "semi-markov", "states": NESTED}}),
+    "satellites-parsons": ("tdl", {"diversity": SATELLITES, "scattering": PARSONS}),
+    "taps-p681": ("tdl", taps(P681, P681)),
+    "nested-p681": (
+        "rice",
+        {"model": {"kind": "semi-markov", "states": [STATES[0], NESTED[1] | {"model": P681}]}},
+    ),
     "replay": ("p681-suburban", {"model": P681 | {"replay": REPLAY}, "duration_s": 12}),
     "lengths": ("rice", {"model": {"kind": "semi-markov", "states": STATES}}),
 }

@@ -1,7 +1,7 @@
 """A few of the samples that a seed gives, by each way that the package has of making them.
 
-A pin is named after its scenario, with the way after a space: "tdl", "tdl link", "tdl response" and
-"tdl realizations". The functions here must stay as they are. To pin more, add a way.
+A pin is named after its scenario, with the way after a space: "tdl", "tdl link", and so on through
+`WAYS`. The functions here must stay as they are. To pin more, add a way.
 """
 
 import warnings
@@ -51,6 +51,12 @@ def realizations(channel):
     return {"gains": _parts(made[:3, -1]), "states": " ".join(map(str, states[:, -1]))}
 
 
+def ensemble(channel):
+    """The mean power of 512 realisations. Some begin on the ramp between two states."""
+    made = lmssim.realizations(channel.scenario, 512, 1, seed=5)
+    return {"power": [float(f"{np.mean(np.abs(made) ** 2, dtype=float):.6g}")]}
+
+
 def response(channel):
     """The transfer function, the delays and the gains between samples, at two instants."""
     at = [_last(channel) // 5, _last(channel) * 4 // 5]
@@ -96,7 +102,13 @@ def link(channel):
     return found
 
 
-WAYS = {"": gains, "realizations": realizations, "response": response, "link": link}
+WAYS = {
+    "": gains,
+    "realizations": realizations,
+    "ensemble": ensemble,
+    "response": response,
+    "link": link,
+}
 
 
 def scenarios():
@@ -110,6 +122,8 @@ def names_for(scenario):
     tables = ("satellite", "route", "diversity", "budget", "mimo", "polarization")
     has_taps = channel.delays_s is not None
     ways = ["", "realizations"]
+    if scenario.startswith(("p681", "mixed/")) and (channel.state_names or has_taps):
+        ways.append("ensemble")
     if has_taps:
         ways.append("response")
     if has_taps or scenario == "rice" or any(getattr(channel.scenario, key) for key in tables):
