@@ -37,8 +37,7 @@ from lmssim._publishing import publish
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
 from lmssim.core._realizations import realizations
-from lmssim.core._theory import Theory
-from lmssim.core._theory_of_delays import DelayBinCurves
+from lmssim.core._theory import DelayBinCurves, Theory
 from lmssim.errors import InputError, LmssimWarning, ScenarioError, TraceError
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum, PhaseHistogram

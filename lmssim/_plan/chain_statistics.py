@@ -5,7 +5,8 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from lmssim._plan.form import Chain, Redrawn, SojournLaw, Switching, Taps, state_forms
+from lmssim._plan.form import Chain, Redrawn, SojournLaw, Switching, state_forms
+from lmssim._plan.taps import Taps
 from lmssim.units import Floats, States
 
 

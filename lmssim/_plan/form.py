@@ -7,7 +7,7 @@ random process: two paths with equal shadowing streams fade together.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,15 +17,22 @@ from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim.scenario._state_durations import Length
 from lmssim.units import NEPERS_PER_DB, Floats, States
 
-MAX_TAPS = 256
-
 
 @dataclass(frozen=True)
 class Wave:
-    """A plane wave of unit amplitude."""
+    r"""A plane wave of unit amplitude, $e^{j (\phi + 2 \pi r x / \lambda)}$ after a distance $x$.
+
+    Args:
+        phase_rad: Its phase $\phi$ at the start.
+        doppler_ratio: Its Doppler $r$ over the maximum Doppler. Without it, the wave has the
+            Doppler of the satellite's direction, also along a pass or a route.
+
+    >>> from lmssim.modelling import Wave
+    >>> Wave(doppler_ratio=-1).phase_rad
+    0.0
+    """
 
     phase_rad: float = 0.0
-    # Its Doppler over the maximum Doppler. None follows the direction of the satellite.
     doppler_ratio: float | None = None
 
 
@@ -145,18 +152,39 @@ class Shadow:
 
 @dataclass(frozen=True)
 class Path:
+    """A source at some level, which may be shadowed. `Context.direct` and `diffuse` give two kinds.
+
+    Args:
+        source: A `Wave`, or the source of a path that `Context.diffuse` gave.
+        level_db: Its mean power or, with shadowing, its median power.
+        shadow: What `Context.shadow` gave.
+
+    >>> from lmssim.modelling import Path, Wave
+    >>> round(Path(Wave(), -20).amplitude, 3)
+    0.1
+    """
+
     source: Source
     level_db: float
     shadow: Shadow | None = None
 
     @property
     def amplitude(self) -> float:
+        """The level as an amplitude."""
         return math.exp(self.level_db * NEPERS_PER_DB)
 
 
 @dataclass(frozen=True)
 class Fading:
-    """One state's gain: the sum of its paths. With none it is silent."""
+    """The gain of one tap in one state: the sum of its paths.
+
+    Args:
+        paths: Each `Path`. With none the tap is silent.
+
+    >>> from lmssim.modelling import Fading, Path, Wave
+    >>> len(Fading((Path(Wave(), 0), Path(Wave(doppler_ratio=-1), -6))).paths)
+    2
+    """
 
     paths: tuple[Path, ...] = ()
 
@@ -270,59 +298,3 @@ def state_forms(
     if isinstance(form, Switching):
         for index, state in enumerate(form.states):
             yield from state_forms(state, (*place, index))
-
-
-@dataclass(frozen=True)
-class Taps:
-    """A model's forms, one for each delay. A flat model has one form and no delays."""
-
-    forms: tuple[Form, ...]
-    delays_s: tuple[float, ...] | None = None
-    # The chain that `states` reports, and the name of each of its states.
-    labelled: Switching | Redrawn | None = None
-    state_names: tuple[str, ...] = ()
-    notes: tuple[str, ...] = field(default=(), compare=False)
-    # What only the outermost model can set: a gain and a Doppler shift on all taps.
-    gain_db: float = 0.0
-    shift_hz: float = 0.0
-    # Where `labelled` is the joint chain of several satellites: this one's state in each of its
-    # states, and the chain that this one follows when seen alone.
-    labels: tuple[int, ...] | None = None
-    alone: Switching | None = None
-    # Where the taps have models of their own: the names of each tap's states.
-    tap_state_names: tuple[tuple[str, ...], ...] = ()
-    # In one of several zones: where its own states begin among the names.
-    first_state: int = 0
-
-    @property
-    def sequence(self) -> StateSequence | None:
-        return self.labelled.chain.sequence if self.labelled else None
-
-    def with_chain(self, **changes: Any) -> "Taps":
-        """With some fields changed in the chain whose states are reported."""
-        assert self.labelled
-        old = self.labelled.chain
-        new = replace(old, **changes)
-
-        def changed(form: Any) -> Any:
-            return replace(form, chain=new) if getattr(form, "chain", None) == old else form
-
-        return replace(self, forms=tuple(map(changed, self.forms)), labelled=changed(self.labelled))
-
-    def names_of(self, tap: int | None) -> tuple[str, ...]:
-        """The states of one tap or, given None, those that the channel reports."""
-        own = tap is not None and self.tap_state_names
-        return self.tap_state_names[tap or 0] if own else self.state_names
-
-    def chain_of(self, tap: int | None) -> Switching | Redrawn | None:
-        """The form whose states those are."""
-        if tap is None or not self.tap_state_names:
-            return self.alone or self.labelled
-        form = self.forms[tap]
-        return None if isinstance(form, Fading) else form
-
-
-def scatter_processes(taps: Taps) -> list[Gaussian]:
-    """Every Gaussian process of any tap and state, once."""
-    every = (g for form in taps.forms for path in paths(form) for g in gaussians(path.source))
-    return list(dict.fromkeys(every))

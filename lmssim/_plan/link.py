@@ -1,20 +1,23 @@
 """A scenario with every table looked up and every model reduced to the common form."""
 
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lmssim._plan.caution import Caution, Concern
-from lmssim._plan.form import Gaussian, Taps, scatter_processes
+from lmssim._plan.form import Gaussian
+from lmssim._plan.geometry import Geometry, View
 from lmssim._plan.impairments import Impairment
-from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.moving import MovingGain
+from lmssim._plan.spectra.rays import RaySpectrum, carried_cycles
+from lmssim._plan.taps import Taps, scatter_processes
 from lmssim.scenario._antenna import Antenna
-from lmssim.units import Floats, Integers
+from lmssim.units import Floats
 
 MAX_SAMPLES = 2**52
 # An elevation step with a new chain of states begins at random within this time of its instant,
@@ -22,110 +25,6 @@ MAX_SAMPLES = 2**52
 STEP_JITTER_S = 2.0
 # How the names of the geometry's columns of changing delays begin.
 RAY_DELAY = "delay_of_tap"
-
-
-class Curve(NamedTuple):
-    """A cubic from each knot on, in rising powers. The first and last go on without end."""
-
-    knots_s: Floats
-    coefficients: Floats
-
-    @classmethod
-    def straight(cls, start: float, slope: float) -> "Curve":
-        return cls(np.zeros(1), np.array([[start, slope, 0.0, 0.0]]))
-
-    def between(self, start_s: float, stop_s: float) -> "Curve":
-        """The pieces of this time alone, so that no jump at its ends is part of it."""
-        first = self.knots_s[1:].searchsorted(start_s, "right")
-        last = max(self.knots_s.searchsorted(stop_s), first + 1)
-        return Curve(self.knots_s[first:last], self.coefficients[first:last])
-
-    def at(self, times_s: Floats, derivative: int = 0) -> Floats:
-        piece = self.knots_s[1:].searchsorted(times_s, "right") if self.knots_s.size > 1 else 0
-        t = times_s - self.knots_s[piece]
-        total = np.zeros(np.shape(times_s))
-        for n in range(3, derivative - 1, -1):
-            total = total * t + (math.perm(n, derivative) * self.coefficients[:, n])[piece]
-        return total
-
-
-class Services(NamedTuple):
-    """When each satellite of a constellation begins to serve, and its number, or -1 for none."""
-
-    starts_s: Floats
-    satellites: Integers
-
-    def at(self, times_s: Floats) -> Integers:
-        """The index of the service at each time."""
-        return self.starts_s[1:].searchsorted(times_s, "right")
-
-
-class RayTrack(NamedTuple):
-    """A ray under a moving satellite. Its tap has the factor (real + j imag) exp(2 pi j cycles)."""
-
-    real: Curve
-    imag: Curve
-    cycles: Curve
-    # The highest frequency of that factor, and that of its turning alone.
-    band_hz: float
-    doppler_hz: float
-
-    def at(self, times_s: Floats) -> Any:
-        size = self.real.at(times_s) + 1j * self.imag.at(times_s)
-        return size * np.exp(2j * np.pi * self.cycles.at(times_s))
-
-
-@dataclass(frozen=True, eq=False)
-class RayTracks:
-    """The rays round a building along a pass, one for each tap."""
-
-    names: tuple[str, ...]
-    rays: tuple[RayTrack, ...]
-    carrier_hz: float
-    # The satellite's angle in the plane across the street, from the horizon behind the building.
-    angle_deg: Curve
-    longest_delays_s: Floats
-
-    def gains(self, times_s: Floats) -> Any:
-        """(*times, rays)."""
-        return np.stack([ray.at(times_s) for ray in self.rays], axis=-1)
-
-    def delays_s(self, times_s: Floats) -> Floats:
-        """(*times, rays)."""
-        cycles = np.stack([ray.cycles.at(times_s) for ray in self.rays], axis=-1)
-        return np.clip(-cycles / self.carrier_hz, 0, self.longest_delays_s)
-
-    def columns(self, times_s: Floats) -> dict[str, Floats]:
-        delays_s = np.moveaxis(self.delays_s(times_s), -1, 0)
-        keys = (f"{RAY_DELAY}{n}_s" for n in range(len(self.rays)))
-        angle = {"building_elevation_deg": self.angle_deg.at(times_s).clip(0, 180)}
-        return angle | dict(zip(keys, delays_s, strict=True))
-
-
-@dataclass(frozen=True, eq=False)
-class Geometry:
-    """Whatever changes with time itself. None stands for no change."""
-
-    # Where the pass or the route ends, and which it is.
-    end_s: float = math.inf
-    ending: str = ""
-    # The distance that fading follows, with any sweep of the path across obstacles.
-    position_m: Curve | None = None
-    # The direct wave's own phase, and the phase and gain that the satellite gives to all paths.
-    direct_cycles: Curve | None = None
-    shift_cycles: Curve | None = None
-    gain: Curve | None = None
-    # Above its smallest value.
-    delay_s: Curve | None = None
-    # Named columns at any times, and the unit vector to the satellite: forward, left and up.
-    columns: Callable[[Floats], dict[str, Floats]] | None = None
-    direction: Callable[[Floats], Floats] | None = None
-    top_speed_mps: float | None = None
-    # Where the satellite moves.
-    elevation_sine: Curve | None = None
-    # Under a constellation, all curves but the position jump at each change of satellite.
-    services: Services | None = None
-    ray_tracks: RayTracks | None = None
 
 
 @dataclass(frozen=True)
@@ -151,9 +50,11 @@ class LinkPlan:
     # The direct wave's Doppler over the maximum Doppler.
     direct_doppler_ratio: float
     sinusoids: int
+    # What its model saw of the geometry.
+    view: View = field(compare=False, repr=False)
     impairments: tuple[Impairment, ...] = ()
     notes: tuple[str, ...] = ()
-    geometry: Geometry = Geometry()
+    geometry: Geometry = field(default_factory=Geometry)
     # Along a pass, or with zones: when each set of taps takes over. The first is `taps`.
     elevation_steps: tuple[tuple[float, Taps], ...] = ()
     element: AntennaElement | None = None
@@ -200,19 +101,34 @@ class LinkPlan:
         every = (process for taps in self.distinct_taps for process in scatter_processes(taps))
         return list(dict.fromkeys(every))
 
-    @cached_property
-    def has_rays(self) -> bool:
-        return any(isinstance(process.spectrum, RaySpectrum) for process in self.scatter)
-
     @property
     def stationary(self) -> bool:
-        """False if the gain or the delay of a tap moves."""
-        return self.geometry.ray_tracks is None
+        """False if the gain or the delay of a tap moves. That is so in all steps, or in none."""
+        return self.taps.stationary
 
-    @property
+    @cached_property
     def ergodic(self) -> bool:
         """False if a seed draws a few rays, so that only many seeds follow the theory."""
-        return not self.has_rays
+        return all(taps.ergodic for taps in self.distinct_taps)
+
+    @cached_property
+    def carried_cycles(self) -> dict[Hashable, Floats]:
+        """By a cluster's name: what keeps its rays' phases from jumping as their angles step on."""
+        found: dict[Hashable, list[Any]] = defaultdict(lambda: [None] * len(self.steps))
+        for step, (_, taps) in enumerate(self.steps):
+            for process in scatter_processes(taps):
+                if isinstance(rays := process.spectrum, RaySpectrum):
+                    found[rays.cluster.name][step] = rays.cluster
+        starts_s = np.array([start_s for start_s, _ in self.steps])
+        wavelengths = tuple((self.position_m(starts_s) / self.wavelength_m).tolist())
+        return {name: carried_cycles(tuple(each), wavelengths) for name, each in found.items()}
+
+    def with_lines(self, lines: Sequence[Taps]) -> "LinkPlan":
+        """With other taps in place of each of the distinct ones."""
+        steps = tuple((s, lines[n]) for (s, _), n in zip(self.steps, self.step_kinds, strict=True))
+        return replace(
+            self, taps=steps[0][1], elevation_steps=steps if self.elevation_steps else ()
+        )
 
     @property
     def zoned(self) -> bool:
@@ -255,14 +171,25 @@ class MatrixLaw:
 class Bundle:
     """The links of a scenario, and how they make its one channel."""
 
+    # Branch by branch, and within each the entries of its matrix.
     links: tuple[LinkPlan, ...]
-    # The rule of [diversity], or the matrix whose entries they are. Otherwise there is one link.
+    # The rule of [diversity], and the bundle of each of its branches.
     combining: str | None = None
-    matrix: MatrixLaw | None = None
+    branches: tuple["Bundle", ...] = ()
+    # The receive and the transmit antennas, and the law of the entries where one holds throughout.
+    matrix_shape: tuple[int, ...] = ()
+    law: MatrixLaw | None = None
+    # The entry that counts, where it is combined from the matrices of several satellites.
+    entry: int = 0
+
+    @classmethod
+    def combined(cls, branches: Sequence["Bundle"], combining: str) -> "Bundle":
+        links = tuple(link for branch in branches for link in branch.links)
+        return cls(links, combining, tuple(branches), branches[0].matrix_shape)
 
     @property
-    def matrix_shape(self) -> tuple[int, ...]:
-        return self.matrix.shape if self.matrix else ()
+    def stationary(self) -> bool:
+        return all(link.stationary for link in self.links)
 
     @property
     def gain_shape(self) -> tuple[int, ...]:
@@ -271,7 +198,9 @@ class Bundle:
 
     def alone(self, entry: int) -> "Bundle":
         """One entry of a matrix. Any other bundle is one channel already."""
-        return Bundle((self.links[entry],)) if self.matrix else self
+        if not self.matrix_shape:
+            return self
+        return replace(self, entry=entry) if self.combining else Bundle((self.links[entry],))
 
     @property
     def first(self) -> LinkPlan:
@@ -290,12 +219,16 @@ class Bundle:
         return tuple(dict.fromkeys(str(note) for note in every if note.concern in wanted))
 
 
+def turning_hz(plan: LinkPlan) -> float:
+    """How fast the gain of any tap turns."""
+    gains = (tap.gain for tap in plan.taps.taps)
+    return max((gain.doppler_hz for gain in gains if isinstance(gain, MovingGain)), default=0.0)
+
+
 def highest_doppler_hz(plan: LinkPlan) -> float:
     """The maximum Doppler frequency or, where a spectrum reaches beyond it, 99.9 % of that.
 
-    Along a pass, the turning of a building's rays adds to it.
+    The turning of the taps' own gains adds to it.
     """
     ratios = [g.doppler_ratio * g.spectrum.reach for g in plan.scatter]
-    tracks = plan.geometry.ray_tracks
-    turning_hz = max(ray.doppler_hz for ray in tracks.rays) if tracks else 0.0
-    return plan.max_doppler_hz * max([1.0, *ratios]) + turning_hz
+    return plan.max_doppler_hz * max([1.0, *ratios]) + turning_hz(plan)

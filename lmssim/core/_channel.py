@@ -145,7 +145,7 @@ class Channel(ChannelGeometry):
     def branches(self) -> tuple["Channel", ...]:
         """The channel of each antenna or satellite of [diversity]."""
         if self._bundle.combining and not self._branches:
-            count = len(self._bundle.links)
+            count = len(self._bundle.branches)
             with muted():
                 self._branches = tuple(Channel(self._scenario, branch=n) for n in range(count))
         return self._branches
@@ -177,14 +177,20 @@ class Channel(ChannelGeometry):
         with _fitting(rows * hz.size):
             out = np.empty((rows, hz.size), np.complex64)
         gains = self.gains(start, stop).reshape(-1, delays_s.size)
-        if tracks := self._plan.geometry.ray_tracks:
-            for first, last in windows(0, count, 4 * delays_s.size * max(hz.size, 1)):
-                now_s = tracks.delays_s((start + np.arange(first, last)) / self.sample_rate_hz)
-                turning = np.exp(-2j * np.pi * now_s[..., None] * hz)
-                out[first:last] = np.einsum("nk,nkf->nf", gains[first:last], turning)
+        if self._plan.taps.delays_move:
+            by_instant = (
+                x.reshape(count, math.prod(self.matrix_shape), x.shape[1]) for x in (gains, out)
+            )
+            self._turn_by_delays(start, hz, *by_instant)
         else:
             np.matmul(gains, turns, out)
         return out.reshape(count, *self.matrix_shape, hz.size)
+
+    def _turn_by_delays(self, start: int, hz: Floats, gains: Gains, out: Gains) -> None:
+        for first, last in windows(0, len(gains), 4 * gains.shape[-1] * max(hz.size, 1)):
+            times_s = (start + np.arange(first, last)) / self.sample_rate_hz
+            turns = np.exp(-2j * np.pi * self._plan.taps.delays_at(times_s)[..., None] * hz)
+            out[first:last] = gains[first:last] @ turns
 
     def _window(self, start: int, stop: int) -> tuple[int, int]:
         if not (type(start) is type(stop) is int and 0 <= start <= stop <= self._stop):
@@ -286,7 +292,7 @@ class Channel(ChannelGeometry):
             stop: One past the last.
 
         Returns:
-            complex64 of shape (samples, branches), with a last axis of taps for a delay line.
+            complex64 of shape (samples, branches), followed by the axes of a matrix and the taps.
         """
         if not self.branches:
             raise InputError("This channel has no [diversity], and so no branches.")

@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim._plan.link import MAX_SAMPLES, LinkPlan
+from lmssim._plan.link import MAX_SAMPLES, RAY_DELAY, LinkPlan
 from lmssim.errors import InputError
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
 _OUTLINE_POINTS = 2001
+_DELAY_ERROR_S = 1e-10
+_MOST_DELAYS = 1 << 20
 _OF_SATELLITE = "elevation_deg", "azimuth_deg", "range_m", "delay_s", "doppler_hz"
 
 
@@ -60,8 +62,12 @@ class ChannelGeometry:
         times = self._outline_s() if times_s is None else self._times(times_s)
         columns = {"time_s": times} if times_s is None else {}
         columns |= self._plan.geometry.columns(times)
-        if tracks := self._plan.geometry.ray_tracks:
-            columns |= tracks.columns(times)
+        taps = self._plan.taps
+        columns |= {name: column(times) for name, column in taps.columns.items()}
+        for n, delay_s in enumerate(
+            np.moveaxis(taps.delays_at(times), -1, 0) if taps.delays_move else ()
+        ):
+            columns[f"{RAY_DELAY}{n}_s"] = delay_s
         for name in _OF_SATELLITE if "satellite" in columns else ():
             columns[name] = np.where(columns["satellite"] < 0, np.nan, columns[name])
         return columns
@@ -71,12 +77,24 @@ class ChannelGeometry:
         services = self._plan.geometry.services
         changes_s = services.starts_s[1:] if services else np.empty(0)
         changes_s = changes_s[changes_s < duration_s]
-        return np.union1d(
-            np.linspace(0, duration_s, _OUTLINE_POINTS), [changes_s - 1e-6, changes_s]
-        )
+        even_s = np.linspace(0, duration_s, _OUTLINE_POINTS)
+        times_s = np.union1d(even_s, [changes_s - 1e-6, changes_s])
+        delays_at = self._plan.taps.delays_at
+        while (
+            self._plan.taps.delays_move and times_s.size * len(self._plan.taps.taps) < _MOST_DELAYS
+        ):
+            # A trace has its delays at these times alone, and runs straight between them.
+            between_s = times_s[:-1] + 0.4 * np.diff(times_s)
+            ends_s = delays_at(times_s)
+            errors_s = np.abs(0.6 * ends_s[:-1] + 0.4 * ends_s[1:] - delays_at(between_s))
+            bent = (errors_s.max(axis=1) > _DELAY_ERROR_S) & (np.diff(times_s) > 1e-5)
+            if not bent.any():
+                break
+            times_s = np.union1d(times_s, between_s[bent])
+        return times_s
 
     def delays_at(self, times_s: ArrayLike) -> Floats:
-        """The delay of each tap at any instants. Only a building along a pass changes them.
+        """The delay of each tap at any instants. Those of a building follow the satellite.
 
         Args:
             times_s: Instants of any shape.
@@ -87,7 +105,4 @@ class ChannelGeometry:
         >>> Channel("building-pass").delays_at([100, 200]).shape
         (2, 12)
         """
-        times = self._times(times_s)
-        if tracks := self._plan.geometry.ray_tracks:
-            return tracks.delays_s(times)
-        return np.array(self._plan.taps.delays_s or [0.0]) + 0 * times[..., None]
+        return self._plan.taps.delays_at(self._times(times_s))

@@ -31,11 +31,13 @@ from lmssim.synthesis.waveform._tapped_delay_line import (
     multiply,
     pass_through,
 )
-from lmssim.units import Gains
+from lmssim.units import Floats, Gains
 
 MAX_DELAY_SAMPLES = 1 << 26
 # Gains and noise are made for this many samples at a time, whatever the caller's blocks.
 _CHUNK = 1 << 14
+# Delays that move by less than this part of a sample within a chunk are held, at -60 dB or less.
+_HELD_DELAY = 1e-3
 _GAIN = np.dtype(np.complex64)
 _TILE_MIDDLES = np.arange((TILE - 1) / 2, _CHUNK, TILE)
 
@@ -99,7 +101,7 @@ class Link:
         self._options = {"start_s": start_s, "noise_seed": seed, "whole_delay": whole_delay}
         self._options["reverse"] = reverse
         self._ports = Ports(bundle.matrix_shape, reverse, _CHUNK + 2 * TILE)
-        self._is_matrix = bool(bundle.matrix)
+        self._is_matrix = bool(bundle.matrix_shape)
         ports = ["", *(f"/port{n}" for n in range(1, self._ports.outputs))]
         self._noise = [Noise(seed, f"noise/{channel.branch}{port}") for port in ports]
         self._generator = generator_of(bundle, channel.seed)
@@ -136,10 +138,8 @@ class Link:
         self._drift = self._plan.geometry.delay_s
         self._least_path = self._least_path_s() * rate_hz if whole_delay else 0.0
         self._latency = LATENCY if delays_s is not None or self._drift or whole_delay else 0
-        if tracks := self._plan.geometry.ray_tracks:
-            delays_s = tracks.longest_delays_s
-        self._delays = np.zeros(1) if delays_s is None else delays_s * rate_hz
-        self._chunk_delays = self._delays
+        self._delays = self._plan.taps.longest_delays_s * rate_hz
+        self._chunk_delays = self._delays[None]
         times_s = np.linspace(0, self._channel.end_s, 4096) if self._drift else np.empty(0)
         if self._drift and self._plan.geometry.services:
             times_s = np.append(self._drift.knots_s[1:], self._drift.knots_s[2:] - 1e-6)
@@ -284,10 +284,17 @@ class Link:
             self._rows[:, :early] = self._rows[:, early : early + 1]
         if self._drift or self._least_path:
             self._drifts = self._path_samples(self._chunk_start + _TILE_MIDDLES)
-        if tracks := self._plan.geometry.ray_tracks:
-            # Within a chunk, a ray's delay moves by less than the filters' finest step.
-            rate_hz = self._plan.sample_rate_hz
-            self._chunk_delays = tracks.delays_s(np.array((start + _CHUNK / 2) / rate_hz)) * rate_hz
+        if self._plan.taps.delays_move:
+            self._chunk_delays = self._delays_from(start)
+
+    def _delays_from(self, start: int) -> Floats:
+        """The taps' delays in a chunk, in samples: one row, or one for each tile."""
+        rate_hz = self._plan.sample_rate_hz
+        delays_at = self._plan.taps.delays_at
+        delays = delays_at((start + _CHUNK * np.linspace(0, 1, 5)) / rate_hz) * rate_hz
+        if np.ptp(delays, axis=0).max() < _HELD_DELAY:
+            return delays[2:3]
+        return delays_at((start + _TILE_MIDDLES) / rate_hz) * rate_hz
 
     def _make_noise(self) -> None:
         for noise, row in zip(self._noise, self._noises[:, :_CHUNK], strict=True):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
-from lmssim._plan.link import MAX_SAMPLES
+from lmssim._plan.link import MAX_SAMPLES, Bundle
 from lmssim.core._channel_geometry import past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
@@ -16,6 +16,7 @@ from lmssim.planning._warnings import OF_CHANNEL, warn_about
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis._diversity import combined
 from lmssim.synthesis.realizations._realizations import Realizer
+from lmssim.units import Gains
 
 # Samples that are made at once, and the most of one realisation.
 _GROUP = 1 << 14
@@ -31,6 +32,14 @@ def _realizers(
     return [Realizer(plan, seed, starts_s) for plan in bundle_of(scenario, branch).links]
 
 
+def _combined(bundle: Bundle, links: Gains) -> Gains:
+    """From (links, count, samples, taps) to (count, samples, entries, taps)."""
+    assert bundle.combining
+    shape = bundle.matrix_shape or (1, 1)
+    branches = np.moveaxis(links.reshape(-1, *shape, *links.shape[1:]), (1, 2), (3, 4))
+    return combined(branches, bundle.combining).reshape(*links.shape[1:3], -1, links.shape[3])
+
+
 def realizations(
     scenario: ScenarioSource,
     count: int,
@@ -41,6 +50,7 @@ def realizations(
     start_s: float | None = None,
     branch: int | None = None,
     with_states: bool = False,
+    with_delays: bool = False,
 ) -> Any:
     """Short runs that are independent in scatter, shadowing, states, weather and direct phase.
 
@@ -57,6 +67,8 @@ def realizations(
             within the duration, so that together they follow `Theory`.
         branch: One branch of [diversity]. By default the gains are those after combining.
         with_states: Also return the index of the state at each sample, (count, samples).
+        with_delays: Also return, last of all, each tap's delay in seconds, (count, samples, taps).
+            Where the delays move, as round a building, each realisation has those of its time.
 
     Returns:
         complex64 gains of shape (count, samples), followed by (receive, transmit) for a matrix
@@ -83,11 +95,6 @@ def realizations(
         starts_s = start_s, start_s
     if starts_s[0] + span_s > end_s:
         raise past_the_end(plan, starts_s[0] + span_s)
-    if plan.geometry.ray_tracks:
-        raise InputError(
-            "Realisations share their delays, and a pass moves a building's. Use Channel.gains_at "
-            "with Channel.delays_at, or remove [satellite]."
-        )
     if plan.taps.sequence:
         raise InputError(
             "Realisations draw states of their own, so they cannot go with replay. Remove it, or "
@@ -122,6 +129,12 @@ def realizations(
             for n, (realizer, out) in enumerate(zip(realizers, links, strict=True)):
                 realizer.fill(numbers, lags_s, out, states[part] if with_states and not n else None)
             if bundle.combining:
-                gains[part] = combined(links, bundle.combining)[:, :, None]
-    gains = gains.reshape(count, samples, *bundle.gain_shape)
-    return (gains, states) if with_states else gains
+                gains[part] = _combined(bundle, links)
+    results: list[Any] = [gains.reshape(count, samples, *bundle.gain_shape)]
+    if with_states:
+        results.append(states)
+    if with_delays:
+        lags_s = np.arange(samples) / plan.sample_rate_hz
+        begun_s = realizers[0].starts_s(first + np.arange(count), lags_s.max(initial=0))
+        results.append(plan.taps.delays_at(begun_s[:, None] + lags_s))
+    return tuple(results) if len(results) > 1 else results[0]

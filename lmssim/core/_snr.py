@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lmssim._plan.link import RayTracks
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import bundle_of
 from lmssim.scenario._scenario import Scenario
@@ -24,7 +23,8 @@ class SnrMeter:
         self._budgets = link_budgets(scenario, bundle, branch)
         self._rate_hz = scenario.sample_rate_hz
         self._combining = bundle.combining
-        self._tracks = bundle.first.geometry.ray_tracks
+        self._taps = bundle.first.taps
+        self._shape = *(bundle.matrix_shape or (1, 1)), len(self._taps.taps)
         self._overlap = self._overlap_of(np.array(bundle.first.taps.delays_s or [0.0]))
 
     def _overlap_of(self, delays_s: Floats) -> Floats:
@@ -32,17 +32,19 @@ class SnrMeter:
         gaps_s = delays_s[..., :, None] - delays_s[..., None, :]
         return np.sinc(self._budgets[0].given.bandwidth_hz * gaps_s)
 
-    def _power_of_rays(self, gains: Gains, times_s: Floats, tracks: RayTracks) -> Floats:
-        steps, firsts = np.unique(np.round(times_s / _HELD_S), return_index=True)
-        overlaps = self._overlap_of(tracks.delays_s(steps * _HELD_S))
-        parts = zip(np.split(gains, firsts[1:]), overlaps, strict=True)
-        in_band = [np.sum((taps @ overlap) * taps.conj(), axis=-1).real for taps, overlap in parts]
+    def _power(self, gains: Gains, times_s: Floats) -> Floats:
+        """The mean over the band and over the entries of a matrix."""
+        parts = [gains.reshape(len(gains), -1, self._shape[-1])]
+        overlaps = self._overlap[None]
+        if self._taps.delays_move:
+            steps, firsts = np.unique(np.round(times_s / _HELD_S), return_index=True)
+            overlaps = self._overlap_of(self._taps.delays_at(steps * _HELD_S))
+            parts = np.split(parts[0], firsts[1:])
+        in_band = [
+            np.sum((taps @ overlap) * taps.conj(), axis=-1).real.mean(axis=1)
+            for taps, overlap in zip(parts, overlaps, strict=True)
+        ]
         return np.maximum(np.concatenate(in_band), 0)
-
-    def _power(self, gains: Gains) -> Floats:
-        taps = gains.reshape(len(gains), -1, len(self._overlap))
-        in_band = np.sum((taps @ self._overlap) * taps.conj(), axis=-1).real
-        return np.maximum(in_band.mean(axis=1), 0)
 
     def ratio(self, start: int, stop: int, gains: Read, branch_gains: Read | None) -> Floats:
         """Several satellites have a budget each, so they are combined afresh, by their SNRs."""
@@ -50,12 +52,10 @@ class SnrMeter:
             return np.empty(0)
         times_s = np.arange(start, stop) / self._rate_hz
         units = np.array([power(budget.unit_snr_db(times_s)) for budget in self._budgets])
-        if self._tracks:
-            return units[0] * self._power_of_rays(gains(start, stop), times_s, self._tracks)
         if len(units) == 1:
-            return units[0] * self._power(gains(start, stop))
+            return units[0] * self._power(gains(start, stop), times_s)
         assert branch_gains
         assert self._combining
-        branches = branch_gains(start, stop).reshape(stop - start, len(units), -1).swapaxes(0, 1)
-        scaled = branches * np.sqrt(units / units[0])[..., None]
-        return units[0] * self._power(combined(scaled, self._combining))
+        branches = branch_gains(start, stop).reshape(stop - start, len(units), *self._shape)
+        scaled = branches.swapaxes(0, 1) * np.sqrt(units / units[0])[..., None, None, None]
+        return units[0] * self._power(combined(scaled, self._combining), times_s)

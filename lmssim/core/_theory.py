@@ -3,7 +3,7 @@
 import math
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,25 +11,39 @@ from numpy.typing import ArrayLike, NDArray
 from lmssim import _checks
 from lmssim._display import frame, summary_html
 from lmssim._plan.spectra.directions import RaisedSpectrum
-from lmssim.core._theory_of_delays import TheoryOfDelays
-from lmssim.core._theory_of_states import TheoryOfStates
-from lmssim.errors import InputError, LmssimWarning
+from lmssim.errors import InputError, LmssimWarning, _suggest
 from lmssim.estimation._matrices import correlations, cross_polar_ratio_db
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB
 from lmssim.estimation._wideband import carrier_offsets_hz
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._budget import in_snr
-from lmssim.planning._resolve import bundle_of, entry_index, resolve
+from lmssim.planning._resolve import bundle_of, entry_index
 from lmssim.planning._warnings import muted, warn_about
+from lmssim.propagation._profiles import DelayProfile
 from lmssim.scenario._atmosphere import IonosphericScintillation
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._matrices import MatrixTheory
-from lmssim.theory._nonstationary import theory_class
+from lmssim.theory._nonstationary import matrix_theory, theory_class
+from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, level_db, power
 
 
-class Theory(TheoryOfStates, TheoryOfDelays):
+class DelayBinCurves(NamedTuple):
+    """The result of `Theory.over_delay_bins`. Each array has the shape of the levels.
+
+    Attributes:
+        cdf: The share of the time below each level.
+        lcr_hz: The upward crossings per second.
+        afd_s: The average fade duration.
+    """
+
+    cdf: Floats
+    lcr_hz: Floats
+    afd_s: Floats
+
+
+class Theory:
     """The statistics of the process that a `Channel` of this scenario simulates.
 
     Arguments may be numbers or arrays, and results have their shape. For a delay line they speak
@@ -59,8 +73,8 @@ class Theory(TheoryOfStates, TheoryOfDelays):
     ) -> None:
         self._scenario = load(scenario)
         self._theory = whole_theory(self._scenario, tap, branch, entry)
-        self._law = bundle_of(self._scenario, branch).matrix
-        self._is_matrix = bool(self._law) and entry is None
+        self._whole = bundle_of(self._scenario, branch)
+        self._is_matrix = bool(self._whole.matrix_shape) and entry is None
         self._tap = None if tap is None else int(tap)
         self._choice = self._tap, branch, entry
         self._offset_hz: float | None = None
@@ -182,13 +196,13 @@ class Theory(TheoryOfStates, TheoryOfDelays):
             probability: The share, such as 0.01.
         """
         shares = _checks.share("probability", probability)
-        whole = resolve(self._scenario) if self._is_matrix else self._theory.bundle
+        whole = self._whole if self._is_matrix else self._theory.bundle
         bundle, reference_db = in_snr(self._scenario, whole, self._choice[1])
         weighing = self._theory.factors, self._theory.spans_s
         assert self._scenario.budget
         offsets_hz = carrier_offsets_hz(self._scenario.budget.bandwidth_hz, 64)
-        if bundle.matrix:
-            levels_db = MatrixTheory(bundle.matrix, *weighing).power_quantile_db(shares, offsets_hz)
+        if self._is_matrix:
+            levels_db = matrix_theory(bundle, *weighing).power_quantile_db(shares, offsets_hz)
         else:
             levels_db = theory_class(bundle)(bundle, *weighing).band_quantile_db(shares, offsets_hz)
         return (reference_db + levels_db)[()]
@@ -252,9 +266,9 @@ class Theory(TheoryOfStates, TheoryOfDelays):
 
     @cached_property
     def _matrix(self) -> MatrixTheory:
-        if not self._law:
+        if not self._whole.matrix_shape:
             raise InputError("This is no matrix channel. Add [mimo] or [polarization].")
-        return MatrixTheory(self._law, self._theory.factors, self._theory.spans_s)
+        return matrix_theory(self._whole, self._theory.factors, self._theory.spans_s)
 
     @property
     def correlation_matrix(self) -> NDArray[np.complex128]:
@@ -268,11 +282,10 @@ class Theory(TheoryOfStates, TheoryOfDelays):
     def entry_powers_db(self) -> Floats:
         """The mean power of each entry of a matrix, (receive, transmit)."""
         powers = np.diag(self._matrix.covariance).real
-        assert self._law
-        own = powers[entry_index(self._law.shape, self._choice[2])]
+        own = powers[entry_index(self._whole.matrix_shape, self._choice[2])]
         # The fixed points give the entries' ratios far better than their common level.
         scale = self._theory.mixture.mean_power / own if own > 1e-20 else 1
-        return level_db(np.sqrt(powers * scale)).reshape(self._law.shape)
+        return level_db(np.sqrt(powers * scale)).reshape(self._whole.matrix_shape)
 
     @property
     def cross_polar_ratio_db(self) -> float:
@@ -292,7 +305,8 @@ class Theory(TheoryOfStates, TheoryOfDelays):
             raise InputError("A diversity gain needs [diversity], and all of its branches.")
         with muted():
             alone = [
-                Theory(self._scenario, branch=n) for n in range(len(self._theory.bundle.links))
+                Theory(self._scenario, branch=n, entry=self._choice[2])
+                for n in range(len(self._whole.branches))
             ]
         return self.quantile_db(outage) - np.max([one.quantile_db(outage) for one in alone], axis=0)
 
@@ -339,7 +353,7 @@ class Theory(TheoryOfStates, TheoryOfDelays):
         hz = _checks.numbers("frequencies_hz", frequencies_hz, -1e12, 1e12)
         spectra = (process.spectrum for process in self._theory.plan.scatter)
         raised = any(isinstance(spectrum, RaisedSpectrum) for spectrum in spectra)
-        half = 0.01 if self._theory.plan.has_rays else 1e-3 if raised else 1e-6
+        half = 0.01 if not self._theory.plan.ergodic else 1e-3 if raised else 1e-6
         half_hz = half * (self._theory.plan.max_doppler_hz or 1)
         low, high = (self._theory.spectrum.scatter_power_below(hz + d) for d in (-half_hz, half_hz))
         return (high - low) / (2 * half_hz * self._scatter_power())
@@ -358,6 +372,143 @@ class Theory(TheoryOfStates, TheoryOfDelays):
         offset_hz = _checks.number("offset_hz", offset_hz, -1e13, 1e13)
         other.__setstate__(offset_hz)
         return other
+
+    @cached_property
+    def _states(self) -> StateTheory:
+        return self._theory.states_of(self._tap)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The states of the channel or, given a `tap`, those of that tap."""
+        return self._theory.plan.taps.names_of(self._tap)
+
+    @property
+    def state_shares(self) -> Floats:
+        """The share of the distance in each state. Along a pass, its mean over the time."""
+        return self._states.shares
+
+    @property
+    def state_transitions(self) -> Floats:
+        """Which state follows each: row = from. A state does not follow itself."""
+        return self._states.transitions
+
+    @property
+    def mean_state_lengths_m(self) -> Floats:
+        """The mean length of an unbroken stay in each state."""
+        return self._states.mean_lengths_m
+
+    def state_length_cdf(self, state: int | str, lengths_m: ArrayLike) -> Floats:
+        """The share of the unbroken stays in a state that are no longer than each length.
+
+        Along a pass it is the mean over the elevation steps, as if no stay reached into the next.
+
+        Args:
+            state: Its name or its index.
+            lengths_m: Lengths, of any shape.
+
+        >>> print(Theory("lutz-city").state_length_cdf("bad", 50).round(2))
+        0.74
+        """
+        states = self._states
+        names = self.state_names
+        if isinstance(state, str) and state not in names:
+            raise InputError(f'"{state}" is not a state. {_suggest(state, names)}')
+        index: Any = names.index(state) if isinstance(state, str) else state
+        index = _checks.whole("state", index, 0, len(names) - 1)
+        return states.length_cdf(index, _checks.numbers("lengths_m", lengths_m, 0, 1e15))
+
+    @cached_property
+    def delay_profile(self) -> DelayProfile:
+        """The mean power of each tap, with the delay spread and the coherence bandwidth.
+
+        Given a `tap`, it holds that tap alone.
+        """
+        if self._tap is None:
+            return DelayProfile(self._theory.delays_s, self._theory.tap_powers)
+        power = np.array([self._theory.mixture.mean_power])
+        return DelayProfile(self._theory.delays_s[[self._tap]], power)
+
+    def selective_capacity(
+        self, snr_db: ArrayLike, bandwidth_hz: float, carriers: int = 64
+    ) -> Floats:
+        """The ergodic capacity in bit/s/Hz with equal power across a band (Hazra 2014, 7.1).
+
+        Args:
+            snr_db: SNRs at a gain of 0 dB, of any shape.
+            bandwidth_hz: The width of the band, centred on the carrier.
+            carriers: How many evenly spaced frequencies stand for the band.
+
+        >>> print(Theory("ntn-tdl-a").selective_capacity(10, 20e6).round(2))
+        3.44
+        """
+        offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
+        if self._is_matrix:
+            return self._matrix.ergodic_capacity(_checks.snr(snr_db), offsets_hz)
+        return self._theory.selective_capacity(_checks.snr(snr_db), offsets_hz)
+
+    def selective_outage_capacity(
+        self, snr_db: ArrayLike, bandwidth_hz: float, outage: float = 0.01, carriers: int = 64
+    ) -> Floats:
+        """The rate that the whole band supports for all but the share `outage` of the time.
+
+        It is a quantile over 2^16 fixed points, so it is good down to an outage of about 0.001.
+
+        Args:
+            snr_db: SNRs at a gain of 0 dB, of any shape.
+            bandwidth_hz: The width of the band, centred on the carrier.
+            outage: The share of the time that may fall short, such as 0.01.
+            carriers: How many evenly spaced frequencies stand for the band.
+        """
+        offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
+        share = _checks.number("outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01.")
+        if self._is_matrix:
+            return self._matrix.outage_capacity(_checks.snr(snr_db), np.array(share), offsets_hz)
+        return self._theory.selective_outage_capacity(_checks.snr(snr_db), offsets_hz, share)
+
+    def over_delay_bins(
+        self,
+        levels_db: ArrayLike,
+        max_delay_s: float | None = None,
+        arrival_rate_hz: float | None = None,
+    ) -> DelayBinCurves:
+        """The CDF, LCR and AFD of Hazra 2014, eq. 6.3 to 6.8, with weights that sum to 1.
+
+        Bin i holds the sum of the first i + 1 taps, and lasts until the next tap.
+
+        Args:
+            levels_db: Levels, of any shape. 0 dB is the unobstructed signal.
+            max_delay_s: Where the last bin ends. By default, one mean gap after the last tap.
+            arrival_rate_hz: Gives every bin but the last the mean gap at this rate.
+
+        >>> print(Theory("wideband-open").over_delay_bins(-3, 1e-6, 5e6).cdf.round(3))
+        0.043
+        """
+        if self._tap is not None and self._theory.delays_s.size > 1:
+            raise InputError("over_delay_bins sums the taps of the whole line. Leave out tap.")
+        if self._theory.plan.taps.delays_move:
+            raise InputError("over_delay_bins needs fixed delays, and those of this model move.")
+        if self._theory.bundle.combining == "selection" and self._theory.delays_s.size > 1:
+            raise InputError("over_delay_bins cannot go with selection. Choose a branch.")
+        order = np.argsort(self._theory.delays_s, kind="stable")
+        gaps_s = np.diff(self._theory.delays_s[order])
+        if arrival_rate_hz is not None:
+            gaps_s[:] = 1 / _checks.number("arrival_rate_hz", arrival_rate_hz, 1, 1e15)
+        if max_delay_s is None:
+            max_delay_s = gaps_s.sum() + gaps_s.mean() if gaps_s.any() else 1.0
+        total_s = _checks.number("max_delay_s", max_delay_s, 1e-15, 1)
+        if gaps_s.sum() > total_s * (1 + 1e-12):
+            raise InputError(
+                f"The {order.size} taps take {gaps_s.sum():g} s to arrive, which is more than "
+                f"max_delay_s = {total_s:g}. Raise it, or the arrival rate."
+            )
+        weights = np.append(gaps_s, max(total_s - gaps_s.sum(), 0)) / total_s
+        factors = np.array(self._theory.factors)
+        sums = (factors * (np.argsort(order) <= n) for n in range(order.size))
+        curves = [
+            self._theory.weighing(taps.tolist()).curves(_checks.levels(levels_db)) for taps in sums
+        ]
+        _, cdf, lcr_hz = np.average(curves, axis=0, weights=weights)
+        return DelayBinCurves(cdf, lcr_hz, cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan))
 
 
 def scatter_power(theory: Theory) -> float:

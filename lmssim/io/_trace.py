@@ -155,10 +155,10 @@ class Trace:
         self.scenario = Scenario(**plain(parse(text, "Its scenario")))
         self.matrix_shape: tuple[int, ...] = ()
         self._delays_move = f"{RAY_DELAY}0_s" in self._geometry
-        if self.format_version > 1 and not (self.scenario.diversity or self._delays_move):
+        if self.format_version > 1 and self._streams["gain"].ndim > 2:
             self.matrix_shape = self._streams["gain"].shape[1:3]
-            if len(self.matrix_shape) != 2:
-                raise ValueError("/gain must hold a matrix for each sample.")
+        elif self.format_version > 1 and not (self.scenario.diversity or self._delays_move):
+            raise ValueError("/gain must hold a matrix for each sample.")
         self._check_shapes()
         self._gain_shape = self._streams["gain"].shape[1:]
         counted = "samples_written" in file
@@ -188,7 +188,7 @@ class Trace:
             fits = (
                 stream.ndim == axes
                 and len(stream) == self.samples
-                and stream.size <= 4096 * self.samples
+                and stream.size <= 8192 * self.samples
             )
             if stream.dtype.kind not in kinds or not fits:
                 raise ValueError(f"/{name} has the wrong type or shape.")

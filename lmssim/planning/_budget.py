@@ -8,7 +8,8 @@ from itertools import cycle
 import numpy as np
 
 from lmssim._plan.caution import Caution
-from lmssim._plan.link import Bundle, Curve, LinkPlan
+from lmssim._plan.geometry import Curve, Geometry
+from lmssim._plan.link import Bundle, LinkPlan
 from lmssim.errors import InputError
 from lmssim.propagation._losses import free_space_loss_db
 from lmssim.propagation._orbits import slant_range_m, zenith_range_m
@@ -81,12 +82,11 @@ class LinkBudget:
 def link_budgets(scenario: Scenario, bundle: Bundle, branch: int | None) -> list[LinkBudget]:
     """One for each satellite of a bundle, which is the scenario's whole one or that of `branch`."""
     if branch is None and scenario.diversity and scenario.diversity.satellites:
-        return [LinkBudget(scenario, plan, n) for n, plan in enumerate(bundle.links)]
+        return [LinkBudget(scenario, one.first, n) for n, one in enumerate(bundle.branches)]
     return [LinkBudget(scenario, bundle.first, branch)]
 
 
-def _scaled(plan: LinkPlan, budget: LinkBudget, reference_db: float) -> LinkPlan:
-    geometry = plan.geometry
+def _scaled(geometry: Geometry, budget: LinkBudget, reference_db: float) -> Geometry:
     knots_s = np.zeros(1)
     if geometry.elevation_sine:
         even_s = np.linspace(0, geometry.end_s, _KNOTS)
@@ -96,17 +96,24 @@ def _scaled(plan: LinkPlan, budget: LinkBudget, reference_db: float) -> LinkPlan
     terms[:, 0] = amplitude(budget.unit_snr_db(middles_s) - reference_db)
     if geometry.gain:
         terms[:, 0] *= geometry.gain.at(middles_s)
-    return replace(plan, geometry=replace(geometry, gain=Curve(knots_s, terms)))
+    return replace(geometry, gain=Curve(knots_s, terms))
 
 
 def in_snr(scenario: Scenario, bundle: Bundle, branch: int | None) -> tuple[Bundle, float]:
     """The bundle whose level is the SNR less some decibels, and those decibels."""
     budgets = link_budgets(scenario, bundle, branch)
     reference_db = float(budgets[0].unit_snr_db(np.zeros(1))[0])
-    links = (_scaled(plan, own, reference_db) for plan, own in zip(bundle.links, cycle(budgets)))
-    law = bundle.matrix
-    matrix = law and replace(law, base=_scaled(law.base, budgets[0], reference_db))
-    return replace(bundle, links=tuple(links), matrix=matrix), reference_db
+
+    def scaled(one: Bundle, budget: LinkBudget) -> Bundle:
+        geometry = _scaled(one.first.geometry, budget, reference_db)
+        links = tuple(replace(plan, geometry=geometry) for plan in one.links)
+        law = one.law and replace(one.law, base=replace(one.law.base, geometry=geometry))
+        return replace(one, links=links, law=law)
+
+    if not bundle.combining:
+        return scaled(bundle, budgets[0]), reference_db
+    branches = list(map(scaled, bundle.branches, cycle(budgets)))
+    return replace(Bundle.combined(branches, bundle.combining), entry=bundle.entry), reference_db
 
 
 def budget_notes(scenario: Scenario, plan: LinkPlan, elevations_deg: Floats) -> Iterator[str]:

@@ -1,15 +1,16 @@
 """A model that follows the elevation or has zones, as a sequence of fixed models over time."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lmssim._plan.form import Fading, Form, Taps
-from lmssim._plan.link import Geometry, LinkPlan
-from lmssim.scenario._base import Description
+from lmssim._plan.geometry import Geometry
+from lmssim._plan.link import LinkPlan
+from lmssim._plan.tap_plan import TapPlan
+from lmssim._plan.taps import Taps, aligned, by_delay, by_motion
+from lmssim.scenario._base import Description, descriptions
 from lmssim.units import Floats
 
 _ELEVATION_STEP_DEG = 0.5
@@ -23,50 +24,23 @@ Steps = tuple[tuple[float, Taps], ...]
 
 def holds(value: Any, sort: type[Description]) -> bool:
     """Whether a description, or any inside it, is of this sort."""
-    if isinstance(value, Description):
-        return isinstance(value, sort) or any(holds(inner, sort) for _, inner in value)
-    return isinstance(value, tuple) and any(holds(inner, sort) for inner in value)
+    return any(isinstance(inner, sort) for inner in descriptions(value))
 
 
-def _columns(taps: Taps) -> dict[tuple[float, int], Form]:
-    """Each form by its delay, and by how many before it have that delay."""
-    seen = Counter[float]()
-    columns = {}
-    for delay_s, form in zip(taps.delays_s or (0.0,), taps.forms, strict=True):
-        columns[delay_s, seen[delay_s]] = form
-        seen[delay_s] += 1
-    return columns
-
-
-def on_one_line(lines: Sequence[Taps]) -> list[Taps]:
-    """All with the same delays. Each is silent at those that it does not have."""
-    if len({taps.delays_s for taps in lines}) == 1:
+def _on_one_line(lines: Sequence[Taps], key: Callable[[TapPlan], Hashable]) -> list[Taps]:
+    """All with the same columns. Each is silent in those that it does not have."""
+    if len({(line.delays_s is None, *map(key, line.taps)) for line in lines}) == 1:
         return list(lines)
-    each = [_columns(taps) for taps in lines]
-    order = sorted({key for columns in each for key in columns})
     return [
-        replace(
-            taps,
-            forms=tuple(columns.get(key, Fading()) for key in order),
-            delays_s=tuple(delay_s for delay_s, _ in order),
-            tap_state_names=(),
-        )
-        for taps, columns in zip(lines, each, strict=True)
+        replace(line, taps=tuple(taps), tap_state_names=())
+        for line, taps in zip(lines, aligned(lines, key), strict=True)
     ]
 
 
 def on_one_line_together(plans: list[LinkPlan]) -> list[LinkPlan]:
     """Links whose delays differ, as those of two satellites may, all with the same."""
-    if len({plan.taps.delays_s for plan in plans}) == 1:
-        return plans
-    lines = iter(on_one_line([taps for plan in plans for taps in plan.distinct_taps]))
-    joined = []
-    for plan in plans:
-        own = [next(lines) for _ in plan.distinct_taps]
-        steps = tuple((s, own[n]) for (s, _), n in zip(plan.steps, plan.step_kinds, strict=True))
-        changing = steps * bool(plan.elevation_steps)
-        joined.append(replace(plan, taps=steps[0][1], elevation_steps=changing))
-    return joined
+    lines = iter(_on_one_line([taps for plan in plans for taps in plan.distinct_taps], by_delay))
+    return [plan.with_lines([next(lines) for _ in plan.distinct_taps]) for plan in plans]
 
 
 def _instants(geometry: Geometry) -> Floats:
@@ -82,11 +56,13 @@ def elevation_steps(
     reduce: Callable[[float, float, int], Taps],
     by_elevation: bool,
     by_azimuth: bool,
+    bearing_step_deg: float | None,
     zones_s: Floats,
 ) -> Steps:
     """When each line takes over. `zones_s` has the times at which the later zones begin.
 
-    `reduce` takes an elevation, an azimuth from the street, and the index of a zone.
+    `reduce` takes an elevation, an azimuth and the index of a zone. The azimuth is that from the
+    street or, with `bearing_step_deg`, the bearing from the direction of travel.
     """
     assert geometry.direction is not None
     assert geometry.columns is not None
@@ -98,8 +74,14 @@ def elevation_steps(
         # Steps end on whole degrees, which is where the tables change rows.
         step_deg = _CONSTELLATION_STEP_DEG if geometry.services else _ELEVATION_STEP_DEG
         elevations = (np.minimum(elevations, 89.99) // step_deg + 0.5) * step_deg
-    azimuths = np.degrees(np.arctan2(np.abs(left), np.abs(forward))) * by_azimuth
-    azimuths = np.round(azimuths / _AZIMUTH_STEP_DEG) * _AZIMUTH_STEP_DEG
+    azimuths = np.zeros(times_s.size)
+    if bearing_step_deg:
+        azimuths = np.degrees(np.arctan2(-left, forward)) % 360
+        if np.ptp(azimuths) > 1e-9:
+            azimuths = np.round(azimuths / bearing_step_deg) * bearing_step_deg % 360
+    elif by_azimuth:
+        azimuths = np.degrees(np.arctan2(np.abs(left), np.abs(forward)))
+        azimuths = np.round(azimuths / _AZIMUTH_STEP_DEG) * _AZIMUTH_STEP_DEG
     places = np.array([elevations, azimuths, entered_s.searchsorted(times_s, "right")]).round(9)
     changes = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0))
     distinct, which = np.unique(places[:, changes].T, axis=0, return_inverse=True)
@@ -107,6 +89,6 @@ def elevation_steps(
     numbers: dict[Taps, int] = {}
     reduced = (reduce(up, across, int(zone)) for up, across, zone in distinct.tolist())
     kinds = np.array([numbers.setdefault(taps, len(numbers)) for taps in reduced])[which.ravel()]
-    lines = on_one_line(list(numbers))
+    lines = _on_one_line(list(numbers), by_motion)
     new = np.flatnonzero(np.diff(kinds, prepend=-1))
     return tuple((float(times_s[changes[n]]), lines[kinds[n]]) for n in new)

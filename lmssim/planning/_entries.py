@@ -2,13 +2,13 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lmssim._models.geometric.ntn_cdl import NtnCdl
 from lmssim._models.states.markov import as_tuples
 from lmssim._plan.cross_fades import cross_powers
 from lmssim._plan.form import (
@@ -24,16 +24,16 @@ from lmssim._plan.form import (
     Student,
     Switching,
     Wave,
-    gaussians,
     paths,
 )
 from lmssim._plan.link import Bundle, LinkPlan, MatrixLaw
-from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.spectra.rays import Cluster, RaySpectrum
+from lmssim._plan.tap_plan import TapPlan
 from lmssim.errors import ScenarioError
-from lmssim.planning._matrix_laws import RayPorts, cdl_law, mimo_law, polarization_law
+from lmssim.planning._matrix_laws import DEFAULTS
+from lmssim.planning._ports import Ports
 from lmssim.planning._size import check_size
 from lmssim.scenario._matrices import matrix_root
-from lmssim.scenario._model import PastTheZenith
 from lmssim.scenario._scenario import Scenario
 
 MAX_GAINS = 2048
@@ -53,33 +53,65 @@ def _db(size: float) -> float:
     return 20 * math.log10(max(size, _LEAST))
 
 
+def _turned(wave: Wave, factor: complex) -> Wave:
+    return replace(wave, phase_rad=wave.phase_rad + cmath.phase(factor))
+
+
+def _cluster(form: Form) -> Cluster | None:
+    """That of one state's paths."""
+    sources = [path.source for path in form.paths] if isinstance(form, Fading) else []
+    spectra = (source.spectrum for source in sources if isinstance(source, Gaussian))
+    return next((one.cluster for one in spectra if isinstance(one, RaySpectrum)), None)
+
+
+class _Mixings:
+    """What makes the entries' scatter and shadowing from independent processes."""
+
+    def __init__(self, ports: Ports) -> None:
+        self._ports = ports
+
+    @cached_property
+    def scatter(self) -> Mixing:
+        return _mixing(self._ports.weights.covariance)
+
+    @cached_property
+    def shadowing(self) -> Mixing | None:
+        correlation = self._ports.weights.shadowing
+        return None if correlation is None else _mixing(correlation)
+
+
 @dataclass(frozen=True)
 class _Entry:
-    """Rewrites the forms of the model for one entry."""
+    """Rewrites the taps of the model for one entry."""
 
-    law: MatrixLaw
+    ports: Ports
+    mixings: _Mixings
     index: int
-    scatter: Mixing | None
-    shadowing: Mixing | None
-    ports: RayPorts | None
+    # Whether the tap has a direction, so that its gain has the antennas' response.
+    directed: bool = False
+
+    def _ray_path(self, path: Path, cluster: Cluster) -> Path:
+        direct, couplings = (rows[self.index] for rows in self.ports.couplings(cluster.arrival))
+        source = path.source
+        if isinstance(source, Wave):
+            return Path(_turned(source, direct), path.level_db + _db(abs(direct)))
+        assert isinstance(source, Gaussian)
+        assert isinstance(source.spectrum, RaySpectrum)
+        size = float(np.linalg.norm(couplings))
+        place = tuple(self.ports.places[self.index] + source.spectrum.place)
+        seen = RaySpectrum(cluster, place, tuple(couplings / size))
+        return Path(replace(source, spectrum=seen), path.level_db + _db(size))
 
     def _process(self, process: Gaussian) -> Gaussian:
-        if not self.ports:
-            return replace(process, mixing=self.scatter, entry=self.index)
-        assert isinstance(process.spectrum, RaySpectrum)
-        place, coupling = (rows[self.index] for rows in self.ports)
-        coupling = coupling / np.linalg.norm(coupling)
-        seen = RaySpectrum(process.spectrum.cluster, tuple(place), tuple(coupling))
-        return replace(process, spectrum=seen)
+        return replace(process, mixing=self.mixings.scatter, entry=self.index)
 
     def _source(self, source: Source) -> tuple[Any, float]:
         """With the decibels that it gains."""
         if isinstance(source, Wave):
-            factor = complex(self.law.direct[self.index])
-            turned = replace(source, phase_rad=source.phase_rad + cmath.phase(factor))
-            return turned, _db(abs(factor))
-        covariance = self.law.covariances[gaussians(source)[0].tap if self.ports else 0]
-        gain_db = _db(math.sqrt(covariance[self.index, self.index].real))
+            factor = 1 if self.directed else complex(self.ports.weights.direct[self.index])
+            return _turned(source, factor), _db(abs(factor))
+        power = 1 if self.directed else self.ports.weights.covariance[self.index, self.index].real
+        gain_db = _db(math.sqrt(power))
         if isinstance(source, Gaussian):
             return self._process(source), gain_db
         assert isinstance(source, Elliptical)
@@ -87,9 +119,9 @@ class _Entry:
         return replace(source, in_phase=in_phase, quadrature=quadrature), gain_db
 
     def _shadowing(self, process: ShadowingProcess) -> ShadowingProcess:
-        if not self.shadowing:
+        if not self.mixings.shadowing:
             return process
-        return replace(process, mixing=self.shadowing, entry=self.index)
+        return replace(process, mixing=self.mixings.shadowing, entry=self.index)
 
     def _path(self, path: Path) -> Path:
         source, gain_db = self._source(path.source)
@@ -98,13 +130,17 @@ class _Entry:
 
     def _form(self, form: Form) -> Form:
         if isinstance(form, Fading):
-            return Fading(tuple(map(self._path, form.paths)))
+            if cluster := _cluster(form):
+                return Fading(tuple(self._ray_path(path, cluster) for path in form.paths))
+            return Fading(tuple(map(self._path, form.paths))) if self.ports.is_matrix else form
         if isinstance(form, Switching):
-            # Every entry is lifted through a cross-fade as the model itself is.
+            # Every entry has the model's own power correction through a cross-fade.
             powers = form.cross_powers
             if form.chain.blend_m and not powers:
                 powers = as_tuples(cross_powers(form.states))
             return Switching(form.chain, tuple(map(self._form, form.states)), powers)
+        if not self.ports.is_matrix:
+            return form
         wave, direct_db = self._source(form.wave)
         scatter, diffuse_db = self._source(form.scatter)
         return replace(
@@ -116,56 +152,75 @@ class _Entry:
             diffuse_offset_db=form.diffuse_offset_db + diffuse_db,
         )
 
-    @property
-    def plan(self) -> LinkPlan:
-        base = self.law.base
-        lines = [replace(t, forms=tuple(map(self._form, t.forms))) for t in base.distinct_taps]
-        steps = tuple((s, lines[n]) for (s, _), n in zip(base.steps, base.step_kinds, strict=True))
-        return replace(base, taps=steps[0][1], elevation_steps=steps * bool(base.elevation_steps))
+    def _tap(self, tap: TapPlan) -> TapPlan:
+        if tap.direction is None:
+            return replace(tap, fading=self._form(tap.fading))
+        fading = replace(self, directed=True)._form(tap.fading)  # noqa: SLF001
+        return self.ports.seen_at(replace(tap, fading=fading), self.index)
+
+    def plan(self, base: LinkPlan) -> LinkPlan:
+        lines = [replace(t, taps=tuple(map(self._tap, t.taps))) for t in base.distinct_taps]
+        return base.with_lines(lines)
 
 
-def _check_mixable(scenario: Scenario, law: MatrixLaw) -> None:
+def _sources(taps: Iterable[TapPlan]) -> list[Source]:
+    return [path.source for tap in taps for path in paths(tap.fading)]
+
+
+def _check_mixable(scenario: Scenario, ports: Ports, base: LinkPlan) -> None:
     name = "[mimo]" if scenario.mimo else "[polarization]"
-    forms = [form for taps in law.base.distinct_taps for form in taps.forms]
-    sources = [path.source for form in forms for path in paths(form)]
+    sources = _sources(tap for line in base.distinct_taps for tap in line.taps)
     if any(isinstance(source, Chi | Student) for source in sources):
         raise ScenarioError(
             f"{name} mixes Gaussian scatter, and Nakagami and Student scatter would not keep their "
             "law. Use rice, with the K that formulas.k_from_m gives, or loo."
         )
-    if isinstance(scenario.model, PastTheZenith):
-        raise ScenarioError(
-            f"{name} gives all waves one matrix, and a building's rays differ in direction and "
-            "polarisation. Remove it, or use ntn-cdl."
-        )
-    complex_valued = np.abs(law.covariances[0].imag).max() > 1e-9
-    if complex_valued and any(isinstance(source, Elliptical) for source in sources):
+    elliptical = any(isinstance(source, Elliptical) for source in sources)
+    if elliptical and np.abs(ports.weights.covariance.imag).max() > 1e-9:
         raise ScenarioError(
             "Hoyt scatter has a fixed ellipse, so it cannot have a complex correlation, nor "
             f"Faraday rotation between circular ports. Change {name}, or use circular scatter."
         )
-    entries = math.prod(law.shape)
-    if entries * len(law.base.taps.forms) > MAX_GAINS:
+    entries = math.prod(ports.shape)
+    if entries * len(base.taps.forms) > MAX_GAINS:
         raise ScenarioError(
             f"The matrices of all taps have more than the limit of {MAX_GAINS} entries together. "
             "Use fewer antennas or taps."
         )
-    check_size(law.base.taps, law.base.sinusoids * entries)
+    check_size(base.taps, base.sinusoids * entries)
 
 
-def _notes(law: MatrixLaw, scenario: Scenario) -> Iterator[str]:
+def _notes(scenario: Scenario, base: LinkPlan) -> Iterator[str]:
+    taps = [tap for line in base.distinct_taps for tap in line.taps]
+    directed = any(tap.direction is not None for tap in taps)
+    plain = [tap for tap in taps if tap.direction is None and not _cluster(tap.fading)]
+    dual = scenario.polarization
+    if dual and directed and not _sources(plain):
+        if dual.xpd_db is None:
+            yield f"[polarization] takes an illustrative xpd_db = {DEFAULTS['xpd_db']:g}"
+        for key in DEFAULTS:
+            unused = key == "xpc_db" or not (key == "xpd_db" or base.scatter)
+            if unused and getattr(dual, key) is not None:
+                yield f"polarization.{key} has no effect: each ray has its own polarisation"
     mimo = scenario.mimo
-    if not mimo or isinstance(scenario.model, NtnCdl):
+    if not mimo or not (base.ergodic or _sources(plain)):
         return
-    forms = (form for taps in law.base.distinct_taps for form in taps.forms)
-    waves = any(isinstance(path.source, Wave) for form in forms for path in paths(form))
+    waves = any(isinstance(source, Wave) for source in _sources(plain))
+    if mimo.receive_places_m and not directed and base.ergodic:
+        yield "mimo.receive_places_m has no effect: this model's paths have no directions"
+    if directed and mimo.transmit > 1:
+        yield "All rays leave the satellite in one direction, so its antennas send the same waves"
     if mimo.direct_matrix and not waves:
-        yield "mimo.direct_matrix has no effect: this model has no direct wave"
-    elif waves and not mimo.direct_matrix and min(law.shape) > 1:
+        cause = (
+            "each ray's direction gives its matrix" if directed else "this model has no direct wave"
+        )
+        yield f"mimo.direct_matrix has no effect: {cause}"
+    elif waves and not (mimo.direct_matrix or dual) and min(mimo.receive, mimo.transmit) > 1:
         yield "The direct wave is the same in every entry, so it carries one stream only"
-    if (mimo.transmit_correlation or mimo.receive_correlation) and not law.base.scatter:
+    correlated = mimo.transmit_correlation or mimo.receive_correlation
+    if correlated and not base.scatter:
         yield "The correlations of [mimo] have no effect: this model has no scatter"
-    elif max(law.shape) == 1 and (mimo.transmit_correlation or mimo.receive_correlation):
+    elif correlated and mimo.transmit == mimo.receive == 1:
         yield "The correlations of [mimo] have no effect: set its transmit or receive above 1"
     elif not (mimo.transmit_correlation and mimo.receive_correlation):
         for end in ("transmit", "receive"):
@@ -173,24 +228,32 @@ def _notes(law: MatrixLaw, scenario: Scenario) -> Iterator[str]:
                 yield f"mimo.{end}_correlation has no effect: that end has one antenna"
 
 
+def _law(ports: Ports, base: LinkPlan) -> MatrixLaw | None:
+    """None where the weights differ from one time or state to another, or taps have directions."""
+    taps = [tap for line in base.distinct_taps for tap in line.taps]
+    if not base.stationary or any(tap.direction is not None for tap in taps):
+        return None
+    if base.ergodic:
+        direct, covariance, shadowing = ports.weights
+        return MatrixLaw(ports.shape, base, direct, (covariance,), shadowing)
+    clusters = list(filter(None, map(_cluster, base.taps.forms)))
+    if len(clusters) < len(taps):
+        return None
+    direct = ports.couplings(clusters[0].arrival)[0]
+    return MatrixLaw(ports.shape, base, direct, tuple(map(ports.covariance, clusters)))
+
+
 def bundle_of_entries(scenario: Scenario, base: LinkPlan) -> Bundle:
-    """The entries of a scenario's matrix. Any other scenario has just its link."""
-    model = scenario.model
-    notes = list(base.notes)
-    ports = None
-    if isinstance(model, NtnCdl):
-        law, ports = cdl_law(scenario, base, notes)
-    elif scenario.mimo:
-        law = mimo_law(scenario.mimo, base)
-    elif scenario.polarization:
-        law = polarization_law(scenario, base, notes)
-    else:
+    """The entries of a link's matrix. Without a matrix, its rays are seen by vertical antennas."""
+    if base.ergodic and not (scenario.mimo or scenario.polarization):
         return Bundle((base,))
-    _check_mixable(scenario, law)
-    law = replace(law, base=replace(base, notes=(*notes, *_notes(law, scenario))))
-    scatter = None if ports else _mixing(law.covariances[0])
-    shadowing = None if law.shadowing is None else _mixing(law.shadowing)
-    entries = (_Entry(law, n, scatter, shadowing, ports) for n in range(math.prod(law.shape)))
-    elements = isinstance(model, NtnCdl) and (model.receive_elements or model.transmit_elements)
-    is_matrix = scenario.mimo or scenario.polarization or elements
-    return Bundle(tuple(entry.plan for entry in entries), matrix=law if is_matrix else None)
+    notes = list(base.notes)
+    ports = Ports(scenario, base, notes)
+    if ports.is_matrix:
+        _check_mixable(scenario, ports, base)
+    mixings = _Mixings(ports)
+    entries = [_Entry(ports, mixings, n).plan(base) for n in range(math.prod(ports.shape))]
+    law = _law(ports, base) if ports.is_matrix else None
+    every = tuple(dict.fromkeys([*notes, *_notes(scenario, base)]))
+    links = tuple(replace(entry, notes=every) for entry in entries)
+    return Bundle(links, matrix_shape=ports.shape if ports.is_matrix else (), law=law)

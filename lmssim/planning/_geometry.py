@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lmssim._plan.link import Curve, Geometry
+from lmssim._plan.geometry import Curve, Geometry, curve_of
+from lmssim._plan.tap_plan import Position
 from lmssim.planning._handover import cubics, planned_s, served
 from lmssim.planning._table_pass import table_track
 from lmssim.propagation._orbits import Track, circular_track, tle_track
@@ -28,20 +29,8 @@ _TURN_DEG = 1.0
 _MOST_KNOTS = 1_000_000
 # No range to an orbit round the Earth changes faster.
 _FASTEST_MPS = 11_200
-Position = tuple[float, float, float]
 # When a channel ends, and what ends there.
 End = tuple[float, str]
-
-
-def curve_of(spline: Any) -> Curve:
-    """A piecewise polynomial, which goes straight on at both ends."""
-    first = spline.x[0]
-    last = spline.x[-1]
-    inner = np.zeros((spline.c.shape[1], 4))
-    inner[:, : len(spline.c)] = spline.c[::-1].T
-    before = [spline(first) - spline(first, 1), spline(first, 1), 0, 0]
-    after = [spline(last), spline(last, 1), 0, 0]
-    return Curve(np.append(first - 1, spline.x), np.vstack([before, inner, after]))
 
 
 @lru_cache(maxsize=8)

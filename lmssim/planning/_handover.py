@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmssim._plan.link import Services
+from lmssim._plan.geometry import Services
 from lmssim.errors import ScenarioError
 from lmssim.propagation._constellations import NO_SATELLITE, ElementSky, Sky, WalkerSky, serving
 from lmssim.propagation._orbits import zenith_range_m

@@ -15,7 +15,8 @@ import numpy as np
 
 from lmssim._models.states.markov import as_tuples
 from lmssim._plan.chain_statistics import sojourn_shares
-from lmssim._plan.form import Chain, Switching, Taps
+from lmssim._plan.form import Chain, Switching
+from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.scenario._state_durations import ExponentialLength, Frames
 from lmssim.units import Floats
@@ -130,7 +131,5 @@ def correlate(reductions: Sequence[Taps], correlation: Sequence[Sequence[float]]
         reductions, forms, programme.joint[kept].T.tolist(), strict=True
     ):
         form = Switching(chain, tuple(alone.states[state] for state in labels))
-        joined.append(
-            replace(reduced, forms=(form,), labelled=form, labels=tuple(labels), alone=alone)
-        )
+        joined.append(reduced.with_forms([form], labelled=form, labels=tuple(labels), alone=alone))
     return joined

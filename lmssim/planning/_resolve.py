@@ -9,27 +9,38 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
-from lmssim._models.geometric.building import Building, street
 from lmssim._models.states.markov import MAX_STATES
 from lmssim._models.states.zones import Zones, reduce_zone, zone_names
 from lmssim._plan.caution import Caution
-from lmssim._plan.form import MAX_TAPS, Taps, Wave
-from lmssim._plan.link import AntennaElement, Bundle, Curve, Geometry, LinkPlan
+from lmssim._plan.form import Wave
+from lmssim._plan.geometry import Curve, Geometry, View
+from lmssim._plan.link import AntennaElement, Bundle, LinkPlan
+from lmssim._plan.moving import Moving
 from lmssim._plan.spectra.directions import AllAzimuths
+from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.tap_plan import Position
+from lmssim._plan.taps import Taps, check_tap_count
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import Steps, elevation_steps, holds, on_one_line_together
 from lmssim.planning._entries import bundle_of_entries
-from lmssim.planning._geometry import End, Position, follow_geometry, times_reaching
+from lmssim.planning._geometry import End, follow_geometry, times_reaching
 from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
-from lmssim.planning._ray_tracks import follow_rays
+from lmssim.planning._ports import at_antenna, receive_places_m
 from lmssim.planning._size import check_size
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.planning.notes._notes import notes_of
-from lmssim.scenario._antenna import Antenna
+from lmssim.scenario._base import descriptions
 from lmssim.scenario._diversity import Diversity, SatelliteBranch
-from lmssim.scenario._model import Context, FollowsAzimuth, FollowsElevation, HasStates
+from lmssim.scenario._model import (
+    Context,
+    FollowsAzimuth,
+    FollowsElevation,
+    HasStates,
+    bearing_step_deg,
+    is_foreign,
+)
 from lmssim.scenario._motion import ManySatellites
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats, amplitude
@@ -57,24 +68,23 @@ def _with_satellite_doppler(geometry: Geometry, reduced: Taps, shift_hz: float) 
 class _Reducer:
     """Reduces a link's model at any elevation and azimuth, and in any zone. It keeps the notes."""
 
-    def __init__(self, scenario: Scenario, antenna: Antenna | None, satellite: int) -> None:
+    def __init__(
+        self, scenario: Scenario, view: View, element: AntennaElement | None, satellite: int
+    ) -> None:
         self.notes = list[str]()
         self._scenario = scenario
-        self._antenna = antenna
-        self._satellite = satellite
         self._names = list[list[str]]()
-
-    def _context(self, elevation_deg: float, azimuth_deg: float) -> Context:
-        scenario = self._scenario
-        suffix = f"/satellite{self._satellite}" if self._satellite else ""
-        return Context(
+        suffix = f"/satellite{satellite}" if satellite else ""
+        self._context = Context(
             scenario,
-            elevation_deg,
-            azimuth_deg,
+            view,
+            *view.given_deg,
             Wave(math.radians(scenario.direct_phase_deg)),
             scenario.scattering,
-            self._antenna,
-            link=self._satellite,
+            element.antenna if element else scenario.antenna,
+            element.position_m if element else _ORIGIN,
+            receive_places_m(scenario),
+            link=satellite,
             shadowing_stream=f"shadowing{suffix}",
             chain_stream=f"states{suffix}",
         )
@@ -90,15 +100,25 @@ class _Reducer:
         reduced = reduce_zone(model, zone, context)
         return replace(reduced, state_names=names, tap_state_names=(), first_state=first)
 
-    def __call__(self, elevation_deg: float, azimuth_deg: float, zone: int = 0) -> Taps:
-        context = self._context(elevation_deg, azimuth_deg)
+    def _reduced(self, context: Context, zone: int) -> Taps:
         model = self._scenario.model
-        if isinstance(model, Zones):
-            taps = self._in_zone(model, zone, context)
-        else:
-            taps = context.reduce(model)
-        self.notes.extend(taps.notes)
-        return taps
+        return (
+            self._in_zone(model, zone, context)
+            if isinstance(model, Zones)
+            else context.reduce(model)
+        )
+
+    def __call__(self, elevation_deg: float, azimuth_deg: float, zone: int = 0) -> Taps:
+        context = replace(self._context, elevation_deg=elevation_deg, azimuth_deg=azimuth_deg)
+        line = self._reduced(context, zone)
+        self.notes.extend(line.notes)
+        if all(tap.direction is None for tap in line.taps):
+            return line
+        # A tap with a direction has the pattern's gain towards that, and not the satellite.
+        bare = self._reduced(replace(context, direct_loss=False), zone)
+        pairs = zip(line.taps, bare.taps, strict=True)
+        taps = (tap if tap.direction is None else at_antenna(own, context) for tap, own in pairs)
+        return replace(line, taps=tuple(taps))
 
 
 def _ended(geometry: Geometry, end: End) -> Geometry:
@@ -141,6 +161,34 @@ def _follow(
     return _ended(geometry, (last_s * (1 + 1e-12), ending)), np.array(zones_s)
 
 
+def _view(scenario: Scenario, geometry: Geometry, elevation_deg: float, azimuth_deg: float) -> View:
+    level = _cos_deg(elevation_deg)
+    towards = (
+        level * _cos_deg(azimuth_deg),
+        -level * _cos_deg(azimuth_deg - 90),
+        _cos_deg(90 - elevation_deg),
+    )
+    headings_deg = (scenario.route and scenario.route.headings_deg) or ()
+    return View(
+        geometry,
+        (elevation_deg, azimuth_deg),
+        towards,
+        scenario.doppler_hz * scenario.wavelength_m,
+        geometry.end_s if geometry.columns else scenario.duration_s or planned_s(None),
+        len({heading % 360 for heading in headings_deg}) > 1,
+        scenario.satellite is not None,
+    )
+
+
+def _own_end(lines: Sequence[Taps], view: View) -> End | None:
+    """Where the model ends. Taps that move are known for a planned time only."""
+    end = min((line.end_s, line.ending) for line in lines)
+    if math.isfinite(end[0]):
+        return end
+    parts = (part for tap in lines[0].taps for part in vars(tap).values())
+    return (view.end_s, "planned time") if any(isinstance(p, Moving) for p in parts) else None
+
+
 def _link(
     scenario: Scenario,
     elevation_deg: float,
@@ -153,31 +201,32 @@ def _link(
     antenna, place_m = (
         (element.antenna, element.position_m) if element else (scenario.antenna, _ORIGIN)
     )
-    reduce = _Reducer(scenario, antenna, satellite)
-    level = _cos_deg(elevation_deg)
-    towards = [
-        level * _cos_deg(azimuth_deg),
-        -level * _cos_deg(azimuth_deg - 90),
-        _cos_deg(90 - elevation_deg),
-    ]
     geometry, zones_s = _follow(scenario, (elevation_deg, azimuth_deg), place_m, end)
-    follows = holds(scenario.model, FollowsElevation) or bool(antenna and antenna.direct_loss)
+    view = _view(scenario, geometry, elevation_deg, azimuth_deg)
+    towards = view.given_direction
+    reduce = _Reducer(scenario, view, element, satellite)
+    model = scenario.model
+    bearing_deg = bearing_step_deg(model)
+    follows = bool(
+        holds(model, FollowsElevation) or bearing_deg or (antenna and antenna.direct_loss)
+    )
     follows &= bool(scenario.satellite or scenario.route)
     steps: Steps = ()
-    if follows or isinstance(scenario.model, Zones):
-        by_azimuth = holds(scenario.model, FollowsAzimuth)
-        steps = elevation_steps(geometry, reduce, follows, by_azimuth, zones_s)
+    if follows or isinstance(model, Zones):
+        by_azimuth = holds(model, FollowsAzimuth)
+        steps = elevation_steps(geometry, reduce, follows, by_azimuth, bearing_deg, zones_s)
     reduced = steps[0][1] if steps else reduce(elevation_deg, azimuth_deg)
     notes = reduce.notes
-    if isinstance(scenario.model, Building) and scenario.satellite:
-        row = street(scenario.model, scenario.carrier_hz)
-        geometry, reduced, more = follow_rays(row, geometry, reduced, scenario.sample_rate_hz)
-        notes += more
+    if own_end := _own_end([taps for _, taps in steps] or [reduced], view):
+        ended = _ended(geometry, own_end)
+        geometry = (
+            ended if geometry.columns else _follow(scenario, view.given_deg, place_m, own_end)[0]
+        )
+        steps = tuple(step for step in steps if step[0] < geometry.end_s)
     if missed := np.count_nonzero(zones_s >= geometry.end_s):
         notes.append(Caution(f"The {geometry.ending} ends before the last {missed} of the zones"))
     check_size(reduced, scenario.sinusoids)
-    if len(reduced.forms) > MAX_TAPS:
-        raise ScenarioError(f"The model has more than the limit of {MAX_TAPS} different delays.")
+    check_tap_count(len(reduced.taps))
     plan = LinkPlan(
         taps=reduced,
         wavelength_m=scenario.wavelength_m,
@@ -189,18 +238,22 @@ def _link(
         geometry=_with_satellite_doppler(geometry, reduced, scenario.satellite_doppler_hz or 0),
         elevation_steps=steps if len(steps) > 1 else (),
         element=element,
+        view=view,
         direct_offset_cycles=float(np.dot(towards, place_m)) / scenario.wavelength_m,
     )
     notes += notes_of(LinkSummary(scenario, plan, antenna, elevation_deg))
     return replace(plan, notes=tuple(dict.fromkeys(notes)))
 
 
+def _under(scenario: Scenario, branch: SatelliteBranch) -> Scenario:
+    """The scenario as one satellite of [diversity] sees it."""
+    own: dict[str, Any] = {"satellite": branch.satellite}
+    return Scenario.model_construct(None, **dict(scenario) | own)
+
+
 def _satellite_links(scenario: Scenario, branches: Sequence[SatelliteBranch]) -> list[LinkPlan]:
     """They all end when the first pass does."""
-    seen = [
-        Scenario.model_construct(None, **dict(scenario) | {"satellite": b.satellite})
-        for b in branches
-    ]
+    seen = [_under(scenario, branch) for branch in branches]
     angles_deg = [
         (45.0 if b.elevation_deg is None else b.elevation_deg, b.azimuth_deg) for b in branches
     ]
@@ -222,7 +275,7 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
     ] + _satellite_links(scenario, diversity.satellites or ())
     plans = on_one_line_together(plans)
     if diversity.antennas and not all(
-        isinstance(g.spectrum, AllAzimuths) for g in plans[0].scatter
+        isinstance(g.spectrum, AllAzimuths | RaySpectrum) for g in plans[0].scatter
     ):
         raise ScenarioError(
             "diversity.antennas need waves from all azimuths, which a tap's own scattering does "
@@ -250,10 +303,16 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
 
 @lru_cache(maxsize=8)
 def _timeless(scenario: Scenario) -> Bundle:
-    if scenario.diversity is None:
+    diversity = scenario.diversity
+    if diversity is None:
         link = _link(scenario, scenario.elevation_deg, scenario.azimuth_deg, None, 0)
         return bundle_of_entries(scenario, link)
-    return Bundle(tuple(_links(scenario, scenario.diversity)), scenario.diversity.combining)
+    branches = [bundle_of_entries(scenario, link) for link in _links(scenario, diversity)]
+    if diversity.antennas and branches[0].matrix_shape:
+        raise ScenarioError(
+            "The model's elements and diversity.antennas both give the antennas. Keep one."
+        )
+    return Bundle.combined(branches, diversity.combining)
 
 
 def resolve(scenario: Scenario) -> Bundle:
@@ -261,6 +320,9 @@ def resolve(scenario: Scenario) -> Bundle:
     timeless = {**dict(scenario), "seed": None, "duration_s": None}
     if isinstance(scenario.satellite, ManySatellites):
         timeless["duration_s"] = planned_s(scenario.duration_s)
+    elif any(map(is_foreign, descriptions(scenario.model))):
+        # Its taps may move, and are then planned for that long.
+        timeless["duration_s"] = scenario.duration_s
     bundle = _timeless(Scenario.model_construct(**timeless))
     geometry = bundle.first.geometry
     if scenario.duration_s is not None and scenario.duration_s > geometry.end_s:
@@ -278,7 +340,7 @@ def bundle_of(scenario: Scenario, branch: int | None) -> Bundle:
         return bundle
     if not bundle.combining:
         raise InputError("This scenario has no [diversity], and so no branches.")
-    return Bundle((bundle.links[_checks.whole("branch", branch, 0, len(bundle.links) - 1)],))
+    return bundle.branches[_checks.whole("branch", branch, 0, len(bundle.branches) - 1)]
 
 
 def with_duration(scenario: Scenario) -> Scenario:

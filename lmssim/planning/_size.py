@@ -1,6 +1,7 @@
 """The limit on the size of a model."""
 
-from lmssim._plan.form import Taps, paths, scatter_processes
+from lmssim._plan.form import paths
+from lmssim._plan.taps import Taps, scatter_processes
 from lmssim.errors import ScenarioError
 
 # Each takes half a kilobyte.

@@ -192,7 +192,7 @@ class Rays:
         return DelayProfile(delays_s, np.abs(gains) ** 2)
 
 
-def _every_ray(street: Street, theta: Floats, slant: Any) -> tuple[Any, Floats, Complexes]:
+def every_ray(street: Street, theta: Floats, slant: Any) -> tuple[Any, Floats, Complexes]:
     """Where each is present, its delay, and its amplitude even where it is absent."""
     every = *_reflected(street, theta, slant), *_diffracted(street, theta, slant)
     found = {name: rest for name, *rest in every}
@@ -203,9 +203,20 @@ def _every_ray(street: Street, theta: Floats, slant: Any) -> tuple[Any, Floats, 
     return present, np.maximum(lengths_m, 0) * np.expand_dims(slant, -1) / SPEED_OF_LIGHT_MPS, sizes
 
 
+def arrival_rad(street: Street, name: str, theta: Floats) -> Floats:
+    """Where a ray comes from, as an angle like the satellite's. From the ground it is negative."""
+    *before, last = name.split("-")
+    if last == "edge":
+        return 0 * theta + math.atan2(street.height_m - street.antenna_height_m, street.distance_m)
+    if last == "ground" and "edge" in before:
+        return 0 * theta - math.atan2(street.height_m + street.antenna_height_m, street.distance_m)
+    angle = np.pi - theta if "wall" in name else theta
+    return -angle if "ground" in name else angle
+
+
 def trace_rays(street: Street, elevation_deg: ArrayLike) -> Rays:
     degrees = _checks.numbers("elevation_deg", elevation_deg, 0, 180)
-    present, delays_s, sizes = _every_ray(street, np.radians(degrees), 1.0)
+    present, delays_s, sizes = every_ray(street, np.radians(degrees), 1.0)
     gains = present * sizes * np.exp(-2j * np.pi * street.carrier_hz * delays_s)
     return Rays(street, degrees, tuple(GROUPS), present, delays_s, gains)
 
@@ -231,7 +242,7 @@ def blended_rays(street: Street, theta: Floats, slant: Floats) -> tuple[Floats, 
     At its boundary a ray has the delay of a diffracted one, which jumps by as much the other way.
     Within `BLEND_RAD` on either side the two are cross-faded, which leaves their sum as it is.
     """
-    present, delays_s, sizes = _every_ray(street, theta, slant)
+    present, delays_s, sizes = every_ray(street, theta, slant)
     turns = np.exp(-2j * np.pi * street.carrier_hz * delays_s)
     gains = present * sizes * turns
     index = list(GROUPS).index

@@ -18,7 +18,7 @@ from lmssim.report._style import (
     prepared,
     titled,
 )
-from lmssim.theory._matrices import MatrixTheory
+from lmssim.theory._nonstationary import matrix_theory
 from lmssim.units import Floats, Gains, States, level_db, power
 from lmssim.verification._verification import Verification
 
@@ -201,11 +201,12 @@ def draw_spectrum(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
 
 def _matrix_capacity(result: Verification, axes: Any, snr_db: Floats, pen: Pen) -> Any:
     evidence = result.evidence
-    law = evidence.expected.whole.matrix
-    assert law
-    theory = MatrixTheory(law, evidence.theory.factors, evidence.theory.spans_s)
+    whole = evidence.expected.whole
+    theory = matrix_theory(whole, evidence.theory.factors, evidence.theory.spans_s)
     kept = np.concatenate([part for record in evidence.records for part in record.matrices])
-    counted = MatrixStatistics(*law.shape, snr_db).update(kept.reshape(-1, *law.shape))
+    counted = MatrixStatistics(whole.matrix_shape[0], whole.matrix_shape[1], snr_db).update(
+        kept.reshape(-1, *whole.matrix_shape)
+    )
     axes.plot(
         snr_db,
         counted.ergodic_capacity,
@@ -233,7 +234,7 @@ def draw_capacity(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     evidence = result.evidence
     snr_db = np.arange(-5.0, 31, 5)
     axes = titled(axes, "capacity")
-    if evidence.expected.whole.matrix:
+    if evidence.expected.whole.matrix_shape:
         return _matrix_capacity(result, axes, snr_db, pen)
     levels_db, (_, cdf, _) = evidence.expected.plotted
     outage_db = np.interp(np.log(0.01), np.log(cdf + 1e-300), levels_db)

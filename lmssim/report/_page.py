@@ -27,7 +27,7 @@ from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots as _plots
 from lmssim.report import _geometry
-from lmssim.theory._matrices import MatrixTheory
+from lmssim.theory._nonstationary import matrix_theory
 from lmssim.units import level_db
 from lmssim.verification._verification import Verification
 
@@ -156,15 +156,15 @@ def _durations(result: Verification) -> str:
 def _matrix(result: Verification) -> str:
     """Each entry's power and its correlation with the first, at the samples that were kept."""
     evidence = result.evidence
-    law = evidence.expected.whole.matrix
-    if not law:
+    whole = evidence.expected.whole
+    if not whole.matrix_shape:
         return ""
-    covariance = MatrixTheory(law, evidence.theory.factors, evidence.theory.spans_s).covariance
+    covariance = matrix_theory(whole, evidence.theory.factors, evidence.theory.spans_s).covariance
     kept = np.concatenate([part for record in evidence.records for part in record.matrices])
-    counted = MatrixStatistics(*law.shape).update(kept.reshape(-1, *law.shape))
+    counted = MatrixStatistics(*whole.matrix_shape).update(kept.reshape(-1, *whole.matrix_shape))
     powers_db = level_db(np.sqrt(np.diag(covariance).real)), counted.entry_powers_db.ravel()
     alike = np.abs([correlations(covariance)[0], counted.correlation_matrix[0]])
-    names = [f"({receive},{transmit})" for receive, transmit in np.ndindex(law.shape)]
+    names = [f"({receive},{transmit})" for receive, transmit in np.ndindex(whole.matrix_shape)]
     headings = [
         "entry",
         "power in theory, dB",

@@ -241,6 +241,16 @@ class Description(BaseModel, metaclass=_Explaining):
         return self.replace(**(update or {}))
 
 
+def descriptions(value: Any) -> Iterator[Description]:
+    """A description, and every one inside it."""
+    if isinstance(value, Description):
+        yield value
+        value = tuple(inner for _, inner in value)
+    for inner in value if isinstance(value, tuple) else ():
+        if isinstance(inner, Description | tuple):
+            yield from descriptions(inner)
+
+
 def known_keys(table: type[Description]) -> list[str]:
     """A table's own keys, and those that can stand in for them."""
     return _KNOWN_KEYS[table]

@@ -143,6 +143,9 @@ class Mimo(Description):
         receive_correlation: The same for $R_r$.
         direct_matrix: $D$, with a row for each receive antenna. Without it every entry is 1, which
             is a wave that meets both arrays broadside.
+        receive_places_m: Where each receive antenna is, as [forward, left, up]. It counts for rays
+            that have a direction, such as those of `building` and `ntn-cdl`. Without it, they
+            stand in a row along the direction of travel, half a wavelength apart.
 
     Other keys:
         correlation: Sets both ends at once, usually by one of 3GPP's names.
@@ -158,6 +161,9 @@ class Mimo(Description):
     transmit_correlation: EndCorrelation | None = None
     receive_correlation: EndCorrelation | None = None
     direct_matrix: Annotated[Rows, allowing("a matrix of entries within ±100", _rows)] | None = None
+    receive_places_m: (
+        Annotated[Rows, allowing("rows of three numbers within ±100", _rows)] | None
+    ) = None
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -168,6 +174,9 @@ class Mimo(Description):
         _check_size("transmit_correlation", self.transmit_correlation, self.transmit, self.transmit)
         _check_size("receive_correlation", self.receive_correlation, self.receive, self.receive)
         _check_size("direct_matrix", self.direct_matrix, self.receive, self.transmit)
+        _check_size("receive_places_m", self.receive_places_m, self.receive, 3)
+        if self.receive_places_m and as_array(self.receive_places_m).imag.any():
+            raise KeyProblem("receive_places_m", "must have rows of three plain numbers.")
         return self
 
 

@@ -2,27 +2,34 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import singledispatch
-from typing import Annotated, Any, Protocol, Self
+from typing import Annotated, Any, Protocol, Self, cast
 
 import numpy as np
 from pydantic import SerializeAsAny, model_validator
 
-from lmssim._plan.form import Gaussian, Path, Shadow, ShadowingProcess, Source, Taps, Wave
+from lmssim._plan import tap_plan
+from lmssim._plan.form import Gaussian, Path, Shadow, ShadowingProcess, Source, Wave
+from lmssim._plan.geometry import View
 from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim._plan.spectra.spectrum import Spectrum
+from lmssim._plan.tap_plan import Position
+from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
+from lmssim.scenario import _own_context
 from lmssim.scenario._antenna import Antenna, gain_towards
-from lmssim.scenario._base import Description, KeyProblem, by_kind
+from lmssim.scenario._base import Description, KeyProblem, by_kind, descriptions
 from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._given_states import Name, Replay, sequence_of, state_index
+from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._motion import Route, Satellite
+from lmssim.scenario._own_taps import settled
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing, correlation_distance_m
 
 DEFAULT_CORRELATION = ("gaussian", 2.0)
 # What is left of a direct wave in an antenna's null, so that its level in dB stays finite.
-_NULL_GAIN = 1e-20
+NULL_GAIN = 1e-20
+_BEARING_STEP_DEG = 5.0
 
 
 def spectrum_seen(scattering: Scattering, antenna: Antenna | None) -> Spectrum:
@@ -42,19 +49,34 @@ class Model(Description):
     True
     """
 
-    @classmethod
-    def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        super().__pydantic_init_subclass__(**options)
-        _reduction.register(cls, cls._reduce)
+    def reduce(self, context: _own_context.Context) -> tap_plan.Taps:
+        """The taps of this model. A model of your own overrides this method.
+
+        Args:
+            context: The model's surroundings, which also make its paths.
+        """
+        return self._reduce(cast("Context", context))
 
     def _reduce(self, context: "Context") -> Taps:
-        """The common form, which each kind of model has its own way to."""
-        return _reduction.dispatch(object)(self, context)
+        raise ScenarioError(
+            f"{type(self).__name__} is not a model: it has no method reduce. Write one, or use "
+            "one of lmssim's own kinds."
+        )
+
+    def _bearing_step_deg(self) -> float | None:
+        """If the model reads the satellite's bearing from the vehicle, how finely it needs it."""
+        return _BEARING_STEP_DEG if is_foreign(self) else None
 
 
-@singledispatch
-def _reduction(model: Model, context: "Context") -> Taps:
-    raise ScenarioError(f"{type(model).__name__} is not a model. Use one of lmssim's own kinds.")
+def is_foreign(model: Any) -> bool:
+    """Whether it is a user's model, which may read anything of its context."""
+    return isinstance(model, Model) and type(model).reduce.__module__.split(".")[0] != "lmssim"
+
+
+def bearing_step_deg(model: Model) -> float | None:
+    """The finest that a model, or any inside it, needs."""
+    inner = (one for one in descriptions(model) if isinstance(one, Model))
+    return min(filter(None, (one._bearing_step_deg() for one in inner)), default=None)  # noqa: SLF001
 
 
 class FollowsElevation(Model):
@@ -99,6 +121,8 @@ class Surroundings(Protocol):
     satellite: Satellite | None
     route: Route | None
     diversity: Diversity | None
+    mimo: Mimo | None
+    polarization: Polarization | None
 
     @property
     def wavelength_m(self) -> float: ...
@@ -109,14 +133,18 @@ class Surroundings(Protocol):
 
 @dataclass(frozen=True)
 class Context:
-    """A place in the tree of models. The states of one model share their context's processes."""
+    """A place in the tree of models. `_own_context.Context` describes what of it is public."""
 
     scenario: Surroundings
+    geometry: View
     elevation_deg: float
     azimuth_deg: float
     wave: Wave
     scattering: Scattering
     antenna: Antenna | None
+    # Where this antenna is on the vehicle, and where all that receive are.
+    place_m: Position = (0.0, 0.0, 0.0)
+    places_m: tuple[Position, ...] = ((0.0, 0.0, 0.0),)
     # Which satellite's link this is, and which tap of it.
     link: int = 0
     tap: int = 0
@@ -126,6 +154,8 @@ class Context:
     # A published model's own (kind, correlation_m), which [shadowing] overrides.
     correlation: tuple[str, float] = DEFAULT_CORRELATION
     nested: bool = False
+    # Whether the antenna's pattern may act on the direct wave here.
+    direct_loss: bool = True
 
     def reduce(self, model: Model) -> Taps:
         if self.nested and isinstance(model, Outermost):
@@ -134,7 +164,9 @@ class Context:
                 f'A model of kind "{kind}" cannot be inside a state, a tap or a zone. '
                 "Put it under [model]."
             )
-        reduced = _reduction(model, self)
+        reduced: Any = model.reduce(self)
+        if type(model).reduce is not Model.reduce:
+            reduced = settled(reduced, type(model).__name__, self.geometry)
         given = isinstance(model, HasStates) and (model.initial_state or model.replay)
         return self._with_given_states(reduced, given) if given else reduced
 
@@ -176,6 +208,16 @@ class Context:
         )
         return min(max(self.elevation_deg, low), high), (note,)
 
+    def for_tap(self, index: int) -> "Context":
+        suffix = f"/tap{index}" if index else ""
+        return replace(
+            self,
+            tap=index or self.tap,
+            nested=True,
+            shadowing_stream=self.shadowing_stream + suffix,
+            chain_stream=self.chain_stream + suffix,
+        )
+
     def within_state(self) -> "Context":
         return replace(self, chain_stream=f"{self.chain_stream}/inner", nested=True)
 
@@ -197,10 +239,10 @@ class Context:
     @property
     def direct_offset_db(self) -> float:
         """With `direct_loss`, the antenna's gain towards the satellite."""
-        if not (self.antenna and self.antenna.direct_loss):
+        if not (self.direct_loss and self.antenna and self.antenna.direct_loss):
             return 0.0
         gain = float(gain_towards(self.antenna, self.elevation_deg))
-        return 10 * math.log10(max(gain, _NULL_GAIN))
+        return 10 * math.log10(max(gain, NULL_GAIN))
 
     def gaussian(
         self, slot: int = 0, doppler_ratio: float = 1.0, cut: float = math.inf

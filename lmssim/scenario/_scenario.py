@@ -13,7 +13,7 @@ from lmssim.scenario._atmosphere import AnyScintillation, Rain, Weather
 from lmssim.scenario._base import TOP_LEVEL_KEYS, Description, KeyProblem
 from lmssim.scenario._budget import Budget
 from lmssim.scenario._diversity import Diversity
-from lmssim.scenario._matrices import Mimo, Polarization
+from lmssim.scenario._matrices import MAX_PORTS, Mimo, Polarization
 from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
 from lmssim.scenario._scattering import Scattering, spectrum_of
@@ -120,12 +120,23 @@ class Scenario(Description):
             self._check_diversity(self.diversity)
         if self.budget:
             self._check_budget(self.budget)
-        given = [key for key in ("mimo", "polarization", "diversity") if getattr(self, key)]
-        if len(given) > 1:
-            raise KeyProblem(
-                given[0], f"cannot go with [{given[1]}]: each says what the antennas are. Keep one."
-            )
+        self._check_matrix()
         return self
+
+    def _check_matrix(self) -> None:
+        name = "mimo" if self.mimo else "polarization"
+        if (self.mimo or self.polarization) and self.diversity and self.diversity.antennas:
+            raise KeyProblem(
+                name,
+                "cannot go with diversity.antennas: each says what the antennas are. Keep one.",
+            )
+        for end in ("transmit", "receive") if self.mimo and self.polarization else ():
+            if 2 * (count := getattr(self.mimo, end)) > MAX_PORTS:
+                raise KeyProblem(
+                    f"mimo.{end}",
+                    f"= {count} gives {2 * count} ports with [polarization], which is above the "
+                    f"limit of {MAX_PORTS}.",
+                )
 
     def _check_budget(self, budget: Budget) -> None:
         branches = self.diversity and self.diversity.satellites

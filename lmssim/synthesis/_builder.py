@@ -22,11 +22,11 @@ from lmssim._plan.form import (
     Source,
     Student,
     Switching,
-    Taps,
     Wave,
 )
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.taps import Taps
 from lmssim.synthesis._path_sum import PathSum, Term
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids
@@ -101,7 +101,9 @@ class Builder:
         return self._processes[chain_key(form)]
 
     def signal(self, description: Form | Source) -> Signal:
-        step = self._step if isinstance(description, Switching | Redrawn) else None
+        # Rays carry their phases from one step to the next.
+        stepped = isinstance(description, Switching | Redrawn) or not self._plan.ergodic
+        step = self._step if stepped else None
         return self._once((description, step), lambda: self._signal(description))
 
     def _signal(self, description: Form | Source) -> Signal:
@@ -114,7 +116,7 @@ class Builder:
                 ratio = plan.direct_doppler_ratio if ratio is None else ratio
                 return PlaneWave(phase_rad, ratio / plan.wavelength_m)
             case Gaussian(spectrum=RaySpectrum()):
-                return Scatter(ray_sinusoids(description, plan, self._seed))
+                return Scatter(ray_sinusoids(description, plan, self._seed, self._step))
             case Gaussian():
                 return Scatter(process_of(description, scatter_sinusoids, plan, self._seed))
             case Elliptical(first, second):

@@ -112,11 +112,12 @@ def _interleave(rows: Floats, out: Floats) -> None:
 
 
 def generator_of(bundle: Bundle, seed: int) -> Generator | Handovers | Combiner | Entries:
+    taps = len(bundle.first.taps.forms)
+    if bundle.combining:
+        branches = [generator_of(branch, seed) for branch in bundle.branches]
+        return Combiner(branches, bundle.combining, (*(bundle.matrix_shape or (1, 1)), taps))
     links: list[Generator | Handovers] = [
         Handovers(plan, seed) if plan.geometry.services else Generator(plan, seed)
         for plan in bundle.links
     ]
-    taps = len(bundle.first.taps.forms)
-    if bundle.matrix:
-        return Entries(links, taps)
-    return Combiner(links, bundle.combining, taps) if bundle.combining else links[0]
+    return Entries(links, taps) if bundle.matrix_shape else links[0]

@@ -1,12 +1,12 @@
 """Combining the links of several antennas or satellites into one gain."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from lmssim._jit import kernel
-from lmssim.synthesis._generator import Generator
-from lmssim.synthesis._handover import Handovers
 from lmssim.synthesis._sampler import BLOCK
 from lmssim.units import Floats, Gains
 
@@ -17,29 +17,30 @@ class Combiner:
     Delay lines are combined as their gains at the carrier decide, with one weight for all taps.
     """
 
-    def __init__(
-        self, branches: Sequence[Generator | Handovers], combining: str, taps: int
-    ) -> None:
+    def __init__(self, branches: Sequence[Any], combining: str, shape: tuple[int, ...]) -> None:
+        """Each branch has a `Generator`'s methods. `shape` is (receive, transmit, taps)."""
         self._branches = branches
         self._combining = combining
-        self._taps = taps
+        self._shape = shape
         self.states = branches[0].states
 
     def rows(self, start: int, out: Gains) -> None:
         self.gains(start, out.T)
 
+    def _combined(self, gains: Gains) -> Gains:
+        return combined(gains.reshape(*gains.shape[:2], *self._shape), self._combining)
+
     def gains(self, start: int, out: Gains) -> None:
-        size = max(BLOCK // self._taps, 1024)
+        size = max(BLOCK // math.prod(self._shape), 1024)
         for at in range(0, len(out), size):
             part = out[at : at + size]
             gains = np.empty((len(self._branches), *part.shape), np.complex64)
             for branch, own in zip(self._branches, gains, strict=True):
                 branch.gains(start + at, own)
-            by_tap = gains.reshape(len(gains), len(part), -1)
-            part[...] = combined(by_tap, self._combining).reshape(part.shape)
+            part[...] = self._combined(gains).reshape(part.shape)
 
     def gains_at(self, times_s: Floats) -> Gains:
-        return combined(np.array([b.gains_at(times_s) for b in self._branches]), self._combining)
+        return self._combined(np.array([branch.gains_at(times_s) for branch in self._branches]))
 
 
 @kernel
@@ -72,10 +73,26 @@ def _combine(gains: Gains, selects: bool, out: Gains) -> None:
                 out[n, tap] = gain * (1 / np.sqrt(total + 1e-300))
 
 
+def _of_matrices(gains: Gains, combining: str) -> Gains:
+    at_carrier = gains.sum(axis=-1, dtype=complex)
+    if combining == "selection":
+        best = np.sum(np.abs(at_carrier) ** 2, axis=(-2, -1)).argmax(axis=0)
+        return np.take_along_axis(gains, best[None, ..., None, None, None], 0)[0]
+    # Each receiving antenna weighs the satellites so that its row has the most power.
+    gram = np.einsum("a...t,b...t->...ab", at_carrier, at_carrier.conj())
+    weights = np.linalg.eigh(gram)[1][..., -1].conj()
+    weights *= np.exp(-1j * np.angle(np.einsum("...b,b...->...", weights, at_carrier[..., 0])))[
+        ..., None
+    ]
+    return np.einsum("...b,b...tk->...tk", weights, gains).astype(np.complex64)
+
+
 def combined(gains: Gains, combining: str) -> Gains:
-    """The one channel of branches that lie along the first axis, with their taps along the last."""
+    """The one channel of branches, from (branches, ..., receive, transmit, taps)."""
+    receive, transmit, taps = gains.shape[-3:]
+    if transmit > 1 or (receive > 1 and combining == "selection"):
+        return _of_matrices(gains, combining)
     out = np.empty(gains.shape[1:], np.complex64)
-    taps = gains.shape[-1]
     by_tap = np.ascontiguousarray(gains, np.complex64).reshape(len(gains), -1, taps)
     _combine(by_tap, combining == "selection", out.reshape(-1, taps))
     return out

@@ -6,8 +6,9 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from lmssim._plan.chain_statistics import chain_key
-from lmssim._plan.form import Taps, state_forms
+from lmssim._plan.form import state_forms
 from lmssim._plan.link import STEP_JITTER_S, LinkPlan
+from lmssim._plan.taps import Taps
 from lmssim.synthesis._random_streams import stream
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis.processes._sources import Signal, rendered
@@ -15,7 +16,7 @@ from lmssim.units import Gains, Integers
 
 # A cross-fade reaches this far into a step on either side, and at most a twentieth of it.
 _REACH_S = 0.25
-# Where the states' chain or the zone changes, it reaches one wavelength.
+# Where the states' chain or the zone changes, or rays turn, it reaches one wavelength.
 
 
 def _chains(taps: Taps) -> set[Hashable]:
@@ -41,7 +42,8 @@ class Schedule:
         gaps_s = np.diff(starts_s, append=np.inf)
         reaches_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 20, _REACH_S)
         wavelength_s = plan.wavelength_m / (plan.fading_speed_mps(self._changes_s) + 1e-30)
-        reaches_s = np.where(renewed | given, np.minimum(reaches_s, wavelength_s), reaches_s)
+        brief = renewed | given | (not plan.ergodic)
+        reaches_s = np.where(brief, np.minimum(reaches_s, wavelength_s), reaches_s)
         self.opens_s = self._changes_s - reaches_s
         self.closes_s = self._changes_s + reaches_s
 

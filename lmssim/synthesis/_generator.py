@@ -3,6 +3,9 @@
 import numpy as np
 
 from lmssim._plan.link import LinkPlan
+from lmssim._plan.moving import MovingGain
+from lmssim._plan.tap_plan import TapPlan
+from lmssim._plan.taps import steady_gain
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._elevation_steps import Schedule
@@ -10,12 +13,18 @@ from lmssim.synthesis._sampler import BLOCK, Sampler
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
 from lmssim.synthesis.impairments import _atmosphere, _scintillation  # noqa: F401 (they register)
 from lmssim.synthesis.impairments._factors import slow_factor
-from lmssim.synthesis.impairments._tap_gain import RayFactor
+from lmssim.synthesis.impairments._tap_gain import Scaled, TapGain
+from lmssim.synthesis.processes._sources import Signal
 from lmssim.synthesis.states._semi_markov import SemiMarkovProcess
 from lmssim.units import Floats, Gains, States
 
 # The taps of a delay line are interleaved this many samples at a time, within the cache.
 _ROW = 1 << 13
+
+
+def _steady_part(builder: Builder, tap: TapPlan) -> Signal:
+    signal = builder.signal(tap.fading)
+    return signal if steady_gain(tap) == 1 else Scaled(signal, steady_gain(tap))
 
 
 class Generator:
@@ -36,14 +45,15 @@ class Generator:
         for step, (start_s, reduced) in enumerate(plan.steps):
             resumed = step == 0 and start_s > 0
             builder.enter_step(reduced, step, self._schedule.starts_m[step], resumed)
-            signals.append([builder.signal(form) for form in reduced.forms])
+            signals.append([_steady_part(builder, tap) for tap in reduced.taps])
             sojourns = builder.sojourns(reduced.labelled) if reduced.labelled else None
             self._states.append((reduced.first_state, sojourns))
         self._has_states = bool(plan.taps.state_names)
-        tracks = plan.geometry.ray_tracks
         self.taps = list[Sampler]()
-        for tap, steps in enumerate(zip(*signals, strict=True)):
-            factors = [RayFactor(tracks.rays[tap]), *impairments] if tracks else impairments
+        for tap, steps in zip(plan.taps.taps, zip(*signals, strict=True), strict=True):
+            factors = impairments
+            if isinstance(tap.gain, MovingGain):
+                factors = [TapGain(tap.gain), *impairments]
             signal = self._schedule.join(steps)
             self.taps.append(Sampler(signal, factors, self._satellite, self.clock))
         self._labels = np.array(plan.taps.labels, np.uint8) if plan.taps.labels else None

@@ -9,6 +9,8 @@ from operator import itemgetter
 import numpy as np
 
 from lmssim._plan.link import LinkPlan
+from lmssim._plan.moving import MovingGain
+from lmssim._plan.tap_plan import TapPlan
 from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._random_streams import stream
 from lmssim.units import Floats, Gains, States
@@ -24,7 +26,16 @@ def _served_plan(plan: LinkPlan, start_s: float, stop_s: float) -> LinkPlan:
     later = plan.steps[first : bisect_left(plan.steps, stop_s, key=itemgetter(0))]
     taps = plan.steps[first - 1][1]
     geometry = replace(plan.geometry, end_s=stop_s, services=None, **cut)
-    return replace(plan, taps=taps, elevation_steps=((start_s, taps), *later), geometry=geometry)
+    own = replace(plan, taps=taps, elevation_steps=((start_s, taps), *later), geometry=geometry)
+    if plan.stationary:
+        return own
+
+    def served(tap: TapPlan) -> TapPlan:
+        if isinstance(tap.gain, MovingGain):
+            return replace(tap, gain=tap.gain.between(start_s, stop_s))
+        return tap
+
+    return own.with_lines([replace(t, taps=tuple(map(served, t.taps))) for t in own.distinct_taps])
 
 
 class Handovers:

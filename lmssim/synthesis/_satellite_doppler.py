@@ -7,7 +7,8 @@ import numpy as np
 from lmssim._jit import inline, kernel
 from lmssim._jit.functions import alternating, first_reaching, load_complex, phasor, store_complex
 from lmssim._jit.vectors import LANES, convert, fma, load, permute, store
-from lmssim._plan.link import Curve, LinkPlan
+from lmssim._plan.geometry import Curve
+from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._sample_grid import Axis, SampleGrid
 from lmssim.units import Floats, Gains, Singles
 

@@ -9,6 +9,7 @@ import numpy as np
 from lmssim._plan.form import Gaussian
 from lmssim._plan.link import AntennaElement, LinkPlan
 from lmssim._plan.spectra.directions import AllAzimuths
+from lmssim._plan.spectra.rays import RAYS, RaySpectrum
 from lmssim.theory._doppler_spectrum import slope_moments
 
 
@@ -17,9 +18,26 @@ def joint_root(process: Gaussian, plan: LinkPlan, elements: Sequence[AntennaElem
     if len(elements) == 1:
         first, second = slope_moments(process, plan)
         return np.array([[1, 0], [1j * first, math.sqrt(max(second - first**2, 0))]])
-    values, vectors = np.linalg.eigh(joint_covariance(process, plan, elements))
+    return _root(joint_covariance(process, plan, elements), process, plan)
+
+
+def ray_root(processes: Sequence[Gaussian], plan: LinkPlan) -> Any:
+    """The same for one cluster of rays, of which each antenna has its own process."""
+    seen = []
+    for process in processes:
+        spectrum = process.spectrum
+        assert isinstance(spectrum, RaySpectrum)
+        towards = spectrum.cluster.directions.reshape(3, -1)
+        phases = np.exp(2j * np.pi * np.array(spectrum.place) @ towards)
+        seen.append(spectrum.cluster.amplitudes.ravel() * phases / RAYS)
+    both = np.concatenate([seen, 1j * towards[0] * seen])
+    return _root(both @ both.conj().T, processes[0], plan)
+
+
+def _root(covariance: Any, process: Gaussian, plan: LinkPlan) -> Any:
+    values, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
-    root[len(elements) :] *= math.tau * plan.max_doppler_hz * process.doppler_ratio
+    root[len(root) // 2 :] *= math.tau * plan.max_doppler_hz * process.doppler_ratio
     return root
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lmssim._plan.form import Fading, Occupancy, Taps
+from lmssim._plan.form import Fading, Occupancy
 from lmssim._plan.link import Bundle, LinkPlan
+from lmssim._plan.taps import Taps, steady_gain
 from lmssim.theory._mixture import Segment
 from lmssim.units import Floats, level_db
 
@@ -32,15 +33,19 @@ def _segment(
     """`gains` has that of each link. While no satellite serves they are 0, and all is silent."""
     if combining:
         columns = [
-            (form, plan, complex(gain))
+            (tap.fading, plan, complex(gain * steady_gain(tap)))
             for plan, gain in zip(plans, gains, strict=True)
-            for form in plan.taps.forms
+            for tap in plan.taps.taps
         ]
     else:
-        taps = zip(plans[0].taps.forms, factors, strict=True)
-        columns = [(form, plans[0], gains[0] * factor) for form, factor in taps if factor]
+        taps = zip(plans[0].taps.taps, factors, strict=True)
+        columns = [
+            (tap.fading, plans[0], gains[0] * factor * steady_gain(tap))
+            for tap, factor in taps
+            if factor
+        ]
     forms, owners, weights = zip(*columns, strict=True)
-    heard = forms if gains[0] else (Fading(),) * len(forms)
+    heard = [form if weight else Fading() for form, weight in zip(forms, weights, strict=True)]
     return Segment(share, heard, owners, weights, combining, tap_factors=factors)
 
 

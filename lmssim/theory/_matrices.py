@@ -6,6 +6,7 @@ and shadowing for every entry.
 
 import cmath
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
@@ -60,7 +61,40 @@ def telatar_capacity(receive: int, transmit: int, snr: Floats) -> Floats:
     return np.log2(1 + snr[..., None] * x / transmit) @ (0.02 * x * density)
 
 
-class MatrixTheory:
+class MatrixTheory(ABC):
+    """Statistics that are means of some measure of the matrix."""
+
+    @cached_property
+    @abstractmethod
+    def covariance(self) -> Any:
+        """E[h_i conj h_k]."""
+
+    @abstractmethod
+    def _measured(
+        self, measure: Callable[[Any], Floats], offsets_hz: Floats
+    ) -> tuple[Floats, Floats]:
+        """Rows of a measure of the matrix, averaged over frequencies, and each point's weight."""
+
+    def ergodic_capacity(self, snr_db: Floats, offsets_hz: Floats) -> Floats:
+        snr = power(snr_db)
+        rates, weights = self._measured(partial(log_det_rates, snr=snr), offsets_hz)
+        return np.average(rates, 1, weights).reshape(snr.shape)[()]
+
+    def outage_capacity(self, snr_db: Floats, outage: Floats, offsets_hz: Floats) -> Floats:
+        snr, shares = np.broadcast_arrays(power(snr_db), outage)
+        rates, weights = self._measured(partial(log_det_rates, snr=snr), offsets_hz)
+        found = [_quantile(row, weights, p) for row, p in zip(rates, shares.ravel(), strict=True)]
+        return np.reshape(found, snr.shape)[()]
+
+    def power_quantile_db(self, shares: Floats, offsets_hz: Floats) -> Floats:
+        """Of the mean power over the entries and the frequencies."""
+        (powers,), weights = self._measured(
+            lambda matrices: np.mean(np.abs(matrices) ** 2, (1, 2))[None], offsets_hz
+        )
+        return level_db(np.sqrt(_quantile(powers, weights, shares)))
+
+
+class MatrixLawTheory(MatrixTheory):
     """`factors` weigh the taps, and `spans_s` has the start and end of each time that counts."""
 
     def __init__(self, law: MatrixLaw, factors: Sequence[complex], spans_s: Floats) -> None:
@@ -128,7 +162,6 @@ class MatrixTheory:
 
     @cached_property
     def covariance(self) -> Any:
-        """E[h_i conj h_k]."""
         total = np.zeros((self._size, self._size), complex)
         for points in self._points():
             waves = points.waves.sum(axis=0)
@@ -138,7 +171,6 @@ class MatrixTheory:
     def _measured(
         self, measure: Callable[[Any], Floats], offsets_hz: Floats
     ) -> tuple[Floats, Floats]:
-        """Rows of a measure of the matrix, averaged over frequencies, and each point's weight."""
         turns = np.exp(-2j * np.pi * offsets_hz[:, None] * self._delays_s)
         turns = turns if self._delays_s.size > 1 else turns[:1]
         rows = []
@@ -163,24 +195,9 @@ class MatrixTheory:
         return steady and white and flat and all(isinstance(p.source, Gaussian) for p in every)
 
     def ergodic_capacity(self, snr_db: Floats, offsets_hz: Floats) -> Floats:
-        snr = power(snr_db)
-        if self._is_telatar_s:
-            return telatar_capacity(*self._law.shape, snr * self.covariance[0, 0].real)[()]
-        rates, weights = self._measured(partial(log_det_rates, snr=snr), offsets_hz)
-        return np.average(rates, 1, weights).reshape(snr.shape)[()]
-
-    def outage_capacity(self, snr_db: Floats, outage: Floats, offsets_hz: Floats) -> Floats:
-        snr, shares = np.broadcast_arrays(power(snr_db), outage)
-        rates, weights = self._measured(partial(log_det_rates, snr=snr), offsets_hz)
-        found = [_quantile(row, weights, p) for row, p in zip(rates, shares.ravel(), strict=True)]
-        return np.reshape(found, snr.shape)[()]
-
-    def power_quantile_db(self, shares: Floats, offsets_hz: Floats) -> Floats:
-        """Of the mean power over the entries and the frequencies."""
-        (powers,), weights = self._measured(
-            lambda matrices: np.mean(np.abs(matrices) ** 2, (1, 2))[None], offsets_hz
-        )
-        return level_db(np.sqrt(_quantile(powers, weights, shares)))
+        if not self._is_telatar_s:
+            return super().ergodic_capacity(snr_db, offsets_hz)
+        return telatar_capacity(*self._law.shape, power(snr_db) * self.covariance[0, 0].real)[()]
 
 
 def _quantile(values: Floats, weights: Floats, share: Any) -> Floats:

@@ -15,7 +15,9 @@ from scipy import special
 from lmssim._plan.form import Chi, Elliptical, Gaussian, Student, Wave
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.spectra.directions import AllAzimuths
-from lmssim.theory._antenna_correlation import joint_root
+from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.taps import scatter_processes
+from lmssim.theory._antenna_correlation import joint_root, ray_root
 from lmssim.theory._gaussian import real_parts, wave_phase, wave_ratio
 from lmssim.theory._mixture_components import Component
 from lmssim.theory._nakagami_student import (
@@ -34,7 +36,9 @@ _EVEN_DIMENSIONS = 16
 _WINDOW = 0.12
 
 
-def _before_antenna(process: Gaussian) -> Gaussian:
+def _before_antenna(process: Gaussian) -> Hashable:
+    if isinstance(process.spectrum, RaySpectrum):
+        return process.spectrum.cluster.name
     assert isinstance(process.spectrum, AllAzimuths)
     return replace(process, spectrum=replace(process.spectrum, antenna=None))
 
@@ -71,7 +75,14 @@ class _Draws:
         # Antennas with different patterns see different spectra, but the same waves.
         waves = process if len(elements) == 1 else _before_antenna(process)
         if waves not in self._made:
-            root = joint_root(process, self._plans[0], elements)
+            if len(elements) > 1 and isinstance(process.spectrum, RaySpectrum):
+                every = {plan.element: scatter_processes(plan.taps) for plan in self._plans}
+                own = [
+                    next(g for g in each if _before_antenna(g) == waves) for each in every.values()
+                ]
+                root = ray_root(own, self._plans[0])
+            else:
+                root = joint_root(process, self._plans[0], elements)
             # The evenly spread dimensions are few, and the values need them more than the slopes.
             white = [self._normal() + 1j * self._normal() for _ in elements]
             white += list(self._random.normal(size=(len(elements), 2 * self._count)).view(complex))

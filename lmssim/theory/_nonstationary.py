@@ -1,5 +1,9 @@
-"""A building along a pass. No stretch of it is stationary, so all is a mean over fixed instants."""
+"""Theory as a mean over fixed instants of the reference simulation.
 
+It serves taps that move, of which no stretch is stationary, and matrices that have no one law.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
@@ -7,19 +11,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim._plan.form import Wave, paths
-from lmssim._plan.link import Bundle, LinkPlan, highest_doppler_hz
+from lmssim._plan.form import Fading, Form, Gaussian, Wave, gaussians, paths
+from lmssim._plan.link import Bundle, LinkPlan, highest_doppler_hz, turning_hz
+from lmssim._plan.taps import gain_at
 from lmssim.errors import InputError
 from lmssim.theory import _rice_formula as rice
 from lmssim.theory._autocorrelation import PowerSpectrum
 from lmssim.theory._bundle_theory import BundleTheory, rates
 from lmssim.theory._capacity import Measure
+from lmssim.theory._matrices import MatrixLawTheory, MatrixTheory
 from lmssim.theory._mixture import Mixture, Part
 from lmssim.theory._monte_carlo import MonteCarloComponent
 from lmssim.theory.reference._runs import ReferenceSimulation, wave_cycles
 from lmssim.units import Floats, Gains, power
 
 _INSTANTS = 1 << 17
+# There are fewer where all links and taps together would have more gains than this.
+_MOST_GAINS = 1 << 23
+_STEPPED_RUNS = 4096
 # Every few of them are enough for a mean across a band, or of Rice's formula.
 _BAND_STRIDE = 8
 # The two instants of a slope lie this many of the fastest cycles apart.
@@ -32,7 +41,7 @@ _MOST_COUNTED = 1 << 22
 
 
 class _Instants(NamedTuple):
-    # Each instant is of a run of its own, (taps, 2, instants).
+    # Before and after a moment, (entries, taps, 2, instants).
     gains: Gains
     moment_s: float
     # (taps, instants)
@@ -42,41 +51,79 @@ class _Instants(NamedTuple):
     common: Any
 
 
-def ray_fading(plan: LinkPlan, times_s: Floats) -> tuple[Any, float]:
-    """What each ray's gain is multiplied by: a wave at these times, plus scatter of this power."""
-    direct = np.zeros(times_s.shape, complex)
-    diffuse = 0.0
-    for path in paths(plan.taps.forms[0]):
-        if isinstance(wave := path.source, Wave):
-            cycles = wave_cycles(plan, wave).at(times_s)
-            direct = path.amplitude * np.exp(1j * (2 * np.pi * cycles + wave.phase_rad))
-        else:
-            diffuse = path.amplitude**2
-    return direct, diffuse
+def tap_moments(plan: LinkPlan, times_s: Floats) -> tuple[Any, Any]:
+    """Each tap's waves, and what multiplies its scatter of unit power: twice (taps, *times).
+
+    Shadowing is left out, and a tap with states counts as scatter at its highest level.
+    """
+    waves, scatter = np.zeros((2, len(plan.taps.taps), *times_s.shape), complex)
+    steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
+    kinds = np.take(plan.step_kinds, steps)
+    for kind in np.unique(kinds).tolist():
+        here = kinds == kind
+        for n, tap in enumerate(plan.distinct_taps[kind].taps):
+            gain = gain_at(tap, times_s[here])
+            powers = [0.0]
+            for path in paths(tap.fading):
+                if isinstance(wave := path.source, Wave) and isinstance(tap.fading, Fading):
+                    phase_rad = (
+                        2 * np.pi * wave_cycles(plan, wave).at(times_s[here]) + wave.phase_rad
+                    )
+                    waves[n, here] += gain * path.amplitude * np.exp(1j * phase_rad)
+                else:
+                    powers.append(path.amplitude**2)
+            scatter[n, here] = gain * math.sqrt(max(powers))
+    return waves, scatter
+
+
+def _loss(plan: LinkPlan, times_s: Floats) -> Floats:
+    return plan.geometry.gain.at(times_s) if plan.geometry.gain else np.ones(times_s.shape)
 
 
 @lru_cache(maxsize=2)
 def _instants(bundle: Bundle, spans: tuple[tuple[float, ...], ...]) -> _Instants:
     plan = bundle.first
-    tracks = plan.geometry.ray_tracks
-    assert tracks
+    taps = len(plan.taps.taps)
+    count = min(_INSTANTS, _MOST_GAINS >> (len(bundle.links) * taps - 1).bit_length())
     spans_s = np.array(spans)
     ends_s = np.cumsum(np.diff(spans_s))
-    shares = (np.arange(_INSTANTS) + np.random.default_rng(0).random(_INSTANTS)) / _INSTANTS
+    shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
     span = ends_s.searchsorted(shares * ends_s[-1])
     times_s = spans_s[span, 1] - ends_s[span] + shares * ends_s[-1]
     moment_s = _MOMENT / max(highest_doppler_hz(plan), 1)
     pairs_s = times_s + np.array([[0], [moment_s]])
-    runs = ReferenceSimulation(bundle, _INSTANTS, spans_s[-1, 1])
-    gains = runs.links(pairs_s, np.arange(_INSTANTS), np.eye(len(tracks.rays)).tolist())[0]
-    loss = plan.geometry.gain.at(pairs_s) if plan.geometry.gain else np.ones(pairs_s.shape)
+    # Each instant has a run of its own, unless every run has to be led through many steps.
+    runs = np.arange(count) % (_STEPPED_RUNS if plan.elevation_steps else count)
+    simulation = ReferenceSimulation(bundle, int(runs.max()) + 1, spans_s[-1, 1])
+    gains = simulation.entries(pairs_s, runs, np.eye(taps).tolist())
+    loss = _loss(plan, pairs_s)
     gains *= loss.astype(np.float32)
-    factor = runs.factor(plan, pairs_s.ravel(), np.tile(np.arange(_INSTANTS), 2))
+    factor = simulation.factor(plan, pairs_s.ravel(), np.tile(runs, 2))
     common = (loss.ravel() * factor).reshape(loss.shape)
-    return _Instants(gains, moment_s, tracks.delays_s(times_s).T, pairs_s, common)
+    return _Instants(gains, moment_s, plan.taps.delays_at(times_s).T, pairs_s, common)
+
+
+def _summed(gains: Gains, delays_s: Floats, factors: Sequence[complex], offset_hz: float) -> Any:
+    """Over the first axis, which is that of the taps. The last is that of the instants."""
+    total = np.zeros(gains.shape[1:], complex)
+    for tap in np.flatnonzero(factors).tolist():
+        total += factors[tap] * np.exp(-2j * np.pi * offset_hz * delays_s[tap]) * gains[tap]
+    return total
 
 
 class _Sampled(MonteCarloComponent):
+    def __init__(self, gains: Any, weights: Floats, moment_s: float, share: float) -> None:
+        super().__init__(gains, weights, moment_s, share)
+
+        def beyond(ends: Floats) -> Floats:
+            ends = np.sort(ends)
+            passed = ends.searchsorted(self._sorted)
+            return passed * self._sorted - np.append(0, np.cumsum(ends))[passed]
+
+        # How far the envelope moves below each level. So a jump counts at all that it crosses.
+        low, high = np.sort(self._ends, axis=0)
+        self._moved = (beyond(low) - beyond(high)) / (moment_s * self.count)
+
     def _window(self, radii: Floats, cdf: Floats) -> Floats:
         """Few instants lie between the levels in shadow and in sight, so ranks alone mislead."""
         near = np.interp(np.outer([1 / _NEAR, _NEAR], radii), self._sorted, self._below)
@@ -112,8 +159,14 @@ class _OneComponent(Mixture):
         return self._component.phase_pdf(phases, 0)
 
 
-class RayTrackTheory(BundleTheory):
-    """`offset_hz` is from the carrier. It turns each ray by the delay that it has at the time."""
+def _doppler_moments(form: Form) -> tuple[float, ...]:
+    """Of a tap's scatter: the mean and the mean square of its shift, and its own maximum."""
+    own = (g for path in paths(form) for g in gaussians(path.source))
+    return next(((*g.spectrum.moments, g.doppler_ratio) for g in own), (0, 0, 0))
+
+
+class SampledTheory(BundleTheory):
+    """`offset_hz` is from the carrier. It turns each tap by the delay that it has at the time."""
 
     def __init__(
         self, bundle: Bundle, factors: Sequence[complex], spans_s: Floats, offset_hz: float = 0
@@ -122,10 +175,10 @@ class RayTrackTheory(BundleTheory):
         self._offset_hz = offset_hz
 
     def weighing(self, factors: Sequence[complex]) -> BundleTheory:
-        return RayTrackTheory(self.bundle, factors, self.spans_s, self._offset_hz)
+        return SampledTheory(self.bundle, factors, self.spans_s, self._offset_hz)
 
     def at_frequency(self, offset_hz: float) -> BundleTheory:
-        return RayTrackTheory(self.bundle, self.factors, self.spans_s, self._offset_hz + offset_hz)
+        return SampledTheory(self.bundle, self.factors, self.spans_s, self._offset_hz + offset_hz)
 
     @cached_property
     def _instants(self) -> _Instants:
@@ -133,20 +186,24 @@ class RayTrackTheory(BundleTheory):
 
     def _summed(self, offset_hz: float, stride: int = 1) -> Any:
         gains, _, delays_s, *_ = self._instants
-        total = np.zeros((2, _INSTANTS // stride), complex)
-        for tap in np.flatnonzero(self.factors).tolist():
-            cycles = (self._offset_hz + offset_hz) * delays_s[tap, ::stride]
-            total += self.factors[tap] * np.exp(-2j * np.pi * cycles) * gains[tap, :, ::stride]
-        return total
+        own = gains[self.bundle.entry, ..., ::stride], delays_s[:, ::stride]
+        return _summed(*own, self.factors, self._offset_hz + offset_hz)
 
     @cached_property
     def mixture(self) -> Mixture:
-        sample = self._summed(0), np.ones(_INSTANTS), self._instants.moment_s, 1.0
-        if self.plan.scatter:
+        gains = self._summed(0)
+        sample = gains, np.ones(gains.shape[1]), self._instants.moment_s, 1.0
+        lines = [line for link in self.bundle.links for line in link.distinct_taps]
+        forms = [form for line in lines for form in line.forms]
+        every = [path for form in forms for path in paths(form)]
+        plain = all(isinstance(f, Fading) for f in forms) and not any(p.shadow for p in every)
+        scatter = [[p.source for p in paths(f) if not isinstance(p.source, Wave)] for f in forms]
+        if plain and not any(scatter) and not self.plan.impairments:
+            return _OneComponent(_Refined(self._count_crossings, *sample))
+        gaussian = all(list(map(type, own)) in ([], [Gaussian]) for own in scatter)
+        if plain and any(scatter) and gaussian and len(lines) == 1:
             return _OneComponent(_Refined(self._by_rice_formula, *sample))
-        if self.plan.impairments:
-            return _OneComponent(_Sampled(*sample))
-        return _OneComponent(_Refined(self._count_crossings, *sample))
+        return _OneComponent(_Sampled(*sample))
 
     @cached_property
     def rough_mixture(self) -> Mixture:
@@ -156,18 +213,19 @@ class RayTrackTheory(BundleTheory):
     def _cases(self) -> Floats:
         """At each instant the gain is a known wave m plus circular scatter n of power v."""
         plan = self.plan
-        tracks = plan.geometry.ray_tracks
-        assert tracks
         _, moment_s, delays_s, times_s, common = self._instants
-        direct, diffuse = ray_fading(plan, times_s)
-        stride = _BAND_STRIDE if diffuse > 1e-3 else 1
+        strongest = max(
+            path.amplitude for f in plan.taps.forms for path in paths(f) if gaussians(path.source)
+        )
+        stride = _BAND_STRIDE if strongest**2 > 1e-3 else 1
         times_s = times_s[:, ::stride]
         turns = np.exp(-2j * np.pi * self._offset_hz * delays_s[:, ::stride].T)
-        rays = tracks.gains(times_s) * turns * self.factors * common[:, ::stride, None]
-        mean, later = rays.sum(axis=-1) * direct[:, ::stride]
+        weights = turns * self.factors * common[:, ::stride, None]
+        waves, rays = (np.moveaxis(part, 0, -1) * weights for part in tap_moments(plan, times_s))
+        mean, later = waves.sum(axis=-1)
         now = rays[0]
-        hz = plan.fading_speed_mps(times_s[0])[:, None] / plan.wavelength_m
-        shift, square = plan.scatter[0].spectrum.moments
+        shift, square, ratio = np.transpose(list(map(_doppler_moments, plan.taps.forms)))
+        hz = ratio * plan.fading_speed_mps(times_s[0])[:, None] / plan.wavelength_m
         slopes = (rays[1] - now) / moment_s + 2j * np.pi * shift * hz * now
         jitter = (2 * np.pi * hz) ** 2 * (square - shift**2) * np.abs(now) ** 2
         v = np.sum(np.abs(now) ** 2, axis=1) + 1e-200
@@ -178,8 +236,8 @@ class RayTrackTheory(BundleTheory):
         cases = np.zeros((mean.size, rice.COLUMNS))
         cases[:, rice.WEIGHT] = 1 / mean.size
         cases[:, rice.MEAN] = np.abs(mean)
-        cases[:, rice.MAJOR] = cases[:, rice.MINOR] = np.sqrt(diffuse * v / 2)
-        cases[:, rice.A] = diffuse * rest / 2
+        cases[:, rice.MAJOR] = cases[:, rice.MINOR] = np.sqrt(v / 2)
+        cases[:, rice.A] = rest / 2
         cases[:, rice.U] = drift.real
         cases[:, rice.U + 1] = drift.imag
         cases[:, rice.V] = c.real
@@ -192,20 +250,27 @@ class RayTrackTheory(BundleTheory):
     @cached_property
     def _rises(self) -> Floats:
         """Where nothing is random: the sorted lower and upper ends of the envelope's rises."""
-        tracks = self.plan.geometry.ray_tracks
-        assert tracks
-        rate_hz = _PER_CYCLE * max(ray.doppler_hz for ray in tracks.rays)
+        links = self.bundle.links
+        sources = {p.source for link in links for f in link.taps.forms for p in paths(f)}
+        # Waves of one Doppler turn together, which leaves the envelope as it is.
+        ratios = {source.doppler_ratio for source in sources if isinstance(source, Wave)}
+        beat_hz = 2 * self.plan.max_doppler_hz if len(ratios) > 1 else 0
+        rate_hz = _PER_CYCLE * (max(map(turning_hz, links)) + beat_hz)
+        simulation = ReferenceSimulation(self.bundle, 1, self.spans_s[-1, 1])
+        each_tap = np.eye(len(self.factors)).tolist()
+
+        def envelope_at(times_s: Floats) -> Floats:
+            gains = simulation.entries(times_s, np.array(0), each_tap)[self.bundle.entry]
+            delays_s = self.plan.taps.delays_at(times_s if self._offset_hz else times_s[:1]).T
+            total = _summed(gains, delays_s, self.factors, self._offset_hz)
+            return np.abs(total) * _loss(self.plan, times_s)
+
         ends = []
-        for start_s, stop_s in self.spans_s:
-            count = int(np.clip((stop_s - start_s) * rate_hz, _INSTANTS // 4, _MOST_COUNTED))
-            times_s = np.linspace(start_s, stop_s, count)
-            total = np.zeros(count, complex)
-            for tap in np.flatnonzero(self.factors).tolist():
-                ray = tracks.rays[tap]
-                cycles = ray.cycles.at(times_s) * self._offset_hz / tracks.carrier_hz
-                total += self.factors[tap] * ray.at(times_s) * np.exp(2j * np.pi * cycles)
-            gain = self.plan.geometry.gain
-            envelope = np.abs(total) * (gain.at(times_s) if gain else 1)
+        most = _MOST_COUNTED * np.diff(self.spans_s)[:, 0] / np.diff(self.spans_s).sum()
+        for (start_s, stop_s), limit in zip(self.spans_s, most, strict=True):
+            count = int(np.clip((stop_s - start_s) * rate_hz, 2 + limit // 128, 2 + limit))
+            parts = np.array_split(np.linspace(start_s, stop_s, count), 1 + count // 65536)
+            envelope = np.concatenate(list(map(envelope_at, parts)))
             ends.append(np.array([envelope[:-1], envelope[1:]])[:, np.diff(envelope) > 0])
         return np.sort(np.hstack(ends))
 
@@ -217,13 +282,15 @@ class RayTrackTheory(BundleTheory):
     @cached_property
     def spectrum(self) -> PowerSpectrum:
         raise InputError(
-            "Along a pass each of a building's rays turns at a changing rate, so there is no one "
-            "Doppler spectrum. Measure it with DopplerSpectrum or Autocorrelation."
+            "The taps of this model turn at a changing rate, so there is no one Doppler spectrum. "
+            "Measure it with DopplerSpectrum or Autocorrelation."
         )
 
     @property
     def tap_powers(self) -> Floats:
-        return np.mean(np.abs(self._instants.gains[:, 0]) ** 2, axis=1, dtype=float)
+        return np.mean(
+            np.abs(self._instants.gains[self.bundle.entry, :, 0]) ** 2, axis=1, dtype=float
+        )
 
     def _band_means(self, offsets_hz: Floats, measure: Measure) -> Floats:
         each = (measure(np.abs(self._summed(hz, _BAND_STRIDE)[0]) ** 2) for hz in offsets_hz)
@@ -238,5 +305,43 @@ class RayTrackTheory(BundleTheory):
         return means.mean(axis=1).reshape(snr.shape)[()]
 
 
+class _SampledMatrixTheory(MatrixTheory):
+    def __init__(self, bundle: Bundle, factors: Sequence[complex], spans_s: Floats) -> None:
+        self._shape = bundle.matrix_shape
+        self._factors = factors
+        self._instants = _instants(bundle, tuple(map(tuple, spans_s.tolist())))
+
+    def _entries(self, offset_hz: float, stride: int = 1) -> Any:
+        """(entries, instants)."""
+        gains, _, delays_s, *_ = self._instants
+        own = gains[:, :, 0, ::stride].swapaxes(0, 1), delays_s[:, ::stride]
+        return _summed(*own, self._factors, offset_hz)
+
+    @cached_property
+    def covariance(self) -> Any:
+        entries = self._entries(0)
+        return entries @ entries.conj().T / entries.shape[1]
+
+    def _measured(
+        self, measure: Callable[[Any], Floats], offsets_hz: Floats
+    ) -> tuple[Floats, Floats]:
+        offsets_hz = offsets_hz if np.count_nonzero(self._factors) > 1 else offsets_hz[:1]
+        stride = _BAND_STRIDE if offsets_hz.size > _BAND_STRIDE else 1
+        each = (self._entries(hz, stride).T.reshape(-1, *self._shape) for hz in offsets_hz)
+        rows = np.divide(sum(map(measure, each)), offsets_hz.size)
+        return rows, np.ones(rows.shape[1])
+
+
+def has_formulas(bundle: Bundle) -> bool:
+    """Whether the statistics of its one gain are integrals over a stationary process."""
+    return bundle.stationary and not (bundle.combining and bundle.matrix_shape)
+
+
 def theory_class(bundle: Bundle) -> type[BundleTheory]:
-    return RayTrackTheory if bundle.first.geometry.ray_tracks else BundleTheory
+    return BundleTheory if has_formulas(bundle) else SampledTheory
+
+
+def matrix_theory(bundle: Bundle, factors: Sequence[complex], spans_s: Floats) -> MatrixTheory:
+    if bundle.law:
+        return MatrixLawTheory(bundle.law, factors, spans_s)
+    return _SampledMatrixTheory(bundle, factors, spans_s)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim._plan.form import Taps
 from lmssim._plan.link import LinkPlan
+from lmssim._plan.taps import Taps
 from lmssim.errors import InputError
 from lmssim.theory._fixed_geometry import within
 from lmssim.theory._mixture import Segment

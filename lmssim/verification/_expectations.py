@@ -40,12 +40,13 @@ class Expectations:
     ) -> None:
         self.whole = bundle_of(scenario, branch)
         bundle = self.whole.alone(entry)
-        jointly = self.whole.matrix or not (bundle.first.ergodic and bundle.first.stationary)
+        jointly = self.whole.matrix_shape or not (bundle.first.ergodic and bundle.stationary)
+        entries = math.prod(self.whole.matrix_shape)
         spans = moving_spans(bundle.first, samples)
         spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
         self.theory = theory_class(bundle).of_tap(bundle, tap, spans_s)
         self.memory = memory_of(self.theory, seeds > 1)
-        self.survey = Survey(self.theory, spans, has_phase, len(self.whole.links) if jointly else 0)
+        self.survey = Survey(self.theory, spans, has_phase, entries if jointly else 0)
         self.reference = ReferenceTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
 

@@ -8,9 +8,10 @@ from enum import Enum
 from typing import NamedTuple
 
 from lmssim._plan.impairments import IonosphericFactor, RainFactor
-from lmssim._plan.link import LinkPlan
+from lmssim._plan.link import Bundle
 from lmssim.core._sample_source import Source
 from lmssim.theory._impairments import factor_law
+from lmssim.theory._nonstationary import has_formulas
 from lmssim.verification import _resolution as errors
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._survey import Survey
@@ -42,14 +43,16 @@ class Process(Enum):
 
 
 class Need(NamedTuple):
-    met: Callable[[LinkPlan, Source], bool]
+    met: Callable[[Bundle, Source], bool]
     otherwise: str
 
 
-_STATIONARY = Need(lambda plan, _: plan.stationary, "the taps move")
-_MOVING_TAPS = Need(lambda plan, _: not plan.stationary, "no tap moves")
-_ERGODIC = Need(lambda plan, _: plan.ergodic, "each seed draws its own rays")
-_DRAWN_RAYS = Need(lambda plan, _: not plan.ergodic, "no seed draws rays")
+_STATIONARY = Need(lambda bundle, _: bundle.stationary, "the taps move")
+_MOVING_TAPS = Need(lambda bundle, _: not bundle.stationary, "no tap moves")
+_ERGODIC = Need(lambda bundle, _: bundle.first.ergodic, "each seed draws its own rays")
+_DRAWN_RAYS = Need(lambda bundle, _: not bundle.first.ergodic, "no seed draws rays")
+_INTEGRALS = Need(lambda bundle, _: has_formulas(bundle), "combined matrices have no formulas")
+_NO_FORMULAS = Need(lambda b, _: not (b.first.ergodic and has_formulas(b)), "there are formulas")
 # A lost signal would pass for jumps and for deep shadows.
 _SIGNAL = Need(lambda _, s: not (s.recording and s.recording.lost), "the signal is lost at times")
 
@@ -63,13 +66,13 @@ class Family(NamedTuple):
     # Whether its theory is quadrature, which is worked out while the samples are read.
     by_quadrature: bool = False
 
-    def reason_to_skip(self, plan: LinkPlan, source: Source) -> str | None:
-        return next((need.otherwise for need in self.needs if not need.met(plan, source)), None)
+    def reason_to_skip(self, bundle: Bundle, source: Source) -> str | None:
+        return next((need.otherwise for need in self.needs if not need.met(bundle, source)), None)
 
 
 # The formulas are those of one long run of a stationary channel.
-_FORMULAS = _STATIONARY, _ERGODIC
-_SHARP = *_FORMULAS, _SIGNAL
+_FORMULAS = _STATIONARY, _ERGODIC, _INTEGRALS
+_SHARP = _STATIONARY, _ERGODIC, _SIGNAL
 FADING_RATE = Family(_reference.doppler_predictions, _SHARP)
 FAMILIES = (
     Family(_envelope.envelope_predictions, _FORMULAS, by_quadrature=True),
@@ -82,10 +85,10 @@ FAMILIES = (
     Family(_rays.ray_predictions, (_MOVING_TAPS, _SIGNAL), (Process.TAP_POWERS,)),
     Family(_continuity.continuity_predictions, (_SIGNAL,), (Process.CONTINUITY,)),
     Family(_timetable.timetable_predictions),
-    Family(_matrices.ensemble_predictions, (_DRAWN_RAYS, _STATIONARY)),
+    Family(_matrices.ensemble_predictions, (_NO_FORMULAS, _STATIONARY)),
     Family(_matrices.cluster_predictions, (_DRAWN_RAYS, _STATIONARY), (Process.TAP_POWERS,)),
-    Family(_matrices.entry_predictions, (_STATIONARY,), (Process.ENTRIES,)),
-    Family(_states.state_predictions, _FORMULAS, (Process.STATES,), by_quadrature=True),
+    Family(_matrices.entry_predictions, (), (Process.ENTRIES,)),
+    Family(_states.state_predictions, (), (Process.STATES,)),
     Family(_taps.delay_predictions),
     Family(_taps.tap_predictions, _FORMULAS, (Process.TAP_POWERS,), by_quadrature=True),
 )
@@ -134,6 +137,6 @@ def untested(evidence: Evidence, made: Mapping[Family, Sequence[Prediction]]) ->
         own = [family for family in FAMILIES if process in family.tests]
         if any(made.get(family) for family in own):
             continue
-        reasons = [family.reason_to_skip(evidence.theory.plan, source) for family in own]
+        reasons = [family.reason_to_skip(evidence.theory.bundle, source) for family in own]
         why = f", as {reasons[0]}" if reasons and all(reasons) else ""
         yield f"No check is aimed at {process.value}{why}. An error there could pass"

@@ -10,7 +10,8 @@ import numpy as np
 
 from lmssim._parallel import Progress, in_order, windows
 from lmssim._plan.form import Student
-from lmssim._plan.link import Curve, LinkPlan
+from lmssim._plan.geometry import Curve
+from lmssim._plan.link import LinkPlan
 from lmssim.core._sample_source import Source
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
 from lmssim.estimation._durations import FadeDurations, StateStatistics
@@ -106,6 +107,8 @@ class Record:
     states: list[States] = field(default_factory=list)
     # Every entry of a matrix, or ray of a building's pass, at the samples that it wants of those.
     matrices: list[Gains] = field(default_factory=list)
+    # Where taps move: each of those of the tested entry, at the same samples.
+    taps: list[Gains] = field(default_factory=list)
     # Of each unbroken span: its first sample, each change, and its end; and the states between.
     sojourns: list[tuple[Integers, States]] = field(default_factory=list)
     # The samples of jumps that no stored change of state explains.
@@ -236,9 +239,9 @@ class Measurement:
             whole = source.gains(low, high)
             wanted = self.request.survey.matrix_wanted
             if (here := wanted[slice(*wanted.searchsorted([start, stop]))]).size:
-                each_ray = self.request.tap is None and not self.request.plan.stationary
-                kept = whole[here - low] if each_ray else flat(whole[here - low])
-                self.record.matrices.append(kept.reshape(here.size, -1))
+                self.record.matrices.append(flat(whole[here - low]).reshape(here.size, -1))
+                if self.request.tap is None and not self.request.survey.theory.bundle.stationary:
+                    self.record.taps.append(source.line(whole[here - low]).reshape(here.size, -1))
             wide = source.line(whole)
             wide_gains = flat(wide)
             block = wide[inner]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmssim._plan.form import Taps
 from lmssim._plan.impairments import RainFactor
 from lmssim._plan.link import LinkPlan
+from lmssim._plan.taps import Taps
 from lmssim.errors import InputError
 from lmssim.theory._autocorrelation import scales_m
 from lmssim.theory._bundle_theory import BundleTheory

@@ -10,8 +10,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from lmssim._plan.form import Chi, Path, Taps, Wave, gaussians, paths, state_forms
-from lmssim._plan.link import Curve, highest_doppler_hz
+from lmssim._plan.form import Chi, Path, Wave, gaussians, paths, state_forms
+from lmssim._plan.geometry import Curve
+from lmssim._plan.link import highest_doppler_hz
+from lmssim._plan.taps import Taps
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._impairments import factor_law
 from lmssim.theory.reference._processes import phasors
@@ -53,7 +55,7 @@ class Survey:
         # Nakagami's model fixes no phase, and a combined gain has none of its own.
         nakagami = any(isinstance(path.source, Chi) for path in self.paths)
         self.has_phase = has_phase and not nakagami and not theory.bundle.combining
-        top_hz = highest_doppler_hz(self.plan)
+        top_hz = max(map(highest_doppler_hz, theory.bundle.links))
         self.per_cycle = self.plan.sample_rate_hz / top_hz if top_hz else math.inf
         self.stride = max(1, int(self.per_cycle / _PER_CYCLE)) if top_hz else 1
         processes = max(
@@ -164,7 +166,7 @@ class Survey:
         cost = 1 + self.entries // 16
         if not self.plan.ergodic:
             cost += 3
-        if not self.plan.stationary:
+        if not self.theory.bundle.stationary:
             cost += 1
         return self._pairs(_PAIRS // cost)
 

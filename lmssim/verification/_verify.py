@@ -16,6 +16,7 @@ from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import resolve
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
+from lmssim.theory._nonstationary import has_formulas
 from lmssim.units import Gains, States
 from lmssim.verification._claim import scenario_to_test
 from lmssim.verification._evidence import Evidence
@@ -44,16 +45,16 @@ def _request(
     if source.delays_s is None and bandwidth_hz is not None:
         raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
     whole_line = source.delays_s is not None and tap is None
-    if not theory.plan.stationary and bandwidth_hz is not None:
+    if not theory.bundle.stationary and bandwidth_hz is not None:
         raise InputError(
             "Taps that move, as a building's do along a pass, are each tested alone, which covers "
             "every frequency. Remove --bandwidth-hz."
         )
-    if whole_line and theory.plan.stationary and not bandwidth_hz:
+    if whole_line and has_formulas(theory.bundle) and not bandwidth_hz:
         spread_s = DelayProfile(theory.delays_s, theory.tap_powers).rms_spread_s
         bandwidth_hz = float(f"{1 / spread_s:.1g}") if spread_s > 1e-12 else bandwidth_hz
     each_tap = whole_line and 1 < source.taps == theory.delays_s.size
-    skipped = FADING_RATE.reason_to_skip(theory.plan, source)
+    skipped = FADING_RATE.reason_to_skip(theory.bundle, source)
     probes = () if skipped else choose_probes(expected, each_tap)
     levels_db = np.union1d(expected.tested_db, expected.plotted_db)
     return Request(source, expected.survey, levels_db, tap, bandwidth_hz, probes)
@@ -153,7 +154,7 @@ def verify(
             average_s = _AVERAGE_S
         request = _request(samples, expected, tap, bandwidth_hz)
         request = replace(request, fade_db=fade_db, average_s=average_s)
-        chosen = [f for f in FAMILIES if not f.reason_to_skip(expected.theory.plan, samples)]
+        chosen = [f for f in FAMILIES if not f.reason_to_skip(expected.theory.bundle, samples)]
         later = [family for family in chosen if family.by_quadrature]
         with ThreadPoolExecutor(1) as beside:
             # The quadrature runs free of the interpreter, so it hides behind the rest.

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lmssim._plan.form import scatter_processes
 from lmssim._plan.link import LinkPlan
+from lmssim._plan.taps import scatter_processes
 
 # Where Rayleigh fades seem to last this many samples, 5 % of them fall between two samples.
 _FEWEST_SAMPLES = 2.5

@@ -149,9 +149,9 @@ def stats(
         stride = 1 + samples.samples // _BAND_INSTANTS
         if bandwidth_hz is not None and delays_s is None:
             raise InputError("--bandwidth-hz is for a delay line, and this channel is flat.")
-        if bandwidth_hz and scenario and resolve(scenario).first.geometry.ray_tracks:
+        if bandwidth_hz and scenario and resolve(scenario).first.taps.delays_move:
             raise InputError(
-                "--bandwidth-hz needs fixed delays, and a pass moves a building's. Use lmssim "
+                "--bandwidth-hz needs fixed delays, and these move. Use lmssim "
                 "theory, or Channel.frequency_response."
             )
         bands = (
@@ -219,7 +219,7 @@ def theory_summary(
     keys |= _capacities(theory, snr, outage)
     if theory.scenario.diversity and branch is None:
         keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
-    if resolve(theory.scenario).matrix:
+    if resolve(theory.scenario).matrix_shape:
         keys |= matrix_keys(theory) | {"entry": list(entry or (0, 0))}
     if theory.scenario.budget:
         keys["median_snr_db"], keys["outage_snr_db"] = theory.snr_quantile_db([0.5, outage])

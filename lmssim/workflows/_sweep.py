@@ -63,7 +63,7 @@ class _Wanted:
     def counters(self, scenario: Scenario) -> list[StoredStatistics]:
         """For the gains, a matrix's capacity at each SNR, and the root of a budget's SNR."""
         batch = -(-scenario.samples // 32)
-        capacities = [()] * len(self.snr_db) * bool(resolve(scenario).matrix)
+        capacities = [()] * len(self.snr_db) * bool(resolve(scenario).matrix_shape)
         return [
             StoredStatistics(scenario.sample_rate_hz, levels_db, batch_samples=batch)
             for levels_db in (self.levels_db, *capacities, *[self.snr_db] * bool(scenario.budget))
@@ -134,7 +134,7 @@ class _Notes:
     def add(self, point: Mapping[str, Any], scenario: Scenario) -> None:
         bundle = resolve(scenario)
         self._points += 1
-        one_draw = bundle.first.has_rays or outlasts(bundle.first, scenario.duration_s or 0)
+        one_draw = not bundle.first.ergodic or outlasts(bundle.first, scenario.duration_s or 0)
         own = [_ONE_DRAW] * one_draw
         self._counts.update([*bundle.notes, *own])
         self._cautions.update([*bundle.cautions(OF_CHANNEL), *own])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import j0
 
-from lmssim._plan.form import scatter_processes
+from lmssim._plan.taps import scatter_processes
 from lmssim.planning._resolve import resolve
 from lmssim.synthesis._sample_grid import Axis
 from lmssim.synthesis.processes._doppler_spectrum import scatter_sinusoids

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Lognormal, Rayleigh, Rice, Suzuki
 from lmssim._models.envelopes.hoyt import Hoyt
-from lmssim._plan.form import MAX_TAPS, Taps
+from lmssim._plan.taps import MAX_TAPS, Taps
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import AnyModel, Context, Model, Outermost
 from lmssim.scenario._values import (

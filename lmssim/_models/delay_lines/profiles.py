@@ -12,7 +12,7 @@ from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rayleigh, Rice
 from lmssim._models.states.named import semi_markov
 from lmssim._models.states.ntn import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
-from lmssim._plan.form import Taps
+from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import elevation_notes
 from lmssim.presets._tables import table

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lmssim._plan.form import MAX_TAPS, Taps, Wave
+from lmssim._plan.form import Wave
+from lmssim._plan.taps import MAX_TAPS, Taps, joined
 from lmssim.errors import ScenarioError
 from lmssim.scenario._base import Description
 from lmssim.scenario._model import AnyModel, Context, Model
@@ -65,27 +66,25 @@ class Tdl(Model):
                     f"taps[{index}] holds a delay line of its own. List all taps in one line."
                 )
         first = next((reduced for reduced in reductions if reduced.labelled), reductions[0])
-        return Taps(
-            tuple(reduced.forms[0] for reduced in reductions),
-            tuple(tap.delay_s for tap in self.taps),
-            first.labelled,
-            first.state_names,
-            tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes)),
+        return joined(
+            [
+                replace(reduced.taps[0], delay_s=tap.delay_s)
+                for tap, reduced in zip(self.taps, reductions, strict=True)
+            ],
+            reductions,
+            labelled=first.labelled,
+            state_names=first.state_names,
             tap_state_names=tuple(reduced.state_names for reduced in reductions),
         )
 
     def _within(self, context: Context, index: int) -> Context:
         tap = self.taps[index]
-        # The first tap keeps the streams of a flat model, so adding echoes does not change it.
-        suffix = f"/tap{index}" if index else ""
+        own = context.for_tap(index)
         phase_rad = context.wave.phase_rad + math.radians(tap.direct_phase_deg)
         return replace(
-            context,
-            tap=index,
+            own,
             scattering=tap.scattering or context.scattering,
-            nested=True,
             wave=Wave(phase_rad, tap.direct_doppler_ratio),
             doppler_ratio=tap.doppler_ratio,
-            shadowing_stream=context.shadowing_stream + ("" if self.shared_shadowing else suffix),
-            chain_stream=context.chain_stream + suffix,
+            shadowing_stream=(context if self.shared_shadowing else own).shadowing_stream,
         )

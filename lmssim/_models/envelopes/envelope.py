@@ -4,7 +4,9 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-from lmssim._plan.form import Fading, Path, Taps
+from lmssim._plan.form import Fading, Path
+from lmssim._plan.tap_plan import TapPlan
+from lmssim._plan.taps import Taps
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Context, Model
 from lmssim.scenario._values import LevelDb, SpreadDb, exclude, take
@@ -26,7 +28,7 @@ class Envelope(Model):
     def _paths(self, context: Context) -> list[Path]: ...
 
     def _reduce(self, context: Context) -> Taps:
-        return Taps((Fading(tuple(self._paths(context))),))
+        return Taps((TapPlan(Fading(tuple(self._paths(context)))),))
 
     @classmethod
     def _known_keys(cls) -> list[str]:

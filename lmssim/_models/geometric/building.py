@@ -9,12 +9,11 @@ from pydantic import model_validator
 from lmssim._models.delay_lines.echoes import KFactorDb, rice_tap
 from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rice
-from lmssim._plan.form import Taps
-from lmssim.errors import ScenarioError
-from lmssim.propagation._rays import FLOOR_DB, GROUPS, Street, trace_rays
+from lmssim._models.geometric.street_rays import street_rays
+from lmssim._plan.taps import Taps
+from lmssim.propagation._rays import FLOOR_DB, Street, trace_rays
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Context, Model, PastTheZenith
-from lmssim.scenario._motion import ManySatellites
 from lmssim.scenario._values import number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS
 
@@ -76,11 +75,8 @@ class Building(PastTheZenith):
         k = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
         return Rice(direct_db=level_db) if self.fading == "none" else rice_tap(level_db, k)
 
-    def _reduce(self, context: Context) -> Taps:
-        if context.scenario.satellite:
-            _check_pass(context)
-            # Planning gives each of these taps its ray's gain and delay over time.
-            return context.reduce(Tdl(taps=(Tap(delay_s=0, model=self._ray(0)),) * len(GROUPS)))
+    def _in_plane(self, context: Context) -> Taps:
+        """A fixed satellite and one plain antenna, so that each ray is a tap like any other."""
         rays = trace_rays(street(self, context.scenario.carrier_hz), context.elevation_deg)
         taps = []
         for delay_s, gain in zip(*rays.impulse_response(), strict=True):
@@ -89,22 +85,20 @@ class Building(PastTheZenith):
             taps.append(Tap(delay_s=delay_s, model=self._ray(level_db), direct_phase_deg=phase_deg))
         return context.reduce(Tdl(taps=tuple(taps)))
 
-
-def _check_pass(context: Context) -> None:
-    scenario = context.scenario
-    headings_deg = (scenario.route and scenario.route.headings_deg) or ()
-    clashes = {
-        "be inside a state, a tap or a zone. Put it under [model]": context.nested,
-        "go with a constellation. Give one pass": isinstance(scenario.satellite, ManySatellites),
-        "go with [diversity]. Run each satellite or antenna alone": scenario.diversity,
-        "go with [antenna], as its rays are an isotropic antenna's. Remove it": scenario.antenna,
-        "go with a [route] that turns, as its street is straight. Give one heading": (
-            len({heading % 360 for heading in headings_deg}) > 1
-        ),
-    }
-    for words, clash in clashes.items():
-        if clash:
-            raise ScenarioError(f"A building under a moving satellite cannot {words}.")
+    def _reduce(self, context: Context) -> Taps:
+        scenario = context.scenario
+        if not (scenario.satellite or scenario.mimo or scenario.polarization):
+            return self._in_plane(context)
+        polarized = scenario.polarization is not None
+        rays = street_rays(street(self, scenario.carrier_hz), context.geometry, polarized)
+        taps = []
+        for index, ray in enumerate(rays.listed(context.places_m)):
+            (fading,) = context.for_tap(index).reduce(self._ray(0)).forms
+            taps.append(rays.tap(ray, fading))
+        notes = list(rays.notes)
+        if polarized and self.polarization != "vertical":
+            notes.append("model.polarization has no effect: [polarization] sends both")
+        return Taps(tuple(taps), tuple(notes), columns=rays.columns)
 
 
 def street(model: Building, carrier_hz: float) -> Street:

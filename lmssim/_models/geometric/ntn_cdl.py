@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -11,15 +12,18 @@ from pydantic import Field, model_validator
 
 from lmssim._models.delay_lines.echoes import SpanS
 from lmssim._plan.caution import Caution
-from lmssim._plan.form import Fading, Gaussian, Path, Taps, Wave
-from lmssim._plan.spectra.rays import Cluster, RaySpectrum
-from lmssim.errors import ScenarioError
+from lmssim._plan.form import Fading, Gaussian, Path, Wave
+from lmssim._plan.geometry import View
+from lmssim._plan.spectra.rays import Arrival, Cluster, RaySpectrum
+from lmssim._plan.tap_plan import TapPlan
+from lmssim._plan.taps import Taps
 from lmssim.presets._tables import table
+from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._base import KeyProblem, fold_word
 from lmssim.scenario._elements import Element, PortPolarization, TerminalPattern
 from lmssim.scenario._matrices import MAX_PORTS, FaradayDeg
-from lmssim.scenario._model import Context, Outermost
-from lmssim.scenario._values import number, one_of
+from lmssim.scenario._model import Context, Model
+from lmssim.scenario._values import Flag, number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats, power
 
 _TABLE_ELEVATION_DEG = 50
@@ -29,10 +33,11 @@ _OFFSETS = np.outer(
 ).ravel()
 # What is left in a pattern's null, so that a level in dB stays finite.
 _NULL = 1e-20
+_BEARING_STEP_DEG = 2.0
 SpreadDeg = Annotated[float, number(0.01, 110)]
 
 
-class NtnCdl(Outermost):
+class NtnCdl(Model):
     """3GPP's NTN-CDL-A to D: clusters of 20 rays, each with its direction and polarisation.
 
     $$h = \\sum_\\text{rays} \\sqrt{P/20} F_r^T M F_t e^{j 2\\pi r \\cdot (p + v t) / \\lambda}$$
@@ -56,6 +61,8 @@ class NtnCdl(Outermost):
         xpr_basis: Whether the cross-polar ratio holds between "linear" polarisations, as in 3GPP,
             or between the two "circular" hands.
         faraday_deg: The ionosphere's rotation of the plane of polarisation, or "3gpp".
+        follow_satellite: Turns the rays as the satellite moves and the vehicle turns. Without it
+            they stay as they are at the scenario's `elevation_deg` and `azimuth_deg`.
 
     >>> NtnCdl(profile="NTN-CDL-C", delay_spread_s=30e-9, transmit_elements=["right"]).profile
     'c'
@@ -76,6 +83,7 @@ class NtnCdl(Outermost):
     pattern: TerminalPattern | None = None
     xpr_basis: Annotated[str, one_of("linear", "circular")] = "linear"
     faraday_deg: FaradayDeg | None = None
+    follow_satellite: Flag | None = None
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -101,35 +109,45 @@ class NtnCdl(Outermost):
             )
         return self
 
-    def _reduce(self, context: Context) -> Taps:
-        scenario = context.scenario
-        if scenario.antenna or scenario.diversity:
-            raise ScenarioError(
-                "NTN-CDL has antennas of its own. In place of [antenna] and [diversity], give "
-                "model.pattern and model.receive_elements."
+    def _bearing_step_deg(self) -> float | None:
+        return _BEARING_STEP_DEG if self.follow_satellite else None
+
+    def _notes(self, view: View, heard: float) -> Iterator[str]:
+        moving = view.satellite_moves or view.turns
+        if moving and self.follow_satellite is None:
+            yield Caution(
+                f"NTN-CDL keeps its rays as they are at elevation_deg = {view.given_deg[0]:g} and "
+                f"azimuth_deg = {view.given_deg[1]:g} from the direction of travel. Only the speed "
+                "and the satellite's Doppler, delay and loss follow the pass and the route. To "
+                "turn the rays too, set model.follow_satellite = true"
             )
-        rays = cdl_rays(self, context.elevation_deg, context.azimuth_deg, scenario.wavelength_m)
-        forms = []
+        if heard < 10 * _NULL:
+            yield Caution(
+                "No ray arrives within model.pattern, so the channel is all but zero. Point it at "
+                "the satellite, or give it more angles"
+            )
+
+    def _reduce(self, context: Context) -> Taps:
+        view = context.geometry
+        wavelength_m = context.scenario.wavelength_m
+        follows = self.follow_satellite and view.curves.direction
+        angles_deg = (context.elevation_deg, context.azimuth_deg) if follows else view.given_deg
+        rays = cdl_rays(self, *angles_deg, wavelength_m, context.antenna)
+        place = tuple(along_m / wavelength_m for along_m in context.place_m)
+        wave = Wave(context.wave.phase_rad)
+        if not follows:
+            phase_rad = wave.phase_rad + math.tau * float(np.dot(place, rays.direct))
+            wave = Wave(phase_rad, round(float(rays.direct[0]), 12))
+        taps = []
         for tap, (share, cluster) in enumerate(rays.clusters):
-            process = Gaussian(0, tap, 0, RaySpectrum(cluster))
+            process = Gaussian(context.link, tap, 0, RaySpectrum(cluster, place))
             paths = [Path(process, 10 * math.log10(share))]
             if tap == 0 and rays.direct_power:
-                wave = Wave(context.wave.phase_rad, round(float(rays.direct[0]), 12))
-                paths.insert(0, Path(wave, 10 * math.log10(rays.direct_power)))
-            forms.append(Fading(tuple(paths)))
-        held = Caution(
-            f"NTN-CDL keeps its rays as they are at elevation_deg = {context.elevation_deg:g} and "
-            f"azimuth_deg = {context.azimuth_deg:g} from the direction of travel. Only the speed "
-            "and the satellite's Doppler, delay and loss follow the pass and the route"
-        )
-        turns = scenario.satellite or (scenario.route and scenario.route.headings_deg)
-        deaf = Caution(
-            "No ray arrives within model.pattern, so the channel is all but zero. Point it at the "
-            "satellite, or give it more angles"
-        )
+                seen = replace(context, wave=wave, elevation_deg=angles_deg[0])
+                paths.insert(0, seen.direct(10 * math.log10(rays.direct_power)))
+            taps.append(TapPlan(Fading(tuple(paths)), rays.delays_s[tap]))
         heard = rays.direct_power + sum(share for share, _ in rays.clusters)
-        notes = (held,) * bool(turns) + (deaf,) * (heard < 10 * _NULL)
-        return Taps(tuple(forms), rays.delays_s, notes=notes)
+        return Taps(tuple(taps), tuple(self._notes(view, heard)))
 
 
 class CdlRays(NamedTuple):
@@ -140,7 +158,6 @@ class CdlRays(NamedTuple):
     direct_power: float
     # The unit vector towards the direct ray.
     direct: Floats
-    xpr_db: float
 
 
 def _scaled(angles_deg: Floats, powers: Floats, wanted_deg: float | None, wraps: bool) -> Floats:
@@ -163,9 +180,13 @@ def _towards(azimuths_deg: Any, zeniths_deg: Any) -> Floats:
     return np.array([level * np.cos(azimuths), level * np.sin(azimuths), np.cos(zeniths)])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def cdl_rays(
-    model: NtnCdl, elevation_deg: float, azimuth_deg: float, wavelength_m: float
+    model: NtnCdl,
+    elevation_deg: float,
+    azimuth_deg: float,
+    wavelength_m: float,
+    antenna: Antenna | None,
 ) -> CdlRays:
     """The table, scaled and turned towards the satellite."""
     rows = [row for row in table("ntn_cdl") if row["profile"] == model.profile]
@@ -201,14 +222,20 @@ def cdl_rays(
         off_axis_deg = np.degrees(np.arccos(np.tensordot(axis, directions, 1).clip(-1, 1)))
         gains = pattern.power_gain(off_axis_deg, SPEED_OF_LIGHT_MPS / wavelength_m) + _NULL
     means = gains.mean(axis=(1, 2))
-    clusters = [
-        (float(powers[n] * means[n]), Cluster(directions[:, n], np.sqrt(gains[n] / means[n])))
-        for n in np.flatnonzero(~in_sight)
-    ]
-    return CdlRays(
-        tuple((model.delay_spread_s * delays[~in_sight]).tolist()),
-        clusters,
-        float(powers[0] * means[0] * in_sight[0]),
-        directions[:, 0, 0, 0],
-        rows[0]["xpr_db"],
+    direct_power = float(powers[0] * means[0] * in_sight[0])
+    if antenna:
+        gains = gains * (antenna.power_gain(90 - zeniths_deg)[:, None] + _NULL)
+    shaped = gains.mean(axis=(1, 2))
+    shares = powers * (shaped if antenna and antenna.diffuse_loss else means)
+    direct = directions[:, 0, 0, 0]
+    antennas = model.receive_elements, model.transmit_elements
+    arrival = Arrival(
+        tuple(direct.tolist()), rows[0]["xpr_db"], model.xpr_basis, model.faraday_deg, antennas
     )
+    sizes = np.sqrt(gains / shaped[:, None, None])
+    clusters = [
+        (float(shares[n]), Cluster(directions[:, n], sizes[n], arrival, (model, n)))
+        for n in np.flatnonzero(~in_sight).tolist()
+    ]
+    delays_s = tuple((model.delay_spread_s * delays[~in_sight]).tolist())
+    return CdlRays(delays_s, clusters, direct_power, direct)

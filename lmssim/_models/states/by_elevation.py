@@ -9,7 +9,7 @@ import numpy as np
 from lmssim._models.envelopes.gaussian import Loo, RiceLognormal, ShadowedRice
 from lmssim._models.states.markov import Markov, MarkovState
 from lmssim._models.states.named import semi_markov
-from lmssim._plan.form import Taps
+from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import band_notes, elevation_notes
 from lmssim.presets._tables import table

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lmssim._plan.cross_fades import as_one_line
-from lmssim._plan.form import MAX_TAPS, Chain, Fading, Form, Switching, Taps
-from lmssim.errors import ScenarioError
+from lmssim._plan.form import Chain, Switching
+from lmssim._plan.taps import Taps, aligned, by_geometry, joined
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._given_states import Name
 from lmssim.scenario._model import AnyModel, Context, HasStates
@@ -87,24 +87,12 @@ def switch(
     chain: Chain, names: Sequence[str], reductions: Sequence[Taps], context: Context
 ) -> Taps:
     """Join the states' lines. A state is silent at the delays that it does not have."""
-    columns: dict[tuple[float, int], list[Form]] = {}
-    for state, reduced in enumerate(reductions):
-        seen: Counter[float] = Counter()
-        for delay_s, form in zip(reduced.delays_s or (0.0,), reduced.forms, strict=True):
-            columns.setdefault((delay_s, seen[delay_s]), [Fading()] * len(reductions))[state] = form
-            if len(columns) > MAX_TAPS:
-                raise ScenarioError(
-                    f"The model has more than the limit of {MAX_TAPS} different delays."
-                )
-            seen[delay_s] += 1
-    order = sorted(columns)
-    forms = tuple(Switching(chain, tuple(columns[key])) for key in order)
-    wide = any(reduced.delays_s for reduced in reductions)
-    if wide and chain.blend_m:
+    columns = list(zip(*aligned(reductions, by_geometry), strict=True))
+    forms = tuple(Switching(chain, tuple(tap.fading for tap in column)) for column in columns)
+    if columns[0][0].delay_s is not None and chain.blend_m:
         forms = as_one_line(forms, _fixed_direct_ratio(context))
-    notes = tuple(dict.fromkeys(note for reduced in reductions for note in reduced.notes))
-    delays_s = tuple(delay_s for delay_s, _ in order) if wide else None
-    return Taps(forms, delays_s, forms[0], tuple(names), notes)
+    line = joined([column[0] for column in columns], reductions)
+    return line.with_forms(forms, labelled=forms[0], state_names=tuple(names))
 
 
 class MarkovState(Description):

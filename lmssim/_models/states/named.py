@@ -14,7 +14,7 @@ from lmssim._models.states.markov import (
     SemiMarkovState,
     check_transitions,
 )
-from lmssim._plan.form import Taps
+from lmssim._plan.taps import Taps
 from lmssim.propagation._blockage import FADE_MEDIAN_M, FADE_SIGMA, NON_FADE_LAWS
 from lmssim.scenario._model import AnyModel, Context, HasStates, Model
 from lmssim.scenario._state_durations import (

@@ -10,7 +10,9 @@ import numpy as np
 from lmssim._models.states.by_elevation import ntn_los_probability, stretch_means_m
 from lmssim._models.states.markov import switch
 from lmssim._plan.caution import Caution
-from lmssim._plan.form import Chain, Fading, Taps, Wave
+from lmssim._plan.form import Chain, Fading, Wave
+from lmssim._plan.tap_plan import TapPlan
+from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._tables import table
 from lmssim.scenario._base import fold_word
@@ -142,7 +144,7 @@ class Ntn(FollowsElevation, HasStates):
         shadow = context.shadow(figures[f"{name}_std_db"], f"/{name}")
         level_db = 0.0 if in_sight else -figures["clutter_db"]
         if not self.multipath:
-            return Taps((Fading((context.direct(level_db, shadow),)),))
+            return Taps((TapPlan(Fading((context.direct(level_db, shadow),))),))
         direct, delays_s, powers = _profile(
             self.los_profile if in_sight else self.nlos_profile,
             figures["k_db"] if in_sight else -math.inf,
@@ -151,13 +153,13 @@ class Ntn(FollowsElevation, HasStates):
         taps = [(n, float(delays_s[n]), power) for n, power in enumerate(powers)]
         if context.scenario.satellite:
             taps = [(n, _octave_s(n), power) for n, power in _on_octaves(delays_s, powers).items()]
-        forms = []
-        for tap, _, power in taps:
+        line = []
+        for tap, delay_s, power in taps:
             paths = [replace(context, tap=tap).diffuse(level_db + 10 * math.log10(power), shadow)]
             if tap == 0 and in_sight:
                 paths.insert(0, context.direct(10 * math.log10(direct), shadow))
-            forms.append(Fading(tuple(paths)))
-        return Taps(tuple(forms), tuple(delay_s for _, delay_s, _ in taps))
+            line.append(TapPlan(Fading(tuple(paths)), delay_s))
+        return Taps(tuple(line))
 
     def _reduce(self, context: Context) -> Taps:
         ghz = context.scenario.carrier_hz / 1e9

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from lmssim import _checks
 from lmssim._models.states.redrawn_loo import Milojevic, Offset, RedrawnState, Slope
-from lmssim._plan.form import Taps
+from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._measured import carrier_notes, elevation_notes
 from lmssim.presets._tables import table

@@ -11,7 +11,9 @@ from lmssim._models.states.markov import (
     check_transitions,
     state_names,
 )
-from lmssim._plan.form import Chain, Redrawn, SojournLaw, Taps
+from lmssim._plan.form import Chain, Redrawn, SojournLaw
+from lmssim._plan.tap_plan import TapPlan
+from lmssim._plan.taps import Taps
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._given_states import Name
 from lmssim.scenario._model import Context, HasStates
@@ -129,4 +131,4 @@ class Milojevic(HasStates):
             context.diffuse_offset_db,
             direct_offset_db=context.direct_offset_db,
         )
-        return Taps((form,), None, form, tuple(names))
+        return Taps((TapPlan(form),), labelled=form, state_names=tuple(names))

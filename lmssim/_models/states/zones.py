@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from lmssim._models.states.markov import MAX_STATES
-from lmssim._plan.form import Taps
+from lmssim._plan.taps import Taps
 from lmssim.scenario._base import Description, KeyProblem
 from lmssim.scenario._given_states import Name
 from lmssim.scenario._model import AnyModel, Context, Outermost

@@ -1,7 +1,10 @@
 """The Doppler spectrum of a cluster of rays (3GPP TR 38.901, 7.7.1)."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +12,19 @@ from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim.units import Floats
 
 RAYS = 20
+
+
+class Arrival(NamedTuple):
+    """What the clusters of one model have in common."""
+
+    # The unit vector towards the direct ray.
+    direct: tuple[float, ...]
+    # The rays' cross-polar ratio, between "linear" or "circular" polarisations.
+    xpr_db: float
+    xpr_basis: str
+    faraday_deg: float | str | None
+    # The model's own receiving elements and transmitted polarisations. Either may be None.
+    antennas: tuple[Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +35,24 @@ class Cluster:
     directions: Floats = field(repr=False)
     # What the terminal's pattern gives each. The mean square is 1.
     amplitudes: Floats = field(repr=False)
+    arrival: Arrival = field(repr=False)
+    # It stays the same while the rays turn with the satellite.
+    name: Hashable = field(repr=False)
+
+
+@lru_cache(maxsize=16)
+def carried_cycles(clusters: tuple[Cluster | None, ...], wavelengths: tuple[float, ...]) -> Floats:
+    """What each step adds to each ray's phase, (steps, RAYS, RAYS), so that none jumps.
+
+    A ray has the phase u x after x wavelengths. Where u changes, the difference is carried over.
+    """
+    carried: Any = np.zeros((len(clusters), RAYS, RAYS), np.float32)
+    cycles = np.zeros((RAYS, RAYS))
+    for step, (old, new) in enumerate(pairwise(clusters), 1):
+        if old and new:
+            cycles = (cycles + (old.directions[0] - new.directions[0]) * wavelengths[step]) % 1
+        carried[step] = cycles
+    return carried
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ class LinkSummary:
         outermost = [form for taps in plan.distinct_taps for form in taps.forms]
         every = [path for form in outermost for path in paths(form)]
         self.forms = [inner for form in outermost for inner in _nested(form)]
+        taps = (tap for line in plan.distinct_taps for tap in line.taps)
+        self.directed = any(tap.direction is not None for tap in taps)
         self.sources = [path.source for path in every]
         self.waves = {source for source in self.sources if isinstance(source, Wave)}
         self.scatter = {process for source in self.sources for process in gaussians(source)}

@@ -54,7 +54,7 @@ def _beam(link: LinkSummary) -> Iterator[str]:
         yield from [f"{fact}. This model has no direct wave to lose"] * outside
     elif antenna.direct_loss:
         yield from [f"{fact}, and the direct wave loses as much"] * outside
-        if isinstance(link.scenario.model, PastTheZenith):
+        if isinstance(link.scenario.model, PastTheZenith) and not link.directed:
             yield "direct_loss gives every ray the gain towards the satellite, whatever its angle"
     elif least < _HALF_POWER - 1e-9:
         text = (
@@ -129,7 +129,7 @@ def _standing_still(link: LinkSummary) -> Iterator[str]:
     if not link.fades or (satellite and satellite.obstacle_distance_m):
         return
     frozen = "fading, shadowing and states follow the distance travelled"
-    what = "the rays' own fading" if link.plan.geometry.ray_tracks else "the channel"
+    what = "the channel" if link.plan.stationary else "the taps' own fading"
     if satellite and (turns_rad := _turns_rad(link)).sum() > math.radians(1):
         steps_s = np.diff(link.times_s)
         still = np.diff(link.columns["position_m"]) < _OBSTACLE_M * turns_rad
@@ -234,7 +234,7 @@ def _same_antennas(link: LinkSummary) -> Iterator[str]:
     scenario = link.scenario
     branches = (scenario.diversity and scenario.diversity.antennas) or ()
     # Waves that are all level reach every height with the same phase.
-    by_height = scenario.scattering.kind != "clarke" or bool(link.waves)
+    by_height = scenario.scattering.kind != "clarke" or bool(link.waves) or not link.plan.ergodic
     places = [
         (a.forward_m, a.left_m, a.up_m * by_height, a.pattern or scenario.antenna) for a in branches
     ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmssim._plan.caution import Caution, Concern
-from lmssim._plan.link import LinkPlan
+from lmssim._plan.link import LinkPlan, turning_hz
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.units import Floats
 
@@ -61,6 +61,11 @@ def _aliasing(link: LinkSummary) -> Iterator[str]:
             "but spectra, crossing rates and fade durations are not. Raise sample_rate_hz to at "
             f"least {_rounded_up(2 * local_hz)}",
             Concern.SAMPLES,
+        )
+    if (own_hz := turning_hz(link.plan)) > half_hz:
+        yield Caution(
+            f"The gains of the model's rays turn at up to {own_hz:.3g} Hz, which is over half the "
+            "sample rate. Raise sample_rate_hz"
         )
     shift = link.plan.geometry.shift_cycles
     if shift and (total_hz := beyond_hz(shift.at(link.times_s, 1))):
@@ -127,8 +132,17 @@ def _few_sinusoids(link: LinkSummary) -> Iterator[str]:
         yield Caution(text, Concern.SAMPLES) if count < _TOO_FEW_SINUSOIDS else text
 
 
+def _moving_delays(link: LinkSummary) -> Iterator[str]:
+    if link.plan.taps.delays_move:
+        yield (
+            "The taps' delays change with time. delays_s and the delay profile have each one's "
+            "mean, and delays_at has that of each instant"
+        )
+
+
 def sampling_notes(link: LinkSummary) -> Iterator[str]:
     """None of these bears on theory, which is in continuous time."""
+    yield from _moving_delays(link)
     yield from _aliasing(link)
     yield from _shorter_than_a_sample(link)
     yield from _few_sinusoids(link)

@@ -7,10 +7,19 @@ from lmssim._models.delay_lines.tdl import Tdl
 from lmssim._plan.form import Elliptical, Wave, paths
 from lmssim._plan.link import Bundle
 from lmssim._plan.spectra.directions import AllAzimuths, ClarkeSpectrum
+from lmssim._plan.spectra.rays import RaySpectrum
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.scenario._atmosphere import TroposphericScintillation
-from lmssim.scenario._model import FollowsAzimuth, FollowsElevation, PastTheZenith, spectrum_seen
+from lmssim.scenario._base import descriptions
+from lmssim.scenario._model import (
+    FollowsAzimuth,
+    FollowsElevation,
+    PastTheZenith,
+    bearing_step_deg,
+    is_foreign,
+    spectrum_seen,
+)
 from lmssim.scenario._motion import CircularOrbit
 from lmssim.scenario._scenario import Scenario
 
@@ -47,11 +56,10 @@ def _spectra(link: LinkSummary) -> Iterator[str]:
 
 def _angles(link: LinkSummary) -> Iterator[str]:
     scenario = link.scenario
-    if link.plan.has_rays:
+    if not (link.plan.ergodic or bearing_step_deg(scenario.model)):
         return
     own_angles = scenario.satellite or (scenario.diversity and scenario.diversity.satellites)
-    tracks = link.plan.geometry.ray_tracks
-    if tracks and scenario.elevation_deg != 45:
+    if link.directed and own_angles and scenario.elevation_deg != 45:
         yield "elevation_deg counts for `rays` alone: the satellite has its own"
     elif own_angles and scenario.elevation_deg != 45:
         yield "elevation_deg has no effect: the satellites have their own"
@@ -59,7 +67,12 @@ def _angles(link: LinkSummary) -> Iterator[str]:
         steered = any(wave.doppler_ratio is None for wave in link.waves)
         if own_angles and not isinstance(scenario.satellite, CircularOrbit):
             yield "azimuth_deg has no effect: the satellites have their own"
-        elif not (steered or tracks or holds(scenario.model, FollowsAzimuth)):
+        elif not (
+            steered
+            or link.directed
+            or bearing_step_deg(scenario.model)
+            or holds(scenario.model, FollowsAzimuth)
+        ):
             cause = "direct_doppler_ratio sets the direct wave's Doppler"
             yield f"azimuth_deg has no effect: {cause if link.waves else 'there is no direct wave'}"
     ellipse = any(isinstance(source, Elliptical) for source in link.sources)
@@ -73,7 +86,9 @@ def _tap_keys(link: LinkSummary) -> Iterator[str]:
         return
     if model.shared_shadowing and not link.shadowing:
         yield "shared_shadowing has no effect: no tap is shadowed"
-    for index, (tap, form) in enumerate(zip(model.taps, link.plan.taps.forms, strict=True)):
+    # Taps that differ from one elevation to the next have more columns, in another order.
+    forms = link.plan.taps.forms if len(link.plan.taps.forms) == len(model.taps) else ()
+    for index, (tap, form) in enumerate(zip(model.taps, forms, strict=False)):
         is_wave = [isinstance(path.source, Wave) for path in paths(form)]
         if tap.direct_doppler_ratio is not None and not any(is_wave):
             yield f"taps[{index}].direct_doppler_ratio has no effect: this tap has no direct wave"
@@ -95,7 +110,8 @@ def unused_keys(link: LinkSummary) -> Iterator[str]:
     yield from _tap_keys(link)
     if scenario.satellite and scenario.satellite.obstacle_distance_m and not link.fades:
         yield "satellite.obstacle_distance_m has no effect: nothing in this model fades"
-    if scenario.sinusoids != 257 and link.plan.has_rays and not scenario.scintillation:
+    only_rays = {type(process.spectrum) for process in link.scatter} == {RaySpectrum}
+    if scenario.sinusoids != 257 and only_rays and not (link.shadowing or scenario.scintillation):
         yield "sinusoids has no effect: each cluster has its 20 rays"
     elif scenario.sinusoids != 257 and not (
         link.scatter or link.shadowing or scenario.weather or scenario.scintillation
@@ -109,7 +125,8 @@ def levels_follow_elevation(scenario: Scenario, bundle: Bundle) -> bool:
     return (
         holds(scenario.model, FollowsElevation)
         or isinstance(scenario.model, PastTheZenith)
-        or bundle.first.has_rays
+        or any(map(is_foreign, descriptions(scenario.model)))
+        or not bundle.first.ergodic
         or bool(scenario.rain or scenario.budget)
         or isinstance(scenario.scintillation, TroposphericScintillation)
         or any(antenna and antenna.direct_loss for antenna in antennas)

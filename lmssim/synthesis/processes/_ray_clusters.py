@@ -19,14 +19,23 @@ from lmssim.units import Floats, Gains, Integers
 _DRAWS = 5 * RAYS
 
 
-def _rays(process: Gaussian, uniforms: Floats) -> tuple[Floats, Any]:
-    """Doppler shifts over f_m and complex amplitudes, (draws, RAYS), from (draws, _DRAWS)."""
+def _stream(process: Gaussian) -> str:
+    return f"rays/{process.tap}" + (f"/satellite{process.link}" if process.link else "")
+
+
+def _rays(process: Gaussian, uniforms: Floats, carried: Floats | None = None) -> tuple[Floats, Any]:
+    """Doppler shifts over f_m and complex amplitudes, (draws, RAYS), from (draws, _DRAWS).
+
+    `carried` adds to the phase of each pairing, in cycles.
+    """
     spectrum = process.spectrum
     assert isinstance(spectrum, RaySpectrum)
     ranks, *cycles = np.split(uniforms, 5, axis=1)
     paired = np.arange(RAYS), np.argsort(ranks, axis=1)
     directions = spectrum.cluster.directions[:, *paired]
     place = sum(along * axis for along, axis in zip(spectrum.place, directions, strict=True))
+    if carried is not None:
+        place = place + carried[paired]
     phasors = (
         weight * np.exp(2j * np.pi * (own + place))
         for weight, own in zip(spectrum.coupling, cycles, strict=True)
@@ -35,17 +44,19 @@ def _rays(process: Gaussian, uniforms: Floats) -> tuple[Floats, Any]:
     return directions[0], sum(phasors) * spectrum.cluster.amplitudes[paired] / math.sqrt(RAYS)
 
 
-def ray_sinusoids(process: Gaussian, plan: LinkPlan, seed: int) -> SumOfSinusoids:
+def ray_sinusoids(process: Gaussian, plan: LinkPlan, seed: int, step: int) -> SumOfSinusoids:
     """Over metres travelled. The power is 1 in the mean over seeds."""
-    uniforms = stream(seed, f"rays/{process.tap}").random((1, _DRAWS))
-    (shifts,), (amplitudes,) = _rays(process, uniforms)
+    uniforms = stream(seed, _stream(process)).random((1, _DRAWS))
+    assert isinstance(process.spectrum, RaySpectrum)
+    carried = plan.carried_cycles[process.spectrum.cluster.name][step]
+    (shifts,), (amplitudes,) = _rays(process, uniforms, carried)
     phases = np.angle(amplitudes) / math.tau
     return SumOfSinusoids(shifts / plan.wavelength_m, phases, np.abs(amplitudes), real=False)
 
 
 def ray_realizations(process: Gaussian, seed: int, numbers: Integers, wavelengths: Floats) -> Gains:
     """Each realisation with rays of its own, at the distances (realisations, samples)."""
-    uniforms = NumberedStreams(seed, f"rays/{process.tap}").uniform(numbers, 0, _DRAWS)
+    uniforms = NumberedStreams(seed, _stream(process)).uniform(numbers, 0, _DRAWS)
     shifts, amplitudes = _rays(process, np.ascontiguousarray(uniforms.T))
     out = np.empty(wavelengths.shape, np.complex64)
     _sum_rays(shifts, amplitudes.astype(np.complex64), np.ascontiguousarray(wavelengths), out)

@@ -10,7 +10,7 @@ from lmssim._jit import kernel
 from lmssim._jit.functions import load_complex, phasor, store_complex
 from lmssim._jit.vectors import LANES, fma, load
 from lmssim._plan.form import Elliptical
-from lmssim._plan.link import Curve
+from lmssim._plan.geometry import Curve
 from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.synthesis._satellite_doppler import follow
 from lmssim.synthesis.processes._mixing import MixedProcess

@@ -13,8 +13,10 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.cross_fades import PARTS, power_corrections
-from lmssim._plan.form import Fading, Form, Gaussian, Redrawn, Source, Switching, Wave
+from lmssim._plan.form import Fading, Form, Gaussian, Path, Redrawn, Switching
 from lmssim._plan.link import LinkPlan
+from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.taps import gain_at
 from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._random_streams import NumberedStreams
 from lmssim.synthesis._sample_grid import Axis, Displacement, SampleGrid
@@ -43,6 +45,8 @@ class _Samples:
     # The sojourns of the whole group, by their chain, and how far they must reach.
     reach_m: float
     sojourns: dict[Hashable, Sojourns] = field(default_factory=dict)
+    # Whether these are all samples of all the realisations.
+    whole: bool = True
 
     def some(self, where: Integers) -> "_Samples":
         position_m = Axis(self.grid.position_m.values[where], scattered=True)
@@ -55,6 +59,7 @@ class _Samples:
             grid,
             self.reach_m,
             self.sojourns,
+            whole=False,
         )
 
 
@@ -144,20 +149,30 @@ class Realizer:
         diffuse = np.exp(NEPERS_PER_DB * (diffuse_db + form.diffuse_offset_db))
         return (np.exp(NEPERS_PER_DB * direct_db) * wave + diffuse * scatter).astype(np.complex64)
 
-    def _source(self, source: Source, samples: _Samples) -> Gains:
-        if isinstance(source, Wave):
-            return rendered(self._builder.signal(source), samples.grid)
-        assert isinstance(source, Gaussian)
-        travelled_m = samples.travelled_m.reshape(samples.numbers.size, -1)
-        wavelengths = travelled_m / self._plan.wavelength_m
-        return ray_realizations(source, self._seed, samples.numbers, wavelengths)
+    def _rays(self, path: Path, samples: _Samples) -> Gains | None:
+        """Each realisation draws rays of its own."""
+        source = path.source
+        if not (isinstance(source, Gaussian) and isinstance(source.spectrum, RaySpectrum)):
+            return None
+        wavelengths = samples.travelled_m / self._plan.wavelength_m
+        numbers = samples.numbers if samples.whole else samples.numbers[samples.rows]
+        rays = ray_realizations(source, self._seed, numbers, wavelengths.reshape(numbers.size, -1))
+        return path.amplitude * rays
 
     def _gain(self, form: Form, samples: _Samples) -> Gains:
-        if isinstance(form, Fading) and self._plan.has_rays:
-            parts = [path.amplitude * self._source(path.source, samples) for path in form.paths]
-            return sum(parts[1:], parts[0])
         if isinstance(form, Fading):
-            return rendered(self._builder.signal(form), samples.grid)
+            rays = (
+                None
+                if self._plan.ergodic or not form.paths
+                else self._rays(form.paths[-1], samples)
+            )
+            if rays is None:
+                return rendered(self._builder.signal(form), samples.grid)
+            waves = [
+                p.amplitude * rendered(self._builder.signal(p.source), samples.grid)
+                for p in form.paths[:-1]
+            ]
+            return sum(waves, rays)
         return (
             self._switched(form, samples)
             if isinstance(form, Switching)
@@ -182,17 +197,22 @@ class Realizer:
         rows = np.repeat(np.arange(numbers.size), lags_s.size)
         return _Samples(numbers, rows, travelled_m.ravel(), grid, float(travelled_m[:, -1].max()))
 
+    def starts_s(self, numbers: Integers, span_s: float) -> Floats:
+        """When these realisations begin."""
+        starts_s = np.interp(self._streams.uniform(numbers, 1, 1)[0], (0, 1), self._starts_s)
+        if services := self._plan.geometry.services:
+            # One that would meet a change of satellite begins earlier.
+            edges_s = np.append(services.starts_s, np.inf)
+            service = services.at(starts_s)
+            latest_s = np.maximum(edges_s[service + 1] - span_s - 1e-9, edges_s[service])
+            starts_s = np.minimum(starts_s, latest_s)
+        return starts_s
+
     def fill(self, numbers: Integers, lags_s: Floats, out: Gains, states: States | None) -> None:
         """These realisations at these times after their start. `out` is (numbers, lags, taps)."""
         plan = self._plan
         draws = self._streams.uniform(numbers, 0, 4)
-        starts_s = np.interp(draws[1], (0, 1), self._starts_s)
-        if services := plan.geometry.services:
-            # One that would meet a change of satellite begins earlier.
-            edges_s = np.append(services.starts_s, np.inf)
-            service = services.at(starts_s)
-            latest_s = np.maximum(edges_s[service + 1] - lags_s[-1] - 1e-9, edges_s[service])
-            starts_s = np.minimum(starts_s, latest_s)
+        starts_s = self.starts_s(numbers, lags_s[-1])
         kinds = self._kinds[self._changes_s.searchsorted(starts_s, "right")]
         for kind in np.unique(kinds).tolist():
             own: Any = np.flatnonzero(kinds == kind) if len(self._taps) > 1 else slice(None)
@@ -220,8 +240,11 @@ class Realizer:
                 if isinstance(own, slice)
                 else np.empty((own.size, *out.shape[1:]), out.dtype)
             )
-            for tap, form in enumerate(taps.forms):
-                _turn_into(self._gain(form, samples), turns, gains[:, :, tap])
+            for n, tap in enumerate(taps.taps):
+                gain = self._gain(tap.fading, samples)
+                if tap.gain is not None:
+                    gain *= gain_at(tap, (starts_s[own, None] + lags_s).ravel())
+                _turn_into(gain, turns, gains[:, :, n])
             if not isinstance(own, slice):
                 out[own] = gains
             if states is not None and taps.labelled:

@@ -127,6 +127,7 @@ def pass_through(
 
     x joins the `held` samples of the history. Gains (a row for each tap), noise and drifts (one for
     each tile) are read from sample `first` on. All must be readable for two tiles beyond their end.
+    The delays have one row for all tiles, or one for each.
     """
     inputs = x.view(np.float32)
     past = history.view(np.float32)
@@ -141,8 +142,9 @@ def pass_through(
     while start < x.size:
         tile = (first + start) // TILE
         stop = min(x.size, (tile + 1) * TILE - first)
-        for tap in range(delays.size):
-            steps = np.int64((delays[tap] + drifts[tile]) * _FRACTIONS + 0.5)
+        own = min(tile, delays.shape[0] - 1)
+        for tap in range(delays.shape[1]):
+            steps = np.int64((delays[own, tap] + drifts[tile]) * _FRACTIONS + 0.5)
             newest = 2 * (held + start - steps // _FRACTIONS)
             early, late = _delayed_tile(past, newest, weights, steps % _FRACTIONS)
             row = 2 * (tap * gains.shape[1] + first + start)

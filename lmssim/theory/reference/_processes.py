@@ -7,8 +7,9 @@ statistics of these processes are theory by Monte Carlo, and can be held against
 import math
 import zlib
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -151,19 +152,31 @@ def antenna_tables(
     return tables
 
 
-def ray_sum(
-    spectrum: RaySpectrum, random: np.random.Generator, count: int, x: Floats, runs: Integers
-) -> Gains:
-    """A cluster's rays at x wavelengths. Each of `count` runs has its own pairing and phases."""
+def ray_draws(random: np.random.Generator, count: int) -> tuple[Integers, Gains]:
+    """Of each of `count` runs: the zenith angle that each azimuth has, and four phasors a ray."""
     zeniths = random.permuted(np.tile(np.arange(RAYS), (count, 1)), axis=1)
-    polarized = phasors(random.random((count, RAYS, 4))) @ np.array(spectrum.coupling)
-    total = np.zeros(x.size, np.complex64)
-    for ray in range(RAYS):
-        towards = spectrum.cluster.directions[:, ray, zeniths[:, ray]]
-        size = spectrum.cluster.amplitudes[ray, zeniths[:, ray]] * polarized[:, ray]
-        size = size * phasors(np.array(spectrum.place) @ towards) / math.sqrt(RAYS)
-        total += size.astype(np.complex64)[runs] * phasors(towards[0, runs] * x)
-    return total
+    return zeniths, phasors(random.random((count, RAYS, 4)))
+
+
+def ray_sum(
+    spectrum: RaySpectrum,
+    draws: tuple[Integers, Gains],
+    x: Floats,
+    runs: Integers,
+    carried: Callable[[Integers], Any],
+) -> Gains:
+    """A cluster's rays at x wavelengths.
+
+    `carried` takes each point's zenith angles to the cycles that its rays have from earlier steps.
+    """
+    used, runs = np.unique(runs, return_inverse=True)
+    zeniths = draws[0][used]
+    paired = np.arange(RAYS), zeniths
+    towards = spectrum.cluster.directions[:, *paired]
+    sizes = spectrum.cluster.amplitudes[paired] * (draws[1][used] @ np.array(spectrum.coupling))
+    sizes = sizes * phasors(np.tensordot(spectrum.place, towards, 1)) / math.sqrt(RAYS)
+    cycles = towards[0, runs] * x[:, None] + carried(zeniths[runs])
+    return np.sum(sizes.astype(np.complex64)[runs] * phasors(cycles), axis=1)
 
 
 @lru_cache(maxsize=8)

@@ -28,12 +28,13 @@ from lmssim._plan.form import (
     Source,
     Student,
     Switching,
-    Taps,
     Wave,
 )
-from lmssim._plan.link import Bundle, Curve, LinkPlan
-from lmssim._plan.spectra.rays import RaySpectrum
-from lmssim.theory._combining import combined_taps
+from lmssim._plan.geometry import Curve
+from lmssim._plan.link import Bundle, LinkPlan
+from lmssim._plan.spectra.rays import RAYS, RaySpectrum
+from lmssim._plan.taps import Taps, gain_at
+from lmssim.theory._combining import combined_matrices
 from lmssim.theory._impairments import Instants, factor_law
 from lmssim.theory._nakagami_student import nakagami_envelope, nakagami_shadow, student_scatter
 from lmssim.theory._semi_markov import law_of
@@ -42,6 +43,7 @@ from lmssim.theory.reference._processes import (
     antenna_tables,
     phasors,
     random_for,
+    ray_draws,
     ray_sum,
     scatter_table,
     shadowing_tables,
@@ -100,13 +102,27 @@ class ReferenceSimulation:
     def _starts(self, name: Hashable) -> Floats:
         return self._once(("starts", name), lambda: random_for(name).random(self.count))
 
+    def _rays(
+        self, process: Gaussian, spectrum: RaySpectrum, plan: LinkPlan, points: _Points, x: Floats
+    ) -> Gains:
+        name = ("rays", process.tap, process.link) if process.link else ("rays", process.tap)
+        draws = self._once(name, lambda: ray_draws(random_for(name), self.count))
+
+        def carried(zeniths: Integers) -> Any:
+            if not plan.elevation_steps:
+                return 0
+            cycles = plan.carried_cycles[spectrum.cluster.name]
+            return cycles[points.steps[:, None], np.arange(RAYS), zeniths]
+
+        return ray_sum(spectrum, draws, x, points.runs, carried)
+
     def _scatter(self, process: Gaussian, plan: LinkPlan, points: _Points, ahead_m: float) -> Gains:
         spectrum = process.spectrum
         name: Hashable = process
         scale = points.errors.doppler * process.doppler_ratio / plan.wavelength_m
         x = (points.x_m + ahead_m) * scale
         if isinstance(spectrum, RaySpectrum):
-            return ray_sum(spectrum, random_for(("rays", process.tap)), self.count, x, points.runs)
+            return self._rays(process, spectrum, plan, points, x)
         if plan.element:
             elements = [link.element for link in self._bundle.links if link.element]
             name = waves = process.slot, spectrum.cut, process.doppler_ratio
@@ -250,7 +266,8 @@ class ReferenceSimulation:
     ) -> tuple[SojournTable, Floats, Integers]:
         scale = points.errors.state_lengths
         table = self._table(form, scale)
-        owner = None if plan.element or self._bundle.matrix else id(plan)
+        # The antennas under one satellite share their states.
+        owner = None if plan.element else id(plan.geometry)
         offsets = self._once(("offsets", owner, scale), lambda: self._offsets(plan, scale))
         steps, offsets_m = offsets[chain_key(form)]
         rows = steps.searchsorted(points.steps) if steps.size > 1 else 0
@@ -306,9 +323,9 @@ class ReferenceSimulation:
         return direct + diffuse * self._source(form.scatter, plan, points)
 
     def _tap(self, taps: Taps, index: int, plan: LinkPlan, points: _Points) -> Any:
-        gain = self._gain(taps.forms[index], plan, points)
-        tracks = plan.geometry.ray_tracks
-        return gain * tracks.rays[index].at(points.times_s) if tracks else gain
+        tap = taps.taps[index]
+        gain = self._gain(tap.fading, plan, points)
+        return gain if tap.gain is None else gain * gain_at(tap, points.times_s)
 
     def _by_step(
         self, plan: LinkPlan, times_s: Floats, runs: Integers, errors: Errors, mixed: Any = None
@@ -343,7 +360,7 @@ class ReferenceSimulation:
             own, other = (
                 p.geometry.gain.at(times_s) if p.geometry.gain else 1 for p in (plan, first)
             )
-            factor = factor * own / other
+            factor = factor * own / np.where(other, other, 1)
         return factor
 
     def links(
@@ -364,6 +381,18 @@ class ReferenceSimulation:
             link *= self.factor(plan, times, owners)
         return links.reshape(*links.shape[:2], *times_s.shape)
 
+    def entries(
+        self, times_s: Floats, runs: Integers, weights: Any, errors: Errors | None = None
+    ) -> Gains:
+        """As `links`, but after any combining: (entries of the matrix, rows, *times)."""
+        bundle = self._bundle
+        if not bundle.combining:
+            return self.links(times_s, runs, weights, errors)
+        links = self.links(times_s, runs, np.eye(len(weights[0])).tolist(), errors)
+        branches = links.reshape(-1, *(bundle.matrix_shape or (1, 1)), *links.shape[1:])
+        taps = combined_matrices(branches, bundle.combining).reshape(-1, *links.shape[1:])
+        return np.tensordot(np.array(weights, np.complex64), taps, (1, 1)).swapaxes(0, 1)
+
     def gains(
         self,
         times_s: Floats,
@@ -372,10 +401,7 @@ class ReferenceSimulation:
         errors: Errors | None = None,
     ) -> Gains:
         """The sum of the taps times their `factors`, after any combining, in the given runs."""
-        if not (combining := self._bundle.combining):
-            return self.links(times_s, runs, [factors], errors)[0, 0]
-        branches = self.links(times_s, runs, np.eye(len(factors)).tolist(), errors)
-        return np.tensordot(np.array(factors, np.complex64), combined_taps(branches, combining), 1)
+        return self.entries(times_s, runs, [factors], errors)[self._bundle.entry, 0]
 
     def states(self, times_s: Floats, runs: Integers) -> States:
         """The states that the channel reports."""

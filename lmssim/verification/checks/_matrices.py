@@ -17,6 +17,7 @@ import numpy as np
 from lmssim._parallel import mapped
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._matrices import capacities, correlations
+from lmssim.theory._nonstationary import has_formulas
 from lmssim.theory.reference._processes import phasors
 from lmssim.theory.reference._runs import ReferenceSimulation
 from lmssim.units import Floats, power
@@ -82,7 +83,7 @@ def _features(pairs: Any, expected: Expectations, entry: int) -> Features:
     survey = expected.survey
     pairs = pairs.astype(complex) if survey.has_phase else np.abs(pairs).astype(complex)
     features: Features = {}
-    if not survey.plan.ergodic:
+    if not (survey.plan.ergodic and has_formulas(survey.theory.bundle)):
         features |= _ray_features(pairs, entry, survey.stride / survey.plan.sample_rate_hz)
     if survey.entries > 1:
         if wave := survey.wave_curve(survey.theory.factors):
@@ -105,7 +106,7 @@ def _reference_features(expected: Expectations, entry: int) -> Features:
     rows = factors[None] if survey.plan.ergodic else np.diag(factors)
 
     def one(run: int) -> Features:
-        taps = simulation.links(times_s.T, np.array(run), rows.tolist())
+        taps = simulation.entries(times_s.T, np.array(run), rows.tolist())
         powers_db = _db(np.mean(np.abs(taps[entry]) ** 2, axis=(1, 2)))
         return _features(taps.sum(axis=1).T, expected, entry) | {"taps": powers_db}
 
@@ -206,7 +207,7 @@ def entry_predictions(evidence: Evidence) -> Iterator[Prediction]:
 
 
 def ensemble_predictions(evidence: Evidence) -> Iterator[Prediction]:
-    """The level and the Doppler of one draw of the rays, among those of many draws."""
+    """The level and the Doppler of one run among many, where no formula gives them."""
     survey = evidence.expected.survey
     if survey.matrix_pairs.shape[1] < 2:
         return
@@ -217,6 +218,8 @@ def ensemble_predictions(evidence: Evidence) -> Iterator[Prediction]:
     for n, p in enumerate(_QUANTILES):
         of_runs, of_seeds = runs["quantiles"][:, n], found["quantiles"][:, n]
         yield check("level, dB", f"{100 * p:g} %", of_runs, of_seeds, tuned.ENSEMBLE_LEVEL_DB)
+    if survey.plan.ergodic:
+        return
     tolerance_hz = tuned.ENSEMBLE_DOPPLER * survey.plan.max_doppler_hz
     if survey.per_cycle < tuned.DOPPLER_PER_CYCLE:
         check = partial(check, skip_reason=TOO_FEW)

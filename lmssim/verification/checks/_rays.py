@@ -1,4 +1,4 @@
-"""A building along a pass: the samples over what each ray should be at that very instant."""
+"""Taps that move: the samples over what each tap should be at that very instant."""
 
 import math
 from collections.abc import Iterator
@@ -8,89 +8,99 @@ from typing import Any
 import numpy as np
 
 from lmssim._parallel import mapped
-from lmssim.estimation._batch_means import Estimate
-from lmssim.theory._nonstationary import ray_fading
-from lmssim.theory.reference._processes import phasors
+from lmssim._plan.form import Fading, Wave
+from lmssim.theory._nonstationary import tap_moments
 from lmssim.theory.reference._runs import Errors, ReferenceSimulation
 from lmssim.units import Floats, Gains
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._expectations import Expectations
+from lmssim.verification._measure import Record
 from lmssim.verification._resolution import DOPPLER
-from lmssim.verification._t_test import Prediction
+from lmssim.verification._t_test import Prediction, counted_faults
 from lmssim.verification.checks._reference import against_runs
 
 ABSENT = "gains of absent rays"
-_LEVEL = "level over the due one, dB"
+_LEVEL = "level, measured over expected, dB"
 _MISFIT = "envelope's mean square error"
-_IN_PHASE = "part in phase with the due wave"
-_ACROSS = "part in quadrature to it"
-_CHANGE = "scatter's change, dB"
-_FEATURES = _LEVEL, _MISFIT, _IN_PHASE, _ACROSS, _CHANGE
-# Instants count where the due power is at least this share of its median.
+_IN_PHASE = "part in phase with the expected wave"
+_ACROSS = "part in quadrature to the expected wave"
+_INCREMENT = "increment of the diffuse part, dB"
+_FEATURES = _LEVEL, _MISFIT, _IN_PHASE, _ACROSS, _INCREMENT
+# Instants count where the expected power is at least this share of its median.
 _WEAKEST = 0.01
 _FEWEST = 100
+# An increment below this is rounding.
+_NO_SCATTER_DB = -80
 _WRONG_DOPPLER = 1.15
 _WRONG_RUNS = 4
 
 
-class _Due:
-    """What the tested gain and then each ray should be, at the survey's pairs."""
+class _ExpectedTaps:
+    """What the tested gain and then each tap should be, at the survey's pairs."""
 
     def __init__(self, expected: Expectations) -> None:
         survey = expected.survey
-        plan = survey.plan
-        tracks = plan.geometry.ray_tracks
-        assert tracks
+        bundle = expected.theory.bundle
         self._expected = expected
         self._times_s = survey.times_s(survey.matrix_pairs)
-        self._simulation = ReferenceSimulation(
-            expected.whole, expected.reference.runs, self._times_s.max()
+        self._simulation = ReferenceSimulation(bundle, expected.reference.runs, self._times_s.max())
+        self._each_tap = np.eye(len(expected.theory.factors))
+        # A combiner scales its taps at random, so their sum alone is tested.
+        alone = () if bundle.combining else self._each_tap
+        self._weights = np.vstack([np.real(expected.theory.factors), *alone])
+        links = [branch.links[bundle.entry] for branch in bundle.branches] or bundle.links
+        waves, scatter = np.array([tap_moments(link, self._times_s) for link in links]).swapaxes(
+            0, 1
         )
-        self._weights = np.vstack([np.real(expected.theory.factors), np.eye(len(tracks.rays))])
-        rays = np.moveaxis(tracks.gains(self._times_s), -1, 0)
-        self.absent = ~rays.any(axis=1)
-        direct, diffuse = ray_fading(plan, self._times_s)
-        self.coherent = bool(np.any(direct))
-        self._means = np.tensordot(self._weights, rays, 1) * direct
-        scatter = diffuse * np.tensordot(self._weights, np.abs(rays) ** 2, 1)
-        self._sizes = np.sqrt(np.abs(self._means) ** 2 + scatter)
+        self.absent = ~(waves.any(axis=(0, 2)) | scatter.any(axis=(0, 2)))
+        self.coherent = bool(waves.any())
+        means = np.tensordot(self._weights, waves, (1, 1))
+        self._means = np.linalg.norm(means, axis=1) if bundle.combining else means[:, 0]
+        powers = np.tensordot(self._weights, np.sum(np.abs(scatter) ** 2, axis=0), 1)
+        self._sizes = np.sqrt(np.abs(self._means) ** 2 + powers)
 
     def features(self, row: int, gains: Gains) -> Floats:
-        """Of one row's pairs, (2, pairs). They are NaN for a ray that is hardly ever there."""
+        """Of one row's pairs, (2, pairs). They are NaN for a tap that is hardly ever there."""
         sizes = self._sizes[row]
         there = sizes.min(axis=0) > 1e-8
         if np.count_nonzero(there) < _FEWEST:
             return np.full(len(_FEATURES), np.nan)
         there &= sizes.min(axis=0) ** 2 >= _WEAKEST * np.median(sizes[0, there] ** 2)
         found = gains[:, there] / sizes[:, there]
-        due = self._means[row][:, there] / sizes[:, there]
-        misfit = np.abs(found) - np.abs(due)
-        rest = found - due if self._expected.survey.has_phase else misfit
-        along = np.mean(found[0] * due[0].conj())
+        wave = self._means[row][:, there] / sizes[:, there]
+        misfit = np.abs(found) - np.abs(wave)
+        rest = found - wave if self._expected.survey.has_phase else misfit
+        along = np.mean(found[0] * wave[0].conj())
         powers = [np.mean(np.abs(x) ** 2) + 1e-30 for x in (found[0], rest[1] - rest[0])]
-        level_db, change_db = 10 * np.log10(powers)
-        return np.array([level_db, np.mean(misfit[0] ** 2), along.real, along.imag, change_db])
+        level_db, increment_db = 10 * np.log10(powers)
+        return np.array([level_db, np.mean(misfit[0] ** 2), along.real, along.imag, increment_db])
 
     def of_runs(self, count: int, errors: Errors) -> Floats:
         """(runs, rows, features)."""
+        entry = self._expected.theory.bundle.entry
 
         def of_run(run: int) -> list[Floats]:
-            each_ray = self._weights[1:].tolist()
-            rays = self._simulation.links(self._times_s, np.array(run), each_ray, errors)[0]
-            return [self.features(*row) for row in enumerate(np.tensordot(self._weights, rays, 1))]
+            each_tap = self._each_tap.tolist()
+            taps = self._simulation.entries(self._times_s, np.array(run), each_tap, errors)[entry]
+            return [self.features(*row) for row in enumerate(np.tensordot(self._weights, taps, 1))]
 
         return np.array(mapped(of_run, range(count), self._expected.reference.threads))
 
 
 def _kept_pairs(evidence: Evidence) -> Gains:
-    """Without the satellite's Doppler and loss, (seeds, columns, 2, pairs)."""
+    """The tested gain and any taps, without the satellite's part: (seeds, rows, 2, pairs)."""
     survey = evidence.expected.survey
+    entry = evidence.found.request.source.entry
     samples = survey.matrix_pairs
     places = survey.matrix_wanted.searchsorted(samples)
-    kept = np.array([np.concatenate(record.matrices).T[:, places] for record in evidence.records])
-    if shift := survey.plan.geometry.shift_cycles:
-        kept = kept * phasors(-shift.at(survey.times_s(samples)))
-    return kept / survey.satellite_gain(samples)
+
+    def columns(record: Record) -> Gains:
+        tested = np.concatenate(record.matrices)[:, [entry]]
+        return np.hstack([tested, np.concatenate(record.taps)]) if record.taps else tested
+
+    kept = np.array([columns(record).T[:, places] for record in evidence.records])
+    return survey.without_satellite(kept, samples)
 
 
 def _moved(centre_db: float, slope_db: float, sizes: Floats) -> Floats:
@@ -101,36 +111,42 @@ def ray_predictions(evidence: Evidence) -> Iterator[Prediction]:
     expected = evidence.expected
     survey = expected.survey
     plan = survey.plan
-    tracks = plan.geometry.ray_tracks
-    assert tracks
     if not survey.matrix_pairs.size:
         return
-    due = expected.kept("rays", lambda: _Due(expected))
-    random = survey.scatters or bool(plan.impairments)
-    count = expected.reference.runs if random else 2
-    runs = expected.kept("rays' runs", lambda: due.of_runs(count, Errors()))
+    taps = expected.kept("moving taps", lambda: _ExpectedTaps(expected))
+    forms = [form for line in plan.distinct_taps for form in line.forms]
+    steady = all(isinstance(form, Fading) for form in forms) and not (
+        plan.impairments or plan.scatter
+    )
+    steady &= all(isinstance(path.source, Wave) and not path.shadow for path in survey.paths)
+    count = 2 if steady else expected.reference.runs
+    runs = expected.kept("runs of moving taps", lambda: taps.of_runs(count, Errors()))
     kept = _kept_pairs(evidence)
-    rows = {"": kept.sum(axis=1)}
-    if kept.shape[1] == len(tracks.names):
-        rows |= dict(zip(tracks.names, kept.swapaxes(0, 1), strict=True))
-        heard = Estimate(np.array(np.sum(np.abs(kept[:, :, 0][:, due.absent]) > 1e-3)), np.array(0))
-        yield Prediction(ABSENT, "", 0, heard, (0, 0), weight=1e-3, limits=(0, np.inf))
-    stray = random / plan.sinusoids
-    rooms = {_LEVEL: 0.01 + 8 * stray, _MISFIT: 1e-5 + stray}
-    if survey.has_phase and due.coherent:
-        rooms |= dict.fromkeys((_IN_PHASE, _ACROSS), 0.002 + stray)
+    names = [""]
+    if 1 < len(plan.taps.taps) == kept.shape[1] - 1 == runs.shape[1] - 1:
+        names += [tap.name or f"tap {n}" for n, tap in enumerate(plan.taps.taps)]
+        yield counted_faults(ABSENT, "", int(np.sum(np.abs(kept[:, 1:, 0][:, taps.absent]) > 1e-3)))
+    tolerances = {_LEVEL: tuned.LEVEL_DB, _MISFIT: tuned.MOVING_MISFIT}
+    if survey.has_phase and taps.coherent:
+        tolerances |= dict.fromkeys((_IN_PHASE, _ACROSS), tuned.MOVING_WAVE)
     wrong = runs
     if survey.scatters and plan.speed_mps:
-        rooms[_CHANGE] = 0.01 + 8 * stray
+        tolerances[_INCREMENT] = tuned.LEVEL_DB
         faster = Errors(doppler=_WRONG_DOPPLER)
-        wrong = expected.kept("faster rays", lambda: due.of_runs(_WRONG_RUNS, faster))
-    for row, (at, pairs) in enumerate(rows.items()):
-        found = np.array([due.features(row, seed) for seed in pairs])
-        for name, room in rooms.items() if np.isfinite(runs[:, row]).all() else ():
+        wrong = expected.kept("faster moving taps", lambda: taps.of_runs(_WRONG_RUNS, faster))
+    for row, at in enumerate(names):
+        if not np.isfinite(runs[:, row]).all():
+            continue
+        found = np.array([taps.features(row, seed) for seed in kept[:, row]])
+        for name, tolerance in tolerances.items():
             n = _FEATURES.index(name)
             own = runs[:, row, n]
             more = dict[str, Any]()
-            if name == _CHANGE:
-                slope_db = (wrong[:, row, n].mean() - own.mean()) / math.log(_WRONG_DOPPLER)
+            if name == _INCREMENT and own.mean() < _NO_SCATTER_DB:
+                continue
+            if name == _INCREMENT:
+                # The same runs are held against each other, so that their states cancel.
+                slope_db = np.mean(wrong[:, row, n] - own[:_WRONG_RUNS]) / math.log(_WRONG_DOPPLER)
                 more["responses"] = {DOPPLER: partial(_moved, own.mean(), slope_db)}
-            yield against_runs(evidence, name, at, own, found[:, n], room, **more)
+            allowed = tolerance.at(math.inf if steady else plan.sinusoids)
+            yield against_runs(evidence, name, at, own, found[:, n], allowed, **more)
