@@ -74,6 +74,7 @@ nav:
       - building.md
       - matrices.md
       - ntn-cdl.md
+      - own-gains.md
   - Guides:
       - Links:
           - links.md

@@ -3,6 +3,7 @@
 from lmssim._models.delay_lines.echoes import CcsrEstec, DlrEchoes, PoissonEchoes, Saunders
 from lmssim._models.delay_lines.profiles import Dlr, NtnTdl, Sui
 from lmssim._models.delay_lines.tdl import Tap, Tdl
+from lmssim._models.envelopes.awgn import Awgn
 from lmssim._models.envelopes.gaussian import (
     GeneralizedRiceLognormal,
     Hwang,
@@ -19,6 +20,7 @@ from lmssim._models.envelopes.hoyt import ExtendedHoyt, Hoyt, LognormalHoyt
 from lmssim._models.envelopes.nakagami import Nakagami, NakagamiLognormal, PocaLognormal
 from lmssim._models.geometric.building import Building
 from lmssim._models.geometric.ntn_cdl import NtnCdl
+from lmssim._models.recorded.recorded import Recorded
 from lmssim._models.states.by_elevation import (
     Abdi,
     CorazzaVatalaro,
@@ -104,6 +106,7 @@ __all__ = [
     "Antenna",
     "AntennaBranch",
     "Autocorrelation",
+    "Awgn",
     "BartsStutzman",
     "BratenTjelta",
     "Budget",
@@ -168,6 +171,7 @@ __all__ = [
     "Rain",
     "Rayleigh",
     "Rays",
+    "Recorded",
     "Recording",
     "RedrawnState",
     "Replay",

@@ -11,6 +11,7 @@ SECTIONS = (
     "link",
     "noise",
     "satellite_link",
+    "recorded",
     "matrices",
     "scaling",
     "models",

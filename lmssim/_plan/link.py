@@ -1,5 +1,6 @@
 """A scenario with every table looked up and every model reduced to the common form."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,9 @@ MAX_SAMPLES = 2**52
 STEP_JITTER_S = 2.0
 # How the names of the geometry's columns of changing delays begin.
 RAY_DELAY = "delay_of_tap"
+# Unlike a pass, a recording has no sample at the instant of its end.
+RECORDING = "recording"
+_JUST_BELOW = 1 - 1e-13
 
 
 @dataclass(frozen=True)
@@ -149,6 +153,10 @@ class LinkPlan:
     @property
     def sample_limit(self) -> int:
         """How many samples lie within the pass and the route."""
+        if self.geometry.ending == RECORDING:
+            return math.ceil(
+                min(self.geometry.end_s * self.sample_rate_hz * _JUST_BELOW, MAX_SAMPLES)
+            )
         return int(min(self.geometry.end_s * self.sample_rate_hz + 1, MAX_SAMPLES))
 
 

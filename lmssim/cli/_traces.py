@@ -55,6 +55,7 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Write a trace, and print its statistics. An interrupted run carries on."""
+    from lmssim._models.recorded.recorded import is_recorded
     from lmssim.io._atomic_write import check_output
     from lmssim.io._suffixes import REPORT, check_suffix
     from lmssim.workflows import _run
@@ -62,6 +63,12 @@ def run(
 
     scenario = scenario_from(name, seeded(settings, seed))
     check_output(output, [name], through_link=not force)
+    if report and is_recorded(scenario):
+        say(
+            f"warning: {report} is not written: a report holds samples against their theory, and "
+            'kind "recorded" has none. Use lmssim verify, with --against and --report.'
+        )
+        report = None
     if report:
         check_output(report, [name, output])
         check_suffix(report, REPORT)
@@ -102,7 +109,7 @@ def export(
     quiet: Quiet = False,
 ) -> None:
     """Write a trace in the format that the suffix names."""
-    from lmssim.io._trace import Trace
+    from lmssim.io._trace import Trace, outline_of
     from lmssim.workflows import _export
 
     notes = list[str]()
@@ -119,7 +126,8 @@ def export(
     for note in notes:
         say(note)
     with Trace(trace) as source:
-        say_notes(source.scenario)
+        if not outline_of(source):
+            say_notes(source.scenario)
 
 
 def apply(

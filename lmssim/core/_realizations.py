@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmssim import _checks
+from lmssim._models.recorded.recorded import refuse_recorded
 from lmssim._plan.link import MAX_SAMPLES, Bundle
 from lmssim.core._channel_geometry import past_the_end
 from lmssim.errors import InputError
@@ -85,6 +86,7 @@ def realizations(
     if seed is None and loaded.seed is None:
         raise InputError("Realisations need a seed, and the scenario has none. Pass seed.")
     seed = _checks.whole("seed", loaded.seed if seed is None else seed, 0, 2**256 - 1)
+    refuse_recorded(loaded, "independent realisations", "Take windows of it with Channel.gains.")
     bundle = bundle_of(loaded, branch)
     plan = bundle.first
     end_s = plan.geometry.end_s

@@ -16,7 +16,7 @@ from lmssim.core._channel import Channel
 from lmssim.core._snr import SnrMeter
 from lmssim.errors import InputError
 from lmssim.io._scenario_files import scenarios
-from lmssim.io._trace import Trace, is_trace
+from lmssim.io._trace import Trace, is_trace, outline_of
 from lmssim.io.recordings._array import ArrayRecording, is_array
 from lmssim.io.recordings._recording import Recording
 from lmssim.planning._resolve import entry_index, resolve, with_duration
@@ -46,13 +46,20 @@ class Source:
     # Of a matrix: its shape, and the entry whose envelope is counted, by its place row by row.
     matrix_shape: tuple[int, ...] = ()
     entry: int = 0
+    # For a trace that is read without its model: the scenario with the trace's delays instead.
+    outline: Scenario | None = None
+
+    @property
+    def planned(self) -> Scenario | None:
+        """The scenario to take the geometry and the budget from."""
+        return self.outline or self.scenario
 
     @cached_property
     def snr(self) -> Callable[[int, int], Floats] | None:
         """With [budget], what gives the SNR in a window, as a ratio of powers."""
-        if not (self.scenario and self.scenario.budget):
+        if not (self.planned and self.planned.budget):
             return None
-        meter = SnrMeter(self.scenario, self.branch)
+        meter = SnrMeter(self.planned, self.branch)
         return partial(meter.ratio, gains=self.gains, branch_gains=self.branch_gains)
 
     @property
@@ -123,6 +130,7 @@ def _source(given: Channel | Trace | Recording) -> Source:
         branch_gains=given.branch_gains,
         matrix_shape=given.matrix_shape,
         branch=given.branch if isinstance(given, Channel) else None,
+        outline=outline_of(given) if isinstance(given, Trace) else None,
     )
 
 

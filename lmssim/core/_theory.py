@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmssim import _checks
 from lmssim._display import frame, summary_html
+from lmssim._models.recorded.recorded import require_theory
 from lmssim._plan.spectra.directions import RaisedSpectrum
 from lmssim.errors import InputError, LmssimWarning, _suggest
 from lmssim.estimation._matrices import correlations, cross_polar_ratio_db
@@ -520,6 +521,7 @@ def whole_theory(
     scenario: Scenario, tap: int | None = None, branch: int | None = None, entry: Any = None
 ) -> BundleTheory:
     """The theory of a scenario over its whole duration."""
+    require_theory(scenario)
     bundle = bundle_of(scenario, branch)
     bundle = bundle.alone(entry_index(bundle.matrix_shape, entry))
     end_s = bundle.first.geometry.end_s

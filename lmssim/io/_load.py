@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from lmssim._models.absent import absent_in, packages_of, standing_in
+from lmssim._models.recorded.recorded import Reader, Recorded
 from lmssim.errors import ScenarioError
 from lmssim.io._atomic_write import protect
 from lmssim.io._overrides import override, plain
@@ -16,6 +19,15 @@ from lmssim.scenario._given_states import Replay
 from lmssim.scenario._scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
+
+
+def _playback() -> Reader:
+    from lmssim.io import _playback
+
+    return _playback
+
+
+Recorded._reader = _playback  # noqa: SLF001
 
 
 class _Located(str):
@@ -47,6 +59,12 @@ def _with_files(table: dict[str, Any], folder: Path, orbits: bool = True) -> dic
         replay = model["replay"]
         keys = replay_keys(_beside(folder, replay.pop("file")), replay.pop("codes", None))
         model["replay"] = {k: v for k, v in replay.items() if k not in Replay.model_fields} | keys
+    played = (
+        model.get("file") if isinstance(model, dict) and model.get("kind") == "recorded" else None
+    )
+    if model and isinstance(played, str):
+        # A recording may be of any size, so it stays in its file.
+        model["file"] = str(_beside(folder, played))
     for name in ("route", "satellite"):
         section = table.get(name)
         if not (isinstance(section, dict) and "file" in section):
@@ -82,6 +100,13 @@ def _table(source: ScenarioSource) -> Any:
     return _with_files(plain(parse(read_text(path), path)), path.parent, orbits=False)
 
 
+def _unchanged(scenario: Scenario) -> Scenario:
+    """A plan that is still in the cache must not hide that its file has changed."""
+    if isinstance(scenario.model, Recorded) and scenario.model.file:
+        scenario.model._check_unchanged()  # noqa: SLF001
+    return scenario
+
+
 def load(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     """A scenario from a bundled name, a TOML file, a trace, a dict or another scenario.
 
@@ -94,9 +119,12 @@ def load(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     'village'
     """
     if isinstance(source, Scenario) and not overrides:
-        return source
-    table = plain(_table(source))
+        return _unchanged(source)
+    given = _table(source)
+    table = plain(given)
     override(table, overrides)
-    scenario = Scenario(**_with_files(table, Path()))
+    # Unless an override replaces a model that a trace lacks, `resolve` says what that is.
+    with standing_in(packages_of(given)) if absent_in(given) else nullcontext():
+        scenario = Scenario(**_with_files(table, Path()))
     resolve(scenario)  # Published tables have ranges of their own.
-    return scenario
+    return _unchanged(scenario)

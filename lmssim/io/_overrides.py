@@ -4,13 +4,14 @@ import itertools
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from pydantic import BaseModel
 
 from lmssim.errors import ScenarioError
 from lmssim.scenario._atmosphere import Scintillation
-from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds, known_keys
+from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds, known_keys, member_of
 from lmssim.scenario._model import Model
 from lmssim.scenario._motion import Satellite
 from lmssim.scenario._scattering import Scattering, scattering_keys
@@ -18,6 +19,8 @@ from lmssim.scenario._scattering import Scattering, scattering_keys
 MAX_DEPTH = 24
 MAX_VALUES = 500_000
 
+# The key of an array that is played. It may be of any size, and is never copied.
+PLAYED = "gains"
 _MAY_BE_NONE = "doppler", "delay"
 # Setting a key removes those that say the same thing in another way.
 _RIVALS = [
@@ -30,6 +33,8 @@ _RIVALS = [
     ("diffuse_db", "b0"),
     ("environment", "parameters"),
     ("initial_state", "replay"),
+    ("file", PLAYED),
+    ("column", "columns"),
     ("correlation", "transmit_correlation"),
     ("correlation", "receive_correlation"),
 ]
@@ -51,7 +56,10 @@ def plain(table: Mapping[str, Any]) -> dict[str, Any]:
         if hasattr(value, "tolist"):
             value = value.tolist()
         if isinstance(value, Mapping):
-            return {key: copy(item, depth + 1) for key, item in fold_keys(value).items()}
+            return {
+                key: item if key == PLAYED else copy(item, depth + 1)
+                for key, item in fold_keys(value).items()
+            }
         return (
             [copy(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
         )
@@ -95,10 +103,18 @@ def parse_setting(setting: str) -> tuple[str, str]:
     return key.strip(), text
 
 
+def _is_model(table: dict[str, Any]) -> bool:
+    kind = str(table.get("kind"))
+    return not (kind in kinds(Satellite) | kinds(Scintillation) or scattering_keys(kind))
+
+
 def _change_kind(table: dict[str, Any], kind: Any) -> None:
     """Keep only the keys that the new kind of model, pass or spectrum has."""
     kind = fold_word(str(kind))
     family = (kinds(Model) | kinds(Satellite) | kinds(Scintillation)).get(kind)
+    if not family and _is_model(table):
+        with suppress(KeyProblem):  # Validation says what is wrong with it.
+            family = member_of(Model, kind, installed=True)
     known = known_keys(family) if family else None
     if scattering_keys(str(table.get("kind"))) and set(table) <= set(known_keys(Scattering)):
         known = scattering_keys(kind)
@@ -152,7 +168,7 @@ def override(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         if steps[0] == "route" and steps[1:]:
             _assign(table, {"route": {}})
         place = _descend(table, key, steps)
-        value = plain({"value": overrides[key]})["value"]
+        (value,) = plain({steps[-1]: overrides[key]}).values()
         if isinstance(place, list):
             place[_index(key, place, steps[-1])] = value
             continue

@@ -10,7 +10,7 @@ import tomli_w
 
 from lmssim.errors import LmssimWarning, ScenarioError, _suggest
 from lmssim.io._encoding import LEGACY, encoding_of
-from lmssim.io._overrides import check_dots
+from lmssim.io._overrides import PLAYED, check_dots
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 
@@ -100,6 +100,8 @@ def parse(text: str, origin: object) -> dict[str, Any]:
 
 def to_table(scenario: Scenario) -> dict[str, Any]:
     table = scenario.model_dump(exclude_none=True)
+    if table["model"]["kind"] == "recorded":
+        table["model"].pop(PLAYED, None)  # Its checksum stands for it.
     if table.get("seed", 0) >= 2**63:  # TOML's integers end there.
         table["seed"] = str(table["seed"])
     return table

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from lmssim import _checks, _models  # noqa: F401 (a stored scenario may name any kind)
 from lmssim._display import summary_html
+from lmssim._models.absent import DelaysAlone, lacks, standing_in
+from lmssim._models.recorded.recorded import is_recorded
 from lmssim._parallel import windows
 from lmssim._plan.link import RAY_DELAY
 from lmssim.errors import InputError, TraceError
@@ -25,6 +28,8 @@ from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.units import Floats, Gains, States
 
 FORMAT_VERSION = 2
+# The attribute that has a line "kind: package version" for each kind that a package has added.
+PACKAGES = "model_packages"
 # What h5py raises on a damaged or strange file.
 _UNREADABLE = KeyError, OSError, TypeError, ValueError, AttributeError, RuntimeError, IndexError
 _MOST_POINTS = 1 << 22
@@ -78,6 +83,10 @@ def _text(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text[:200]))
+
+
 class Trace:
     """A stored channel, read like a `Channel`. Close it, or use it in a `with` block.
 
@@ -87,7 +96,8 @@ class Trace:
         path: A file that `run` wrote.
 
     Attributes:
-        scenario: The scenario that made it.
+        scenario: The scenario that made it. A model whose package is not installed keeps its keys,
+            and says what it lacks to whatever needs it.
         seed: Its seed.
         samples: How many samples it holds.
         sample_rate_hz: Their rate.
@@ -101,8 +111,8 @@ class Trace:
     def __init__(self, path: str | PathLike[str], _unfinished: BinaryIO | None = None) -> None:
         self.path = Path(path).expanduser()
         if not self.path.is_file():
-            partial = self.path.with_name(f"{self.path.name}.partial").exists()
-            hint = "Its run has not finished: run it again." if partial else "Check the path."
+            begun = self.path.with_name(f"{self.path.name}.partial").exists()
+            hint = "Its run has not finished: run it again." if begun else "Check the path."
             raise TraceError(f"{path} is not a file. {hint}")
         try:
             self._file = open_hdf5(_unfinished or self.path)
@@ -152,7 +162,10 @@ class Trace:
             self._header is not None or checksums.GROUP in file
         ) and self._header != checksums.header_checksum(texts, *described):
             raise TraceError(f"The header of {self.path} {_DAMAGED}")
-        self.scenario = Scenario(**plain(parse(text, "Its scenario")))
+        lines = (_text(line).partition(": ") for line in attributes.get(PACKAGES, ()))
+        self._packages = {kind: _printable(package) for kind, _, package in lines}
+        with standing_in(self._packages):
+            self.scenario = Scenario(**plain(parse(text, "Its scenario")))
         self.matrix_shape: tuple[int, ...] = ()
         self._delays_move = f"{RAY_DELAY}0_s" in self._geometry
         if self.format_version > 1 and self._streams["gain"].ndim > 2:
@@ -371,7 +384,9 @@ class Trace:
             ("seed", self.seed),
             ("format and generator versions", (self.format_version, self.generator_version)),
         ]
-        return summary_html(f"Trace {self.path.name}: {kind_of(self.scenario)}", rows)
+        return summary_html(
+            f"Trace {self.path.name}: {kind_of(self.scenario)}", rows, lacks(self.scenario)
+        )
 
     def close(self) -> None:
         """Close the file."""
@@ -382,6 +397,33 @@ class Trace:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def delays_of(trace: Trace) -> tuple[Any, ...]:
+    """The delay of each tap as a `TapPlan` takes it: None, a number or a function of time."""
+    if trace.delays_s is None:
+        return (None,)
+    geometry = trace.geometry
+    courses = (geometry.get(f"{RAY_DELAY}{n}_s") for n in range(trace.delays_s.size))
+    return tuple(
+        mean_s if course is None else partial(np.interp, xp=geometry["time_s"], fp=course)
+        for mean_s, course in zip(trace.delays_s.tolist(), courses, strict=True)
+    )
+
+
+def outline_of(trace: Trace) -> Scenario | None:
+    """What to plan in place of a trace's scenario, if that needs a package or another file."""
+    scenario = trace.scenario
+    if not (is_recorded(scenario) or lacks(scenario)):
+        return None
+    end_s = scenario.duration_s or trace.samples / trace.sample_rate_hz
+    keys: dict[str, Any] = {
+        "model": DelaysAlone(delays_s=delays_of(trace), end_s=end_s),
+        "diversity": scenario.diversity and scenario.diversity.replace(state_correlation=None),
+        "mimo": None,
+        "polarization": None,
+    }
+    return Scenario.model_construct(None, **dict(scenario) | keys)
 
 
 def open_trace(path: str | PathLike[str]) -> Trace:

@@ -21,6 +21,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from lmssim._models.absent import packages_of
 from lmssim._plan.link import RAY_DELAY
 from lmssim.errors import TraceError
 from lmssim.io import _checksums as checksums
@@ -28,7 +29,7 @@ from lmssim.io._atomic_write import partial_of
 from lmssim.io._locks import HeldFile, InUse
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._temporary import clear_abandoned
-from lmssim.io._trace import Damage, Trace
+from lmssim.io._trace import PACKAGES, Damage, Trace
 from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
@@ -125,6 +126,8 @@ def _lay_out(handle: BinaryIO, layout: Layout) -> None:
         )
         if layout.state_names:
             file.attrs["state_names"] = layout.state_names
+        if packages := packages_of(scenario):
+            file.attrs[PACKAGES] = [f"{kind}: {package}" for kind, package in packages.items()]
         file["samples_written"] = np.zeros((), "<i8")
         if layout.delays_s is not None:
             _name_axes(file, file.create_dataset("delay_s", data=layout.delays_s), "tap")

@@ -119,7 +119,7 @@ def draw_delay_profile(theory: Theory, axes: Any, pen: Pen) -> Any:
 
 def draw_envelope(source: Any, axes: Any, pen: Pen) -> Any:
     with opened(source) as samples:
-        scenario = samples.scenario
+        scenario = samples.planned
         rate_hz = samples.sample_rate_hz
         assert scenario
         assert rate_hz

@@ -1,7 +1,8 @@
 """The base of every description: strict keys, and one readable message for what is wrong."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from inspect import Parameter, Signature
 from itertools import product, takewhile
 from operator import eq
@@ -10,11 +11,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast, get_args, 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from lmssim.errors import ScenarioError, _suggest
+from lmssim.scenario._installed import HOW_TO_ADD, installed_class, installed_kinds
 
 MAX_PROBLEMS_SHOWN = 5
 TOP_LEVEL_KEYS: set[str] = set()
 _KNOWN_KEYS: dict[type, list[str]] = {}
 _PYDANTIC = frozenset(dir(BaseModel))
+
+# While a trace's scenario is read: what makes a model from the keys of a kind that cannot be had.
+STAND_IN = ContextVar[Callable[[dict[str, Any], Exception], Any] | None]("stand_in", default=None)
 
 # The keys and indices that lead to a table.
 Place = tuple[int | str, ...]
@@ -26,6 +31,10 @@ class KeyProblem(ValueError):
     def __init__(self, key: str, text: str) -> None:
         super().__init__(text)
         self.key = key
+
+
+class UnknownKind(KeyProblem):
+    """No class has this kind."""
 
 
 class _UnknownKey(KeyProblem):
@@ -272,18 +281,48 @@ def fold_word(word: str) -> str:
     return word.strip().lower().replace("_", "-").replace(" ", "-")
 
 
-def kinds(family: type[Description]) -> dict[str, type[Description]]:
-    """Every subclass of a family by the value of its `kind`."""
-    found: dict[str, type[Description]] = {}
+def _members(family: type[Description]) -> Iterator[tuple[str, type[Description]]]:
+    """Every subclass that has a `kind` of its own, the oldest first."""
+    inherited = family.model_fields.get("kind")
     for member in family.__subclasses__():
-        if "kind" in member.model_fields:
-            found.setdefault(member.model_fields["kind"].default, member)
-        found = kinds(member) | found
-    return found
+        own = member.model_fields.get("kind")
+        if own and not own.is_required() and not (inherited and inherited.default == own.default):
+            yield own.default, member
+        yield from _members(member)
 
 
-def by_kind(family: type[Description]) -> BeforeValidator:
-    """Validate a table as the member of the family that its `kind` names."""
+def kinds(family: type[Description]) -> dict[str, type[Description]]:
+    """The built-in members of a family by their `kind`. No other class can take their place."""
+    return {kind: one for kind, one in _members(family) if one.__module__.split(".")[0] == "lmssim"}
+
+
+def member_of(family: type[Description], kind: str, installed: bool = False) -> type[Description]:
+    """A built-in class, or else an `installed` one, or else the latest that was defined."""
+    built_in = kinds(family)
+    if kind in built_in:
+        return built_in[kind]
+    defined = dict(_members(family))
+    try:
+        member = (installed_class(kind, family) if installed else None) or defined.get(kind)
+        added = installed_kinds() if installed and not member else []
+        member = member or (installed_class(kind, family) if kind in added else None)
+    except ValueError as error:
+        raise KeyProblem("kind", f"= {_shown(kind)} {error}") from None
+    if member:
+        return member
+    advice = _suggest(kind, {*defined, *added})
+    if installed:
+        added = [name for name in added if name not in built_in]
+        advice += f" Other packages have added: {', '.join(added)}." if added else ""
+        advice += f" {HOW_TO_ADD}"
+    raise UnknownKind("kind", f"= {_shown(kind)} is not known. {advice}")
+
+
+def by_kind(family: type[Description], installed: bool = False) -> BeforeValidator:
+    """Validate a table as the member of the family that its `kind` names.
+
+    With `installed`, the kinds of other packages count too.
+    """
 
     def choose(value: Any) -> Any:
         if isinstance(value, family) and "kind" in type(value).model_fields:
@@ -295,10 +334,15 @@ def by_kind(family: type[Description]) -> BeforeValidator:
         kind = keys.get("kind")
         if kind is None:
             raise KeyProblem("kind", f"is missing. {_suggest('', members)}")
-        if not isinstance(kind, str) or kind not in members:
-            raise KeyProblem(
-                "kind", f"= {_shown(kind)} is not known. {_suggest(str(kind), members)}"
-            )
-        return members[kind].model_validate(keys)
+        if not isinstance(kind, str):
+            raise KeyProblem("kind", f"= {_shown(kind)} is not known. {_suggest('', members)}")
+        if kind in members:
+            return members[kind].model_validate(keys)
+        try:
+            return member_of(family, kind, installed).model_validate(keys)
+        except Exception as error:  # A trace must open, whatever another package's checks do.
+            if installed and (stand_in := STAND_IN.get()):
+                return stand_in(keys, error)
+            raise
 
     return BeforeValidator(choose)

@@ -108,7 +108,7 @@ class HasStates(Model):
         return self
 
 
-AnyModel = Annotated[SerializeAsAny[Model], by_kind(Model)]
+AnyModel = Annotated[SerializeAsAny[Model], by_kind(Model, installed=True)]
 
 
 class Surroundings(Protocol):

@@ -32,7 +32,8 @@ class Scenario(Description):
         carrier_hz: The carrier frequency.
         sample_rate_hz: The rate of the gains. For a `Link` it must be the waveform's.
         model: The model of the fading, chosen by its `kind`.
-        speed_mps: The mobile's speed. Give this, or `max_doppler_hz`, or a `route`.
+        speed_mps: The mobile's speed. Give this, or `max_doppler_hz`, or a `route`. Only the kinds
+            awgn and recorded need none.
         max_doppler_hz: The maximum Doppler frequency $f_m$, which is the speed over the wavelength.
         duration_s: How much `run`, `verify` and `sweep` make. Without it, the whole pass or route.
         seed: Fixes the samples. Without it, one is drawn afresh and recorded.
@@ -99,7 +100,8 @@ class Scenario(Description):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.speed_mps is None and self.max_doppler_hz is None and self.route is None:
+        unmoved = self.speed_mps is None and self.max_doppler_hz is None and self.route is None
+        if unmoved and getattr(self.model, "_needs_speed", True):
             raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz, or a [route].")
         if self.elevation_deg > 90 and not isinstance(self.model, PastTheZenith):
             raise KeyProblem("elevation_deg", f"= {self.elevation_deg:g} is above the zenith, 90.")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from lmssim._models.delay_lines.profiles import NtnTdl
+from lmssim._models.recorded.recorded import require_theory
 from lmssim.core._sample_source import Source
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import holds
@@ -20,6 +21,7 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
         raise InputError(
             "A recording or an array has no scenario of its own. Give one with --against."
         )
+    require_theory(scenario)
     if against is None and source.generator_version == 1:
         scenario = _as_first_made(scenario)
     rate_hz = source.sample_rate_hz

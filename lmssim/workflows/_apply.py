@@ -18,6 +18,7 @@ from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
 from lmssim.io.iq._sigmf import frequencies_hz
 from lmssim.io.iq._sigmf_writer import Description, carried_over
+from lmssim.planning._resolve import resolve
 from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 
@@ -78,8 +79,9 @@ def _is_raw(name: File) -> bool:
 
 def _too_long(waveform: Waveform, link: Link, room: int) -> str:
     channel = link.channel
+    ending = resolve(channel.scenario).first.geometry.ending
     return (
-        f"{waveform.name} is too long: the pass or the route ends at {channel.end_s:.6g} s, which "
+        f"{waveform.name} is too long: the {ending} ends at {channel.end_s:.6g} s, which "
         f"leaves room for {room} samples"
     )
 

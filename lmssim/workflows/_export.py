@@ -17,7 +17,7 @@ from lmssim.io._atomic_write import check_output, check_space, replacing
 from lmssim.io._encoding import text_cell
 from lmssim.io._iq_sinks import CONTAINER_SUFFIXES, File, Sink
 from lmssim.io._scenario_files import to_toml
-from lmssim.io._trace import Trace
+from lmssim.io._trace import Trace, outline_of
 from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
@@ -173,7 +173,8 @@ def export(
     if suffix not in _STREAMED and (output_format or output_gain_db):
         raise InputError(f"{suffix} holds the gains as they are. Remove the --output options.")
     with Trace(trace) as source:
-        warn_about(source.scenario, concerns=OF_CHANNEL)
+        if not outline_of(source):
+            warn_about(source.scenario, concerns=OF_CHANNEL)
         progress(0, source.samples)
         if step_s is not None:
             write_series(source, path, step_s, progress)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lmssim._models.absent import packages_of
 from lmssim._parallel import Progress, in_order, thread_count, windows
 from lmssim.core._channel import Channel
 from lmssim.errors import TraceError
 from lmssim.io._atomic_write import check_output, check_space, partial_of
 from lmssim.io._load import ScenarioSource, load
+from lmssim.io._scenario_files import to_table
 from lmssim.io._suffixes import TRACE, check_suffix
 from lmssim.io._trace import Damage, Trace
 from lmssim.io._trace_writer import HEADER_BYTES, Layout, TraceWriter
@@ -26,11 +28,15 @@ from lmssim.units import Floats
 
 def _difference(trace: Trace, scenario: Scenario) -> str | None:
     """Why this scenario would not give that trace. Without a seed of its own, any seed will do."""
-    keys = [key for key, value in scenario if value != getattr(trace.scenario, key)]
+    ours, stored = to_table(scenario), to_table(trace.scenario)
+    keys = [key for key, _ in scenario if ours.get(key) != stored.get(key)]
     if scenario.seed is None:
         keys.remove("seed")
     if keys:
         return f"a different scenario ({', '.join(keys)})"
+    for kind, package in trace._packages.items():  # noqa: SLF001
+        if package != packages_of(scenario).get(kind):
+            return f'another version of the model "{kind}", from the package {package}'
     return None if trace.generator_version == GENERATOR_VERSION else "another generator version"
 
 

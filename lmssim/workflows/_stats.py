@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._models.absent import lacks
 from lmssim._parallel import windows
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import Source, is_scenario, opened
@@ -79,7 +80,9 @@ def _duration_counters(
 def _notes(source: Source, statistics: Statistics) -> list[str]:
     """Those of the recording or the scenario, and then those of these statistics."""
     notes = list(source.recording.notes) if source.recording else []
-    if source.scenario:
+    if source.outline:
+        notes += [f"The model's own notes are missing. {lack}" for lack in lacks(source.scenario)]
+    elif source.scenario:
         bundle = resolve(source.scenario)
         notes += [*bundle.notes, *short_run_notes(bundle.first, statistics.samples)]
     rates = statistics.lcr_hz / statistics.sample_rate_hz
@@ -133,8 +136,8 @@ def stats(
         matrix = MatrixCounts(samples, snr, tap, bandwidth_hz) if samples.matrix_shape else None
         statistics = Statistics(samples.sample_rate_hz or 1, levels_db)
         flat = samples.of_tap(tap)
-        scenario = samples.scenario
-        if scenario and not (isinstance(source, Channel) or is_scenario(source)):
+        scenario = samples.planned
+        if scenario and not (samples.outline or isinstance(source, Channel) or is_scenario(source)):
             warn_about(scenario, concerns=OF_CHANNEL)  # A trace has no channel to do so.
         delays_s = samples.delays_s
         steady = scenario and not resolve(scenario).first.geometry.position_m

@@ -92,7 +92,7 @@ def test_every_key_and_kind_is_in_the_reference():
     assert {table.__name__ for table in tables} - {"Model", "Scenario"} <= set(
         re.findall(r"\w+", "".join(pages().values()))
     )
-    assert set(kinds(lmssim.Model)) == set(EXAMPLES) <= quoted("models")
+    assert set(kinds(lmssim.Model)) == {*EXAMPLES, "recorded"} <= quoted("models")
     assert all(lmssim.load(name).model.kind == kind for kind, name in EXAMPLES.items())
 
 

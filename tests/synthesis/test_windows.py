@@ -89,4 +89,5 @@ def test_gains_at_takes_any_order_and_shape():
 
 def test_every_kind_has_a_bundled_scenario():
     texts = "".join(lmssim.to_toml(lmssim.load(name)) for name in lmssim.scenarios())
-    assert [kind for kind in kinds(lmssim.Model) if f'kind = "{kind}"' not in texts] == []
+    without = [kind for kind in kinds(lmssim.Model) if f'kind = "{kind}"' not in texts]
+    assert without == ["recorded"]  # It is nothing without the user's file.

@@ -8,7 +8,7 @@ import numpy as np
 import lmssim
 from lmssim.report import plot_cdf, plot_delay_profile
 from tools.figures.sheet import sheet
-from tools.manual.models import EXAMPLES
+from tools.manual.models import EXAMPLES, WITHOUT_PICTURE
 
 _WAVELENGTHS = 80
 
@@ -68,4 +68,5 @@ def _picture(kind: str, name: str) -> None:
 def draw() -> None:
     with warnings.catch_warnings(action="ignore", category=lmssim.LmssimWarning):
         for kind, name in EXAMPLES.items():
-            _picture(kind, name)
+            if kind not in WITHOUT_PICTURE:
+                _picture(kind, name)

@@ -7,7 +7,7 @@ from tools.manual.keys import key_table, rows, section
 # Each page's kinds, and the bundled scenario of each where that is not its own name.
 PAGES = {
     "one-state": (
-        "rayleigh rice hoyt extended-hoyt lognormal suzuki loo lognormal-hoyt patzold "
+        "awgn rayleigh rice hoyt extended-hoyt lognormal suzuki loo lognormal-hoyt patzold "
         "rice-lognormal generalized-rice-lognormal hwang shadowed-rice nakagami nakagami-lognormal "
         "poca-lognormal corazza-vatalaro abdi"
     ),
@@ -26,6 +26,8 @@ EXAMPLES = {
     for entries in PAGES.values()
     for entry in entries.split()
 }
+# A gain of 1 has nothing to show.
+WITHOUT_PICTURE = {"awgn"}
 # The tables that stand inside a kind.
 _INNER: dict[str, tuple[type[Description], ...]] = {
     "itu-p681": (lmssim.P681Parameters, lmssim.P681State),
@@ -72,9 +74,10 @@ def _model(kind: str) -> list[str]:
     table = kinds(lmssim.Model)[kind]
     name = EXAMPLES[kind]
     picture = f"![The bundled scenario {name}](img/model-{kind}.png)"
+    pictures = [] if kind in WITHOUT_PICTURE else [picture]
     names = f"In Python it is `{table.__name__}`, and `lmssim show {name}` prints this scenario."
     inner = (section(one, one.__name__, level=3) for one in _INNER.get(kind, ()))
-    return [section(table, kind, picture, names, left_out=_GIVEN_STATES), *inner]
+    return [section(table, kind, *pictures, names, left_out=_GIVEN_STATES), *inner]
 
 
 def _shared_by_states() -> list[str]:

@@ -29,11 +29,13 @@ _TABLES: dict[str, type[Description]] = {
     "budget": lmssim.Budget,
     "mimo": lmssim.Mimo,
     "polarization": lmssim.Polarization,
+    "model, recorded": lmssim.Recorded,
 }
 _OF_EVERY_PASS = "doppler", "delay", "compensation_lag_s", "free_space_loss", "obstacle_distance_m"
 _OPENING = """# Scenario keys
 
-These are the keys of a [scenario file](scenario.md) outside its `[model]`. Those of the models
+These are the keys of a [scenario file](scenario.md) outside its `[model]`, and those of
+[recorded gains](own-gains.md). Those of the other models
 are under [one state](one-state.md), [states](states.md) and [delay lines](delay-lines.md). Each
 heading names a table and, after a comma, its `kind`.
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import tarfile
+from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -205,6 +206,16 @@ def _dataset(path: Path, metadata: dict[str, Any], data: Path, offset: int, size
     dataset.notes += _capture_notes(path.name, metadata, dataset.sample_rate_hz)
     dataset.notes += _checksum_notes(data, offset, size, keys.get("core:sha512"))
     return dataset
+
+
+def files_of(path: Path) -> list[Path]:
+    """Both files of a pair, or else this one alone."""
+    if path.suffix.lower() in (META, DATA):
+        # Reading it says what is wrong.
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            if _beside(path, META).is_file():
+                return [_beside(path, META), _in_pair(path)[1]]
+    return [path]
 
 
 def read_sigmf(path: Path) -> Dataset:

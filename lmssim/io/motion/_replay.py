@@ -8,7 +8,7 @@ import numpy as np
 
 from lmssim._parallel import windows
 from lmssim.errors import InputError, ScenarioError
-from lmssim.io._trace import Trace, is_trace
+from lmssim.io._trace import Trace, is_trace, outline_of
 from lmssim.io.motion._named_file import MAX_BYTES, check_file, check_size
 from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, Table
 from lmssim.io.recordings._formats import open_table
@@ -44,7 +44,8 @@ def _from_trace(path: Path) -> dict[str, Any]:
             states.append(block[changes])
         # A change lies between two samples.
         samples = np.append(np.maximum(np.concatenate(firsts) - 0.5, 0), trace.samples)
-        edges_m = resolve(trace.scenario).first.position_m(samples / trace.sample_rate_hz)
+        plan = resolve(outline_of(trace) or trace.scenario).first
+        edges_m = plan.position_m(samples / trace.sample_rate_hz)
         return _keys(path, "lengths_m", list(trace.state_names), np.concatenate(states), edges_m)
 
 

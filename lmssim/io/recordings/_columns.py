@@ -150,8 +150,8 @@ class Table:
         return [column for column in self.columns if column.role == role]
 
 
-def pair_of(columns: Sequence[Column]) -> list[Column] | None:
-    """The in-phase and the quadrature column, if these hold exactly one such pair."""
+def pairs_of(columns: Sequence[Column]) -> list[list[Column]]:
+    """Each in-phase column with its quadrature column. There are none if names repeat."""
     named = {tuple(column.words): column for column in columns}
     pairs = [
         [column, named[twin]]
@@ -159,7 +159,13 @@ def pair_of(columns: Sequence[Column]) -> list[Column] | None:
         for real, imaginary in _PAIRS
         if real in words and (twin := tuple(imaginary if w == real else w for w in words)) in named
     ]
-    return pairs[0] if len(pairs) == 1 and len(named) == len(columns) else None
+    return pairs if len(named) == len(columns) else []
+
+
+def pair_of(columns: Sequence[Column]) -> list[Column] | None:
+    """The in-phase and the quadrature column, if these hold exactly one such pair."""
+    pairs = pairs_of(columns)
+    return pairs[0] if len(pairs) == 1 else None
 
 
 def stored(path: Path, dtype: DTypeLike, offset: int = 0) -> Callable[[int, int], NDArray[Any]]:

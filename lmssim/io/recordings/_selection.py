@@ -9,7 +9,7 @@ from lmssim.io.recordings._satellites import folded
 
 UNITS = ("db", "amplitude", "power", "loss-db")
 # The columns that `export` adds for diversity, beside the combined gain.
-_BRANCH = re.compile(r"branch\d+_(real|imag|state)|branch_(gain|state) \d+")
+_BRANCH = re.compile(r"branch\d+_(tap\d+_)?(real|imag|state)|branch_(gain|state) \d+")
 
 
 # Decibels of these are not the received signal.
@@ -45,6 +45,10 @@ class Selection:
         more = f" and {len(left) - 6} more" if len(left) > 6 else ""
         unused = f". Not used: {table.listed(left[:6])}{more}" if left else ""
         return f"Read {', '.join(parts)}{unused}"
+
+
+def is_branch(column: Column) -> bool:
+    return bool(_BRANCH.fullmatch(column.name))
 
 
 def candidates(table: Table, quantity: str, signal: list[Column]) -> list[Column]:
@@ -111,7 +115,7 @@ def _signal(
                 f'{table.path} has no column of satellites, and none for "{satellite:.20}". '
                 f"It has {table.listed()}. Remove --satellite."
             )
-    combined = [column for column in found if not _BRANCH.fullmatch(column.name)]
+    combined = [column for column in found if not is_branch(column)]
     if 0 < len(combined) < len(found):
         table.notes.append("The branches' columns are not used: see --column")
         found = combined

@@ -74,6 +74,8 @@ def _angles(link: LinkSummary) -> Iterator[str]:
             or holds(scenario.model, FollowsAzimuth)
         ):
             cause = "direct_doppler_ratio sets the direct wave's Doppler"
+            if not getattr(scenario.model, "_needs_speed", True):
+                cause = "the motion does not turn this model's gain"
             yield f"azimuth_deg has no effect: {cause if link.waves else 'there is no direct wave'}"
     ellipse = any(isinstance(source, Elliptical) for source in link.sources)
     if scenario.direct_phase_deg and not (link.waves or ellipse):

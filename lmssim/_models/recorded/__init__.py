@@ -1,0 +1,1 @@
+"""Gains that are played from a recording, and not drawn."""
