@@ -16,10 +16,15 @@ def list_scenarios() -> None:
 def show(name: ScenarioName, settings: Settings = None, seed: Seed = None) -> None:
     """Print a scenario as a file to edit. A trace gives the one that it was made from."""
     from lmssim.io._scenario_files import locate, read_text, to_toml
-    from lmssim.io._trace import is_hdf5
+    from lmssim.io._trace import Trace, is_hdf5, outline_of
 
     settings = seeded(settings, seed)
-    scenario = scenario_from(name, settings)
     path = locate(name)
+    if is_hdf5(path) and not settings:
+        with Trace(path) as trace:
+            if outline_of(trace):  # Its package or its recording need not be here.
+                typer.echo(to_toml(trace.scenario).rstrip().encode())
+                return
+    scenario = scenario_from(name, settings)
     as_written = path.is_file() and not settings and not is_hdf5(path)
     typer.echo((read_text(path) if as_written else to_toml(scenario)).rstrip().encode())

@@ -24,6 +24,7 @@ from lmssim.io._labelled import labelled
 from lmssim.io._overrides import plain
 from lmssim.io._scenario_files import parse
 from lmssim.planning._warnings import warn
+from lmssim.scenario._matrices import Mimo
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.units import Floats, Gains, States
 
@@ -417,10 +418,11 @@ def outline_of(trace: Trace) -> Scenario | None:
     if not (is_recorded(scenario) or lacks(scenario)):
         return None
     end_s = scenario.duration_s or trace.samples / trace.sample_rate_hz
+    antennas: dict[str, Any] = dict(zip(("receive", "transmit"), trace.matrix_shape, strict=False))
     keys: dict[str, Any] = {
         "model": DelaysAlone(delays_s=delays_of(trace), end_s=end_s),
         "diversity": scenario.diversity and scenario.diversity.replace(state_correlation=None),
-        "mimo": None,
+        "mimo": Mimo(**antennas) if antennas else None,
         "polarization": None,
     }
     return Scenario.model_construct(None, **dict(scenario) | keys)

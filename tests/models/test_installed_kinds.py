@@ -120,6 +120,7 @@ MADE_ELSEWHERE = {
         "model": {"kind": "tdl", "taps": [{"delay_s": 0, "model": AWAY}, ECHO | {"model": AWAY}]},
         "budget": BUDGET,
         "mimo": {"receive": 2},
+        "diversity": {"satellites": [{"elevation_deg": 30}, {"elevation_deg": 60}]},
     },
     "zones": {
         "model": {"kind": "zones", "zones": [{"length_m": 11, "model": AWAY}] * 2},
@@ -174,6 +175,7 @@ def test_a_trace_opens_without_the_package(elsewhere, name, cli):
     expected = json.loads((elsewhere / f"{name}.json").read_text())
     assert [summary["median_snr_db"], list(summary["cdf"])] == expected
     assert cli("stats", path).status == cli("export", path, "x.mat").status == 0
+    assert 'kind = "far-away"' in cli("show", path).out
     lmssim.export(path, "x.csv", step_s=0.1)
     assert np.array_equal(*(np.loadtxt(p, str) for p in ("x.csv", elsewhere / f"{name}.csv")))
 
