@@ -64,6 +64,7 @@ nav:
       - recipes/interleaver.md
       - recipes/phone-log.md
       - recipes/own-generator.md
+      - recipes/own-model.md
       - recipes/capacity.md
   - Models:
       - models.md
@@ -99,6 +100,7 @@ nav:
       - bibliography.md
   - Reference:
       - keys.md
+      - combinations.md
       - notes.md
       - conventions.md
       - trace-format.md
@@ -109,6 +111,7 @@ nav:
           - reference/workflows.md
           - reference/estimation.md
           - reference/scenario.md
+          - reference/modelling.md
           - reference/formulas.md
           - reference/propagation.md
           - reference/report.md

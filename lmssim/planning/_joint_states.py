@@ -15,7 +15,7 @@ import numpy as np
 
 from lmssim._models.states.markov import as_tuples
 from lmssim._plan.chain_statistics import sojourn_shares
-from lmssim._plan.form import Chain, Switching
+from lmssim._plan.form import Chain, Form, Switching
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.scenario._state_durations import ExponentialLength, Frames
@@ -98,6 +98,14 @@ def _impossible(programme: _Programme, wanted: dict[tuple[int, int], float]) -> 
     )
 
 
+def _following(form: Form, old: Chain, joint: Chain, labels: Sequence[int]) -> Form:
+    """A tap that followed the old chain, on the joint one. `labels` has its state in each."""
+    if not (isinstance(form, Switching) and form.chain == old):
+        return form
+    powers = form.cross_powers and as_tuples(np.array(form.cross_powers)[np.ix_(labels, labels)])
+    return Switching(joint, tuple(form.states[state] for state in labels), powers)
+
+
 def correlate(reductions: Sequence[Taps], correlation: Sequence[Sequence[float]]) -> list[Taps]:
     """The same lines, all driven by one chain."""
     from scipy.sparse.csgraph import connected_components
@@ -130,6 +138,9 @@ def correlate(reductions: Sequence[Taps], correlation: Sequence[Sequence[float]]
     for reduced, alone, labels in zip(
         reductions, forms, programme.joint[kept].T.tolist(), strict=True
     ):
-        form = Switching(chain, tuple(alone.states[state] for state in labels))
-        joined.append(reduced.with_forms([form], labelled=form, labels=tuple(labels), alone=alone))
+        assert reduced.labelled
+        own = [_following(form, reduced.labelled.chain, chain, labels) for form in reduced.forms]
+        labelled = Switching(chain, tuple(alone.states[state] for state in labels))
+        changes = {"labels": tuple(labels), "alone": alone, "tap_state_names": ()}
+        joined.append(reduced.with_forms(own, labelled=labelled, **changes))
     return joined

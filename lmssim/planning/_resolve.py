@@ -283,8 +283,6 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
         )
     if diversity.state_correlation is None:
         return plans
-    if plans[0].taps.delays_s is not None:
-        raise ScenarioError("diversity.state_correlation cannot go with a delay line. Remove it.")
     if any(plan.elevation_steps for plan in plans):
         raise ScenarioError(
             "diversity.state_correlation needs shares that stay the same, and here they follow "

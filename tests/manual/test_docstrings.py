@@ -70,7 +70,7 @@ def test_an_example_prints_what_it_shows(module, name, text, line, tmp_path, mon
 
 def public_objects():
     """Every public class and function, and every member that our own classes give them."""
-    for module in (lmssim, lmssim.formulas, lmssim.propagation, lmssim.report):
+    for module in (lmssim, lmssim.modelling, lmssim.formulas, lmssim.propagation, lmssim.report):
         for name in module.__all__:
             if callable(item := getattr(module, name)):
                 yield pytest.param(item, id=name)

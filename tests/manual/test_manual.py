@@ -68,6 +68,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
 def test_every_public_name_is_in_the_reference():
     names = [
         *lmssim.__all__,
+        *lmssim.modelling.__all__,
         *lmssim.formulas.__all__,
         *lmssim.report.__all__,
         *lmssim.propagation.__all__,

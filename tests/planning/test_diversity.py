@@ -4,7 +4,7 @@ import xarray
 from scipy import integrate, special, stats
 
 import lmssim
-from support import (
+from support import (, mean_and_error, rice, route, tdl, channel
     RAYLEIGH,
     WAVELENGTH_M,
     channel,
@@ -131,7 +131,6 @@ def test_theory_counts_the_joint_blockage():
         ),
         (RAYLEIGH, {"satellites": TWO, "state_correlation": 0.5}, "needs states"),
         (RAYLEIGH, {"antennas": [{}, {}], "state_correlation": 0.5}, "no effect"),
-        (tdl((0, ON_OFF)), {"satellites": TWO, "state_correlation": 0.5}, "delay line"),
         (
             {
                 "kind": "tdl",
@@ -153,3 +152,17 @@ def test_the_trace_holds_the_branches(tmp_path):
         assert np.array_equal(np.abs(trace.branch_gains()).max(axis=1), np.abs(trace.gains()))
     with xarray.open_dataset(path, engine="h5netcdf") as opened:
         assert opened["branch_gain"].dims == opened["branch_state"].dims == ("sample", "branch")
+
+
+def test_satellites_with_delay_lines_have_correlated_states():
+    clear = tdl((0, rice(0)), (1e-7, rice(-10)))
+    model = route((5, clear), (5, tdl((0, rice(-20)))), transition_m=0)
+    diversity = {"satellites": TWO, "state_correlation": 0.6}
+    branches = channel(model, per_cycle=1, diversity=diversity).branches
+    states = np.array([branch.states(0, 400_000) for branch in branches])
+    for branch, own in zip(branches, states, strict=True):
+        levels = np.where(own[:, None], [0.1, 0], [1, 10**-0.5])
+        assert np.abs(np.abs(branch.gains(0, own.size)) - levels).max() < 1e-4
+    # With shares of a half, the correlation is the mean product of the states as +-1.
+    found, error = mean_and_error(np.prod(2.0 * states - 1, axis=0))
+    assert abs(found - 0.6) < 4 * error

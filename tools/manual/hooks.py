@@ -15,6 +15,7 @@ _TITLES = {
     "workflows": "Workflows and files",
     "estimation": "Estimators",
     "scenario": "Scenario classes",
+    "modelling": "lmssim.modelling",
     "formulas": "lmssim.formulas",
     "propagation": "lmssim.propagation",
     "report": "lmssim.report",
@@ -44,7 +45,8 @@ def _reference() -> dict[str, list[str]]:
         names[_page_of(name, getattr(lmssim, name))].append(f"lmssim.{name}")
     for module in ("formulas", "propagation", "report"):
         names[module] = [f"lmssim.{module}.{name}" for name in getattr(lmssim, module).__all__]
-    return names
+    own = (name for name in lmssim.modelling.__all__ if name != "Model")
+    return names | {"modelling": [f"lmssim.modelling.{name}" for name in own]}
 
 
 def _outside(link: str, page: Path) -> str | None:
