@@ -49,7 +49,8 @@ class Moving:
 
     @cached_property
     def _probed(self) -> bytes:
-        return np.asarray(self(_PROBES * self.end_s)).tobytes()
+        parts = (part for part in vars(self).values() if callable(part))
+        return b"".join(np.asarray(part(_PROBES * self.end_s)).tobytes() for part in parts)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Moving) and self._probed == other._probed

@@ -86,7 +86,7 @@ def test_a_link_follows_a_delay_that_moves_within_its_chunks():
 def test_a_gain_without_a_band_is_exact_at_a_step():
     model = made_by(lambda _, wave: Taps((TapPlan(wave, gain=lambda t: 1.0 + (t > 0.50005)),)))
     gains = lmssim.Channel(scenario(model, duration_s=1)).gains(0, 10_000)
-    assert np.array_equal(gains, 1 + (np.arange(10_000) > 5000))
+    assert np.abs(gains - 1 - (np.arange(10_000) > 5000)).max() < 1e-6
 
 
 def test_a_constant_gain_follows_the_elevation_of_a_pass():

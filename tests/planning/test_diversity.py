@@ -4,7 +4,7 @@ import xarray
 from scipy import integrate, special, stats
 
 import lmssim
-from support import (, mean_and_error, rice, route, tdl, channel
+from support import (
     RAYLEIGH,
     WAVELENGTH_M,
     channel,
