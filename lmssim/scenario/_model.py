@@ -70,7 +70,7 @@ class Model(Description):
 
 def is_foreign(model: Any) -> bool:
     """Whether it is a user's model, which may read anything of its context."""
-    return isinstance(model, Model) and type(model).reduce.__module__.split(".")[0] != "lmssim"
+    return isinstance(model, Model) and not str(type(model).reduce.__module__).startswith("lmssim.")
 
 
 def bearing_step_deg(model: Model) -> float | None:

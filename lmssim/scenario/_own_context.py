@@ -1,5 +1,6 @@
 """The part of a model's context that a model of one's own may rely on."""
 
+from inspect import Signature
 from typing import Any, Protocol
 
 from lmssim._plan.form import Path
@@ -9,32 +10,31 @@ from lmssim._plan.tap_plan import Taps
 class Context(Protocol):
     """What `Model.reduce` is given: a model's surroundings, and the makers of its paths.
 
-    Attributes:
-        scenario: The `Scenario`, for its `carrier_hz` and `wavelength_m`.
-        geometry: The motion. `direction(times_s)` is the unit vector to the satellite: forward,
-            left and up, along a last axis. `elevation_deg(times_s)` is its elevation, and
-            `position_m(times_s)` the distance driven. `end_s` is the latest time that counts.
-        elevation_deg: The satellite's elevation. Along a pass, `reduce` is called for every step
-            of half a degree, and the results are cross-faded.
-        azimuth_deg: Its bearing, clockwise from the direction of travel, in steps of 5 degrees
-            where it changes.
-
     >>> from lmssim.modelling import Context
     >>> hasattr(Context, "direct")
     True
     """
 
     @property
-    def scenario(self) -> Any: ...
+    def scenario(self) -> Any:
+        """The `Scenario`, for its `carrier_hz` and `wavelength_m`."""
 
     @property
-    def geometry(self) -> Any: ...
+    def geometry(self) -> Any:
+        """The motion, as functions of an array of times.
+
+        `direction(times_s)` is the unit vector to the satellite: forward, left and up, along a last
+        axis. `elevation_deg(times_s)` is its elevation, and `position_m(times_s)` the distance
+        driven.
+        """
 
     @property
-    def elevation_deg(self) -> float: ...
+    def elevation_deg(self) -> float:
+        """The satellite's. Along a pass, `reduce` is called for every step of half a degree."""
 
     @property
-    def azimuth_deg(self) -> float: ...
+    def azimuth_deg(self) -> float:
+        """Clockwise from the direction of travel, in steps of 5 degrees where it changes."""
 
     def direct(self, level_db: float, shadow: Any = None) -> Path:
         """The path of the direct wave, which has the Doppler of the satellite's direction.
@@ -73,3 +73,7 @@ class Context(Protocol):
         Args:
             model: Any model.
         """
+
+
+# lmssim makes each context, so `help` should offer no arguments.
+Context.__signature__ = Signature()  # type: ignore[attr-defined]

@@ -3,6 +3,7 @@
 import runpy
 import shutil
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -59,10 +60,12 @@ def make(tmp_path, monkeypatch):
 )
 def test_a_missing_pin_is_noticed_and_added(sort, name, lost, make, tmp_path):
     path = pins.DATA / f"{sort}.txt"
-    make.store(pins.DATA / "added" / path.name, NEW[sort](tmp_path))
-    lines = path.read_text("utf-8").splitlines(keepends=True)
-    kept = "".join(line for line in lines if not (line.startswith(f"{name}\t") and lost in line))
-    path.write_text(kept, "utf-8")
+    added = pins.DATA / "added" / path.name
+    make.store(added, NEW[sort](tmp_path))
+    for file in filter(Path.exists, (path, added)):
+        lines = file.read_text("utf-8").splitlines(keepends=True)
+        kept = (line for line in lines if not (line.startswith(f"{name}\t") and lost in line))
+        file.write_text("".join(kept), "utf-8")
     pins.scenario_texts.cache_clear()
     new = NEW[sort](tmp_path)
     assert list(new) == [name]
