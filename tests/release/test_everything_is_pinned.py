@@ -62,10 +62,10 @@ def test_a_missing_pin_is_noticed_and_added(sort, name, lost, make, tmp_path):
     path = pins.DATA / f"{sort}.txt"
     added = pins.DATA / "added" / path.name
     make.store(added, NEW[sort](tmp_path))
-    for file in filter(Path.exists, (path, added)):
+    for file in filter(Path.exists, (added, path)):
         lines = file.read_text("utf-8").splitlines(keepends=True)
-        kept = (line for line in lines if not (line.startswith(f"{name}\t") and lost in line))
-        file.write_text("".join(kept), "utf-8")
+        kept = "".join(x for x in lines if not (x.startswith(f"{name}\t") and lost in x))
+        file.write_text(kept, "utf-8")
     pins.scenario_texts.cache_clear()
     new = NEW[sort](tmp_path)
     assert list(new) == [name]
