@@ -147,24 +147,8 @@ def test_verify_catches_a_wrong_doppler():
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"antenna": {"peak_deg": 40, "half_width_deg": 40}}, "antenna"),
-        ({"diversity": {"antennas": [{}, {"up_m": 1}]}}, "diversity"),
-        ({"mimo": {"receive": 2}}, "mimo"),
-        ({"route": {"times_s": [0, 9], "speeds_mps": [5, 5], "headings_deg": [0, 9]}}, "turns"),
-        ({"satellite": dict(lmssim.load("leo-constellation").satellite)}, "constellation"),
-    ],
-)
-def test_what_cannot_go_with_it_is_named(keys, words):
-    with pytest.raises(lmssim.ScenarioError, match=words):
-        lmssim.Channel(along(**keys))
-
-
-@pytest.mark.parametrize(
     "call",
     [
-        lambda: lmssim.realizations("building-pass", 2, 2),
         lambda: lmssim.stats("building-pass", bandwidth_hz=1e6),
         lambda: lmssim.verify("building-pass", bandwidth_hz=1e6),
         lambda: lmssim.Theory("building-pass").over_delay_bins(0),
@@ -172,7 +156,7 @@ def test_what_cannot_go_with_it_is_named(keys, words):
     ],
 )
 def test_what_needs_fixed_rays_says_so(call):
-    with pytest.raises(lmssim.InputError, match="building"):
+    with pytest.raises(lmssim.InputError, match="fixed delays|changing rate|building"):
         call()
 
 
@@ -197,7 +181,7 @@ def test_notes_are_true_of_the_rays(cli):
     assert not any(
         "no effect" in note for note in lmssim.Channel(along(model=fading, speed_mps=2)).notes
     )
-    with pytest.warns(lmssim.LmssimWarning, match="the rays' own fading is all but frozen"):
+    with pytest.warns(lmssim.LmssimWarning, match="the taps' own fading is all but frozen"):
         lmssim.Channel(along(model=fading))
     with pytest.warns(lmssim.LmssimWarning, match="runs along the street.*azimuth_deg = 180"):
         lmssim.Channel(along(azimuth_deg=None))

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
 CDL = {"kind": "ntn-cdl", "profile": "a", "delay_spread_s": 1e-7}
 IN_SIGHT = CDL | {"profile": "c"}
 FOLLOWING = CDL | {"follow_satellite": True}
-PASS = {"kind": "circular", "altitude_m": 6e5, "max_elevation_deg": 80, "doppler": "none"}
+PASS = {"kind": "circular", "altitude_m": 6e5, "max_elevation_deg": 25, "doppler": "none"}
 TURN = {"times_s": [0, 10], "speeds_mps": [10, 10], "headings_deg": [0, 60]}
 MAX_DOPPLER_HZ = 10 / WAVELENGTH_M
 
@@ -100,9 +100,9 @@ def test_a_pattern_takes_its_share_of_each_ray():
     assert_allclose(np.abs(direct), 10 ** (-6 / 20), atol=5e-3)
 
 
-@pytest.mark.parametrize("start_s", [5, 120])
+@pytest.mark.parametrize("start_s", [5, 300])
 def test_following_rays_have_the_doppler_of_the_instants_angles(start_s):
-    scenario = drive(FOLLOWING, satellite=PASS | {"min_elevation_deg": 40})
+    scenario = drive(FOLLOWING, satellite=PASS)
     channel = lmssim.Channel(scenario)
     now = channel.geometry(np.array([start_s + 1.5]))
     fixed = drive(CDL, **{key: float(now[key][0]) for key in ("elevation_deg", "azimuth_deg")})
@@ -133,10 +133,11 @@ def test_a_following_direct_ray_turns_with_the_vehicle():
     assert_allclose(np.diff(np.unwrap(np.angle(direct))) * 1000 / (2 * np.pi), expected_hz, 0, 0.3)
 
 
-def test_verify_tells_rays_that_follow_from_rays_that_do_not():
+def test_verify_tells_following_rays_from_wrong_ones():
     keys = {"route": TURN, "speed_mps": None, "duration_s": 10}
     scenario = drive(FOLLOWING, **keys)
     right = gains(scenario, 0, 10_000)
     assert lmssim.verify(right, scenario).verdict != "fail"
     assert lmssim.verify(2 * right, scenario).verdict == "fail"
-    assert lmssim.verify(gains(drive(CDL, **keys), 0, 10_000), scenario).verdict == "fail"
+    behind = gains(drive(CDL, azimuth_deg=220, **keys), 0, 10_000)
+    assert lmssim.verify(behind, scenario).verdict == "fail"

@@ -28,7 +28,7 @@ def cdl(profile, per_cycle=100, model=None, **keys):
 
 def spreads(model):
     """The spread and the mean of the azimuths, and then of the zenith angles."""
-    rays = cdl_rays(model, 50, 180, WAVELENGTH_M)
+    rays = cdl_rays(model, 50, 180, WAVELENGTH_M, None)
     parts = [(rays.direct_power, rays.direct), *((p, c.directions) for p, c in rays.clusters)]
     for angle in (lambda r: np.arctan2(r[1], r[0]), lambda r: np.arccos(r[2])):
         mean = sum(power * np.mean(np.exp(1j * angle(r))) for power, r in parts)
@@ -64,7 +64,7 @@ def test_scaled_spreads():
 def test_k_is_scaled_and_the_delay_spread_kept():
     made = cdl("D", model={"k_factor_db": 2})
     assert lmssim.Theory(made).delay_profile.rms_spread_s == pytest.approx(1e-7)
-    direct = cdl_rays(made.model, 50, 180, WAVELENGTH_M).direct_power
+    direct = cdl_rays(made.model, 50, 180, WAVELENGTH_M, None).direct_power
     assert 10 * np.log10(direct / (1 - direct)) == pytest.approx(2)
 
 

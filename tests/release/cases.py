@@ -92,6 +92,9 @@ FAST = {"sample_rate_hz": 200_000}
 SERVED = on(WALKER | {"doppler": "none"}) | {"duration_s": 900}
 KA = {"carrier_hz": 20e9, "speed_mps": 2, "max_doppler_hz": None}
 FADING = {"model": BUILDING | {"fading": "rayleigh"}}
+LOW_PASS = on(QUIET_PASS | {"max_elevation_deg": 25}) | {"azimuth_deg": 120}
+ARRAY = {"mimo": {"receive": 2, "receive_places_m": [[0, 0, 0], [0.1, 0.2, 0.3]]}}
+FOLLOWING = {"model": CDL | {"follow_satellite": True}}
 
 # Each is a bundled scenario, and the top-level keys that replace its own. None removes one.
 MIXED = {
@@ -208,6 +211,37 @@ MIXED = {
     ),
     "replay": ("p681-suburban", {"model": P681 | {"replay": REPLAY}, "duration_s": 12}),
     "lengths": ("rice", {"model": {"kind": "semi-markov", "states": STATES}}),
+    "building-mimo": ("building-residential", ARRAY),
+    "building-polarization": ("building-residential", FADING | {"polarization": {}}),
+    "building-pass-mimo": ("building-residential", LOW_PASS | ARRAY),
+    "building-pass-polarization": ("building-residential", LOW_PASS | {"polarization": {}}),
+    "building-pass-pattern": (
+        "building-residential",
+        LOW_PASS | {"antenna": PATTERN | {"direct_loss": True}},
+    ),
+    "building-pass-antennas": ("building-residential", LOW_PASS | {"diversity": ANTENNAS}),
+    "building-pass-turning": ("building-residential", LOW_PASS | along(TURNING)),
+    "building-satellites": (
+        "building-residential",
+        {
+            "diversity": {
+                "satellites": [{"satellite": LOW_PASS["satellite"]}, {"elevation_deg": 30}]
+            }
+        },
+    ),
+    "building-constellation": ("building-residential", SERVED | {"duration_s": 200}),
+    "cdl-zones": ("zones", zones(CDL, RAYLEIGH, CDL)),
+    "cdl-zones-mimo": ("zones", zones(CDL, RAYLEIGH, CDL) | ARRAY),
+    "cdl-satellites": ("rice", {"model": CDL, "diversity": SATELLITES}),
+    "cdl-antennas": ("rice", {"model": CDL, "diversity": ANTENNAS, "antenna": PATTERN}),
+    "cdl-following-pass": ("rice", LOW_PASS | FOLLOWING),
+    "cdl-following-route": ("rice", along(TURNING) | FOLLOWING),
+    "mimo-polarization": ("loo", {"mimo": MIMO, "polarization": POLARIZATION}),
+    "satellites-mimo": ("rice", {"mimo": MIMO, "diversity": SATELLITES}),
+    "satellites-mimo-summed": (
+        "rice",
+        {"mimo": MIMO, "diversity": SATELLITES | {"combining": "maximum-ratio"}},
+    ),
 }
 
 MARGIN = "--carrier-hz 1.5e9 --elevation-deg 45 --percent 5"

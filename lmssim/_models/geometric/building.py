@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -10,12 +11,18 @@ from lmssim._models.delay_lines.echoes import KFactorDb, rice_tap
 from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rice
 from lmssim._models.geometric.street_rays import street_rays
+from lmssim._plan.caution import Caution
 from lmssim._plan.taps import Taps
 from lmssim.propagation._rays import FLOOR_DB, Street, trace_rays
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Context, Model, PastTheZenith
 from lmssim.scenario._values import number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS
+
+_HELD = Caution(
+    "The building's rays stay as they are at elevation_deg while the route turns. To trace them "
+    "for each heading, add [mimo], whose default is one antenna at each end"
+)
 
 
 class Building(PastTheZenith):
@@ -83,11 +90,14 @@ class Building(PastTheZenith):
             level_db = max(20 * math.log10(abs(gain) + 1e-300), FLOOR_DB)
             phase_deg = math.degrees(cmath.phase(gain))
             taps.append(Tap(delay_s=delay_s, model=self._ray(level_db), direct_phase_deg=phase_deg))
-        return context.reduce(Tdl(taps=tuple(taps)))
+        line = context.reduce(Tdl(taps=tuple(taps)))
+        return replace(line, notes=(*line.notes, _HELD)) if context.geometry.turns else line
 
     def _reduce(self, context: Context) -> Taps:
         scenario = context.scenario
-        if not (scenario.satellite or scenario.mimo or scenario.polarization):
+        branches = (scenario.diversity and scenario.diversity.satellites) or ()
+        passes = scenario.satellite or any(branch.satellite for branch in branches)
+        if not (passes or scenario.mimo or scenario.polarization):
             return self._in_plane(context)
         polarized = scenario.polarization is not None
         rays = street_rays(street(self, scenario.carrier_hz), context.geometry, polarized)
