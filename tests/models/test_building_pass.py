@@ -156,7 +156,7 @@ def test_verify_catches_a_wrong_doppler():
     ],
 )
 def test_what_needs_fixed_rays_says_so(call):
-    with pytest.raises(lmssim.InputError, match="fixed delays|changing rate|building"):
+    with pytest.raises(lmssim.InputError, match=r"fixed delays|changing rate|building"):
         call()
 
 

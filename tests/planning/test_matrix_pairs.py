@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.io import loadmat
 
 import lmssim
+from lmssim import report
 from support import RAYLEIGH, mean_and_error, rice, scenario, tdl
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
@@ -116,7 +117,7 @@ def test_theory_and_counts_meet_independent_draws(combining):
     agree(capacities, np.ravel(counted["ergodic_capacity"])[0])
 
 
-def test_files_keep_the_matrix_of_each_satellite(tmp_path, cli):
+def test_files_keep_the_matrix_of_each_satellite(tmp_path):
     made = from_two("selection", receive=3, duration_s=10, budget=BUDGET)
     channel = lmssim.Channel(made)
     branches = channel.branch_gains(0, made.samples)
@@ -132,10 +133,10 @@ def test_files_keep_the_matrix_of_each_satellite(tmp_path, cli):
     table = np.genfromtxt(lmssim.export(path, tmp_path / "two.csv"), delimiter=",", skip_header=1)
     for column in branches.reshape(made.samples, -1).real.T:
         assert np.abs(table - column[:, None]).max(axis=0).min() < 1e-5
-    assert lmssim.verify(path).verdict != "fail"
+    result = lmssim.verify(path)
+    assert result.verdict != "fail"
     assert lmssim.verify(branches[:, 0], made).verdict == "fail"
-    cli("report", path, "-o", "two.html")
-    assert "</html>" in (tmp_path / "two.html").read_text()
+    assert "CDF" in report.write_report(result, tmp_path / "two.html").read_text("utf-8")
 
 
 def test_a_sweep_counts_the_combined_matrix():
