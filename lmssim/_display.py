@@ -30,7 +30,9 @@ def text_of(value: Any) -> str:
     if isinstance(value, Mapping):
         parts = [f"{key} = {_inner(item)}" for key, item in value.items()]
     elif isinstance(value, list | tuple) or np.ndim(value):
-        parts = [*map(_inner, value[:8]), *[f"... ({len(value)} in all)"] * (len(value) > 8)]
+        parts = [_inner(item) for item in value[:8]]
+        if len(value) > 8:
+            parts.append(f"... ({len(value)} in all)")
     else:
         return f"{value:.6g}" if isinstance(value, float) else str(value)
     return ", ".join(parts)
@@ -52,10 +54,11 @@ def summary_html(title: str, rows: Iterable[Sequence[Any]], notes: Iterable[str]
     """Every text is escaped. A row that ends in None or in nothing is left out."""
     kept = [row for row in rows if row[-1] is not None and text_of(row[-1])]
     lines = [f"<tr>{''.join(map(_cell, row))}</tr>" for row in kept[:_MOST_ROWS]]
-    more = [f"{len(kept) - _MOST_ROWS} more rows are not shown"] * (len(kept) > _MOST_ROWS)
-    items = "".join(f"<li>{escape(note)}.</li>" for note in (*more, *notes))
+    if len(kept) > _MOST_ROWS:
+        notes = [f"{len(kept) - _MOST_ROWS} more rows are not shown", *notes]
+    items = "".join(f"<li>{escape(note)}.</li>" for note in notes)
     # By these classes a notebook knows not to read dollar signs as mathematics.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
-        f"<table>{''.join(lines)}</table>{f'<ul>{items}</ul>' * bool(items)}</div>"
+        f"<table>{''.join(lines)}</table>{f'<ul>{items}</ul>' if items else ''}</div>"
     )

@@ -36,7 +36,7 @@ def as_arguments(text: str) -> str:
     text = re.sub(rf"(?<!\S)(--[a-z-]+) ({_WORDS})\b(?!-)", r'\1="\2"', text)
     text = re.sub(r"(?<!\S)(--[a-z-]+) (-?\d)", r"\1=\2", text)
     return _FLAG.sub(
-        lambda flag: flag[1].replace("-", "_") + "=True" * (flag[1] in _SWITCHES), text
+        lambda flag: flag[1].replace("-", "_") + ("=True" if flag[1] in _SWITCHES else ""), text
     )
 
 

@@ -279,7 +279,7 @@ class P681Analytic:
 
     Attributes:
         good_share: The good state's share of the distance.
-        mean_lengths_m: The mean lengths of a good stay, a bad stay and a ramp.
+        mean_lengths_m: The mean lengths of a good sojourn, a bad sojourn and a ramp.
 
     >>> print(round(P681Analytic(p681_parameters("urban", 2.2e9, 30)).good_share, 2))
     0.47

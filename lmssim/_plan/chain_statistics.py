@@ -52,7 +52,7 @@ def ramp_m(form: Redrawn, change_db: Floats) -> Floats:
     return np.maximum(form.ramp_line[0] * np.abs(change_db) + form.ramp_line[1], 0)
 
 
-def scripted_sojourns(
+def given_sojourns(
     form: Switching | Redrawn, random: np.random.Generator, beyond_m: float
 ) -> tuple[States, Floats, Floats, Floats]:
     """The states, starts, lengths and parameters of given states, and of one more at each end.
@@ -69,8 +69,8 @@ def scripted_sojourns(
         for state, law in enumerate(form.laws):
             own = sequence.states == state
             parameters[:, own] = loo_parameters(law, parameters[:, own])
-        room_m = 0.999 * np.minimum(lengths_m[:-1], lengths_m[1:])
-        halves_m[1:-1] = np.minimum(ramp_m(form, np.diff(parameters[0])), room_m) / 2
+        longest_m = 0.999 * np.minimum(lengths_m[:-1], lengths_m[1:])
+        halves_m[1:-1] = np.minimum(ramp_m(form, np.diff(parameters[0])), longest_m) / 2
     starts_m = np.append(0, sequence.ends_m) + halves_m
     return (
         np.pad(sequence.states, 1, "edge"),

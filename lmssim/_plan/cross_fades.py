@@ -2,7 +2,7 @@
 
 With the part a of one state, the mean power is a^2 P_1 + (1 - a)^2 P_2 + 2 a (1 - a) C, where C is
 E[h_1 conj h_2]. Between states that have little in common it would dip by up to 3 dB. Wherever it
-would fall below the weaker state's power, the gain is corrections to that.
+would fall below the weaker state's power, the gain is raised to that.
 """
 
 import cmath
@@ -33,13 +33,13 @@ from lmssim.units import NEPERS_PER_DB, Floats
 # in dB between.
 PARTS = np.linspace(0.5, 1, 5)
 # A smaller dip is left as it is. Opposite waves cancel, and no correction can mend that.
-_LEAST_LIFT = 0.02 * NEPERS_PER_DB
+_LEAST_CORRECTION = 0.02 * NEPERS_PER_DB
 _LARGEST_CORRECTION = 6 * NEPERS_PER_DB
 _RANKS = (np.arange(8) + 0.5) / 8
 
 
 def _alternatives(form: Form) -> Iterator[tuple[float, tuple[Path, ...]]]:
-    """The sums of paths that a form may be, each with its share of the route."""
+    """The sums of paths that a form may be, each with its probability."""
     if isinstance(form, Fading):
         yield 1.0, form.paths
         return
@@ -74,7 +74,7 @@ def _source_correlation(first: Source, second: Source, direct_ratio: float | Non
         ratios = {
             direct_ratio if w.doppler_ratio is None else w.doppler_ratio for w in (first, second)
         }
-        return math.cos(first.phase_rad - second.phase_rad) * (len(ratios) == 1)
+        return math.cos(first.phase_rad - second.phase_rad) if len(ratios) == 1 else 0.0
     if isinstance(first, Wave) or isinstance(second, Wave):
         return 0.0
     others = _gaussian_parts(second)
@@ -113,7 +113,7 @@ def cross_powers(states: Sequence[Form], direct_ratio: float | None = None) -> F
 
 
 def as_one_line(taps: Sequence[Switching], direct_ratio: float | None) -> tuple[Switching, ...]:
-    """The taps of one chain, corrections alike so that their total power is kept."""
+    """The taps of one chain, with one power correction so that their total power is kept."""
     total = sum(cross_powers(tap.states, direct_ratio) for tap in taps)
     rows = tuple(map(tuple, np.asarray(total).tolist()))
     return tuple(replace(tap, cross_powers=rows) for tap in taps)
@@ -134,5 +134,5 @@ def power_corrections(form: Switching) -> Floats | None:
     )
     largest = correction.max(axis=-1)
     jumps = np.array(form.chain.jumps)
-    needed = (np.maximum(largest, largest.T) > _LEAST_LIFT) & (jumps + jumps.T > 0)
+    needed = (np.maximum(largest, largest.T) > _LEAST_CORRECTION) & (jumps + jumps.T > 0)
     return np.maximum(correction, 0) * needed[..., None] if needed.any() else None

@@ -206,7 +206,7 @@ class StateSequence:
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
-    """Of a part of a sequence: its share of time in each state, and its changes per metre."""
+    """Of a part of a sequence: its state probabilities, and its changes per metre."""
 
     shares: Floats
     flows: Floats
@@ -257,7 +257,7 @@ class SojournLaw:
 
 @dataclass(frozen=True)
 class Redrawn:
-    """Loo fading whose parameters are drawn at each sojourn to a state, as in ITU-R P.681.
+    """Loo fading whose parameters are drawn at each sojourn in a state, as in ITU-R P.681.
 
     Between two sojourns lies an extra ramp of `ramp_line[0] |change of M| + ramp_line[1]` metres,
     along which the parameters move linearly in dB.

@@ -87,7 +87,7 @@ class RainFactor(Impairment):
         return np.minimum(np.exp(log_mean - log_std * ndtri(share)), 250)
 
     def _moments(self, times_s: Floats) -> tuple[Floats, Floats]:
-        correlation = rain_correlation(times_s) * (self.start is not None)
+        correlation = 0 * times_s if self.start is None else rain_correlation(times_s)
         return (self.start or 0) * correlation, np.sqrt(np.maximum(1 - correlation**2, 0))
 
     def drift(self, times_s: Floats, elevations_deg: Floats) -> list[Floats]:
@@ -126,7 +126,7 @@ class TroposphericFactor(Impairment):
         return std_db * wetness * np.interp(gaussian, NORMALS, self.losses)
 
     def drift(self, times_s: Floats, elevations_deg: Floats) -> list[Floats]:
-        return [_path_length(elevations_deg, self.elevations_deg)] * (len(self.stds_db) > 1)
+        return [_path_length(elevations_deg, self.elevations_deg)] if len(self.stds_db) > 1 else []
 
     def during(self, times_s: Floats, elevations_deg: Floats) -> Self:
         stds_db = np.interp(elevations_deg, self.elevations_deg, self.stds_db)

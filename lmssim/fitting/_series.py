@@ -14,7 +14,7 @@ from lmssim.errors import InputError
 from lmssim.estimation._fading_rate import correlation_length, cycle_samples
 from lmssim.fitting._envelope import Histogram
 from lmssim.fitting._offset import Tuning, tuning_of, turned_back
-from lmssim.theory._shadowing import shadowing_correlation
+from lmssim.theory._correlation import shadowing_correlation
 from lmssim.units import Floats, Gains, level_db
 
 MOST_SAMPLES = 1 << 23

@@ -61,15 +61,14 @@ class _SatelliteTrack:
         self.curves: dict[str, Any] = {}
         self._elevation = math.radians(elevation_deg)
         self._azimuth = math.radians(azimuth_deg)
+        self._carrier_hz = scenario.carrier_hz
         self.knots_s: Floats = np.empty(0)
         if isinstance(scenario.satellite, ManySatellites):
-            self._hand_over(scenario.satellite, planned_s(scenario.duration_s), scenario.carrier_hz)
+            self._hand_over(scenario.satellite, planned_s(scenario.duration_s))
         elif scenario.satellite:
-            self._follow(
-                scenario.satellite, _track(scenario.satellite, azimuth_deg), scenario.carrier_hz
-            )
+            self._follow(scenario.satellite, _track(scenario.satellite, azimuth_deg))
 
-    def _follow(self, satellite: Satellite, track: Track, carrier_hz: float) -> None:
+    def _follow(self, satellite: Satellite, track: Track) -> None:
         from scipy.interpolate import CubicSpline
 
         t = track.times_s
@@ -80,13 +79,12 @@ class _SatelliteTrack:
             t, np.array([level, np.sin(elevation)]) * track.range_m, axis=1
         )
         self._delay_s = CubicSpline(t, track.range_m / SPEED_OF_LIGHT_MPS)
-        self._carrier_hz = carrier_hz
         self.knots_s = np.union1d(t, np.linspace(0, t[-1], 257))
         self.curves["elevation_sine"] = curve_of(CubicSpline(t, np.sin(elevation)))
         lag_s = satellite.compensation_lag_s
         if (turning := _left_in(satellite.doppler, self._delay_s, lag_s)) is not None:
             self.curves["shift_cycles"] = curve_of(
-                CubicSpline(t, carrier_hz * (turning(0) - turning(t)))
+                CubicSpline(t, self._carrier_hz * (turning(0) - turning(t)))
             )
         if (late := _left_in(satellite.delay, self._delay_s, lag_s)) is not None:
             turns = late.derivative().roots(extrapolate=False)
@@ -95,7 +93,7 @@ class _SatelliteTrack:
         if satellite.free_space_loss:
             self.curves["gain"] = curve_of(CubicSpline(t, track.zenith_range_m / track.range_m))
 
-    def _hand_over(self, given: ManySatellites, span_s: float, carrier_hz: float) -> None:
+    def _hand_over(self, given: ManySatellites, span_s: float) -> None:
         from scipy.interpolate import PPoly
 
         track = served(given, span_s)
@@ -114,10 +112,9 @@ class _SatelliteTrack:
 
         self._sight = sight
         self._delay_s = PPoly(track.range_m.c / SPEED_OF_LIGHT_MPS, t)
-        self._carrier_hz = carrier_hz
         self.curves = {"services": track.services, "elevation_sine": curve_of(track.elevation_sine)}
         if given.doppler != "none":
-            self.curves["shift_cycles"] = left_in(given.doppler, 0, -carrier_hz)
+            self.curves["shift_cycles"] = left_in(given.doppler, 0, -self._carrier_hz)
         if given.delay != "none":
             # A bound, and not the least that is met, so that a longer run begins the same.
             early_m = -_FASTEST_MPS * (given.compensation_lag_s or 0)

@@ -12,7 +12,7 @@ from lmssim.scenario._motion import TablePass
 from lmssim.units import Floats
 
 _EARTH_RAD_PER_S = 7.292e-5
-# Escape speed with the ground's own, and five times gravity, which leaves room for rough tables.
+# Escape speed with the ground's own, and five times gravity, which allows for rough tables.
 _FASTEST_MPS = 12_000
 _HARDEST_MPS2 = 50
 # With fewer rows, rounding cannot be told from the shape of the pass.
@@ -101,11 +101,11 @@ def impossible_row(
     level = np.cos(elevation) * np.exp(1j * np.radians(azimuths_deg))
     places_m = np.stack([level.real, level.imag, np.sin(elevation)]) * ranges_m
     rounded_deg = rounding_step(elevations_deg, 1) + rounding_step(azimuths_deg, 1)
-    slack_m = (np.radians(rounded_deg) + 0.004) * ranges_m[1:] + rounding_step(ranges_m, 1e4)
+    tolerance_m = (np.radians(rounded_deg) + 0.004) * ranges_m[1:] + rounding_step(ranges_m, 1e4)
     steps_s = np.diff(times_s)
     velocities_mps = np.diff(places_m) / steps_s
     speeds_mps = np.linalg.norm(velocities_mps, axis=0)
-    fast = speeds_mps > _FASTEST_MPS + _EARTH_RAD_PER_S * ranges_m[1:] + slack_m / steps_s
+    fast = speeds_mps > _FASTEST_MPS + _EARTH_RAD_PER_S * ranges_m[1:] + tolerance_m / steps_s
     if fast.any():
         n = int(fast.argmax())
         return n + 1, f"the satellite would move at {speeds_mps[n] / 1e3:.3g} km/s to get there"
@@ -118,7 +118,7 @@ def impossible_row(
         n = int(gone.argmax())
         return n + 1, f"the satellite would have set in the {steps_s[n]:.0f} s before it"
     kicks_mps = np.linalg.norm(np.diff(velocities_mps), axis=0)
-    unsure_mps = slack_m / steps_s
+    unsure_mps = tolerance_m / steps_s
     allowed_mps = (
         _HARDEST_MPS2 * (steps_s[1:] + steps_s[:-1]) / 2 + unsure_mps[1:] + unsure_mps[:-1]
     )

@@ -180,7 +180,8 @@ def serving(
         own = known[0] if known.size else highest[0]
         if not known.size:
             # The run begins, or the orbit that served has decayed.
-            starts_s += [float(start_s)] * bool(numbers)
+            if numbers:
+                starts_s.append(float(start_s))
             numbers.append(int(near[own]))
         second = 0
         while True:

@@ -104,21 +104,6 @@ def faraday_rad(given: float | str | None, carrier_hz: float) -> float:
     return math.radians(108 / (carrier_hz / 1e9) ** 2 if isinstance(given, str) else given or 0)
 
 
-def _by_name(keys: dict[str, Any]) -> dict[str, Any]:
-    """With 3GPP's names of levels replaced by their numbers."""
-    ends = "transmit_correlation", "receive_correlation"
-    exclude(keys, "correlation", *ends)
-    for index, end in enumerate(ends):
-        key = "correlation" if "correlation" in keys else end
-        given = keys.get(key)
-        if isinstance(given, str) and fold_word(given) not in LEVELS:
-            raise KeyProblem(key, f"= {given!r:.40} is not known. {_suggest(given, LEVELS)}")
-        if given is not None:
-            keys[end] = LEVELS[fold_word(given)][index] if isinstance(given, str) else given
-    keys.pop("correlation", None)
-    return keys
-
-
 def _check_size(key: str, given: Any, rows: int, columns: int) -> None:
     if isinstance(given, tuple) and (len(given), len(given[0])) != (rows, columns):
         raise KeyProblem(
@@ -167,7 +152,18 @@ class Mimo(Description):
 
     @classmethod
     def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        return _by_name(keys)
+        """With 3GPP's names of levels replaced by their numbers."""
+        ends = "transmit_correlation", "receive_correlation"
+        exclude(keys, "correlation", *ends)
+        for index, end in enumerate(ends):
+            key = "correlation" if "correlation" in keys else end
+            given = keys.get(key)
+            if isinstance(given, str) and fold_word(given) not in LEVELS:
+                raise KeyProblem(key, f"= {given!r:.40} is not known. {_suggest(given, LEVELS)}")
+            if given is not None:
+                keys[end] = LEVELS[fold_word(given)][index] if isinstance(given, str) else given
+        keys.pop("correlation", None)
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:

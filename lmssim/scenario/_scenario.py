@@ -196,9 +196,9 @@ class Scenario(Description):
     def samples(self) -> int:
         """How many samples `duration_s` holds."""
         if self.duration_s is None:
+            hint = " Channel(scenario).end_s gives the end of the pass." if self.satellite else ""
             raise ScenarioError(
-                "duration_s is missing. Add it, or pass --set duration_s=60."
-                + " Channel(scenario).end_s gives the end of the pass." * bool(self.satellite)
+                f"duration_s is missing. Add it, or pass --set duration_s=60.{hint}"
             )
         return round(self.duration_s * self.sample_rate_hz)
 

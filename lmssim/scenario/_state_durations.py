@@ -1,4 +1,4 @@
-"""How long a sojourn to a state lasts, in metres travelled."""
+"""How long a sojourn in a state lasts, in metres travelled."""
 
 import math
 from abc import abstractmethod
@@ -21,7 +21,7 @@ class Length(Description):
 
     @abstractmethod
     def quantile_m(self, share: Floats) -> Floats:
-        """The inverse CDF: the lengths that some shares of the stays do not exceed.
+        """The inverse CDF: the lengths that some shares of the sojourns do not exceed.
 
         Args:
             share: Shares from 0 to 1, of any shape.
@@ -29,9 +29,9 @@ class Length(Description):
 
     @abstractmethod
     def covering_m(self, shares: Floats) -> Floats:
-        """The length of the stay that covers a given point of the route.
+        """The length of the sojourn that covers a given point of the route.
 
-        Long stays cover more points, so the density is weighted by length.
+        Long sojourns cover more points, so the density is weighted by length.
 
         Args:
             shares: Uniform random numbers, of shape (2, ...).
@@ -167,7 +167,7 @@ class PowerLawLength(Length):
 
 
 class FixedLength(Length):
-    """Every stay is equally long.
+    """Every sojourn is equally long.
 
     Args:
         length_m: That length.
@@ -193,15 +193,16 @@ class Frames(Length):
     """A run of equal frames in a Markov chain, drawn whole so that short frames cost nothing."""
 
     frame_m: float
-    stay: float
+    # The probability that the next frame is in the same state.
+    repeat: float
 
     def average_m(self) -> float:
-        return self.frame_m / (1 - self.stay)
+        return self.frame_m / (1 - self.repeat)
 
     def quantile_m(self, share: Floats) -> Floats:
-        if self.stay == 0:
+        if self.repeat == 0:
             return np.full_like(share, self.frame_m)
-        return self.frame_m * (1 + np.floor(np.log1p(-share) / math.log(self.stay)))
+        return self.frame_m * (1 + np.floor(np.log1p(-share) / math.log(self.repeat)))
 
     def covering_m(self, shares: Floats) -> Floats:
         return self.quantile_m(shares).sum(axis=0) - self.frame_m

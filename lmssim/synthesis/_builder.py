@@ -48,7 +48,7 @@ from lmssim.synthesis.processes._sources import (
     SteeredWave,
 )
 from lmssim.synthesis.states import _path_weights
-from lmssim.synthesis.states._semi_markov import Batch, Entry, ScriptedProcess, SemiMarkovProcess
+from lmssim.synthesis.states._semi_markov import Batch, Entry, GivenStatesProcess, SemiMarkovProcess
 from lmssim.units import NEPERS_PER_DB, Floats
 
 T = TypeVar("T")
@@ -93,7 +93,7 @@ class Builder:
 
     def _process(self, form: Switching | Redrawn, entry: Entry) -> SemiMarkovProcess:
         if form.chain.sequence:
-            return ScriptedProcess(form, self._seed)
+            return GivenStatesProcess(form, self._seed)
         redrawn = form if isinstance(form, Redrawn) else None
         return SemiMarkovProcess(form.chain, redrawn, self._seed, entry)
 
@@ -112,8 +112,9 @@ class Builder:
             case Wave(phase_rad, None) if plan.geometry.direct_cycles:
                 return SteeredWave(phase_rad, plan.geometry.direct_cycles, 1 / plan.wavelength_m)
             case Wave(phase_rad, ratio):
-                phase_rad += math.tau * plan.direct_offset_cycles * (ratio is None)
-                ratio = plan.direct_doppler_ratio if ratio is None else ratio
+                if ratio is None:
+                    phase_rad += math.tau * plan.direct_offset_cycles
+                    ratio = plan.direct_doppler_ratio
                 return PlaneWave(phase_rad, ratio / plan.wavelength_m)
             case Gaussian(spectrum=RaySpectrum()):
                 return Scatter(ray_sinusoids(description, plan, self._seed, self._step))
@@ -151,10 +152,7 @@ class Builder:
         m = shadow.nakagami_m
         if not m:
             return process
-        mapped: ShadowingSignal = self._once(
-            (shadow.process, m), lambda: NakagamiShadowing(m, process)
-        )
-        return mapped
+        return self._once((shadow.process, m), partial(NakagamiShadowing, m, process))
 
     def _steady(self, path: Path) -> Term:
         std = _std(path.shadow)

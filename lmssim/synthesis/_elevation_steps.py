@@ -35,8 +35,8 @@ class Schedule:
         free = renewed & ~given
         if free.any():
             gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
-            room_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[free]
-            starts_s[1:][free] += room_s * stream(seed, "steps").uniform(-1, 1, room_s.size)
+            jitter_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[free]
+            starts_s[1:][free] += jitter_s * stream(seed, "steps").uniform(-1, 1, jitter_s.size)
         self.starts_m: list[float] = plan.position_m(starts_s).tolist()
         self._changes_s = starts_s[1:]
         gaps_s = np.diff(starts_s, append=np.inf)

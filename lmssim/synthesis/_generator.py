@@ -7,12 +7,10 @@ from lmssim._plan.moving import MovingGain
 from lmssim._plan.tap_plan import TapPlan
 from lmssim._plan.taps import steady_gain
 from lmssim.synthesis._builder import Builder
-from lmssim.synthesis._clock import Clock
 from lmssim.synthesis._elevation_steps import Schedule
-from lmssim.synthesis._sampler import BLOCK, Sampler
+from lmssim.synthesis._sampler import BLOCK, Clock, Sampler
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler
-from lmssim.synthesis.impairments import _atmosphere, _scintillation  # noqa: F401 (they register)
-from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis.impairments._atmosphere import slow_factor
 from lmssim.synthesis.impairments._tap_gain import Scaled, TapGain
 from lmssim.synthesis.processes._sources import Signal
 from lmssim.synthesis.states._semi_markov import SemiMarkovProcess

@@ -13,7 +13,7 @@ def stream(seed: int, name: str) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(int.from_bytes(digest, "little")))
 
 
-def _mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def split_mix(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """The finaliser of SplitMix64 (Steele et al. 2014)."""
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -29,6 +29,6 @@ class NumberedStreams:
     def uniform(self, numbers: Integers, first: int, count: int) -> Floats:
         """Draws from `first` on of these realisations, (count, realisations), within (0, 1)."""
         step = np.uint64(0x9E3779B97F4A7C15)
-        own = _mixed(numbers.astype(np.uint64) * step + self._keys[0])
-        draws = _mixed(np.arange(first, first + count, dtype=np.uint64) * step + self._keys[1])
-        return ((_mixed(own + draws[:, None]) >> np.uint64(12)) + 0.5) * 2.0**-52
+        own = split_mix(numbers.astype(np.uint64) * step + self._keys[0])
+        draws = split_mix(np.arange(first, first + count, dtype=np.uint64) * step + self._keys[1])
+        return ((split_mix(own + draws[:, None]) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -23,12 +23,15 @@ from lmssim._plan.form import (
     paths,
 )
 from lmssim._plan.link import LinkPlan
-from lmssim.theory._doppler_spectrum import scatter_correlation, scatter_share_below
+from lmssim.theory._correlation import (
+    scatter_correlation,
+    scatter_share_below,
+    shadowing_correlation,
+)
 from lmssim.theory._gaussian import GaussianComponent, wave_ratio
 from lmssim.theory._mixture import Segment
 from lmssim.theory._mixture_components import Term, expand
 from lmssim.theory._semi_markov import law_of
-from lmssim.theory._shadowing import shadowing_correlation
 from lmssim.units import NEPERS_PER_DB, Floats
 
 
@@ -64,9 +67,9 @@ class PowerSpectrum:
     @staticmethod
     def _powers(segment: Segment) -> Iterator[tuple[Any, float]]:
         plan = segment.plans[0]
-        for component in (
-            component for component in expand(segment.forms, segment.plans) if not component.step
-        ):
+        for component in expand(segment.forms, segment.plans):
+            if component.step:
+                continue
             groups: dict[Any, list[Term]] = defaultdict(list)
             for term in component.terms:
                 source = term.source
@@ -86,10 +89,6 @@ class PowerSpectrum:
         parts = (power * scatter_correlation(g, plan, lags_s) for g, plan, power in self._scatter)
         return sum(parts, np.zeros(lags_s.shape, complex))
 
-    def wave_correlation(self, lags_s: Floats) -> NDArray[np.complex128]:
-        parts = (power * np.exp(1j * math.tau * hz * lags_s) for hz, power in self.lines.items())
-        return sum(parts, np.zeros(lags_s.shape, complex))
-
     def scatter_power_below(self, hz: Floats) -> Floats:
         parts = (power * scatter_share_below(g, plan, hz) for g, plan, power in self._scatter)
         return sum(parts, np.zeros(hz.shape))
@@ -104,11 +103,8 @@ def steady_correlation(
     """
     plan = segment.plans[0]
     total = np.zeros(np.shape(lags_s * doppler), complex)
-    if (
-        plan.impairments
-        or segment.combining
-        or not all(isinstance(f, Fading) for f in segment.forms)
-    ):
+    stateless = all(isinstance(form, Fading) for form in segment.forms)
+    if plan.impairments or segment.combining or not stateless:
         return None
     pairs = zip(segment.forms, segment.factors, strict=True)
     every = [(path, factor * path.amplitude) for form, factor in pairs for path in paths(form)]
@@ -128,9 +124,10 @@ def steady_correlation(
                 exponent = exponent + stds[0] * stds[1] * slow
             if isinstance(source, Wave) and isinstance(other.source, Wave):
                 ratio = wave_ratio(source, plan)
+                if ratio != wave_ratio(other.source, plan):
+                    continue
                 turn = source.phase_rad - other.source.phase_rad
                 fast = np.exp(1j * (turn + math.tau * ratio * plan.max_doppler_hz * lags_s))
-                fast = fast * (ratio == wave_ratio(other.source, plan))
             else:
                 fast = sum(
                     part * scatter_correlation(g, plan, lags_s * doppler)

@@ -1,9 +1,10 @@
 """All the statistics of a bundle of links, for arguments that have been checked."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +14,36 @@ from lmssim._plan.form import Chi, Gaussian, paths
 from lmssim._plan.link import Bundle
 from lmssim.errors import InputError
 from lmssim.theory._autocorrelation import PowerSpectrum
-from lmssim.theory._capacity import Measure, band_quantiles
 from lmssim.theory._fixed_geometry import segments
-from lmssim.theory._mixture import Mixture, Segment
-from lmssim.theory._mixture_components import systematic_sample
+from lmssim.theory._mixture import Mixture, Segment, tap_gains
+from lmssim.theory._mixture_components import expand, systematic_sample
+from lmssim.theory._monte_carlo import draw_columns
 from lmssim.theory._states import StateTheory
 from lmssim.units import Floats, amplitude, level_db, power
+
+# From the power at some points to rows of what is averaged across the band.
+Measure = Callable[[Floats], Floats]
+
+
+def band_quantiles(
+    segments: Sequence[Segment], turns: Any, measure: Measure, share: Floats
+) -> Floats:
+    """Quantiles of a measure that is averaged over frequencies. `turns` is (frequencies, taps)."""
+    measured = list[Floats]()
+    weights = list[Floats]()
+    for segment in segments:
+        for component in (p for p in expand(segment.forms, segment.plans) if not p.step):
+            own = segment.share * component.share
+            log2_count = int(np.clip(math.log2(own * 2**17), 6, 16))
+            columns, likely, _ = draw_columns(component, segment.plans, log2_count, len(measured))
+            gains = tap_gains(segment, columns[:, :1])[:, 0]
+            total = sum(measure(np.abs(turn @ gains) ** 2) for turn in turns)
+            measured.append(np.divide(total, len(turns)))
+            weights.append(own * likely / likely.sum())
+    rows = np.concatenate(measured, axis=1)
+    likely = np.concatenate(weights)
+    return np.quantile(rows, share, axis=1, weights=likely, method="inverted_cdf")
+
 
 _ROUGH_SEGMENTS = 10
 _EVEN_SHARES = (np.arange(1000) + 0.5) / 1000

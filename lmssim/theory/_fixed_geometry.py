@@ -87,7 +87,7 @@ def _motion(plans: Sequence[LinkPlan], times_s: Floats) -> tuple[Floats, Floats,
     return speeds, directions[..., 0] * own_part, offsets
 
 
-def _census(plan: LinkPlan, taps: Taps, times_s: Floats, width_s: float) -> Taps:
+def _with_occupancy(plan: LinkPlan, taps: Taps, times_s: Floats, width_s: float) -> Taps:
     """With what its sequence does in the slices of time round these instants."""
     sequence = taps.sequence
     assert sequence
@@ -171,7 +171,7 @@ def segments(
         mean, square = (np.average(ratios[n, group] ** k, 0, speeds[group] + 1e-30) for k in (1, 2))
         taps = own.distinct_taps[lines[n, group[0]]]
         if taps.sequence:
-            taps = _census(own, taps, times_s[group], np.diff(spans_s).sum() / _INSTANTS)
+            taps = _with_occupancy(own, taps, times_s[group], np.diff(spans_s).sum() / _INSTANTS)
         return replace(
             own,
             taps=taps,

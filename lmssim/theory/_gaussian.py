@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from lmssim._plan.form import Elliptical, Gaussian, Wave
 from lmssim._plan.link import LinkPlan
 from lmssim.theory import _rice_formula
-from lmssim.theory._doppler_spectrum import slope_moments
+from lmssim.theory._correlation import slope_moments
 from lmssim.theory._mixture_components import Component
 from lmssim.theory._quadrature import Averaged, rank
 from lmssim.theory._variables import AHEAD, Values, Variable
@@ -30,7 +30,8 @@ def wave_ratio(wave: Wave, plan: LinkPlan) -> float:
 
 
 def wave_phase(wave: Wave, plan: LinkPlan) -> float:
-    return wave.phase_rad + math.tau * plan.direct_offset_cycles * (wave.doppler_ratio is None)
+    offset_cycles = plan.direct_offset_cycles if wave.doppler_ratio is None else 0.0
+    return wave.phase_rad + math.tau * offset_cycles
 
 
 def real_parts(source: Gaussian | Elliptical) -> Iterator[tuple[Gaussian, int, complex]]:

@@ -177,7 +177,7 @@ class MatrixLawTheory(MatrixTheory):
         weights = []
         for points in self._points():
             # Many frequencies make up for fewer points.
-            count = max(points.weights.size >> (len(turns) > 8) * 3, 64)
+            count = max(points.weights.size // (8 if len(turns) > 8 else 1), 64)
             gains = points.gains[..., :count]
             each = (np.tensordot(turn, gains, 1).T.reshape(-1, *self._law.shape) for turn in turns)
             rows.append(np.divide(sum(map(measure, each)), len(turns)))

@@ -20,10 +20,9 @@ from lmssim._plan.chain_statistics import loo_parameters, ramp_m
 from lmssim._plan.cross_fades import PARTS, power_corrections
 from lmssim._plan.form import Fading, Form, Path, Redrawn, Source, Switching
 from lmssim._plan.link import LinkPlan
-from lmssim.theory import _atmosphere  # noqa: F401 (it registers the impairments)
+from lmssim.theory._correlation import shadowing_slope_std
 from lmssim.theory._impairments import FactorLaw, factor_law
 from lmssim.theory._semi_markov import law_of
-from lmssim.theory._shadowing import shadowing_slope_std
 from lmssim.theory._variables import AFTER, AHEAD, Values, Variable, Weight
 from lmssim.units import NEPERS_PER_DB, Floats
 
@@ -197,10 +196,10 @@ def _redrawn(component: Component, form: Redrawn, plan: LinkPlan) -> Iterator[Co
         biases = component.biases
         ramp = variant(share, along, biases=(*biases, length_m), drifts=True)
         yield ramp.having(*these, *those, place)
-        if law.steps[first, second]:
+        if law.steps[first, second] and not component.step:
             abrupt = (*biases, lambda values: length_m(values) == 0)
             step = variant(flow, lambda v: at(v[AFTER], v), biases=abrupt, step=True)
-            yield from () if component.step else (step.having(*these, *those),)
+            yield step.having(*these, *those)
 
     for state, share in enumerate(law.rates * law.sojourn_lengths_m):
         variables, parameters = sojourn(state, 0)
@@ -237,11 +236,8 @@ def _finished(component: Component, plan: LinkPlan) -> Component:
         for path in term.source.paths:
             factors: tuple[Weight, ...] = (*term.factors, partial(_path_weight, path))
             terms.append(Term(term.column, path.source, factors))
-            component = (
-                component.having(_shadowing_variable(path.shadow.process, plan))
-                if path.shadow
-                else component
-            )
+            if path.shadow:
+                component = component.having(_shadowing_variable(path.shadow.process, plan))
     return replace(component, terms=tuple(terms))
 
 
@@ -280,10 +276,10 @@ def _impaired(component: Component, plans: Sequence[LinkPlan]) -> Iterator[Compo
             yield replace(component, share=component.share * share, terms=terms).having(*ranks)
 
 
-def _thinned(components: Sequence[Component]) -> list[Component]:
+def _subsampled(components: Sequence[Component]) -> list[Component]:
     kept = []
     for step in (False, True):
-        weights = np.array([component.share * (component.step == step) for component in components])
+        weights = np.array([one.share if one.step == step else 0.0 for one in components])
         indices, shares = systematic_sample(weights, _MOST_PAIRS if step else _MOST_COMPONENTS)
         kept += [replace(components[n], share=s) for n, s in zip(indices, shares, strict=True)]
     return kept
@@ -304,8 +300,6 @@ def expand(forms: Sequence[Form], plans: Sequence[LinkPlan]) -> list[Component]:
                     expanded += _redrawn(component, redrawn, plan)
                 case _:
                     expanded.append(component)
-        if len(expanded) == len(components) and all(
-            a is b for a, b in zip(expanded, components, strict=True)
-        ):
+        if len(expanded) == len(components) and all(map(operator.is_, expanded, components)):
             return [case for one in components for case in _impaired(_finished(one, plan), plans)]
-        components = _thinned(expanded)
+        components = _subsampled(expanded)

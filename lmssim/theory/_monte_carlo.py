@@ -17,12 +17,12 @@ from lmssim._plan.link import LinkPlan
 from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim._plan.spectra.rays import RaySpectrum
 from lmssim._plan.taps import scatter_processes
-from lmssim.theory._antenna_correlation import joint_root, ray_root
+from lmssim.theory._correlation import joint_root, ray_root
 from lmssim.theory._gaussian import real_parts, wave_phase, wave_ratio
 from lmssim.theory._mixture_components import Component
 from lmssim.theory._nakagami_student import (
     nakagami_envelope,
-    nakagami_stray,
+    nakagami_frequency_deviation,
     student_scatter,
 )
 from lmssim.theory._variables import AFTER, AHEAD, sobol_points
@@ -123,9 +123,10 @@ class _Draws:
                 self._random.normal(size=self._count),
             )
         start, normal = self._made[key]
-        along, across = nakagami_stray(source)
-        stray = along * (envelope - envelope.mean()) + across * envelope.std() * normal
-        return start + (source.turn_ratio + stray) * self._plans[0].max_doppler_hz * self._times_s
+        along, across = nakagami_frequency_deviation(source)
+        deviation = along * (envelope - envelope.mean()) + across * envelope.std() * normal
+        ratio = source.turn_ratio + deviation
+        return start + ratio * self._plans[0].max_doppler_hz * self._times_s
 
 
 def draw_columns(
@@ -172,11 +173,6 @@ class MonteCarloComponent:
         self._moved = np.cumsum((self._weights * speeds)[order])
         self.count = weights.size
 
-    def _window(self, radii: Floats, cdf: Floats) -> Floats:
-        """The ranks between which the slope at each level is averaged."""
-        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
-        return np.array([cdf - half, cdf + half])
-
     def curves(self, radii: Floats, crossings: bool = True) -> Floats:
         """The pdf, the CDF and the LCR. A step has crossings alone: up and down, halved."""
         if self._is_step:
@@ -187,7 +183,9 @@ class MonteCarloComponent:
                 sides.append(below[ends[order].searchsorted(radii * (1 - 1e-7))])
             return np.array([0 * radii, 0 * radii, np.abs(sides[0] - sides[1]) / 2])
         cdf = np.interp(radii, self._sorted, self._below, 0, 1)
-        ranks = np.clip(self._window(radii, cdf), self._below[0], 1)
+        # The slope at each level is averaged between two ranks.
+        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
+        ranks = np.clip([cdf - half, cdf + half], self._below[0], 1)
         span, moved = (
             np.diff(np.interp(ranks, self._below, a), axis=0)[0]
             for a in (self._sorted, self._moved)

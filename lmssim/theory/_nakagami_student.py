@@ -10,7 +10,7 @@ from scipy import special
 
 from lmssim._plan.form import Chi, Student, gaussians
 from lmssim._plan.link import LinkPlan
-from lmssim.theory._doppler_spectrum import slope_moments
+from lmssim.theory._correlation import slope_moments
 from lmssim.theory._mixture_components import Component
 from lmssim.theory._quadrature import Averaged
 from lmssim.theory._variables import Values
@@ -178,8 +178,8 @@ def nakagami_envelope(source: Chi, gains: Sequence[Any]) -> Floats:
     return np.exp(_from_table(np.log(total + 1e-37), log_sum, log_envelope))
 
 
-def nakagami_stray(source: Chi) -> tuple[float, float]:
-    """How fast the phase strays from its steady turn, in cycles per wavelength.
+def nakagami_frequency_deviation(source: Chi) -> tuple[float, float]:
+    """How fast the phase departs from its steady turn, in cycles per wavelength.
 
     That is the first number times the envelope's departure from its mean, plus a remainder whose
     deviation is the second times the envelope's. The envelope beats at the differences of shifts.

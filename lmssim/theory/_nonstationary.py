@@ -17,8 +17,7 @@ from lmssim._plan.taps import gain_at
 from lmssim.errors import InputError
 from lmssim.theory import _rice_formula as rice
 from lmssim.theory._autocorrelation import PowerSpectrum
-from lmssim.theory._bundle_theory import BundleTheory, rates
-from lmssim.theory._capacity import Measure
+from lmssim.theory._bundle_theory import BundleTheory, Measure, rates
 from lmssim.theory._matrices import MatrixLawTheory, MatrixTheory
 from lmssim.theory._mixture import Mixture, Part
 from lmssim.theory._monte_carlo import MonteCarloComponent

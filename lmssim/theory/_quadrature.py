@@ -154,8 +154,9 @@ class Averaged(ABC):
         floor = np.exp(self._sizes) * (1 - 8 * self._widths)
         matters = np.minimum(floor[..., 1:], floor[..., :-1]) < radii.max(initial=0)
         # Far out, where the variable is rarely found, coarser nodes will do.
-        slack = np.sqrt(1 + np.maximum(np.abs(self._probe[1:]) - 4, 0) * (self._shifts.size > 1))
-        steps = np.where(matters, slack * self._widths[..., 1:] / self._slopes, np.inf).min(axis=-1)
+        far_out = np.maximum(np.abs(self._probe[1:]) - 4, 0) if self._shifts.size > 1 else 0
+        wider = np.sqrt(1 + far_out)
+        steps = np.where(matters, wider * self._widths[..., 1:] / self._slopes, np.inf).min(axis=-1)
         step = np.sort(steps.ravel())[steps.size // 3 if self._shifts.size > 1 else 0]
         if 2 * self._reach / step <= _MOST_EVEN_NODES:
             return self._given(*self._even(step), radii, crossings)

@@ -14,7 +14,7 @@ from lmssim.units import Floats
 _MIDDLES = (np.arange(4096) + 0.5) / 4096
 _NORMALS = np.linspace(-8, 8, 321)
 _DRAWS = 1 << 17
-_THINNED = 16
+_DECIMATION = 16
 
 
 class ChainLaw:
@@ -106,9 +106,8 @@ class ChainLaw:
 
     def _sampled_durations_m(self, state: int) -> Floats:
         random = np.random.default_rng(0)
-        stay = self._jumps[state, state]
         # Beyond this many sojourns a duration is the sum's mean, scaled by their number.
-        counts = random.geometric(1 - stay, _DRAWS)
+        counts = random.geometric(1 - self._jumps[state, state], _DRAWS)
         drawn = np.minimum(counts, 64)
         lengths_m = self._chain.lengths[state].quantile_m(random.random(drawn.sum()))
         durations_m = np.add.reduceat(lengths_m, np.cumsum(drawn) - drawn) * counts / drawn
@@ -128,10 +127,9 @@ class ChainLaw:
             return np.zeros_like(lengths_m)
         if self._redrawn or self._jumps[state, state]:
             if state not in self._durations_m:
-                self._durations_m[state] = self._sampled_durations_m(state)[
-                    _THINNED // 2 :: _THINNED
-                ].copy()
-            return self._durations_m[state].searchsorted(lengths_m, "right") * _THINNED / _DRAWS
+                drawn_m = self._sampled_durations_m(state)
+                self._durations_m[state] = drawn_m[_DECIMATION // 2 :: _DECIMATION].copy()
+            return self._durations_m[state].searchsorted(lengths_m, "right") * _DECIMATION / _DRAWS
         low = np.zeros(lengths_m.size)
         length = self._chain.lengths[state]
         for bit in range(1, 50):
@@ -165,9 +163,8 @@ class SequenceLaw(ChainLaw):
         level = np.maximum(self.shares - (in_ramps + in_ramps.T).sum(axis=1) / 2, 0)
         self.sojourn_lengths_m = level / self.rates
         # Only what is drawn at each sojourn has a memory.
-        self.memory_m = float(np.average(sequence.lengths_m, weights=sequence.lengths_m)) * bool(
-            redrawn
-        )
+        covering_m = float(np.average(sequence.lengths_m, weights=sequence.lengths_m))
+        self.memory_m = covering_m if redrawn else 0.0
 
     @property
     def entries_per_m(self) -> Floats:

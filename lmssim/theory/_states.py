@@ -73,8 +73,10 @@ class StateTheory:
         self._forced = forced_changes(plan, spans_s, tap) / distance_m
         # How often each state is entered per metre, (segments, states).
         self._entries = self._distances[:, None] * [law.entries_per_m for law in self._laws]
-        # A zone without states is one stay, also at either end of the drive.
-        self._plain = np.any([law.shares * (law.law is None) for law in self._laws], axis=0)
+        # A zone without states is one sojourn, also at either end of the drive.
+        self._plain = np.any(
+            [0 * law.shares if law.law else law.shares for law in self._laws], axis=0
+        )
         self._once = 1 / distance_m
 
     @property
@@ -91,9 +93,9 @@ class StateTheory:
     def mean_lengths_m(self) -> Floats:
         """NaN for a state that the run does not reach."""
         forced = (self._forced.sum(axis=0) + self._forced.sum(axis=1)) / 2
-        stays = np.where(self._plain, self._once, self._entries.sum(axis=0) + forced)
+        sojourns = np.where(self._plain, self._once, self._entries.sum(axis=0) + forced)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self._distances @ self._shares / stays
+            return self._distances @ self._shares / sojourns
 
     def length_cdf(self, state: int, lengths_m: ArrayLike) -> Floats:
         lengths = np.asarray(lengths_m, float)

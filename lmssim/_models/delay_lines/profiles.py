@@ -14,8 +14,7 @@ from lmssim._models.states.named import semi_markov
 from lmssim._models.states.ntn import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
-from lmssim.presets._measured import elevation_notes
-from lmssim.presets._tables import table
+from lmssim.presets._tables import elevation_notes, table
 from lmssim.scenario._base import KeyProblem, fold_word
 from lmssim.scenario._model import Context, HasStates, Model
 from lmssim.scenario._scattering import Scattering
@@ -39,8 +38,8 @@ class Dlr(HasStates):
     Args:
         channel: M.1225's satellite channel, with 3, 3 or 5 taps.
         condition: Keeps the terminal with or without a line of sight.
-        los_m: The mean length of a stay with a line of sight.
-        nlos_m: The mean length of a stay without one.
+        los_m: The mean length of a sojourn with a line of sight.
+        nlos_m: The mean length of a sojourn without one.
         transition_m: The length of the cross-fade between them. Without it, 0.
         initial_state: The name of the first state. Without it, any state may come first.
         replay: A `Replay`, which gives every state in place of the model's own chain.
@@ -208,7 +207,7 @@ class NtnTdl(Model):
 
     def _notes(self, context: Context, rows: list[dict[str, Any]]) -> tuple[str, ...]:
         scalable = len(self.profile) == 1
-        name = f"NTN-TDL{'-' * scalable}{self.profile.upper()}"
+        name = f"NTN-TDL{'-' if scalable else ''}{self.profile.upper()}"
         notes = [] if self.normalize else _power_notes(name, rows, _NORMALIZE)
         if scalable and context.scenario.satellite:
             notes.append(
@@ -234,6 +233,6 @@ def _total_db(rows: list[dict[str, Any]]) -> float:
 
 def _power_notes(name: str, rows: list[dict[str, Any]], advice: str = "") -> list[str]:
     total_db = round(_total_db(rows), 2)
-    return [f"{name} has a total power of {total_db:+.2f} dB, as published{advice}"] * bool(
-        total_db
-    )
+    if not total_db:
+        return []
+    return [f"{name} has a total power of {total_db:+.2f} dB, as published{advice}"]

@@ -57,7 +57,7 @@ class Nakagami(Envelope):
     $$p(r) = \frac{2 m^m r^{2m - 1}}{\Gamma(m) \, \Omega^m} \, e^{-m r^2 / \Omega}, \quad r = |h|$$
 
     The model fixes only the envelope. Up to $m = 1$ the phase is that of Rayleigh fading. Above, it
-    turns steadily at $0.707 f_m$, and strays less from that as $m$ grows.
+    turns steadily at $0.707 f_m$, and departs less from that as $m$ grows.
 
     Args:
         m: The shape $m$. At 1 the fading is Rayleigh's, and above it is milder.

@@ -11,8 +11,7 @@ from lmssim._models.states.markov import Markov, MarkovState
 from lmssim._models.states.named import semi_markov
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
-from lmssim.presets._measured import band_notes, elevation_notes
-from lmssim.presets._tables import table
+from lmssim.presets._tables import band_notes, elevation_notes, table
 from lmssim.propagation._blockage import blockage_percent
 from lmssim.scenario._model import AnyModel, Context, FollowsAzimuth, FollowsElevation, HasStates
 from lmssim.scenario._values import DistanceM, LengthM, number, one_of

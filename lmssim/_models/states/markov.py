@@ -117,7 +117,7 @@ class SemiMarkovState(Description):
 
     Args:
         name: Its name in results. Without it, "state-1", "state-2" and so on.
-        length: The distribution of the length of each stay.
+        length: The distribution of the length of each sojourn.
         model: Any model, which gives the gain in this state.
 
     >>> SemiMarkovState(length=ExponentialLength(mean_m=40), model=Rice()).length.average_m()
@@ -184,22 +184,22 @@ class Markov(_StateModel):
     def _sojourns(self, matrix: Floats) -> tuple[Floats, list[Length]]:
         if len(matrix) == 1:
             return matrix, [FixedLength(length_m=1e9)]
-        stays = np.diag(matrix)
-        jumps = matrix - np.diag(stays)
+        repeats = np.diag(matrix)
+        jumps = matrix - np.diag(repeats)
         lengths: list[Length] = [
-            Frames(frame_m=state.frame_m, stay=stay)
-            for state, stay in zip(self.states, stays.tolist(), strict=True)
+            Frames(frame_m=state.frame_m, repeat=repeat)
+            for state, repeat in zip(self.states, repeats.tolist(), strict=True)
         ]
         return jumps / jumps.sum(axis=1, keepdims=True), lengths
 
 
 class SemiMarkov(_StateModel):
-    r"""Any models as states, where each stay draws its own length and then the next state.
+    r"""Any models as states, where each sojourn draws its own length and then the next state.
 
     $$h = h_{s(x)}, \quad \text{share}_i = \frac{\pi_i \bar L_i}{\sum_k \pi_k \bar L_k}$$
 
     Here $h_s$ is the gain of state $s$, $\bar L$ is its mean length, and $\pi$ is its share of the
-    stays.
+    sojourns.
 
     Args:
         states: Each `SemiMarkovState`.

@@ -82,14 +82,14 @@ class Lutz(NamedChain):
     h_\text{good} = e^{j\varphi} + g / \sqrt{K}, \quad h_\text{bad} = 10^{(\mu + \sigma u) / 20} g
     $$
 
-    The lengths of the stays are exponential.
+    The lengths of the sojourns are exponential.
 
     Args:
         k_factor_db: The Rice factor $K$ of the good state.
         shadow_mean_db: The mean level $\mu$ of the bad state.
         shadow_std_db: The standard deviation $\sigma$ of the shadowing.
-        good_m: The mean length of a good stay.
-        bad_m: The mean length of a bad stay.
+        good_m: The mean length of a good sojourn.
+        bad_m: The mean length of a bad sojourn.
         transition_m: The length of the cross-fade between two states.
         initial_state: The name of the first state. Without it, any state may come first.
         replay: A `Replay`, which gives every state in place of the model's own chain.
@@ -132,12 +132,12 @@ class BartsStutzman(NamedChain):
 
     $$p(r) = (1 - s) \, p_\text{Rice}(r) + s \, p_\text{Loo}(r)$$
 
-    The lengths of the stays are exponential, and $s$ is the shadowed share. Loo's slides call this
-    the lognormal shadowing model.
+    The lengths of the sojourns are exponential, and $s$ is the shadowed share. Loo's slides call
+    this the lognormal shadowing model.
 
     Args:
-        clear_m: The mean length of a clear stay.
-        shadowed_m: The mean length of a shadowed stay.
+        clear_m: The mean length of a clear sojourn.
+        shadowed_m: The mean length of a shadowed sojourn.
         clear: The `Rice` model of a clear path.
         shadowed: The `Loo` model of a shadowed one.
         transition_m: The length of the cross-fade between two states.
@@ -208,9 +208,9 @@ class BratenTjelta(NamedChain):
     Args:
         transitions: The chances of the next state, with a row for each of open, shadowed and
             blocked.
-        open_length: The `PowerLawLength` of an open stay.
-        shadowed_length: The `LognormalLength` of a shadowed stay.
-        blocked_length: The `LognormalLength` of a blocked stay.
+        open_length: The `PowerLawLength` of an open sojourn.
+        shadowed_length: The `LognormalLength` of a shadowed sojourn.
+        blocked_length: The `LognormalLength` of a blocked sojourn.
         open: The model in the open.
         shadowed: The model in shadow.
         blocked: The model while the path is blocked.

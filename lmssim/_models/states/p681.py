@@ -10,8 +10,7 @@ from lmssim import _checks
 from lmssim._models.states.redrawn_loo import Milojevic, Offset, RedrawnState, Slope
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
-from lmssim.presets._measured import carrier_notes, elevation_notes
-from lmssim.presets._tables import table
+from lmssim.presets._tables import carrier_notes, elevation_notes, table
 from lmssim.scenario._base import Description, KeyProblem, fold_word
 from lmssim.scenario._model import Context, FollowsElevation, HasStates
 from lmssim.scenario._state_durations import LognormalLength
@@ -32,11 +31,11 @@ class P681State(Description):
     """One state of a P.681 parameter set, under the Recommendation's own symbols.
 
     Args:
-        mu: The mean of the natural logarithm of a stay's length in metres.
+        mu: The mean of the natural logarithm of a sojourn's length in metres.
         sigma: The standard deviation of that logarithm.
-        min_m: The shortest stay.
+        min_m: The shortest sojourn.
         ma_mean_db: The mean of the direct level $M_A$.
-        ma_std_db: Its standard deviation from stay to stay.
+        ma_std_db: Its standard deviation from sojourn to sojourn.
         h1: The slope of the scatter's power over $M_A$.
         h2_db: The scatter's power at $M_A = 0$.
         g1: The slope of the shadowing's deviation over $M_A$.
@@ -96,9 +95,10 @@ class ItuP681(FollowsElevation, HasStates):
     \quad MP = h_1 M_A + h_2
     $$
 
-    Good and bad stays of lognormal length alternate, with ramps between them. Each draws its direct
-    level $M_A$. The set is that of the nearest measured frequency and then the nearest elevation,
-    the lower on a tie. The sets cover 1.5 to 5 GHz and 10 to 20 GHz, from 20 to 90 degrees.
+    Good and bad sojourns of lognormal length alternate, with ramps between them. Each draws its
+    direct level $M_A$. The set is that of the nearest measured frequency and then the nearest
+    elevation, the lower on a tie. The sets cover 1.5 to 5 GHz and 10 to 20 GHz, from 20 to 90
+    degrees.
 
     Args:
         environment: The surroundings. "rural", "highway" and "railway" are measured only above 10

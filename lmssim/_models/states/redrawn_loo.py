@@ -25,7 +25,7 @@ Offset = Annotated[float, number(-200, 200)]
 
 
 class RedrawnState(Description):
-    r"""A Loo state of `Milojevic`, whose three parameters are drawn afresh at each stay.
+    r"""A Loo state of `Milojevic`, whose three parameters are drawn afresh at each sojourn.
 
     $$
     M \sim N(\bar M, s_M^2), \quad \sigma = |\sigma_0 + c_\sigma M + e_\sigma|,
@@ -37,9 +37,9 @@ class RedrawnState(Description):
 
     Args:
         name: Its name in results. Without it, "state-1", "state-2" and so on.
-        length: The distribution of the length of each stay.
+        length: The distribution of the length of each sojourn.
         direct_db: The mean $\bar M$ of the direct level.
-        direct_jitter_db: Its standard deviation $s_M$ from stay to stay.
+        direct_jitter_db: Its standard deviation $s_M$ from sojourn to sojourn.
         direct_quantiles: The two quantiles at which $M$ is cut.
         shadow_std_db: The offset $\sigma_0$.
         shadow_std_slope: The slope $c_\sigma$.
@@ -85,14 +85,14 @@ def _law(state: RedrawnState) -> SojournLaw:
 
 
 class Milojevic(HasStates):
-    r"""Loo states whose parameters are drawn afresh at each stay (Milojević et al. 2009).
+    r"""Loo states whose parameters are drawn afresh at each sojourn (Milojević et al. 2009).
 
     $$
     h = 10^{(M + \sigma u) / 20} e^{j\varphi} + \sqrt{P} \, g, \quad L_\text{ramp} = L_0 + c \,
     |\Delta M|
     $$
 
-    Between two stays lies a ramp, along which $M$, $\sigma$ and $P$ move evenly in dB.
+    Between two sojourns lies a ramp, along which $M$, $\sigma$ and $P$ move evenly in dB.
 
     Args:
         states: Each `RedrawnState`.

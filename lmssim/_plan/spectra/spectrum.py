@@ -61,7 +61,7 @@ class Spectrum(ABC):
     def moments(self) -> tuple[float, float]:
         """The mean and the mean square of the shift."""
         shifts, powers = self.lines(24)
-        return float(powers @ shifts) * (not self.symmetric), float(powers @ shifts**2)
+        return 0.0 if self.symmetric else float(powers @ shifts), float(powers @ shifts**2)
 
     @cached_property
     def reach(self) -> float:

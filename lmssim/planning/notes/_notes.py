@@ -51,9 +51,11 @@ def _beam(link: LinkSummary) -> Iterator[str]:
             f"{when} the satellite is {-10 * math.log10(least):.1f} dB down the antenna's pattern"
         )
     if not link.waves:
-        yield from [f"{fact}. This model has no direct wave to lose"] * outside
+        if outside:
+            yield f"{fact}. This model has no direct wave to lose"
     elif antenna.direct_loss:
-        yield from [f"{fact}, and the direct wave loses as much"] * outside
+        if outside:
+            yield f"{fact}, and the direct wave loses as much"
         if isinstance(link.scenario.model, PastTheZenith) and not link.directed:
             yield "direct_loss gives every ray the gain towards the satellite, whatever its angle"
     elif least < _HALF_POWER - 1e-9:
@@ -170,8 +172,8 @@ def _motion(link: LinkSummary) -> Iterator[str]:
 def _orbit(link: LinkSummary) -> Iterator[str]:
     satellite = link.scenario.satellite
     if isinstance(satellite, TleOrbit):
-        stale = tle_staleness(satellite.line1, satellite.start_utc)
-        yield from [Caution(stale)] * bool(stale)
+        if stale := tle_staleness(satellite.line1, satellite.start_utc):
+            yield Caution(stale)
     elif isinstance(satellite, Constellation):
         ages = [tle_staleness(line1, satellite.start_utc) for line1, _ in satellite.orbits]
         if old := list(filter(None, ages)):
@@ -208,11 +210,6 @@ def _service(link: LinkSummary) -> Iterator[str]:
         )
 
 
-def _atmosphere(link: LinkSummary) -> Iterator[str]:
-    yield from atmosphere_notes(link.scenario, link.columns["elevation_deg"])
-    yield from budget_notes(link.scenario, link.plan, link.columns["elevation_deg"])
-
-
 def _scales(link: LinkSummary) -> Iterator[str]:
     wavelength_m = link.plan.wavelength_m
     correlation_m = min((process.correlation_m for process in link.shadowing), default=math.inf)
@@ -236,7 +233,8 @@ def _same_antennas(link: LinkSummary) -> Iterator[str]:
     # Waves that are all level reach every height with the same phase.
     by_height = scenario.scattering.kind != "clarke" or bool(link.waves) or not link.plan.ergodic
     places = [
-        (a.forward_m, a.left_m, a.up_m * by_height, a.pattern or scenario.antenna) for a in branches
+        (a.forward_m, a.left_m, a.up_m if by_height else 0, a.pattern or scenario.antenna)
+        for a in branches
     ]
     if len(set(places)) < len(places):
         yield Caution(
@@ -247,14 +245,10 @@ def _same_antennas(link: LinkSummary) -> Iterator[str]:
 
 def notes_of(link: LinkSummary) -> Iterator[str]:
     """Every note on a link, apart from those of its model's own tables."""
-    topics = unused_keys, _beam, _weather, _turning_ellipse, _standing_still, _motion, _scales
-    for topic in (
-        *topics,
-        _atmosphere,
-        _service,
-        _orbit,
-        _beating_cross_fade,
-        _same_antennas,
-        sampling_notes,
-    ):
+    elevations_deg = link.columns["elevation_deg"]
+    for topic in unused_keys, _beam, _weather, _turning_ellipse, _standing_still, _motion, _scales:
+        yield from topic(link)
+    yield from atmosphere_notes(link.scenario, elevations_deg)
+    yield from budget_notes(link.scenario, link.plan, elevations_deg)
+    for topic in _service, _orbit, _beating_cross_fade, _same_antennas, sampling_notes:
         yield from topic(link)

@@ -38,18 +38,13 @@ def _band_edges_hz(link: LinkSummary, exact: bool) -> list[Floats]:
     return [*(x * link.max_doppler_hz for x in ends), *map(link.doppler_hz, link.waves)]
 
 
-def _highest_hz(link: LinkSummary, shift_hz: Floats | float, exact: bool) -> float:
-    edges_hz = _band_edges_hz(link, exact)
-    return max((float(np.abs(hz + shift_hz).max()) for hz in edges_hz), default=0.0)
-
-
 def _aliasing(link: LinkSummary) -> Iterator[str]:
     half_hz = link.plan.sample_rate_hz / 2
 
     def beyond_hz(shift_hz: Floats | float) -> float | None:
-        highest_hz = 0.0
         for exact in (False, True):
-            highest_hz = _highest_hz(link, shift_hz, exact)
+            edges_hz = _band_edges_hz(link, exact)
+            highest_hz = max((float(np.abs(hz + shift_hz).max()) for hz in edges_hz), default=0.0)
             if highest_hz <= half_hz * (1 + 1e-9):
                 return None
         return highest_hz
@@ -132,17 +127,13 @@ def _few_sinusoids(link: LinkSummary) -> Iterator[str]:
         yield Caution(text, Concern.SAMPLES) if count < _TOO_FEW_SINUSOIDS else text
 
 
-def _moving_delays(link: LinkSummary) -> Iterator[str]:
+def sampling_notes(link: LinkSummary) -> Iterator[str]:
+    """None of these bears on theory, which is in continuous time."""
     if link.plan.taps.delays_move:
         yield (
             "The taps' delays change with time. delays_s and the delay profile have each one's "
             "mean, and delays_at has that of each instant"
         )
-
-
-def sampling_notes(link: LinkSummary) -> Iterator[str]:
-    """None of these bears on theory, which is in continuous time."""
-    yield from _moving_delays(link)
     yield from _aliasing(link)
     yield from _shorter_than_a_sample(link)
     yield from _few_sinusoids(link)

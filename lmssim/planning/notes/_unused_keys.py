@@ -32,7 +32,8 @@ def _spectra(link: LinkSummary) -> Iterator[str]:
     common = spectrum_seen(scenario.scattering, antenna)
     spectra = {replace(process.spectrum, cut=1.0) for process in link.scatter}
     if not spectra and direct_loss:
-        yield from ["[scattering] has no effect: this model has no scatter"] * shaped
+        if shaped:
+            yield "[scattering] has no effect: this model has no scatter"
     elif not spectra and (shaped or scenario.antenna):
         yield "[scattering] and [antenna] have no effect: this model has no scatter"
     elif shaped and not scenario.diversity and common not in spectra:

@@ -12,21 +12,15 @@ import numpy as np
 from lmssim._jit import inline, kernel
 from lmssim._plan.impairments import RAIN_RATES_HZ, RAIN_VARIANCES, RainFactor, rain_correlation
 from lmssim._plan.link import LinkPlan
-from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis._random_streams import split_mix, stream
 from lmssim.synthesis._sample_grid import SampleGrid
-from lmssim.synthesis.impairments._factors import slow_factor
 from lmssim.units import Floats, Gains, Integers, amplitude
 
 # Values 2^20 s apart are independent to within exp(-53).
 _LEVELS = 20
 
 
-@inline
-def _mixed(word: np.uint64) -> np.uint64:
-    """The finaliser of SplitMix64."""
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
+_mixed = inline(split_mix)
 
 
 @inline
@@ -75,7 +69,6 @@ def own_times_s(grid: SampleGrid) -> Floats:
     return grid.displacement.times_s if grid.displacement else grid.time_s.values
 
 
-@slow_factor.register(RainFactor)
 class RainSynthesis:
     # It has corners each second, so it is evaluated well above that.
     band_hz = 2.0

@@ -119,8 +119,8 @@ def _turn_calmly(
     for index in range(0, here.size, LANES):
         count = here.size - index
         rise = _envelope(curve, ahead, index, count) - _envelope(curve, behind, index, count)
-        stray = convert(rise * (0.5 / math.tau), np.float64)
-        cosine, sine = phasor(load(cycles, index, count) + stray)
+        deviation = convert(rise * (0.5 / math.tau), np.float64)
+        cosine, sine = phasor(load(cycles, index, count) + deviation)
         envelope = _envelope(curve, here, index, count)
         store_complex(out, index, count, cosine * envelope, sine * envelope)
 

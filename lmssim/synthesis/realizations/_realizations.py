@@ -5,7 +5,7 @@ phase. It draws its own states, and turns all its paths by a random angle.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from lmssim._jit import kernel
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.cross_fades import PARTS, power_corrections
-from lmssim._plan.form import Fading, Form, Gaussian, Path, Redrawn, Switching
+from lmssim._plan.form import Form, Gaussian, Path, Redrawn, Source, Switching
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.spectra.rays import RaySpectrum
 from lmssim._plan.taps import gain_at
@@ -21,7 +21,7 @@ from lmssim.synthesis._builder import Builder
 from lmssim.synthesis._random_streams import NumberedStreams
 from lmssim.synthesis._sample_grid import Axis, Displacement, SampleGrid
 from lmssim.synthesis._satellite_doppler import turn_each
-from lmssim.synthesis.impairments._factors import slow_factor
+from lmssim.synthesis.impairments._atmosphere import slow_factor
 from lmssim.synthesis.processes._ray_clusters import ray_realizations
 from lmssim.synthesis.processes._sources import rendered
 from lmssim.synthesis.realizations._short_sojourns import ShortSojourns, Sojourns
@@ -52,15 +52,8 @@ class _Samples:
         position_m = Axis(self.grid.position_m.values[where], scattered=True)
         time_s = self.grid.time_s and Axis(self.grid.time_s.values[where], scattered=True)
         grid = SampleGrid(position_m, time_s)
-        return _Samples(
-            self.numbers,
-            self.rows[where],
-            self.travelled_m[where],
-            grid,
-            self.reach_m,
-            self.sojourns,
-            whole=False,
-        )
+        rows, travelled_m = self.rows[where], self.travelled_m[where]
+        return replace(self, rows=rows, travelled_m=travelled_m, grid=grid, whole=False)
 
 
 @kernel
@@ -140,12 +133,10 @@ class Realizer:
         direct_db, std_db, diffuse_db = (
             p.take(first) + (p.take(second) - p.take(first)) * part for p in sojourns.parameters
         )
-        direct_db += form.direct_offset_db + std_db * self._builder.gaussian_shadowing(
-            form.shadowing
-        ).values(samples.grid)
-        wave, scatter = (
-            rendered(self._builder.signal(s), samples.grid) for s in (form.wave, form.scatter)
-        )
+        shadowing = self._builder.gaussian_shadowing(form.shadowing).values(samples.grid)
+        direct_db += form.direct_offset_db + std_db * shadowing
+        wave = self._rendered(form.wave, samples)
+        scatter = self._rendered(form.scatter, samples)
         diffuse = np.exp(NEPERS_PER_DB * (diffuse_db + form.diffuse_offset_db))
         return (np.exp(NEPERS_PER_DB * direct_db) * wave + diffuse * scatter).astype(np.complex64)
 
@@ -160,24 +151,18 @@ class Realizer:
         return path.amplitude * rays
 
     def _gain(self, form: Form, samples: _Samples) -> Gains:
-        if isinstance(form, Fading):
-            rays = (
-                None
-                if self._plan.ergodic or not form.paths
-                else self._rays(form.paths[-1], samples)
-            )
-            if rays is None:
-                return rendered(self._builder.signal(form), samples.grid)
-            waves = [
-                p.amplitude * rendered(self._builder.signal(p.source), samples.grid)
-                for p in form.paths[:-1]
-            ]
-            return sum(waves, rays)
-        return (
-            self._switched(form, samples)
-            if isinstance(form, Switching)
-            else self._ramped(form, samples)
-        )
+        if isinstance(form, Switching):
+            return self._switched(form, samples)
+        if isinstance(form, Redrawn):
+            return self._ramped(form, samples)
+        has_rays = form.paths and not self._plan.ergodic
+        rays = self._rays(form.paths[-1], samples) if has_rays else None
+        if rays is None:
+            return self._rendered(form, samples)
+        return sum((p.amplitude * self._rendered(p.source, samples) for p in form.paths[:-1]), rays)
+
+    def _rendered(self, description: Form | Source, samples: _Samples) -> Gains:
+        return rendered(self._builder.signal(description), samples.grid)
 
     def _samples(
         self, numbers: Integers, draws: Floats, starts_s: Floats, lags_s: Floats
@@ -222,19 +207,15 @@ class Realizer:
             times_s = samples.grid.time_s.values if samples.grid.time_s else np.empty(0)
             if plan.geometry.shift_cycles:
                 turn_each(plan.geometry.shift_cycles.at(times_s), turns.view(np.float32))
-            far_s = (
-                (draws[3, own, None] * _FAR_S + lags_s).ravel()
-                if self._impairments
-                else np.empty(0)
-            )
-            weather = SampleGrid(samples.grid.position_m, Axis(far_s, scattered=True))
-            if self._impairments:
-                own_s = (starts_s[own, None] + lags_s).ravel()
-                weather.displacement = Displacement(own_s, samples.numbers[samples.rows])
             if plan.geometry.gain:
                 turns *= plan.geometry.gain.at(times_s).astype(np.float32)
-            for factor in self._impairments:
-                factor.apply(weather, turns)
+            if self._impairments:
+                far_s = (draws[3, own, None] * _FAR_S + lags_s).ravel()
+                own_s = (starts_s[own, None] + lags_s).ravel()
+                weather = SampleGrid(samples.grid.position_m, Axis(far_s, scattered=True))
+                weather.displacement = Displacement(own_s, samples.numbers[samples.rows])
+                for factor in self._impairments:
+                    factor.apply(weather, turns)
             gains = (
                 out[own]
                 if isinstance(own, slice)

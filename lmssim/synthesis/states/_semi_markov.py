@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 from lmssim._jit import kernel
 from lmssim._plan.chain_statistics import (
     direct_rank,
+    given_sojourns,
     loo_parameters,
     ramp_m,
-    scripted_sojourns,
     sojourn_shares,
 )
 from lmssim._plan.form import Chain, Redrawn, Switching
@@ -106,7 +106,7 @@ class Opening(NamedTuple):
 
     first: Sojourn
     second: Sojourn
-    # The share of the route in each state.
+    # The state probabilities.
     shares: Floats
 
 
@@ -265,9 +265,8 @@ class SemiMarkovProcess:
         if position_m > MAX_SOJOURNS * mean_m:
             raise InputError(
                 f"{position_m:.3g} m of route hold more than the limit of {MAX_SOJOURNS:.0e} "
-                "sojourns "
-                f"in states, which last {mean_m:.3g} m on average. Shorten the run, or lengthen "
-                "the states."
+                f"sojourns in states, which last {mean_m:.3g} m on average. Shorten the run, or "
+                "lengthen the states."
             )
 
     def serving(self, positions_m: Floats) -> Iterator[tuple[Batch, int, int]]:
@@ -293,7 +292,7 @@ class SemiMarkovProcess:
             out[start:stop] = np.repeat(batch.states[first : last + 1], np.diff(edges))
 
 
-class ScriptedProcess(SemiMarkovProcess):
+class GivenStatesProcess(SemiMarkovProcess):
     """Given states. Parameters that are redrawn keep their ranks from one step to the next."""
 
     def __init__(self, form: Switching | Redrawn, seed: int) -> None:
@@ -303,7 +302,7 @@ class ScriptedProcess(SemiMarkovProcess):
     @cached_property
     def _whole(self) -> Batch:
         random = stream(self._seed, f"{self._stream}/script")
-        return Batch(0, *scripted_sojourns(self._form, random, beyond_m=1e9))
+        return Batch(0, *given_sojourns(self._form, random, beyond_m=1e9))
 
     def open(self) -> None:
         whole = self._whole

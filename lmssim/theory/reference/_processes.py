@@ -15,9 +15,9 @@ import numpy as np
 
 from lmssim._jit import kernel
 from lmssim._plan.chain_statistics import (
+    given_sojourns,
     loo_parameters,
     ramp_m,
-    scripted_sojourns,
     sojourn_shares,
 )
 from lmssim._plan.form import Chain, Redrawn, Switching
@@ -293,7 +293,7 @@ class SojournTable:
 
     def _repeat(self, form: Switching | Redrawn, most: int, random: np.random.Generator) -> None:
         """Copies of a sequence, each with parameters of its own. They begin at `origins_m`."""
-        copies = [scripted_sojourns(form, random, beyond_m=1.0) for _ in range(min(most, 200))]
+        copies = [given_sojourns(form, random, beyond_m=1.0) for _ in range(min(most, 200))]
         states, starts_m, lengths_m, parameters = zip(*copies, strict=True)
         width_m = starts_m[0][-1] + 2
         self.origins_m = 1 + width_m * np.arange(len(copies))

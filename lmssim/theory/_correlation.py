@@ -1,16 +1,64 @@
-"""How the scatter at several antennas, and its slope, is correlated."""
+"""The second-order statistics of scatter and shadowing: over time, and between antennas."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lmssim._plan.form import Gaussian
+from lmssim._plan.form import Gaussian, ShadowingProcess
 from lmssim._plan.link import AntennaElement, LinkPlan
 from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim._plan.spectra.rays import RAYS, RaySpectrum
-from lmssim.theory._doppler_spectrum import slope_moments
+from lmssim.scenario._shadowing import BUTTERWORTH_CORNER
+from lmssim.units import Floats
+
+
+def slope_moments(process: Gaussian, plan: LinkPlan) -> tuple[float, float]:
+    """The mean and the mean square of the Doppler shift, in radians per second."""
+    mean, square = process.spectrum.moments
+    top = math.tau * plan.max_doppler_hz * process.doppler_ratio
+    return top * mean, top**2 * square
+
+
+def scatter_correlation(
+    process: Gaussian, plan: LinkPlan, lags_s: Floats
+) -> NDArray[np.complex128]:
+    """E[g(t + lag) conj g(t)] (Clarke 1968; Hazra 2014, eq. 3.7, normalised)."""
+    top = math.tau * plan.max_doppler_hz * process.doppler_ratio
+    return process.spectrum.autocorrelation(np.asarray(top * lags_s))
+
+
+def scatter_share_below(process: Gaussian, plan: LinkPlan, frequencies_hz: Floats) -> Floats:
+    """The share of the power whose Doppler shift is below each frequency."""
+    top_hz = max(plan.max_doppler_hz * process.doppler_ratio, 1e-200)
+    return process.spectrum.share_below(np.asarray(frequencies_hz / top_hz))
+
+
+def shadowing_slope_std(process: ShadowingProcess, wavelength_m: float) -> float:
+    """The standard deviation of a slow process's slope, per metre."""
+    if process.kind == "gaussian":
+        return math.sqrt(2) / process.correlation_m
+    if process.kind == "butterworth":
+        return BUTTERWORTH_CORNER / (math.sqrt(2) * process.correlation_m)
+    # The exponential's spectrum is cut at the maximum Doppler frequency.
+    top = math.tau * process.correlation_m / wavelength_m
+    variance = max(top / math.atan(top) - 1, top**2 / 3 if top < 1e-4 else 0)
+    return math.sqrt(variance) / process.correlation_m
+
+
+def shadowing_correlation(process: ShadowingProcess, wavelength_m: float, lags_m: Floats) -> Floats:
+    x = np.abs(lags_m) / process.correlation_m
+    if process.kind == "gaussian":
+        return np.exp(-(x**2))
+    if process.kind == "butterworth":
+        x = x * BUTTERWORTH_CORNER
+        return np.exp(-x) / 2 + np.exp(-x / 2) * np.sin(math.sqrt(3) * x / 2 + math.pi / 6)
+    top = math.tau * process.correlation_m / wavelength_m
+    frequencies = np.sinh(math.asinh(top) * (np.arange(8192) + 0.5) / 8192)
+    powers = 1 / np.sqrt(1 + frequencies**2)
+    return np.cos(x[..., None] * frequencies) @ powers / powers.sum()
 
 
 def joint_root(process: Gaussian, plan: LinkPlan, elements: Sequence[AntennaElement | None]) -> Any:
