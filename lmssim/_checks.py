@@ -1,12 +1,13 @@
 """Checks of the arguments that users pass to functions."""
 
 import operator
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmssim.errors import InputError
+from lmssim.errors import InputError, _suggest
 from lmssim.units import Floats
 
 
@@ -45,6 +46,11 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     if not low <= result <= high:
         raise InputError(f"{name} = {result} is outside the range {low} to {high}.")
     return result
+
+
+def choice(name: str, value: str, known: Collection[str]) -> None:
+    if value not in known:
+        raise InputError(f'{name} "{value}" is not known. {_suggest(str(value), known)}')
 
 
 def levels(values: ArrayLike) -> Floats:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from lmssim import _checks
 
@@ -110,3 +110,16 @@ def mapped(work: Callable[[Any], T], items: Iterable[Any], threads: int) -> list
     """work(item) for each. The first is done alone, so that it can fill what the others share."""
     jobs = [(item,) for item in items]
     return [*in_order(work, jobs[:1], 1), *in_order(work, jobs[1:], threads)]
+
+
+class ThreadCache(threading.local, Generic[T]):
+    """The latest result of a pure function of an index. Threads do not evict each other's."""
+
+    _index: int | None = None
+    _item: T
+
+    def get(self, index: int, make: Callable[[int], T]) -> T:
+        if index != self._index:
+            self._item = make(index)
+            self._index = index
+        return self._item

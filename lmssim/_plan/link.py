@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from lmssim._plan.caution import Caution, Concern
-from lmssim._plan.form import Gaussian
+from lmssim._plan.form import Gaussian, paths
 from lmssim._plan.geometry import Geometry, View
 from lmssim._plan.impairments import Impairment
 from lmssim._plan.moving import MovingGain
 from lmssim._plan.spectra.rays import RaySpectrum, carried_cycles
 from lmssim._plan.taps import Taps, scatter_processes
+from lmssim.errors import ScenarioError
 from lmssim.scenario._antenna import Antenna
 from lmssim.units import Floats
 
@@ -240,3 +241,17 @@ def highest_doppler_hz(plan: LinkPlan) -> float:
     """
     ratios = [g.doppler_ratio * g.spectrum.reach for g in plan.scatter]
     return plan.max_doppler_hz * max([1.0, *ratios]) + turning_hz(plan)
+
+
+# Each takes half a kilobyte.
+_MOST_SINUSOIDS = 9_000_000
+
+
+def check_size(taps: Taps, sinusoids: int) -> None:
+    shadows = {path.shadow.process for form in taps.forms for path in paths(form) if path.shadow}
+    processes = len(scatter_processes(taps)) + len(shadows)
+    if processes * sinusoids > _MOST_SINUSOIDS:
+        raise ScenarioError(
+            f"The model's {processes} random processes have more than the limit of "
+            f"{_MOST_SINUSOIDS:,} sinusoids together. Lower sinusoids, or use fewer taps."
+        )

@@ -26,13 +26,12 @@ from lmssim._plan.form import (
     Wave,
     paths,
 )
-from lmssim._plan.link import Bundle, LinkPlan, MatrixLaw
+from lmssim._plan.link import Bundle, LinkPlan, MatrixLaw, check_size
 from lmssim._plan.spectra.rays import Cluster, RaySpectrum
 from lmssim._plan.tap_plan import TapPlan
 from lmssim.errors import ScenarioError
 from lmssim.planning._matrix_laws import DEFAULTS
 from lmssim.planning._ports import Ports
-from lmssim.planning._size import check_size
 from lmssim.scenario._matrices import matrix_root
 from lmssim.scenario._scenario import Scenario
 

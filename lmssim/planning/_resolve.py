@@ -14,7 +14,7 @@ from lmssim._models.states.zones import Zones, reduce_zone, zone_names
 from lmssim._plan.caution import Caution
 from lmssim._plan.form import Wave
 from lmssim._plan.geometry import Curve, Geometry, View
-from lmssim._plan.link import AntennaElement, Bundle, LinkPlan
+from lmssim._plan.link import AntennaElement, Bundle, LinkPlan, check_size
 from lmssim._plan.moving import Moving
 from lmssim._plan.spectra.directions import AllAzimuths
 from lmssim._plan.spectra.rays import RaySpectrum
@@ -28,7 +28,6 @@ from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
 from lmssim.planning._ports import at_antenna, receive_places_m
-from lmssim.planning._size import check_size
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.planning.notes._notes import notes_of
 from lmssim.scenario._base import descriptions

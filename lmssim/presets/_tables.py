@@ -32,6 +32,11 @@ _ELEVATION_GAPS_DEG = 10, 20
 _CARRIER_RATIOS = 1.2, 1.5
 
 
+def table_rows(name: str, **wanted: Any) -> list[dict[str, Any]]:
+    """The rows that have these values."""
+    return [row for row in table(name) if wanted.items() <= row.items()]
+
+
 def _graded(text: str, gap: float, noted: float, warned: float) -> list[str]:
     if gap > warned:
         return [Caution(text)]

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim.errors import InputError, _suggest
 from lmssim.propagation._validity import Validity
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
@@ -40,9 +39,7 @@ def non_fade_length_percent(length_m: ArrayLike, optical_shadowing: str = "moder
     >>> print(non_fade_length_percent(1).round(1))
     20.5
     """
-    if optical_shadowing not in NON_FADE_LAWS:
-        hint = _suggest(str(optical_shadowing), NON_FADE_LAWS)
-        raise InputError(f'optical_shadowing "{optical_shadowing}" is not known. {hint}')
+    _checks.choice("optical_shadowing", optical_shadowing, NON_FADE_LAWS)
     beta, gamma = NON_FADE_LAWS[optical_shadowing]
     return np.minimum(beta * _checks.numbers("length_m", length_m, 1e-12, 1e9) ** -gamma, 100)
 

@@ -7,17 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim.errors import InputError, _suggest
 from lmssim.propagation._validity import Validity
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
 MED_VARIANTS = ("weissberger", "ccir", "barts-stutzman")
 SCALINGS = ("square-root", "exponential", "p681", "estec")
-
-
-def _choose(name: str, value: str, known: tuple[str, ...]) -> None:
-    if value not in known:
-        raise InputError(f'{name} "{value}" is not known. {_suggest(str(value), known)}')
 
 
 def vegetation_depth_m(
@@ -62,7 +56,7 @@ def med_db(
     >>> print(med_db(1.5e9, 10).round(1))
     5.8
     """
-    _choose("variant", variant, MED_VARIANTS)
+    _checks.choice("variant", variant, MED_VARIANTS)
     valid = Validity("MED", extrapolate)
     mhz = 1000 * valid.ghz(carrier_hz, 0.2, 95)
     depth = _checks.numbers("depth_m", depth_m, 0, 1e6)
@@ -122,7 +116,7 @@ def scaled_loss_db(
     >>> print(scaled_loss_db(10, 1.5e9, 2.2e9).round(1))
     12.4
     """
-    _choose("law", law, SCALINGS)
+    _checks.choice("law", law, SCALINGS)
     ranges = {"square-root": (0.87, 2.6), "exponential": (0.87, 19.6), "p681": (0.8, 20)}
     valid = Validity(f"the {law} scaling", extrapolate)
     old = valid.ghz(carrier_hz, *ranges.get(law, (1.3, 1.3)))

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
-from lmssim.errors import InputError, _suggest
 from lmssim.propagation._validity import Validity
 from lmssim.units import Floats
 
@@ -178,10 +177,7 @@ def ccir_db(
     from scipy.special import ndtri
 
     environment = "suburban" if environment == "rural" else environment
-    if environment not in _CCIR:
-        raise InputError(
-            f'environment "{environment}" is not known. {_suggest(environment, _CCIR)}'
-        )
+    _checks.choice("environment", environment, _CCIR)
     valid = Validity("the CCIR model", extrapolate)
     ghz = valid.ghz(carrier_hz, 0.8, 2)
     theta = valid("elevation_deg", elevation_deg, 19, 43)

@@ -42,10 +42,8 @@ def scintillation_std_db(
     share = _checks.numbers("efficiency", efficiency, 0.01, 1, "Write a share, not a percentage.")
     path_m = 2000 / (np.sqrt(sine**2 + 2.35e-4) + sine)
     x = 1.22 * share * diameter_m**2 * ghz / path_m
-    square = 3.86 * (x**2 + 1) ** (11 / 12) * np.sin(11 / 6 * np.arctan(1 / x)) - 7.08 * x ** (
-        5 / 6
-    )
-    averaging = np.sqrt(np.maximum(square, 0)) * (x < 7)
+    first_term = 3.86 * (x**2 + 1) ** (11 / 12) * np.sin(11 / 6 * np.arctan(1 / x))
+    averaging = np.sqrt(np.maximum(first_term - 7.08 * x ** (5 / 6), 0)) * (x < 7)
     return reference_db * ghz ** (7 / 12) * averaging / sine**1.2
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from lmssim._jit import aligned_empty, kernel
 from lmssim._jit.vectors import LANES, load, store, zip_high, zip_low
+from lmssim._parallel import ThreadCache
 from lmssim._plan.link import Bundle
 from lmssim.synthesis._diversity import Combiner
 from lmssim.synthesis._generator import Generator
 from lmssim.synthesis._handover import Handovers
 from lmssim.synthesis._sampler import BLOCK, mend
-from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.synthesis._upsampling import filter_rows
 from lmssim.units import Floats, Gains
 

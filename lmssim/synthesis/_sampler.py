@@ -11,10 +11,10 @@ import numpy as np
 
 from lmssim._jit import kernel
 from lmssim._jit.vectors import LANES
+from lmssim._parallel import ThreadCache
 from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._sample_grid import Axis, SampleGrid
 from lmssim.synthesis._satellite_doppler import SatelliteDoppler, follow
-from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.synthesis._upsampling import BEFORE, POINTS, choose, uses_filter
 from lmssim.synthesis.impairments._atmosphere import SlowFactor
 from lmssim.synthesis.processes._sources import Signal

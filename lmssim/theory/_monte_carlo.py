@@ -173,6 +173,11 @@ class MonteCarloComponent:
         self._moved = np.cumsum((self._weights * speeds)[order])
         self.count = weights.size
 
+    def _window(self, radii: Floats, cdf: Floats) -> Floats:
+        """The ranks between which the slope at each level is averaged."""
+        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
+        return np.array([cdf - half, cdf + half])
+
     def curves(self, radii: Floats, crossings: bool = True) -> Floats:
         """The pdf, the CDF and the LCR. A step has crossings alone: up and down, halved."""
         if self._is_step:
@@ -183,9 +188,7 @@ class MonteCarloComponent:
                 sides.append(below[ends[order].searchsorted(radii * (1 - 1e-7))])
             return np.array([0 * radii, 0 * radii, np.abs(sides[0] - sides[1]) / 2])
         cdf = np.interp(radii, self._sorted, self._below, 0, 1)
-        # The slope at each level is averaged between two ranks.
-        half = np.maximum(_WINDOW * np.minimum(cdf, 1 - cdf), 8 / self.count)
-        ranks = np.clip([cdf - half, cdf + half], self._below[0], 1)
+        ranks = np.clip(self._window(radii, cdf), self._below[0], 1)
         span, moved = (
             np.diff(np.interp(ranks, self._below, a), axis=0)[0]
             for a in (self._sorted, self._moved)

@@ -43,7 +43,7 @@ class ChainLaw:
                 self.shortest_ramp_m = min(self.shortest_ramp_m, ramps_m.min())
         flows = sojourns[:, None] * self._jumps
         cycle_m = sojourns @ self.sojourn_lengths_m + np.sum(flows * self.ramps_m)
-        # Changes from each state to each other, and sojourns to each state, per metre.
+        # Changes from each state to each other, and sojourns in each state, per metre.
         self.flows = flows / cycle_m
         self.rates = sojourns / cycle_m
         in_ramps = self.flows * self.ramps_m
@@ -155,8 +155,8 @@ class SequenceLaw(ChainLaw):
         shorter_m = np.minimum(sequence.lengths_m[:-1], sequence.lengths_m[1:])
         if redrawn and shorter_m.size:
             # A ramp reaches at most the middle of either sojourn.
-            room_m = np.quantile(shorter_m, _MIDDLES[32::64])
-            self.ramps_m = np.minimum(self.ramps_m[..., None], room_m).mean(axis=-1)
+            longest_m = np.quantile(shorter_m, _MIDDLES[32::64])
+            self.ramps_m = np.minimum(self.ramps_m[..., None], longest_m).mean(axis=-1)
             self.shortest_ramp_m = min(self.shortest_ramp_m, shorter_m.min())
         in_ramps = self.flows * self.ramps_m
         self.rates = self._entries + 1e-30

@@ -74,9 +74,7 @@ class StateTheory:
         # How often each state is entered per metre, (segments, states).
         self._entries = self._distances[:, None] * [law.entries_per_m for law in self._laws]
         # A zone without states is one sojourn, also at either end of the drive.
-        self._plain = np.any(
-            [0 * law.shares if law.law else law.shares for law in self._laws], axis=0
-        )
+        self._plain = np.any(self._shares[[law.law is None for law in self._laws]], axis=0)
         self._once = 1 / distance_m
 
     @property

@@ -103,11 +103,8 @@ class PoissonEchoes(Model):
             given = getattr(self, key) is not None
             if key in needs and not given:
                 raise KeyProblem(key, f"is missing. The {place} needs it.")
-            if (
-                given
-                and key not in needs
-                and (key, self.environment) != ("direct_db", "tree-covered")
-            ):
+            optional = (key, self.environment) == ("direct_db", "tree-covered")
+            if given and key not in needs and not optional:
                 raise KeyProblem(key, f"has no effect in the {place}. Remove it.")
         return self
 

@@ -14,7 +14,7 @@ from lmssim._models.states.named import semi_markov
 from lmssim._models.states.ntn import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
-from lmssim.presets._tables import elevation_notes, table
+from lmssim.presets._tables import elevation_notes, table_rows
 from lmssim.scenario._base import KeyProblem, fold_word
 from lmssim.scenario._model import Context, HasStates, Model
 from lmssim.scenario._scattering import Scattering
@@ -65,19 +65,17 @@ class Dlr(HasStates):
         return self
 
     def _reduce(self, context: Context) -> Taps:
-        def line(condition: str) -> Model:
-            rows = _rows("m1225", channel=self.channel, condition=condition)
-            return delay_line(
-                (row["delay_ns"] / 1e9, rice_tap(row["power_db"], row["k"])) for row in rows
-            )
-
+        lines = dict[str, Model]()
         notes = list[str]()
         for condition in [self.condition] if self.condition else ["los", "nlos"]:
-            rows = _rows("m1225", channel=self.channel, condition=condition)
+            rows = table_rows("m1225", channel=self.channel, condition=condition)
             notes += _power_notes(f"M.1225's channel {self.channel.upper()} ({condition})", rows)
+            lines[condition] = delay_line(
+                (row["delay_ns"] / 1e9, rice_tap(row["power_db"], row["k"])) for row in rows
+            )
         if self.condition:
-            return replace(context.reduce(line(self.condition)), notes=tuple(notes))
-        states = {name: (getattr(self, f"{name}_m"), line(name)) for name in ("los", "nlos")}
+            return replace(context.reduce(lines[self.condition]), notes=tuple(notes))
+        states = {name: (getattr(self, f"{name}_m"), line) for name, line in lines.items()}
         plain = semi_markov(states, self.transition_m or 0)
         return replace(context.reduce(plain), notes=tuple(notes))
 
@@ -114,7 +112,7 @@ class Sui(Model):
                 "The SUI channels have a spectrum of their own, with no directions. Remove "
                 "[scattering], [antenna] and the antennas of [diversity], or use [mimo]."
             )
-        rows = _rows("sui", profile=self.profile)
+        rows = table_rows("sui", profile=self.profile)
         top_hz = max(row["max_doppler_hz"] for row in rows)
         offset_db = _offset_db(rows, self.normalize)
         taps = tuple(
@@ -173,7 +171,7 @@ class NtnTdl(Model):
             raise KeyProblem("delay_spread_s", "is missing. It scales this profile's delays.")
         if len(self.profile) > 1 and self.delay_spread_s is not None:
             raise KeyProblem("delay_spread_s", "has no effect: this profile has fixed delays.")
-        in_sight = _rows("ntn_tdl", profile=self.profile, component="los")
+        in_sight = table_rows("ntn_tdl", profile=self.profile, component="los")
         if self.direct_doppler_ratio is not None and not in_sight:
             raise KeyProblem(
                 "direct_doppler_ratio",
@@ -182,7 +180,7 @@ class NtnTdl(Model):
         return self
 
     def _reduce(self, context: Context) -> Taps:
-        rows = _rows("ntn_tdl", profile=self.profile)
+        rows = table_rows("ntn_tdl", profile=self.profile)
         given = self.direct_doppler_ratio
         ratio = NTN_DIRECT_DOPPLER_RATIO if given is None else given
         taps = list[Tap]()
@@ -217,10 +215,6 @@ class NtnTdl(Model):
         elif scalable:
             notes += elevation_notes(context, name, _NTN_ELEVATION_DEG)
         return tuple(notes)
-
-
-def _rows(name: str, **wanted: Any) -> list[dict[str, Any]]:
-    return [row for row in table(name) if wanted.items() <= row.items()]
 
 
 def _offset_db(rows: list[dict[str, Any]], normalize: bool) -> float:

@@ -11,7 +11,7 @@ from lmssim._models.states.markov import Markov, MarkovState
 from lmssim._models.states.named import semi_markov
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
-from lmssim.presets._tables import band_notes, elevation_notes, table
+from lmssim.presets._tables import band_notes, elevation_notes, table, table_rows
 from lmssim.propagation._blockage import blockage_percent
 from lmssim.scenario._model import AnyModel, Context, FollowsAzimuth, FollowsElevation, HasStates
 from lmssim.scenario._values import DistanceM, LengthM, number, one_of
@@ -34,8 +34,7 @@ def _noted(reduced: Taps, *notes: str) -> Taps:
 def _polynomials(model: str, elevation_deg: float) -> dict[str, float]:
     return {
         row["quantity"]: sum(row[f"c{n}"] * elevation_deg**n for n in range(4))
-        for row in table("polynomials")
-        if row["model"] == model
+        for row in table_rows("polynomials", model=model)
     }
 
 
@@ -88,7 +87,7 @@ class Abdi(FollowsElevation):
 
     def _reduce(self, context: Context) -> Taps:
         if self.case:
-            row = next(row for row in table("abdi") if row["shadowing"] == self.case)
+            row = table_rows("abdi", shadowing=self.case)[0]
             notes = list[str]()
         else:
             elevation_deg, held = context.elevation_within(20, 80, "Abdi's")
@@ -125,7 +124,7 @@ class Fontan(FollowsElevation, HasStates):
     transition_m: DistanceM | None = None
 
     def _reduce(self, context: Context) -> Taps:
-        rows = [row for row in table("fontan") if row["environment"] == self.environment]
+        rows = table_rows("fontan", environment=self.environment)
         nearest = min(
             (row["elevation_deg"] for row in rows), key=lambda e: abs(e - context.elevation_deg)
         )
@@ -134,8 +133,7 @@ class Fontan(FollowsElevation, HasStates):
         if rows[0]["frame_m"] is None and self.frame_m is None:
             raise ScenarioError(
                 f"Fontán's frame lengths are not at hand for {name}. Give model.frame_m. The sets "
-                "at "
-                "40 degrees have 3 to 9 m."
+                "at 40 degrees have 3 to 9 m."
             )
         states = tuple(
             MarkovState(
@@ -147,11 +145,10 @@ class Fontan(FollowsElevation, HasStates):
             )
             for row in rows
         )
+        published_m = rows[0]["transition_m"] or 0
         plain = Markov(
             transitions=tuple(tuple(row[f"to_{to['state']:.0f}"] for to in rows) for row in rows),
-            transition_m=rows[0]["transition_m"] or 0
-            if self.transition_m is None
-            else self.transition_m,
+            transition_m=published_m if self.transition_m is None else self.transition_m,
             states=states,
         )
         inner = replace(context, correlation=("exponential", rows[0]["correlation_m"] or 2.0))

@@ -14,7 +14,7 @@ from lmssim._plan.form import Chain, Fading, Wave
 from lmssim._plan.tap_plan import TapPlan
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
-from lmssim.presets._tables import table
+from lmssim.presets._tables import table_rows
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._model import Context, FollowsElevation, HasStates
 from lmssim.scenario._state_durations import ExponentialLength
@@ -50,7 +50,7 @@ def _profile(name: str, k_db: float, spread_s: float) -> tuple[float, Floats, Fl
 
     K is the direct wave's power over that of all scatter, and the total power is 1.
     """
-    rows = [r for r in table("ntn_tdl") if (r["profile"], r["component"]) == (name, "rayleigh")]
+    rows = table_rows("ntn_tdl", profile=name, component="rayleigh")
     delays = np.array([row["delay"] for row in rows])
     powers = np.array([10 ** (row["power_db"] / 10) for row in rows])
     k = 10 ** (k_db / 10)
@@ -123,9 +123,7 @@ class Ntn(FollowsElevation, HasStates):
     direct_doppler_ratio: DirectRatio | None = None
 
     def _figures(self, band: str, elevation_deg: float) -> dict[str, float]:
-        rows = [
-            r for r in table("ntn") if (r["environment"], r["band"]) == (self.environment, band)
-        ]
+        rows = table_rows("ntn", environment=self.environment, band=band)
         known_deg = [row["elevation_deg"] for row in rows]
         return {
             key: float(np.interp(elevation_deg, known_deg, [row[key] for row in rows]))

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmssim._jit import kernel
+from lmssim._parallel import ThreadCache
 from lmssim._plan.chain_statistics import (
     direct_rank,
     given_sojourns,
@@ -28,7 +29,6 @@ from lmssim._plan.chain_statistics import (
 from lmssim._plan.form import Chain, Redrawn, Switching
 from lmssim.errors import InputError
 from lmssim.synthesis._random_streams import stream
-from lmssim.synthesis._thread_cache import ThreadCache
 from lmssim.units import Floats, States
 
 BATCH = 4096
