@@ -47,11 +47,8 @@ def outline(gains: Gains, states: States | None, rate_hz: float) -> Outline:
     levels_db = level_db(gains[: gains.size // size * size]).reshape(-1, size)
     starts = np.arange(len(levels_db)) * size
     ends_db = np.stack([levels_db.min(axis=1), levels_db.max(axis=1)], axis=1)
-    return Outline(
-        starts / rate_hz,
-        ends_db,
-        np.zeros(starts.size, np.uint8) if states is None else states[starts],
-    )
+    first_states = np.zeros(starts.size, np.uint8) if states is None else states[starts]
+    return Outline(starts / rate_hz, ends_db, first_states)
 
 
 def draw_outline(
@@ -65,13 +62,8 @@ def draw_outline(
     for state in np.unique(own).tolist():
         shown = np.repeat((own == state) | (np.append(own[0], own[:-1]) == state), 2)
         label = plain(names[state]) if names and state < MOST_IN_LEGEND else None
-        axes.plot(
-            times_s,
-            np.where(shown, drawn.ravel(), np.nan),
-            color=pen.colour(state),
-            lw=0.6,
-            label=pen.label(label),
-        )
+        levels_db = np.where(shown, drawn.ravel(), np.nan)
+        axes.plot(times_s, levels_db, color=pen.colour(state), lw=0.6, label=pen.label(label))
     pen.widen(axes, floor_db - 2, top_db + 2)
     axes.margins(x=0)
     if axes.get_legend_handles_labels()[0]:
@@ -92,26 +84,17 @@ def draw_envelope(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     return draw_outline(axes, shape, evidence.found.request.source.state_names, "Envelope", pen)
 
 
-def _against(
-    axes: Any, x: Floats, theory: Floats, found: Estimate, pen: Pen, log: bool = True
-) -> Any:
+def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, pen: Pen) -> Any:
+    """An estimate with its band, and its theory, on a logarithmic axis."""
     value, error = found
-    shown = np.isfinite(value) & ((value > 0) | (not log))
-    low = np.maximum(value - 2 * error, value / 10) if log else value - 2 * error
-    axes.fill_between(
-        x[shown], low[shown], (value + 2 * error)[shown], color=pen.colour(), alpha=0.25, lw=0
-    )
-    axes.plot(
-        x[shown],
-        value[shown],
-        "o" if x.size < 100 else "-",
-        color=pen.colour(),
-        ms=3.5,
-        lw=1,
-        label=pen.label("samples"),
-    )
+    shown = np.isfinite(value) & (value > 0)
+    low = np.maximum(value - 2 * error, value / 10)
+    high = value + 2 * error
+    axes.fill_between(x[shown], low[shown], high[shown], color=pen.colour(), alpha=0.25, lw=0)
+    style = {"color": pen.colour(), "ms": 3.5, "lw": 1, "label": pen.label("samples")}
+    axes.plot(x[shown], value[shown], "o" if x.size < 100 else "-", **style)
     axes.plot(x, theory, **pen.theory())
-    if log and shown.any():
+    if shown.any():
         axes.set_yscale("log")
         pen.widen(axes, value[shown].min() / 3, value[shown].max() * 2)
         plain_decades(axes.yaxis)
@@ -122,13 +105,10 @@ def _against(
 def _over_levels(result: Verification, axes: Any, name: str, pen: Pen) -> Any:
     evidence = result.evidence
     levels_db, (_, cdf, lcr_hz) = evidence.expected.plotted
-    curves = {
-        "cdf": cdf,
-        "lcr_hz": lcr_hz,
-        "afd_s": cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan),
-    }
+    afd_s = cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan)
+    curves = {"cdf": cdf, "lcr_hz": lcr_hz, "afd_s": afd_s}
     found = evidence.estimate(evidence.found.envelope, name)
-    brief = curves["afd_s"] * evidence.theory.plan.sample_rate_hz < 2.5
+    brief = afd_s * evidence.theory.plan.sample_rate_hz < 2.5
     if name != "cdf" and brief[0] and pen == PLAIN:
         label = "fades too short for the sample rate"
         axes.axvspan(
@@ -155,12 +135,8 @@ def draw_fade_durations(result: Verification, axes: Any, pen: Pen = PLAIN) -> An
 
 
 def draw_durations(counters: list[FadeDurations], axes: Any, pen: Pen) -> Any:
-    axes = prepared(
-        axes,
-        f"Durations at {counters[0].level_db:g} dB",
-        "duration, s",
-        "probability of a longer one",
-    )
+    title = f"Durations at {counters[0].level_db:g} dB"
+    axes = prepared(axes, title, "duration, s", "probability of a longer one")
     for n, counted in enumerate(counters):
         suffix = f", over {counted.average_s:.3g} s" if n else ""
         for k, kind in enumerate(("fade", "non_fade")):
@@ -187,13 +163,8 @@ def draw_spectrum(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     density = evidence.expected.reference.spectrum(hz.size)
     value, error = evidence.estimate(estimator, "density")
     shown = np.abs(hz) <= 1.4 * top_hz
-    _against(
-        axes,
-        hz[shown],
-        np.where(density > 0, density, np.nan)[shown],
-        Estimate(value[shown], error[shown]),
-        pen,
-    )
+    theory = np.where(density > 0, density, np.nan)
+    _against(axes, hz[shown], theory[shown], Estimate(value[shown], error[shown]), pen)
     if shown.any() and density.any() and axes.get_yscale() == "log":
         axes.set_ylim(bottom=np.median(density[shown]) / 100)
     return axes
@@ -204,25 +175,11 @@ def _matrix_capacity(result: Verification, axes: Any, snr_db: Floats, pen: Pen) 
     whole = evidence.expected.whole
     theory = matrix_theory(whole, evidence.theory.factors, evidence.theory.spans_s)
     kept = np.concatenate([part for record in evidence.records for part in record.matrices])
-    counted = MatrixStatistics(whole.matrix_shape[0], whole.matrix_shape[1], snr_db).update(
-        kept.reshape(-1, *whole.matrix_shape)
-    )
-    axes.plot(
-        snr_db,
-        counted.ergodic_capacity,
-        "o",
-        color=pen.colour(),
-        ms=4,
-        label=pen.part("ergodic, log det"),
-    )
-    axes.plot(
-        snr_db,
-        counted.outage_capacity(0.01),
-        "D",
-        color=pen.colour(1),
-        ms=4,
-        label=pen.part("1 % outage"),
-    )
+    receive, transmit = whole.matrix_shape
+    counted = MatrixStatistics(receive, transmit, snr_db)
+    counted.update(kept.reshape(-1, receive, transmit))
+    axes.plot(snr_db, counted.ergodic_capacity, "o", **pen.points(0, "ergodic, log det"))
+    axes.plot(snr_db, counted.outage_capacity(0.01), "D", **pen.points(1, "1 % outage"))
     carrier = np.zeros(1)
     axes.plot(snr_db, theory.ergodic_capacity(snr_db, carrier), **pen.theory())
     axes.plot(snr_db, theory.outage_capacity(snr_db, np.array(0.01), carrier), **pen.theory(None))
@@ -253,7 +210,7 @@ def draw_capacity(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
         axes.fill_between(
             snr_db, value - 2 * error, value + 2 * error, color=pen.colour(n), alpha=0.25, lw=0
         )
-        axes.plot(snr_db, value, "oD"[n], color=pen.colour(n), ms=4, label=pen.part(label))
+        axes.plot(snr_db, value, "oD"[n], **pen.points(n, label))
         axes.plot(snr_db, theory, **pen.theory("theory" if n else None))
     axes.legend()
     return axes
@@ -273,17 +230,11 @@ def _states(result: Verification) -> list[tuple[int, int, str]]:
 def draw_state_shares(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     evidence = result.evidence
     axes = titled(axes, "state_shares")
-    (value, error) = evidence.estimate(evidence.found.states, "shares")
+    value, error = evidence.estimate(evidence.found.states, "shares")
     shares = evidence.theory.states.shares
     states, own, labels = map(list, zip(*_states(result), strict=True))
-    axes.bar(
-        states,
-        value[own],
-        yerr=2 * error[own],
-        color=[pen.colour(n) for n in own],
-        alpha=0.7,
-        capsize=4,
-    )
+    colours = [pen.colour(n) for n in own]
+    axes.bar(states, value[own], yerr=2 * error[own], color=colours, alpha=0.7, capsize=4)
     axes.plot(states, shares[states], "D", color=THEORY, label=pen.part("theory"))
     axes.set_xticks(states, labels, rotation=20 if len(states) > 3 else 0)
     axes.legend()
@@ -297,12 +248,9 @@ def draw_state_lengths(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any
     for state, own, label in _states(result):
         lengths_m = theory.states.mean_lengths_m[state] * np.geomspace(0.03, 10, 121)
         found = evidence.found.states.length_cdf(own, lengths_m[::6])
-        axes.semilogx(
-            lengths_m[::6], found, "o", color=pen.colour(own), ms=3.5, label=pen.part(label)
-        )
-        axes.semilogx(
-            lengths_m, theory.states.length_cdf(state, lengths_m), color=pen.colour(own), lw=1
-        )
+        expected = theory.states.length_cdf(state, lengths_m)
+        axes.semilogx(lengths_m[::6], found, "o", **pen.points(own, label, size=3.5))
+        axes.semilogx(lengths_m, expected, color=pen.colour(own), lw=1)
     plain_decades(axes.xaxis)
     axes.legend()
     return axes
@@ -316,23 +264,10 @@ def draw_delay_profile(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any
     value, error = evidence.estimate(evidence.found.taps, "powers")
     value = np.maximum(value, 1e-30)
     floor_db = max(profile.powers_db.min(), -100) - 8
-    axes.vlines(
-        1e9 * profile.delays_s,
-        floor_db,
-        profile.powers_db,
-        pen.color or THEORY,
-        lw=1.1,
-        label=pen.theory()["label"],
-    )
+    axes.vlines(1e9 * profile.delays_s, floor_db, profile.powers_db, **pen.theory())
     times_ns = 1e9 * (profile.delays_s if delays_s is None else delays_s)
-    axes.errorbar(
-        times_ns,
-        10 * np.log10(value),
-        8.7 * error / value,
-        fmt="o",
-        color=pen.colour(),
-        label=pen.label("samples"),
-    )
+    style = {"fmt": "o", "color": pen.colour(), "label": pen.label("samples")}
+    axes.errorbar(times_ns, 10 * np.log10(value), 8.7 * error / value, **style)
     axes.set_ylim(bottom=floor_db)
     axes.legend()
     return axes

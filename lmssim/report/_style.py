@@ -70,6 +70,9 @@ class Pen(NamedTuple):
     def part(self, name: str) -> str:
         return f"{self.name}, {name.strip()}" if self.name else name
 
+    def points(self, index: int, name: str, size: float = 4) -> dict[str, Any]:
+        return {"color": self.colour(index), "ms": size, "label": self.part(name)}
+
     def theory(self, label: str | None = "theory") -> dict[str, Any]:
         return {"color": self.color or THEORY, "lw": 1.1, "label": None if self.name else label}
 
