@@ -97,8 +97,7 @@ from lmssim.workflows._margins import margins
 from lmssim.workflows._rays import rays
 from lmssim.workflows._run import run
 from lmssim.workflows._stats import stats
-from lmssim.workflows._sweep import sweep
-from lmssim.workflows._sweep_result import Sweep
+from lmssim.workflows._sweep import Sweep, sweep
 
 __all__ = [
     "GENERATOR_VERSION",

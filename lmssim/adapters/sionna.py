@@ -70,7 +70,8 @@ class LmsChannelModel(ChannelModel):
         steps = int(num_time_steps)
         if batch < 1 or steps < 1:
             raise InputError("batch_size and num_time_steps must be at least 1.")
-        starts_s = (self.time_s + np.arange(batch) * steps / rate_hz) * (not self.independent)
+        in_turn_s = self.time_s + np.arange(batch) * steps / rate_hz
+        starts_s = np.zeros(batch) if self.independent else in_turn_s
         gains = self._gains(batch, steps, rate_hz)
         delays_s = self.channel.delays_at(starts_s)[:, None, None]
         paths = np.moveaxis(gains, 1, -1)[:, None, :, None]

@@ -13,18 +13,18 @@ from contextlib import contextmanager
 from typing import Any
 
 from lmssim._wording import as_command
-from lmssim.cli import _analysis, _bridge, _fit, _propagation, _scenarios, _traces, _verify
+from lmssim.cli import _analysis, _bridge, _fit, _propagation, _traces
 from lmssim.cli._app import BAD_INPUT, INTERRUPTED, app, said, say
 from lmssim.errors import InputError
 
 # In the order of --help, which is that in which a newcomer needs them.
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "list": _scenarios.list_scenarios,
-    "show": _scenarios.show,
+    "list": _analysis.list_scenarios,
+    "show": _analysis.show,
     "run": _traces.run,
     "stats": _analysis.stats,
     "theory": _analysis.theory,
-    "verify": _verify.verify,
+    "verify": _analysis.verify,
     "apply": _traces.apply,
     "export": _traces.export,
     "sweep": _traces.sweep,

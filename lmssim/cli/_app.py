@@ -16,6 +16,7 @@ from lmssim.errors import InputError
 
 if TYPE_CHECKING:
     from lmssim._plan.caution import Concern
+    from lmssim.core._channel import Channel
     from lmssim.scenario._scenario import Scenario
 
 FAILED = 1
@@ -49,6 +50,7 @@ Snr = Annotated[
     typer.Option("--snr-db", metavar="DB,...", help="SNRs for the capacities.  [default: 10]"),
 ]
 Outage = Annotated[float, typer.Option(help="The outage probability of the outage capacity.")]
+Start = Annotated[float, typer.Option(metavar="T", help="The channel's time at the first sample.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
@@ -97,28 +99,25 @@ def _lmssim(
 said = set[str]()
 
 
-def say(text: str) -> None:
-    """Print a line on standard error, unless it has been said, as a note or as a warning."""
-    if (gist := text.removeprefix("warning: ")) not in said:
-        said.add(gist)
-        print(text, file=sys.stderr)
+def say(*lines: str) -> None:
+    """Print each line on standard error, unless it has been said, as a note or as a warning."""
+    for text in lines:
+        if (gist := text.removeprefix("warning: ")) not in said:
+            said.add(gist)
+            print(text, file=sys.stderr)
 
 
-def overrides(settings: list[str] | None) -> dict[str, Any]:
+def loaded(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+    """The scenario, changed by --set and --seed."""
+    from lmssim.io._load import load
     from lmssim.io._overrides import parse_setting, parse_value
 
-    return {key: parse_value(text, key) for key, text in map(parse_setting, settings or ())}
-
-
-def seeded(settings: list[str] | None, seed: int | None) -> list[str] | None:
-    """The settings, with --seed as one more of them."""
-    if seed is None:
-        return settings
-    if str(next((v for k, v in overrides(settings).items() if k.lower() == "seed"), seed)) != str(
-        seed
-    ):
-        raise InputError("--seed and --set seed give different seeds. Keep one of them.")
-    return [*(settings or ()), f"seed={seed}"]
+    changes = {key: parse_value(text, key) for key, text in map(parse_setting, settings or ())}
+    if seed is not None:
+        if any(key.lower() == "seed" and str(value) != str(seed) for key, value in changes.items()):
+            raise InputError("--seed and --set seed give different seeds. Keep one of them.")
+        changes["seed"] = seed
+    return load(name, **changes)
 
 
 def refuse_seed(name: str, seed: int | None) -> None:
@@ -139,14 +138,40 @@ def say_notes(scenario: "Scenario", concerns: "Sequence[Concern] | None" = None)
 
 
 def scenario_from(
-    name: str, settings: list[str] | None, concerns: "Sequence[Concern] | None" = None
+    name: str,
+    settings: list[str] | None,
+    seed: int | None = None,
+    concerns: "Sequence[Concern] | None" = None,
 ) -> "Scenario":
     """Load the scenario, and say its notes and warnings."""
-    from lmssim.io._load import load
-
-    scenario = load(name, **overrides(settings))
+    scenario = loaded(name, settings, seed)
     say_notes(scenario, concerns)
     return scenario
+
+
+def link_channel(scenario: "Scenario", seed: int | None = None) -> "Channel":
+    """The channel for a waveform. This says the notes on a link, and a seed that was drawn."""
+    from lmssim.core._channel import Channel
+    from lmssim.planning._resolve import resolve
+    from lmssim.planning._warnings import OF_LINK
+    from lmssim.planning.notes._sampling import flat_band_notes
+
+    say_notes(scenario, OF_LINK)
+    say(*flat_band_notes(resolve(scenario).first))
+    channel = Channel(scenario, seed)
+    if scenario.seed is None and seed is None:
+        say(f"seed {channel.seed}")
+    return channel
+
+
+def check_report(report: Path | None, *inputs: object) -> None:
+    """Refuse the report's name before the work, and not after it."""
+    from lmssim.io._atomic_write import check_output
+    from lmssim.io._suffixes import REPORT, check_suffix
+
+    if report:
+        check_output(report, inputs)
+        check_suffix(report, REPORT)
 
 
 def number_list(option: str, text: str) -> list[float]:
@@ -185,11 +210,7 @@ def decibels_or_auto(option: str, text: str | None, word: str = "auto") -> float
 def curve_options(levels: str | None, snr_db: list[str] | None, outage: float) -> dict[str, Any]:
     """The keyword arguments of a summary."""
     given = {"levels_db": number_list("--levels", levels)} if levels is not None else {}
-    return {
-        **given,
-        "snr_db": number_list("--snr-db", ",".join(snr_db or ["10"])),
-        "outage": outage,
-    }
+    return given | {"snr_db": number_list("--snr-db", ",".join(snr_db or ["10"])), "outage": outage}
 
 
 @contextmanager

@@ -15,8 +15,12 @@ import typer
 from lmssim.cli._app import (
     INTERRUPTED,
     ScenarioName,
+    Seed,
     Settings,
+    Start,
     decibels_or_auto,
+    link_channel,
+    loaded,
     say,
     say_notes,
     scenario_from,
@@ -24,11 +28,8 @@ from lmssim.cli._app import (
 from lmssim.errors import InputError
 
 if TYPE_CHECKING:
-    from lmssim.core._channel import Channel
     from lmssim.core._link import Link
 
-Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
-Start = Annotated[float, typer.Option(metavar="T", help="The channel's time at the first sample.")]
 WholeDelay = Annotated[
     bool, typer.Option("--whole-delay", help="Delay by the pass's whole range, not its change.")
 ]
@@ -113,21 +114,6 @@ def _check_antennas(endpoints: dict[str, list[str]], shape: tuple[int, ...]) -> 
                 f"{option} needs an address for each antenna, between commas. That is {count} in "
                 f"this scenario, and not {len(addresses)}."
             )
-
-
-def _channel(name: str, settings: list[str] | None, seed: int | None) -> "Channel":
-    from lmssim.core._channel import Channel
-    from lmssim.planning._resolve import resolve
-    from lmssim.planning._warnings import OF_LINK
-    from lmssim.planning.notes._sampling import flat_band_notes
-
-    scenario = scenario_from(name, settings, OF_LINK)
-    for note in flat_band_notes(resolve(scenario).first):
-        say(note)
-    channel = Channel(scenario, seed)
-    if scenario.seed is None and seed is None:
-        say(f"seed {channel.seed}")
-    return channel
 
 
 def _serve(links: "dict[str, Link]", endpoints: dict[str, list[str]], quiet: bool) -> None:
@@ -230,7 +216,7 @@ def bridge(
             "--return-snr-db and --return-carrier-hz are for the uplink. Add "
             "--return-pull and --return-serve."
         )
-    channel = _channel(name, settings, seed)
+    channel = link_channel(loaded(name, settings), seed)
     _check_antennas(endpoints, channel.matrix_shape)
     shared: dict[str, Any] = {
         "start_s": start_s,

@@ -6,15 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lmssim.cli._app import (
-    Json,
-    Report,
-    Seed,
-    Tap,
-    number_list,
-    refuse_seed,
-    say,
-)
+from lmssim.cli._app import Json, Report, Seed, Tap, check_report, number_list, refuse_seed, say
 from lmssim.cli._printing import print_json, print_table
 from lmssim.cli._reading import Source, reads_recordings
 
@@ -47,13 +39,13 @@ def fit(
     from lmssim.fitting import _fit
     from lmssim.io._atomic_write import check_output
     from lmssim.io._load import load
-    from lmssim.io._suffixes import REPORT, SCENARIO, check_suffix
+    from lmssim.io._suffixes import SCENARIO, check_suffix
     from lmssim.verification._verify import verify
 
-    for path, content, others in ((output, SCENARIO, [name]), (report, REPORT, [name, output])):
-        if path:
-            check_output(path, others)
-            check_suffix(path, content)
+    if output:
+        check_output(output, [name])
+        check_suffix(output, SCENARIO)
+    check_report(report, name, output)
     if not is_scenario(name):
         refuse_seed(name, seed)
     source = name if seed is None else load(name, seed=seed)
@@ -62,26 +54,18 @@ def fit(
     found = _fit.fit(source, model, states=states, thresholds_db=cuts_db, **options)
     if output:
         found.save(output)
-    for note in found.notes:
-        say(note)
+    say(*found.notes)
     if report:
         from lmssim.report import write_report
 
-        write_report(
-            verify(source, found.scenario, tap=tap, **reading),
-            report,
-            f"Fit to {Path(name).name}",
-            found,
-        )
+        result = verify(source, found.scenario, tap=tap, **reading)
+        write_report(result, report, f"Fit to {Path(name).name}", found)
     if as_json:
-        lists = {
-            key: [asdict(item) for item in getattr(found, key)]
-            for key in ("parameters", "candidates")
-        }
         return print_json(
             {
                 "scenario": found.scenario.model_dump(exclude_none=True),
-                **lists,
+                "parameters": [*map(asdict, found.parameters)],
+                "candidates": [*map(asdict, found.candidates)],
                 "notes": found.notes,
             }
         )

@@ -11,12 +11,11 @@ from lmssim.cli._app import (
     ScenarioName,
     Seed,
     Settings,
+    loaded,
     number_list,
-    overrides,
     say,
     say_notes,
     scenario_from,
-    seeded,
 )
 from lmssim.cli._printing import print_delay_figures, print_json, print_table
 from lmssim.errors import InputError
@@ -38,11 +37,10 @@ def rays(
     as_json: Json = False,
 ) -> None:
     """Print the rays round a building. The plot adds a sweep over elevation."""
-    from lmssim.io._load import load
     from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _rays
 
-    scenario = load(name, **overrides(seeded(settings, seed)))
+    scenario = loaded(name, settings, seed)
     found = _rays.rays(scenario)
     if scenario.satellite:
         say("These are the rays at elevation_deg. For those along the pass, use run or stats")
@@ -71,6 +69,7 @@ def _compare(
     given: dict[str, Any],
     name: str | None,
     settings: list[str] | None,
+    seed: int | None,
     plot: Path | None,
     extrapolate: bool,
 ) -> dict[str, Any]:
@@ -78,13 +77,10 @@ def _compare(
     from lmssim.workflows._margins import margins, only
 
     place = [f"{key}={given[key]}" for key in ("carrier_hz", "elevation_deg") if key in given]
-    scenario = scenario_from(name, [*(settings or ()), *place], OF_THEORY) if name else None
-    own = (
-        {"carrier_hz": scenario.carrier_hz, "elevation_deg": scenario.elevation_deg}
-        if scenario
-        else {}
-    )
-    keys = only("all", own | given, ("carrier_hz", "elevation_deg", "percent"), ())
+    scenario = scenario_from(name, [*(settings or ()), *place], seed, OF_THEORY) if name else None
+    if scenario:
+        given = {"carrier_hz": scenario.carrier_hz, "elevation_deg": scenario.elevation_deg} | given
+    keys = only("all", given, ("carrier_hz", "elevation_deg", "percent"), ())
     found = margins(**keys, scenario=scenario, extrapolate=extrapolate)
     if not found:
         raise InputError(
@@ -93,11 +89,8 @@ def _compare(
     if plot:
         from lmssim.report import _style, plot_margins
 
-        _style.save(
-            [partial(plot_margins, keys["carrier_hz"], keys["elevation_deg"], scenario)],
-            plot,
-            [name],
-        )
+        draw = partial(plot_margins, keys["carrier_hz"], keys["elevation_deg"], scenario)
+        _style.save([draw], plot, [name])
     return keys | {"margin_db": found}
 
 
@@ -155,18 +148,14 @@ def margin(
     keys = dict(locals())
     from lmssim.workflows._margins import INPUTS, evaluate
 
-    settings = seeded(settings, seed)
     given = {key: keys[key] for key in INPUTS if keys[key] is not None}
     if model.lower() in ("all", "compare"):
-        found = _compare(given, scenario, settings, plot, extrapolate)
-        return (
-            print_json(found)
-            if as_json
-            else print_table(
-                ["model", "margin dB"], ((k, float(v)) for k, v in found["margin_db"].items())
-            )
-        )
-    if scenario or settings or plot:
+        found = _compare(given, scenario, settings, seed, plot, extrapolate)
+        if as_json:
+            return print_json(found)
+        rows = [(name, float(margin_db)) for name, margin_db in found["margin_db"].items()]
+        return print_table(["model", "margin dB"], rows)
+    if scenario or settings or plot or seed is not None:
         raise InputError(
             "--scenario, --set, --seed and --plot are for the comparison: lmssim margin all."
         )
@@ -191,7 +180,7 @@ def budget(
     from lmssim.planning._warnings import OF_THEORY
     from lmssim.workflows import _budget
 
-    scenario = scenario_from(name, seeded(settings, seed), OF_THEORY)
+    scenario = scenario_from(name, settings, seed, OF_THEORY)
     instants = None if times_s is None else number_list("--times-s", times_s)
     terms = _budget.budget(scenario, instants, branch)
     if as_json:

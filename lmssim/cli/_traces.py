@@ -16,17 +16,19 @@ from lmssim.cli._app import (
     Seed,
     Settings,
     Snr,
+    Start,
     Threads,
+    check_report,
     curve_options,
     decibels_or_auto,
+    link_channel,
+    loaded,
     number_list,
-    overrides,
     progress_bar,
     resumable,
     say,
     say_notes,
     scenario_from,
-    seeded,
 )
 from lmssim.cli._printing import print_summary
 from lmssim.errors import InputError
@@ -57,11 +59,10 @@ def run(
     """Write a trace, and print its statistics. An interrupted run carries on."""
     from lmssim._models.recorded.recorded import is_recorded
     from lmssim.io._atomic_write import check_output
-    from lmssim.io._suffixes import REPORT, check_suffix
     from lmssim.workflows import _run
     from lmssim.workflows._stats import stats
 
-    scenario = scenario_from(name, seeded(settings, seed))
+    scenario = scenario_from(name, settings, seed)
     check_output(output, [name], through_link=not force)
     if report and is_recorded(scenario):
         say(
@@ -69,17 +70,14 @@ def run(
             'kind "recorded" has none. Use lmssim verify, with --against and --report.'
         )
         report = None
-    if report:
-        check_output(report, [name, output])
-        check_suffix(report, REPORT)
+    check_report(report, name, output)
     with resumable(), progress_bar(quiet) as progress:
         path = _run.run(
             scenario, output, force=force, sync=sync, threads=threads, progress=progress
         )
     summary = stats(path, fade_db=None)
     say(f"{output}: {summary['samples']} samples, seed {summary['seed']}")
-    for note in summary["notes"]:
-        say(note)
+    say(*summary["notes"])
     print_summary(summary, as_json=False)
     if report:
         from lmssim.report import write_report
@@ -123,8 +121,7 @@ def export(
             step_s=step_s,
             note=notes.append,
         )
-    for note in notes:
-        say(note)
+    say(*notes)
     with Trace(trace) as source:
         if not outline_of(source):
             say_notes(source.scenario)
@@ -147,9 +144,7 @@ def apply(
     noise_seed: Annotated[
         int | None, typer.Option(metavar="N", help="Other noise on the same fading.")
     ] = None,
-    start_s: Annotated[
-        float, typer.Option(metavar="T", help="The channel's time at the first sample.")
-    ] = 0.0,
+    start_s: Start = 0.0,
     gains: Annotated[
         str | None, typer.Option(metavar="FILE", help="Also write each sample's gains.")
     ] = None,
@@ -169,24 +164,15 @@ def apply(
     seed: Seed = None,
 ) -> None:
     """Pass a waveform through a channel."""
-    from lmssim.core._channel import Channel
     from lmssim.io._iq_sinks import Sink
-    from lmssim.planning._resolve import resolve
-    from lmssim.planning._warnings import OF_LINK
-    from lmssim.planning.notes._sampling import flat_band_notes
     from lmssim.workflows import _apply
 
     power_db = decibels_or_auto("--input-power-db", input_power_db)
-    scenario = scenario_from(name, seeded(settings, seed), OF_LINK)
-    for note in flat_band_notes(resolve(scenario).first):
-        say(note)
+    scenario = loaded(name, settings, seed)
     for path in filter(None, (output, gains)):
         Sink(path, [name])  # It must not replace the scenario's file.
-    channel = Channel(scenario)
-    if scenario.seed is None:
-        say(f"seed {channel.seed}")
     _apply.apply(
-        channel,
+        link_channel(scenario),
         source,
         output,
         snr_db=decibels_or_auto("--snr-db", snr_db, "budget"),
@@ -210,9 +196,9 @@ def _values(setting: str) -> tuple[str, list[Any]]:
     if text.count(":") == 2 and "," not in text and "T" not in text:
         return key, number_list(f"--vary {key}", text)
     listed = parse_value(f"[{text}]")
-    return key, listed if isinstance(listed, list) else [
-        parse_value(item, key) for item in text.split(",")
-    ]
+    if isinstance(listed, list):
+        return key, listed
+    return key, [parse_value(item, key) for item in text.split(",")]
 
 
 def sweep(
@@ -239,32 +225,26 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
-    window_samples: Annotated[int, typer.Option(help="A longer trace is split into jobs.")] = 1
-    << 27,
+    window_samples: Annotated[int, typer.Option(help="A longer trace is split into jobs.")] = 2**27,
     force: Annotated[bool, typer.Option("--force", help="Discard an unfinished sweep.")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Count statistics over a grid of values and seeds. The status is 1 if any job failed."""
     from lmssim.io._atomic_write import check_output
-    from lmssim.io._load import load
     from lmssim.workflows import _sweep
 
     grid = dict(map(_values, vary or ()))
     if len(grid) < len(vary or ()):
         raise InputError("--vary names one key twice. Give all its values at once, between commas.")
-    scenario = load(name, **overrides(seeded(settings, seed)))
+    scenario = loaded(name, settings, seed)
     check_output(output, [name])
-    options: dict[str, Any] = curve_options(levels, snr_db, outage) | {
-        "traces": traces,
-        "workers": workers,
-    }
+    options = curve_options(levels, snr_db, outage) | {"traces": traces, "workers": workers}
     options |= {"scheduler": scheduler, "window_samples": window_samples, "force": force}
     with resumable(), progress_bar(quiet, " jobs") as progress:
         found = _sweep.sweep(
             scenario, grid, seeds, output, keep_rows=False, progress=progress, **options
         )
-    for note in found.notes:
-        say(note)
+    say(*found.notes)
     for failure in found.failures:
         say(f"failed: {failure}")
     raise typer.Exit(FAILED if found.failures else 0)

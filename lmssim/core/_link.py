@@ -11,10 +11,9 @@ from lmssim._display import summary_html
 from lmssim._jit import aligned_empty
 from lmssim._plan.caution import Concern
 from lmssim._plan.link import MAX_SAMPLES
-from lmssim.core._budget_noise import BudgetNoise
-from lmssim.core._channel import Channel
-from lmssim.core._channel_geometry import past_the_end
+from lmssim.core._channel import Channel, past_the_end
 from lmssim.core._link_ports import Ports
+from lmssim.core._snr import BudgetNoise
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of
@@ -266,8 +265,8 @@ class Link:
 
     def reset(self) -> None:
         """Go back to `start_s`, with an empty delay line and the same noise."""
-        size = 2 * self._reach + 2 * _CHUNK + 4 * TILE
-        self._history = np.zeros((self._ports.inputs, size * bool(self._latency)), np.complex64)
+        size = 2 * self._reach + 2 * _CHUNK + 4 * TILE if self._latency else 0
+        self._history = np.zeros((self._ports.inputs, size), np.complex64)
         self._held = self._reach
         self._sample = self._start
         # The output samples for which gains are at hand, and where those with noise begin.

@@ -23,27 +23,29 @@ class Ports:
         self._entries = entries.T if reverse else entries
         self._is_matrix = bool(shape)
         self.outputs, self.inputs = self._entries.shape
-        self._sums = np.zeros(chunk * bool(shape), np.complex64)
+        self._sums = np.zeros(chunk if shape else 0, np.complex64)
+        self._input_axes = (self.inputs,) if shape else ()
+        self._output_axes = (self.outputs,) if shape else ()
 
     def checked(self, block: ArrayLike) -> Any:
         """Of shape (samples,), or (samples, inputs) for a matrix."""
         x = np.asarray(block)
         if self._is_matrix and self.inputs == x.ndim == 1:
             x = x[:, None]
-        wanted = (self.inputs,) * self._is_matrix
+        wanted = self._input_axes
         if x.ndim and x.shape[1:] == wanted and x.dtype.kind in "iufc":
             return x
         shape = f"(samples, {self.inputs}), a column for each antenna" if wanted else "(samples,)"
-        turn = " Pass its transpose." * (x.ndim == 2 and x.shape[:1] == wanted)
+        turn = " Pass its transpose." if x.ndim == 2 and x.shape[:1] == wanted else ""
         raise InputError(
             f"A block must be numbers of shape {shape}, not {x.dtype} {x.shape}.{turn}"
         )
 
     def silence(self, count: int) -> Gains:
-        return np.broadcast_to(np.complex64(0), (count, *(self.inputs,) * self._is_matrix))
+        return np.broadcast_to(np.complex64(0), (count, *self._input_axes))
 
     def output(self, count: int) -> Gains:
-        return np.empty((count, *(self.outputs,) * self._is_matrix), np.complex64)
+        return np.empty((count, *self._output_axes), np.complex64)
 
     def as_passed(self, rows: Gains, tap_shape: tuple[int, ...]) -> Gains:
         """Gains of shape (samples, rows), with the axes that y = H x has."""

@@ -9,7 +9,7 @@ import numpy as np
 from lmssim import _checks
 from lmssim._models.recorded.recorded import refuse_recorded
 from lmssim._plan.link import MAX_SAMPLES, Bundle
-from lmssim.core._channel_geometry import past_the_end
+from lmssim.core._channel import past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
 from lmssim.planning._resolve import bundle_of

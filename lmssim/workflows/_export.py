@@ -190,7 +190,7 @@ def export(
             if note and names[1:]:
                 note(f"{name} holds the combined gain, and {names[1]} the branches.")
             if note and suffix in (*RAW_SUFFIXES, *UNTYPED_SUFFIXES) and _shape(source):
-                axes = ["receive", "transmit"] * bool(source.matrix_shape) + ["taps"]
+                axes = ["receive", "transmit", "taps"] if source.matrix_shape else ["taps"]
                 sizes = ", ".join(f"{n} {a}" for n, a in zip(_shape(source), axes, strict=False))
                 note(f"{name} holds each instant's gains in turn, as (samples, {sizes}).")
     return path

@@ -19,8 +19,8 @@ _FEWEST_WAVELENGTHS = 10
 def unresolved(cdf: ArrayLike, crossings_per_sample: ArrayLike, samples: int) -> NDArray[np.bool_]:
     """At which levels the fades, or the gaps between them, last only a few samples."""
     rate = np.asarray(crossings_per_sample)
-    shorter_share = np.minimum(cdf, 1 - np.asarray(cdf))
-    return (shorter_share < _FEWEST_SAMPLES * rate) & (rate * samples >= _FEWEST_CROSSINGS)
+    rarer_side = np.minimum(cdf, 1 - np.asarray(cdf))
+    return (rarer_side < _FEWEST_SAMPLES * rate) & (rate * samples >= _FEWEST_CROSSINGS)
 
 
 def crossing_note(levels_db: Iterable[float]) -> str:
@@ -42,7 +42,7 @@ def short_run_notes(plan: LinkPlan, samples: int) -> Iterator[str]:
     labelled = plan.taps.labelled
     lengths = labelled.chain.lengths if labelled else ()
     state_m = max(length.average_m() for length in lengths) if len(lengths) > 1 else 0
-    scatter_m = _FEWEST_WAVELENGTHS * plan.wavelength_m * bool(scatter_processes(plan.taps))
+    scatter_m = _FEWEST_WAVELENGTHS * plan.wavelength_m if scatter_processes(plan.taps) else 0
     if 0 < covered_m < max(state_m, scatter_m):
         scale = (
             f"a state's mean length of {state_m:.3g} m"

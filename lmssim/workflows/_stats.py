@@ -13,18 +13,62 @@ from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.core._theory import Theory
 from lmssim.errors import InputError
 from lmssim.estimation._durations import FadeDurations, StateStatistics, duration_table
+from lmssim.estimation._matrices import MatrixStatistics
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
-from lmssim.estimation._wideband import SelectiveCapacity, TapPowers
+from lmssim.estimation._wideband import SelectiveCapacity, TapPowers, carrier_offsets_hz
 from lmssim.io._load import ScenarioSource
 from lmssim.planning._resolve import bundle_of, resolve
 from lmssim.planning._warnings import OF_CHANNEL, warn, warn_about
 from lmssim.propagation._profiles import DelayProfile
-from lmssim.units import Floats
-from lmssim.workflows._matrix_stats import MatrixCounts, matrix_keys
+from lmssim.units import Floats, Gains
 from lmssim.workflows._run_notes import crossing_note, short_run_notes, unresolved
 
 # The capacity across a band is taken at this many instants, or at every one if there are fewer.
 _BAND_INSTANTS = 1 << 20
+# A matrix is counted at every instant, or at as many as have about this many entries together.
+_VALUES = 1 << 22
+_CARRIERS = 64
+
+
+def _matrix_keys(witness: MatrixStatistics | Theory) -> dict[str, Any]:
+    powers_db = witness.entry_powers_db
+    correlation = witness.correlation_matrix
+    keys: dict[str, Any] = {"entry_powers_db": powers_db}
+    keys |= {"correlation_real": correlation.real, "correlation_imag": correlation.imag}
+    if powers_db.shape == (2, 2):
+        keys["cross_polar_ratio_db"] = witness.cross_polar_ratio_db
+    return keys
+
+
+class _MatrixCounts:
+    def __init__(
+        self, source: Source, snr_db: Floats, tap: int | None, bandwidth_hz: float | None
+    ) -> None:
+        receive, transmit = source.matrix_shape
+        self._flat = source.of_tap(tap)
+        self._stride = 1 + source.samples * receive * transmit // _VALUES
+        self._band_stride = 1 + source.samples * receive * transmit * _CARRIERS // _VALUES
+        self._carrier = MatrixStatistics(receive, transmit, snr_db)
+        self._band = MatrixStatistics(receive, transmit, snr_db)
+        self._turns = None
+        if bandwidth_hz and source.delays_s is not None:
+            offsets_hz = carrier_offsets_hz(bandwidth_hz, _CARRIERS)
+            self._turns = np.exp(-2j * np.pi * source.delays_s[:, None] * offsets_hz)
+
+    def update(self, start: int, block: Gains) -> None:
+        self._carrier.update(self._flat(block[-start % self._stride :: self._stride]))
+        if self._turns is not None:
+            self._band.update(block[-start % self._band_stride :: self._band_stride] @ self._turns)
+
+    def keys(self, outage: float, with_capacities: bool) -> dict[str, Any]:
+        keys = _matrix_keys(self._carrier)
+        if with_capacities:
+            keys["ergodic_capacity"] = self._carrier.ergodic_capacity
+            keys["outage_capacity"] = self._carrier.outage_capacity(outage)
+        if with_capacities and self._band.samples:
+            keys["selective_capacity"] = self._band.ergodic_capacity
+            keys["selective_outage_capacity"] = self._band.outage_capacity(outage)
+        return keys
 
 
 def profile_keys(profile: DelayProfile) -> dict[str, Any]:
@@ -116,7 +160,7 @@ def stats(
             or (samples, receive, transmit).
         levels_db: The levels of the CDF, the crossing rate and the average fade duration.
         snr_db: The SNRs of the capacities.
-        outage: The share of the time that the outage capacity leaves out.
+        outage: The fraction of the time that the outage capacity leaves out.
         tap: One tap of a delay line. By default their sum is measured.
         bandwidth_hz: For a delay line, adds the capacity across this band.
         fade_db: The level of `durations`, which holds the distribution and the quantiles of the
@@ -133,7 +177,7 @@ def stats(
     outage = float(_checks.share("outage", outage))
     with opened(source, **reading) as whole:
         samples = whole.at_entry(entry)
-        matrix = MatrixCounts(samples, snr, tap, bandwidth_hz) if samples.matrix_shape else None
+        matrix = _MatrixCounts(samples, snr, tap, bandwidth_hz) if samples.matrix_shape else None
         statistics = Statistics(samples.sample_rate_hz or 1, levels_db)
         flat = samples.of_tap(tap)
         scenario = samples.planned
@@ -223,7 +267,7 @@ def theory_summary(
     if theory.scenario.diversity and branch is None:
         keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
     if resolve(theory.scenario).matrix_shape:
-        keys |= matrix_keys(theory) | {"entry": list(entry or (0, 0))}
+        keys |= _matrix_keys(theory) | {"entry": list(entry or (0, 0))}
     if theory.scenario.budget:
         keys["median_snr_db"], keys["outage_snr_db"] = theory.snr_quantile_db([0.5, outage])
     if theory.state_names:

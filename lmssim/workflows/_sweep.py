@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim import _checks
+from lmssim._display import frame
 from lmssim._parallel import Progress, cores, windows
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import opened
@@ -40,7 +41,6 @@ from lmssim.verification._run_length import outlasts
 from lmssim.workflows import _executors
 from lmssim.workflows._run import is_done, run
 from lmssim.workflows._run_notes import crossing_note, unresolved
-from lmssim.workflows._sweep_result import Sweep
 
 MAX_JOBS = 1_000_000
 # A longer trace is counted in windows of at most this many samples, each a job of its own.
@@ -55,6 +55,25 @@ COLUMNS = ("seed", "samples", "statistic", "level_db", "snr_db", "value", "stand
 
 
 @dataclass(frozen=True)
+class Sweep:
+    """The result of `sweep`.
+
+    Attributes:
+        rows: A dict for each point, seed and statistic.
+        failures: Which jobs failed and why. Their rows are missing.
+        notes: The notes and warnings of the points, each once.
+    """
+
+    rows: list[dict[str, Any]]
+    failures: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    def to_frame(self) -> Any:
+        """The rows as a DataFrame. It needs pandas."""
+        return frame(self.rows)
+
+
+@dataclass(frozen=True)
 class _Wanted:
     levels_db: tuple[float, ...]
     snr_db: tuple[float, ...]
@@ -63,11 +82,13 @@ class _Wanted:
     def counters(self, scenario: Scenario) -> list[StoredStatistics]:
         """For the gains, a matrix's capacity at each SNR, and the root of a budget's SNR."""
         batch = -(-scenario.samples // 32)
-        capacities = [()] * len(self.snr_db) * bool(resolve(scenario).matrix_shape)
-        return [
-            StoredStatistics(scenario.sample_rate_hz, levels_db, batch_samples=batch)
-            for levels_db in (self.levels_db, *capacities, *[self.snr_db] * bool(scenario.budget))
-        ]
+        levels_db = [self.levels_db]
+        if resolve(scenario).matrix_shape:
+            levels_db += [()] * len(self.snr_db)
+        if scenario.budget:
+            levels_db.append(self.snr_db)
+        rate_hz = scenario.sample_rate_hz
+        return [StoredStatistics(rate_hz, levels, batch_samples=batch) for levels in levels_db]
 
     def rows(self, scenario: Scenario, counted: Statistics, *others: Statistics) -> list[list[Any]]:
         received = others[-1] if scenario.budget else None
@@ -83,10 +104,8 @@ class _Wanted:
                 estimate = (others[n] if streams else counted).estimate(str(name), snr_db, *more)
                 rows.append([name, None, snr_db, *(max(streams, 1) * float(x) for x in estimate)])
         if received:
-            for name, share in (("median_snr_db", 0.5), ("outage_snr_db", self.outage)):
-                rows.append(
-                    [name, None, None, *map(float, received.estimate("quantile_db", share))]
-                )
+            for name, p in (("median_snr_db", 0.5), ("outage_snr_db", self.outage)):
+                rows.append([name, None, None, *map(float, received.estimate("quantile_db", p))])
             below = (a.tolist() for a in received.estimate("cdf"))
             rows += [["snr_cdf", None, *rest] for rest in zip(self.snr_db, *below, strict=True)]
         return rows
@@ -109,11 +128,9 @@ def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: st
                 counters[n].update(stream_envelopes(gains, snr_db))
             if source.snr:
                 counters[-1].update(np.sqrt(source.snr(*window)))
-    return (
-        wanted.rows(scenario, *counters)
-        if parts == 1
-        else [counted.saved() for counted in counters]
-    )
+    if parts == 1:
+        return wanted.rows(scenario, *counters)
+    return [counted.saved() for counted in counters]
 
 
 def _named(point: Mapping[str, Any]) -> str:
@@ -135,7 +152,7 @@ class _Notes:
         bundle = resolve(scenario)
         self._points += 1
         one_draw = not bundle.first.ergodic or outlasts(bundle.first, scenario.duration_s or 0)
-        own = [_ONE_DRAW] * one_draw
+        own = [_ONE_DRAW] if one_draw else []
         self._counts.update([*bundle.notes, *own])
         self._cautions.update([*bundle.cautions(OF_CHANNEL), *own])
         for note in (*bundle.notes, *own):
@@ -148,10 +165,10 @@ class _Notes:
         worded = []
         for note in notes[:_MOST_NOTES]:
             count = self._counts[note]
-            others = f" and {count - 1} more" * (count > 1)
+            others = f" and {count - 1} more" if count > 1 else ""
             worded.append(note if count == self._points else f"{self._first[note]}{others}: {note}")
         left = len(notes) - len(worded)
-        return worded + [f"Other points have {left} more {sort}"] * (left > 0)
+        return [*worded, f"Other points have {left} more {sort}"] if left else worded
 
     def warnings(self) -> list[str]:
         idle = (
@@ -159,7 +176,8 @@ class _Notes:
             "direct wave's Doppler"
         )
         cautions = [note for note in self._first if note in self._cautions]
-        return [idle] * self._elevation_is_idle + self._worded(cautions, "warnings")
+        worded = self._worded(cautions, "warnings")
+        return [idle, *worded] if self._elevation_is_idle else worded
 
     def plain(self) -> list[str]:
         notes = self._worded([note for note in self._first if note not in self._cautions], "notes")
@@ -191,12 +209,8 @@ class _Campaign:
         for point, scenario in self._points():
             if isinstance(scenario, Scenario):
                 self.notes.add(point, scenario)
-            self.jobs += (
-                len(seeds) * -(-scenario.samples // window) if isinstance(scenario, Scenario) else 0
-            )
-            self.identity.update(
-                (to_toml(scenario) if isinstance(scenario, Scenario) else "").encode()
-            )
+                self.jobs += len(seeds) * -(-scenario.samples // window)
+                self.identity.update(to_toml(scenario).encode())
         if self.jobs == 0:
             raise InputError(next(self._points())[1])
         if self.jobs > MAX_JOBS:
@@ -220,14 +234,10 @@ class _Campaign:
             if isinstance(scenario, str):
                 yield "", point, scenario, 0
                 continue
+            parts = -(-scenario.samples // self._window)
             for seed in self._seeds:
-                parts = -(-scenario.samples // self._window)
-                yield (
-                    f"point{index}-seed{seed}",
-                    point | {"seed": seed},
-                    scenario.replace(seed=seed),
-                    parts,
-                )
+                name = f"point{index}-seed{seed}"
+                yield name, point | {"seed": seed}, scenario.replace(seed=seed), parts
 
 
 def _rows(
@@ -239,11 +249,8 @@ def _rows(
 ) -> Iterator[dict[str, Any]]:
     for name, point, scenario, parts in campaign.traces():
         keys = [f"{name}/{part}" for part in range(parts)]
-        cause = (
-            scenario
-            if isinstance(scenario, str)
-            else next((errors[k] for k in keys if k in errors), None)
-        )
+        error = next((errors[key] for key in keys if key in errors), None)
+        cause = scenario if isinstance(scenario, str) else error
         if isinstance(scenario, str) or cause:
             failures.append(f"{_named(point)}: {cause}")
             continue
@@ -283,9 +290,8 @@ def _write(
 def _grid(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
     grid = {}
     for key, values in vary.items():
-        grid[key] = plain({"values": list(values) if isinstance(values, range) else values})[
-            "values"
-        ]
+        listed = list(values) if isinstance(values, range) else values
+        grid[key] = plain({"values": listed})["values"]
         if key.strip().lower() == "seed":
             raise InputError("The seed is not a key to vary. Give seeds (--seeds) instead.")
         if not isinstance(grid[key], list) or not grid[key]:
@@ -321,7 +327,7 @@ def sweep(
         output: A CSV file for the table. With it, an interrupted sweep carries on.
         levels_db: The levels of the CDF, the crossing rate and the average fade duration.
         snr_db: The SNRs of the capacities.
-        outage: The share of the time that the outage capacity leaves out.
+        outage: The fraction of the time that the outage capacity leaves out.
         traces: A folder to keep the traces in.
         workers: How many processes.
         scheduler: In place of them, the address of a Dask scheduler.
@@ -343,16 +349,11 @@ def sweep(
         first = 1 if base.seed is None else base.seed
         chosen = range(first, first + _checks.whole("seeds", seeds, 1, MAX_JOBS))
     _checks.whole("the number of seeds", len(chosen), 1, MAX_JOBS)
-    levels, snr = (
-        tuple(a.ravel().tolist()) for a in (_checks.levels(levels_db), _checks.snr(snr_db))
-    )
+    levels = tuple(_checks.levels(levels_db).ravel().tolist())
+    snr = tuple(_checks.snr(snr_db).ravel().tolist())
     wanted = _Wanted(levels, snr, float(_checks.share("outage", outage)))
-    campaign = _Campaign(
-        base,
-        _grid(vary or {}),
-        chosen,
-        _checks.whole("window_samples", window_samples, 1000, 2**60),
-    )
+    window_samples = _checks.whole("window_samples", window_samples, 1000, 2**60)
+    campaign = _Campaign(base, _grid(vary or {}), chosen, window_samples)
     # By now every point has named its files.
     path = None if output is None else check_output(output, [scenario])
     if output is not None:
@@ -375,11 +376,8 @@ def sweep(
             if scheduler:
                 results = _executors.on_cluster(_count, jobs, scheduler)
             else:
-                results = _executors.locally(
-                    _count,
-                    jobs,
-                    _checks.whole("workers", cores() if workers is None else workers, 1, 1024),
-                )
+                count = _checks.whole("workers", cores() if workers is None else workers, 1, 1024)
+                results = _executors.locally(_count, jobs, count)
             errors = dict[str, str]()
             failures = list[str]()
             tell = progress or (lambda *_: None)

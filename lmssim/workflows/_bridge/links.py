@@ -1,4 +1,4 @@
-"""The return direction's channel, which shares the forward one's states and geometry."""
+"""The uplink's channel, which shares the downlink's states and geometry."""
 
 import dataclasses
 import math
@@ -55,7 +55,7 @@ def return_channel(forward: Channel, carrier_hz: float | None) -> Channel:
 
     Args:
         forward: The forward direction's channel.
-        carrier_hz: The return direction's carrier. None keeps the forward one.
+        carrier_hz: The uplink's carrier. None keeps the downlink's.
     """
     if carrier_hz is None:
         return forward
