@@ -190,7 +190,7 @@ def report() -> str:
         "catch, and every run checks that it imported the copy.",
         f"The unchanged copy passes all {unchanged.passed} tests. They catch "
         f"{sum(caught.values())} of {len(caught)} faults. The faults are "
-        "chosen and not drawn at random, so this does not estimate the share of all faults that "
+        "chosen and not drawn at random, so this does not estimate the fraction of all faults that "
         f"would be caught. The runs take {cpu_s:.0f} s of one core.",
         table(["where", "for example", "faults", "caught"], rows),
         *(f"Not caught: {fault.name}." for fault in caught if not caught[fault]),

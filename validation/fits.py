@@ -84,7 +84,7 @@ def _coverage_rows() -> Iterator[tuple[object, ...]]:
             studies.append(coverage(name, kind, range(101, count + 101), True))
         cells = [f"{min(held.values())} to {max(held.values())}" for held in studies]
         label = f"`{name}`" if phases else f"`{name}`, envelope alone"
-        yield label, len(studies[0]), count, *cells, *["-"] * (not phases)
+        yield label, len(studies[0]), count, *cells, *([] if phases else ["-"])
 
 
 def _levels_db(scenario: lmssim.Scenario) -> np.ndarray:
@@ -98,11 +98,13 @@ def _levels_db(scenario: lmssim.Scenario) -> np.ndarray:
 def _trip(name: str, kind: str) -> tuple[object, ...]:
     true = lmssim.load(name, duration_s=1e5 / lmssim.load(name).doppler_hz)
     found = lmssim.fit(true, kind).scenario
-    level_db, share = np.abs(_levels_db(found) - _levels_db(true)).max(), 0.0
+    level_db, probability = np.abs(_levels_db(found) - _levels_db(true)).max(), 0.0
     if lmssim.Channel(true).state_names:
-        share = np.abs(lmssim.Theory(found).state_shares - lmssim.Theory(true).state_shares).max()
+        probability = np.abs(
+            lmssim.Theory(found).state_shares - lmssim.Theory(true).state_shares
+        ).max()
     doppler = 100 * abs(found.doppler_hz / true.doppler_hz - 1)
-    return f"`{name}`", round(level_db, 2), round(share, 3), round(doppler, 1)
+    return f"`{name}`", round(level_db, 2), round(probability, 3), round(doppler, 1)
 
 
 def report() -> str:
@@ -112,7 +114,7 @@ def report() -> str:
         "deep states overlap their neighbours and have a direct wave below the scatter, so their "
         "levels are the hardest.",
         table(
-            ["scenario", "level or spread, dB", "share", "Doppler, %"],
+            ["scenario", "level or spread, dB", "state probability", "Doppler, %"],
             (_trip(*trip) for trip in TRIPS.items()),
         ),
         "### Coverage of the intervals",

@@ -210,7 +210,7 @@ def report() -> str:
             "Live, with GNU Radio",
             f"Two flowgraphs of GNU Radio {version} each send and receive {SAMPLES / RATE_HZ:g} s "
             f"at {RATE_HZ / 1e6:g} MHz through `lmssim bridge`, on the loopback address, and write "
-            "what they receive to a file. Noise is on, and the return carrier is 2 GHz. All three "
+            "what they receive to a file. Noise is on, and the uplink is at 2 GHz. All three "
             f"programs share {os.cpu_count()} cores, at a load of {load:.1f} before. CPU is in "
             f"seconds for each second of signal, and figures are medians of {RUNS} runs.",
             table(headings, _bridge_rows(Path(folder))),

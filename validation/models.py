@@ -36,5 +36,5 @@ def report() -> str:
             labels=["CDF error, %", "LCR error, %"],
         ),
         "Each point is a scenario, with its largest errors between the 1 % and 90 % levels. The "
-        "larger ones are of models with states or rain, and are the luck of a short run.",
+        "larger ones are of models with states or rain, and are the sampling error of a short run.",
     )

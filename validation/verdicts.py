@@ -57,12 +57,12 @@ SPECIAL: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
 
 
 def faults(name: str) -> list[Fault]:
-    share = 0.05 if lmssim.load(name).satellite else 0.02
+    error = 0.05 if lmssim.load(name).satellite else 0.02
     found: list[Fault] = [
         ("level_db", 1),
         ("level_db", -1),
-        ("doppler", 1 + share),
-        ("doppler", 1 - share),
+        ("doppler", 1 + error),
+        ("doppler", 1 - error),
     ]
     if lmssim.Channel(name).state_names:
         found += [("state_lengths", 2), ("state_lengths", 0.5)]
@@ -94,7 +94,7 @@ def _verdicts(
                 if c.status == "fail"
             ]
             print(name, seed, result.summary, failed, file=sys.stderr)
-    print(name, fault, "array" * bare, dict(results), file=sys.stderr)
+    print(name, fault, "array" if bare else "", dict(results), file=sys.stderr)
     return results
 
 

@@ -198,7 +198,7 @@ def bridge(
         ) from None
     from lmssim.core._link import Link
     from lmssim.planning._warnings import OF_LINK
-    from lmssim.workflows._bridge.links import return_channel, return_noise_seed
+    from lmssim.workflows._bridge.links import uplink_channel, uplink_noise_seed
 
     endpoints = _endpoints(
         {
@@ -225,13 +225,13 @@ def bridge(
     }
     links = {"forward": Link(channel, noise_level, noise_seed=noise_seed, **shared)}
     if return_pull is not None:
-        uplink = return_channel(channel, return_carrier_hz)
+        uplink = uplink_channel(channel, return_carrier_hz)
         say_notes(uplink.scenario, OF_LINK)
         links["return"] = Link(
             uplink,
             noise_level if return_snr_db is None else return_snr_db,
             reverse=True,
-            noise_seed=return_noise_seed(channel.seed if noise_seed is None else noise_seed),
+            noise_seed=uplink_noise_seed(channel.seed if noise_seed is None else noise_seed),
             **shared,
         )
     _serve(links, endpoints, quiet)

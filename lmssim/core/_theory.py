@@ -34,7 +34,7 @@ class DelayBinCurves(NamedTuple):
     """The result of `Theory.over_delay_bins`. Each array has the shape of the levels.
 
     Attributes:
-        cdf: The share of the time below each level.
+        cdf: The fraction of the time below each level.
         lcr_hz: The upward crossings per second.
         afd_s: The average fade duration.
     """
@@ -107,8 +107,10 @@ class Theory:
             (f"1 %, 10 % and 50 % levels, dB{about}", levels_db),
         ]
         if self.state_names:
-            shares = self.state_shares.round(3)
-            rows.append(("state shares", dict(zip(self.state_names, shares, strict=True))))
+            probabilities = self.state_shares.round(3)
+            rows.append(
+                ("state probabilities", dict(zip(self.state_names, probabilities, strict=True)))
+            )
         if self._theory.delays_s.size > 1:
             rows.append(("RMS delay spread, s", self.delay_profile.rms_spread_s))
         return summary_html(repr(self)[1:-1].replace(" ", ": ", 1), rows, self._theory.bundle.notes)
@@ -144,7 +146,7 @@ class Theory:
         return self._theory.mixture.curves(np.maximum(values, 1e-60))[0]
 
     def cdf(self, levels_db: ArrayLike) -> Floats:
-        """The share of the time below each level.
+        """The fraction of the time below each level.
 
         Args:
             levels_db: Levels, of any shape. 0 dB is the unobstructed signal.
@@ -177,7 +179,7 @@ class Theory:
         return self._theory.afd_s(_checks.levels(levels_db))
 
     def quantile_db(self, probability: ArrayLike) -> Floats:
-        """The level below which the channel spends a share of the time: minus the fade margin.
+        """The level below which the channel spends a fraction of the time: minus the fade margin.
 
         Args:
             probability: Shares from 0 to 1, of any shape.
@@ -188,13 +190,13 @@ class Theory:
         return self._theory.mixture.quantile_db(_checks.share("probability", probability))[()]
 
     def snr_quantile_db(self, probability: ArrayLike) -> Floats:
-        """With [budget], the SNR below which the link spends a share of the time.
+        """With [budget], the SNR below which the link spends a fraction of the time.
 
         As in `Channel.snr_db`, a delay line counts with its mean power across the budget's band.
-        That is a quantile over 2^16 fixed points, and good down to a share of about 0.001.
+        That is a quantile over 2^16 fixed points, and good down to a probability of about 0.001.
 
         Args:
-            probability: The share, such as 0.01.
+            probability: That fraction, such as 0.01.
         """
         shares = _checks.share("probability", probability)
         whole = self._whole if self._is_matrix else self._theory.bundle
@@ -249,18 +251,18 @@ class Theory:
         return self._theory.ergodic_capacity(_checks.snr(snr_db))
 
     def outage_capacity(self, snr_db: ArrayLike, outage: ArrayLike = 0.01) -> Floats:
-        """The rate in bit/s/Hz that the channel supports for all but a share of the time.
+        """The rate in bit/s/Hz that the channel supports for all but a fraction of the time.
 
         Args:
             snr_db: SNRs at a gain of 0 dB, of any shape.
-            outage: The share of the time that may fall short, such as 0.01.
+            outage: The fraction of the time that may fall short, such as 0.01.
 
         >>> print(Theory("rayleigh").outage_capacity(10, 0.1).round(3))
         1.038
         """
         if self._is_matrix:
             shares = _checks.numbers(
-                "outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01."
+                "outage", outage, 1e-4, 1 - 1e-4, "Write a fraction, such as 0.01."
             )
             return self._matrix.outage_capacity(_checks.snr(snr_db), shares, np.zeros(1))
         return self._theory.outage_capacity(_checks.snr(snr_db), _checks.share("outage", outage))
@@ -297,7 +299,7 @@ class Theory:
         """How much less margin the combined branches need than the best one alone.
 
         Args:
-            outage: The share of the time that may fall short, such as 0.01.
+            outage: The fraction of the time that may fall short, such as 0.01.
 
         >>> print(Theory("two-antennas").diversity_gain_db(0.01).round())
         11.0
@@ -385,7 +387,7 @@ class Theory:
 
     @property
     def state_shares(self) -> Floats:
-        """The share of the distance in each state. Along a pass, its mean over the time."""
+        """Each state's probability: its fraction of the distance. Along a pass, its mean."""
         return self._states.shares
 
     @property
@@ -395,13 +397,13 @@ class Theory:
 
     @property
     def mean_state_lengths_m(self) -> Floats:
-        """The mean length of an unbroken stay in each state."""
+        """The mean length of an unbroken sojourn in each state."""
         return self._states.mean_lengths_m
 
     def state_length_cdf(self, state: int | str, lengths_m: ArrayLike) -> Floats:
-        """The share of the unbroken stays in a state that are no longer than each length.
+        """The CDF of state duration: the fraction of a state's sojourns up to each length.
 
-        Along a pass it is the mean over the elevation steps, as if no stay reached into the next.
+        Along a pass it is the mean over the elevation steps, as if no sojourn ran into the next.
 
         Args:
             state: Its name or its index.
@@ -450,18 +452,18 @@ class Theory:
     def selective_outage_capacity(
         self, snr_db: ArrayLike, bandwidth_hz: float, outage: float = 0.01, carriers: int = 64
     ) -> Floats:
-        """The rate that the whole band supports for all but the share `outage` of the time.
+        """The rate that the whole band supports for all but the fraction `outage` of the time.
 
         It is a quantile over 2^16 fixed points, so it is good down to an outage of about 0.001.
 
         Args:
             snr_db: SNRs at a gain of 0 dB, of any shape.
             bandwidth_hz: The width of the band, centred on the carrier.
-            outage: The share of the time that may fall short, such as 0.01.
+            outage: The fraction of the time that may fall short, such as 0.01.
             carriers: How many evenly spaced frequencies stand for the band.
         """
         offsets_hz = carrier_offsets_hz(bandwidth_hz, carriers)
-        share = _checks.number("outage", outage, 1e-4, 1 - 1e-4, "Write a share, such as 0.01.")
+        share = _checks.number("outage", outage, 1e-4, 1 - 1e-4, "Write a fraction, such as 0.01.")
         if self._is_matrix:
             return self._matrix.outage_capacity(_checks.snr(snr_db), np.array(share), offsets_hz)
         return self._theory.selective_outage_capacity(_checks.snr(snr_db), offsets_hz, share)

@@ -23,7 +23,7 @@ from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 
 # An input this far from unit power has an SNR that its user probably did not mean.
-_POWER_SLACK_DB = 6
+_POWER_TOLERANCE_DB = 6
 
 
 def _first_arrival(link: Link) -> float:
@@ -77,12 +77,12 @@ def _is_raw(name: File) -> bool:
     return isinstance(name, str | PathLike) and Path(name).suffix.lower() not in CONTAINER_SUFFIXES
 
 
-def _too_long(waveform: Waveform, link: Link, room: int) -> str:
+def _too_long(waveform: Waveform, link: Link, remaining: int) -> str:
     channel = link.channel
     ending = resolve(channel.scenario).first.geometry.ending
     return (
         f"{waveform.name} is too long: the {ending} ends at {channel.end_s:.6g} s, which "
-        f"leaves room for {room} samples"
+        f"leaves room for {remaining} samples"
     )
 
 
@@ -106,8 +106,10 @@ def _check_fit(waveform: Waveform, link: Link) -> None:
         warn(text)
     tuned_hz = frequencies_hz(dataset.metadata) if dataset and dataset.metadata else []
     # A frequency of 0 stands for baseband, and a carrier may lie anywhere in the band.
-    slack_hz = max(rate_hz / 2, 1e-3 * carrier_hz)
-    if clash_hz := next((hz for hz in tuned_hz if hz and abs(hz - carrier_hz) > slack_hz), None):
+    tolerance_hz = max(rate_hz / 2, 1e-3 * carrier_hz)
+    if clash_hz := next(
+        (hz for hz in tuned_hz if hz and abs(hz - carrier_hz) > tolerance_hz), None
+    ):
         warn(
             f"{waveform.name} was recorded at {clash_hz / 1e9:.6g} GHz, but the Doppler and the "
             f"fading are those of the scenario's {carrier_hz / 1e9:.6g} GHz. "
@@ -244,23 +246,24 @@ def apply(
 
         passage = _Passage(link, skip, write, write_gains)
         metadata = dataset.metadata if dataset else None
-        room = link.remaining_samples
+        remaining = link.remaining_samples
         for block in waveform.blocks():
-            passage.feed(block[: room - passage.count])
+            passage.feed(block[: remaining - passage.count])
             if metadata:
                 passage.mark()
-            if waveform.count > room:
+            if waveform.count > remaining:
                 break
         pending = link.pending_samples(echoes=not align)
         passage.run_out(max(pending, skip) if passage.count else 0)
         if metadata:
             description.inherited = carried_over(metadata, passage.arrival())
-    if waveform.count > room:
+    if waveform.count > remaining:
         raise InputError(
-            f"{_too_long(waveform, link, room)}. The output holds those, and the rest was not used."
+            f"{_too_long(waveform, link, remaining)}. The output holds those, and the rest was "
+            "not used."
         )
     off_db = waveform.power_db if waveform.energy else 0
-    if snr_db is not None and input_power_db is None and abs(off_db) > _POWER_SLACK_DB:
+    if snr_db is not None and input_power_db is None and abs(off_db) > _POWER_TOLERANCE_DB:
         warn(
             f"The input's mean power is {off_db:.1f} dB, and the noise is set for 0 dB, so the SNR "
             f"is {_missed(link.snr_db, off_db)}. Pass --input-power-db"

@@ -112,7 +112,7 @@ class _Cluster:
         except Exception:  # Dask has a dozen ways to say so.
             raise InputError(f"The Dask scheduler at {self._address} was lost. {_RESUME}") from None
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         """How many jobs may be in flight."""
         with self._connected():
             if self._client.status != "running":
@@ -169,7 +169,7 @@ def on_cluster(work: Callable[..., Any], jobs: Iterable[Job], address: str) -> R
             ) from None
         try:
             cluster = _Cluster(client, address, work)
-            yield from _drain(cluster.submit, cluster.first_done, jobs, cluster.room)
+            yield from _drain(cluster.submit, cluster.first_done, jobs, cluster.capacity)
         finally:
             with suppress(Exception):  # A client whose scheduler has gone may fail to close.
                 client.close(timeout=_POLL_S)

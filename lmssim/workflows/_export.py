@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from lmssim import _checks
 from lmssim._parallel import Progress, windows
 from lmssim._plan.link import RAY_DELAY
+from lmssim.core._sample_source import opened
 from lmssim.errors import InputError
+from lmssim.estimation._durations import PowerAverager
 from lmssim.io._atomic_write import check_output, check_space, replacing
 from lmssim.io._encoding import text_cell
 from lmssim.io._iq_sinks import CONTAINER_SUFFIXES, File, Sink
@@ -22,11 +25,54 @@ from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNTYPED_SUFFIXES
 from lmssim.io.iq._sigmf import META
 from lmssim.io.iq._sigmf_writer import Description
 from lmssim.planning._warnings import OF_CHANNEL, warn_about
-from lmssim.workflows._series import write_series
+from lmssim.units import power
 
 _STREAMED = (*RAW_SUFFIXES, *UNTYPED_SUFFIXES, *CONTAINER_SUFFIXES)
 # MATLAB reads no larger variable from a version 5 file.
 MAX_MAT_BYTES = 2**31 - 2**20
+# What stands for no signal at all, since many readers take no infinity.
+FLOOR_DB = -200.0
+
+
+def _write_series(trace: Trace, path: Path, step_s: float, progress: Progress) -> None:
+    """For system-level simulators: the time at which each step begins, and its mean power."""
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".txt"):
+        raise InputError("--step-s writes a table. End the output's name with .csv or .txt.")
+    rate_hz = trace.sample_rate_hz
+    hint = "It must lie between the time from sample to sample and the trace's duration."
+    step_s = _checks.number("step_s", step_s, 0.999 / rate_hz, trace.samples / rate_hz, hint)
+    size = round(step_s * rate_hz)
+    if abs(size / (step_s * rate_hz) - 1) > 1e-6:
+        raise InputError(
+            f"step_s = {step_s:g} is not a whole number of samples. Use {size / rate_hz:.9g}, or "
+            "make the trace at another sample_rate_hz."
+        )
+    check_space(path, 30 * trace.samples // size)
+    separator = "," if suffix == ".csv" else " "
+    with opened(trace) as source, replacing(path) as temporary, temporary.open("w") as file:
+        flat = source.of_tap(None)
+        powers: dict[str, Any] = {
+            "level_db": lambda start, stop: np.mean(
+                np.abs(flat(source.gains(start, stop))).reshape(stop - start, -1) ** 2, axis=1
+            )
+        }
+        if source.snr:
+            powers["snr_db"] = source.snr
+        if suffix == ".csv":
+            file.write(",".join(["time_s", *powers]) + "\n")
+        # Without a header, the one column beside the time is the SNR if there is one.
+        columns = list(powers.values())[0 if suffix == ".csv" else -1 :]
+        averagers = [PowerAverager(size) for _ in columns]
+        for start, stop in windows(0, source.samples, 4 * source.width):
+            means = [
+                a.update(read(start, stop)) for a, read in zip(averagers, columns, strict=True)
+            ]
+            times_s = np.arange(start // size, stop // size) * size / rate_hz
+            levels_db = 10 * np.log10(np.maximum(np.array(means, float), power(FLOOR_DB)))
+            styles = ["%.12g", *["%.3f"] * len(columns)]
+            np.savetxt(file, np.vstack([times_s, levels_db]).T, styles, separator)
+            progress(stop, source.samples)
 
 
 def _shape(trace: Trace) -> tuple[int, ...]:
@@ -177,13 +223,13 @@ def export(
             warn_about(source.scenario, concerns=OF_CHANNEL)
         progress(0, source.samples)
         if step_s is not None:
-            write_series(source, path, step_s, progress)
+            _write_series(source, path, step_s, progress)
         elif suffix == ".csv":
             _write_csv(source, path, progress)
         elif suffix == ".mat":
             _write_mat(source, path)
         else:
-            names = [name, name.with_stem(f"{name.stem}-branches")][: 1 + bool(_branches(source))]
+            names = [name, name.with_stem(f"{name.stem}-branches")] if _branches(source) else [name]
             sinks = [Sink(each, [trace], output_format, output_gain_db) for each in names]
             _write_samples(source, sinks, progress)
             path = sinks[0].paths[0 if suffix == META else -1]

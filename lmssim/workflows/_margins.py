@@ -159,9 +159,9 @@ def margins(
         except OutOfRange:
             continue
     if scenario is not None:
-        share = _checks.numbers("percent", percent, 1e-9, 100 - 1e-9) / 100
+        probability = _checks.numbers("percent", percent, 1e-9, 100 - 1e-9) / 100
         loaded = load(scenario)
         # A margin is for the whole year, and not for a run that begins in a chosen fade.
         yearly = loaded.replace(rain=loaded.rain and loaded.rain.replace(start_percent=None))
-        found["scenario"] = -Theory(yearly).quantile_db(share)
+        found["scenario"] = -Theory(yearly).quantile_db(probability)
     return found

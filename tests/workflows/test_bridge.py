@@ -19,7 +19,7 @@ import lmssim
 from lmssim.errors import InputError
 from lmssim.workflows._bridge.addresses import endpoint
 from lmssim.workflows._bridge.direction import MAX_HELD_SAMPLES, Direction
-from lmssim.workflows._bridge.links import return_channel
+from lmssim.workflows._bridge.links import uplink_channel
 
 PATIENCE_S = 60
 SHORT_PASS = """
@@ -287,7 +287,7 @@ def test_addresses_are_on_the_loopback_interface_unless_they_name_a_host(tmp_pat
 @pytest.mark.parametrize("keys", [{}, {"speed_mps": None, "max_doppler_hz": 100}])
 def test_another_carrier_keeps_the_states(name, keys):
     forward = lmssim.Channel(lmssim.load(name, sample_rate_hz=1000, **keys))
-    returning = return_channel(forward, 0.95 * forward.scenario.carrier_hz)
+    returning = uplink_channel(forward, 0.95 * forward.scenario.carrier_hz)
     assert np.ptp(forward.states(0, 200_000))
     assert_array_equal(returning.states(0, 200_000), forward.states(0, 200_000))
     assert not np.array_equal(returning.gains(0, 1000), forward.gains(0, 1000))
@@ -295,7 +295,7 @@ def test_another_carrier_keeps_the_states(name, keys):
 
 def test_a_carrier_with_another_published_set_is_refused_by_name():
     with pytest.raises(InputError, match=r"3\.8 GHz, urban.* in place of .*2\.2 GHz, urban"):
-        return_channel(lmssim.Channel("p681-urban"), 3.8e9)
+        uplink_channel(lmssim.Channel("p681-urban"), 3.8e9)
 
 
 def test_each_antenna_has_sockets_of_its_own_and_the_return_is_the_transpose(command, radio):

@@ -28,7 +28,7 @@ def draw_level(axes: Any, channel: lmssim.Channel, distance_m: float) -> None:
     if channel.state_names:
         legend = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
         legend.set_in_layout(len(channel.state_names) < 5)
-        axes.set_title(" " * (len(channel.state_names) >= 5))
+        axes.set_title(" " if len(channel.state_names) >= 5 else "")
         for sample in legend.get_lines():
             sample.set_linewidth(3)
 

@@ -50,9 +50,9 @@ def _by_arrival_rate(axes: Any, name: str, place: str, title: str, limits: Any =
     theory = lmssim.Theory(scenario)
     bins = _bins(scenario, LEVELS_DB)
     for rate_hz in RATES_HZ:
-        due = getattr(theory.over_delay_bins(LEVELS_DB, MAX_DELAY_S, rate_hz), name)
+        expected = getattr(theory.over_delay_bins(LEVELS_DB, MAX_DELAY_S, rate_hz), name)
         found = np.average(bins, 0, _weights([1 / rate_hz] * 2, MAX_DELAY_S))
-        line(axes, LEVELS_DB, due, points(name, *found), f"{rate_hz / 1e6:g} echoes per µs")
+        line(axes, LEVELS_DB, expected, points(name, *found), f"{rate_hz / 1e6:g} echoes per µs")
     curve(axes, name, scenario, LEVELS_DB, "narrowband", color="k", ls="--")
     finish(axes, name, f"{title}, {place}", limits)
 
@@ -82,9 +82,9 @@ def _against_sui(axes: Any) -> None:
         ("SUI-2's own delays", gaps_s, None, "-"),
         ("exponential delays", [gaps_s.mean()] * 2, 1 / gaps_s.mean(), "--"),
     ):
-        due = theory.over_delay_bins(LEVELS_DB, total_s, rate_hz).lcr_hz
+        expected = theory.over_delay_bins(LEVELS_DB, total_s, rate_hz).lcr_hz
         found = np.average(bins, 0, _weights(own_s, total_s))
-        line(axes, LEVELS_DB, due, points("lcr_hz", *found), label, ls=dashes)
+        line(axes, LEVELS_DB, expected, points("lcr_hz", *found), label, ls=dashes)
     finish(axes, "lcr_hz", "6.5", (1e-3, 2))
 
 
@@ -94,13 +94,17 @@ def _four_states(axes: Any) -> None:
     narrow = np.zeros(LEVELS_DB.size)
     wide = np.zeros(LEVELS_DB.size)
     found = np.zeros((2, LEVELS_DB[::5].size))
-    for name, share in zip(theory.state_names, theory.state_shares, strict=True):
+    for name, probability in zip(theory.state_names, theory.state_shares, strict=True):
         keys = getattr(scenario.model, name).model_dump(exclude={"kind"})
         keys |= {"environment": "flat", "q": 1} if "shadow_std_db" in keys else {}
         state = lmssim.load(environment("open"), model=keys, shadowing=WOODED)
-        narrow += share * lmssim.Theory(state).lcr_hz(LEVELS_DB)
-        wide += share * lmssim.Theory(state).over_delay_bins(LEVELS_DB, MAX_DELAY_S, 2.5e6).lcr_hz
-        found += share * np.average(_bins(state, LEVELS_DB), 0, _weights([0.4e-6] * 2, MAX_DELAY_S))
+        narrow += probability * lmssim.Theory(state).lcr_hz(LEVELS_DB)
+        wide += (
+            probability * lmssim.Theory(state).over_delay_bins(LEVELS_DB, MAX_DELAY_S, 2.5e6).lcr_hz
+        )
+        found += probability * np.average(
+            _bins(state, LEVELS_DB), 0, _weights([0.4e-6] * 2, MAX_DELAY_S)
+        )
     curve(axes, "lcr_hz", scenario, LEVELS_DB, "narrowband, with changes of state")
     axes.plot(LEVELS_DB, narrow, "k--", label="narrowband, eq. 6.16")
     line(axes, LEVELS_DB, wide, points("lcr_hz", *found), "wideband, 2.5 echoes per µs")
@@ -115,7 +119,7 @@ def impulse_response(name: str) -> lmssim.Scenario:
         "diffuse_db": _DIFFUSE_DB - 10 * math.log10(2),
     }
     direct = {"kind": "lognormal" if "shadow_std_db" in first else "rice", **first}
-    models = [direct] * bool(first) + [scatter | echo] * 2
+    models = ([direct] if first else []) + [scatter | echo] * 2
     taps = [{"delay_s": n * 1e-6, "model": model} for n, model in enumerate(models)]
     return normalised({"kind": "tdl", "taps": taps})
 
@@ -138,14 +142,14 @@ def _chapter_7() -> None:
         for n, name in enumerate(RESPONSES):
             dots = {"color": f"C{n}", "mfc": "white"}
             wide = impulse_response(name)
-            due = lmssim.Theory(wide).selective_capacity(SNR_DB, 1e6, 16)
-            ergodic.plot(SNR_DB, due, color=f"C{n}", label=name, ls="-" if n != 2 else "--")
+            expected = lmssim.Theory(wide).selective_capacity(SNR_DB, 1e6, 16)
+            ergodic.plot(SNR_DB, expected, color=f"C{n}", label=name, ls="-" if n != 2 else "--")
             ergodic.plot(SNR_DB[::5], log_det_capacity(wide, SNR_DB[::5]), "o", **dots)
             found = counted(narrowband(name), np.zeros(1))
-            for share, dashes in ((0.1, "-"), (0.01, "--")):
-                due = lmssim.Theory(narrowband(name)).outage_capacity(SNR_DB, share)
-                outage.plot(SNR_DB, due, dashes, color=f"C{n}", label=name * (share == 0.1))
-                outage.plot(SNR_DB[::5], found.outage_capacity(SNR_DB[::5], share), "o", **dots)
+            for p, dashes in ((0.1, "-"), (0.01, "--")):
+                expected = lmssim.Theory(narrowband(name)).outage_capacity(SNR_DB, p)
+                outage.plot(SNR_DB, expected, dashes, color=f"C{n}", label=name if p == 0.1 else "")
+                outage.plot(SNR_DB[::5], found.outage_capacity(SNR_DB[::5], p), "o", **dots)
         titles = "7.1, ergodic (points: log det, n = 64)", "7.2, outage of 0.1 (dashed: 0.01)"
         for axes, title in zip((ergodic, outage), titles, strict=True):
             axes.set(title=title, xlabel="SNR, dB", ylabel="bit/s/Hz")

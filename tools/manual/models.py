@@ -59,8 +59,8 @@ These models switch between surroundings, such as open road and buildings, and e
 level along the road and its CDF, for the bundled scenario that is named.
 
 Over `transition_m` the gains of two states are cross-faded, so neither level nor phase jumps. A
-cross-fade reaches at most the middle of a stay. It is a straight line in amplitude, lifted wherever
-its mean power would dip below the weaker state's.""",
+cross-fade reaches at most the middle of a sojourn. It is a straight line in amplitude, with a power
+correction wherever its mean power would dip below the weaker state's.""",
     "delay-lines": """# Tapped delay lines
 
 A wideband signal tells echoes apart by their delay, so the channel is a tapped delay line with a
@@ -96,7 +96,7 @@ def _shared_by_states() -> list[str]:
         "Every kind with states also takes these keys, as [Zones](zones.md) explains.",
         key_table(lmssim.Markov, others),
         section(lmssim.Replay, "Replay", level=3),
-        "## Lengths of stays",
+        "## State durations",
         'A `length` is a table such as `{kind = "exponential", mean_m = 40}`.',
         *lengths,
     ]

@@ -64,7 +64,7 @@ def main(
         time.sleep(0.001)
     if trial == "kill":
         channel._process.kill()  # noqa: SLF001
-    for _ in range(3 * (trial == "lock")):
+    for _ in range(3 if trial == "lock" else 0):
         graph.lock()
         graph.unlock()
         time.sleep(0.1)

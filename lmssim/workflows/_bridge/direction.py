@@ -23,7 +23,7 @@ class Direction:
     """A link between a sender and a receiver, with sockets and a thread of its own.
 
     Args:
-        name: "forward" or "return", for messages.
+        name: "forward" for the downlink or "return" for the uplink, as the flags have it.
         link: What the samples pass through.
         pulls: The endpoint that the sender has bound for each of its antennas.
         serves: The endpoint to bind for each of the receiver's.
@@ -119,14 +119,14 @@ class Direction:
 
     def _ask(self, in_hand: int) -> None:
         if self._tail is None:
-            room = MAX_HELD_SAMPLES - self.server.held - in_hand
+            free = MAX_HELD_SAMPLES - self.server.held - in_hand
         elif time.monotonic() > self._next_drain_s:
             self._next_drain_s = time.monotonic() + _DRAIN_S
-            room = MAX_HELD_SAMPLES
+            free = MAX_HELD_SAMPLES
         else:
             return
         for puller, ahead in zip(self._pullers, self._ahead, strict=True):
-            if ahead.size < room:
+            if ahead.size < free:
                 puller.ask()
 
     def _put(self, y: Gains) -> None:

@@ -47,7 +47,7 @@ def _own_set(scenario: Scenario, other: Scenario) -> str | None:
     return next((note for note in notes if "parameter set:" in note), None)
 
 
-def return_channel(forward: Channel, carrier_hz: float | None) -> Channel:
+def uplink_channel(forward: Channel, carrier_hz: float | None) -> Channel:
     """The same drive and pass on another carrier.
 
     Doppler frequencies that the scenario gives in hertz grow with the carrier, so that the speeds
@@ -66,13 +66,13 @@ def return_channel(forward: Channel, carrier_hz: float | None) -> Channel:
         if doppler_hz := getattr(scenario, key):
             keys[key] = doppler_hz * (carrier_hz / scenario.carrier_hz)
     try:
-        returning = load(scenario, **keys)
+        uplink = load(scenario, **keys)
     except InputError as error:
         raise InputError(f"--return-carrier-hz {carrier_hz:g}: {error}") from None
-    if not _alike(_state_laws(scenario), _state_laws(returning)):
-        own = _own_set(returning, scenario)
+    if not _alike(_state_laws(scenario), _state_laws(uplink)):
+        own = _own_set(uplink, scenario)
         cause = (
-            f'selects "{own}" in place of "{_own_set(scenario, returning)}"'
+            f'selects "{own}" in place of "{_own_set(scenario, uplink)}"'
             if own
             else f"changes the states of the model {scenario.model.model_dump()['kind']}"
         )
@@ -81,9 +81,9 @@ def return_channel(forward: Channel, carrier_hz: float | None) -> Channel:
             "shadowed together. Choose a nearer carrier, give the model's parameters yourself, or "
             "run a bridge for each direction."
         )
-    return Channel(returning)
+    return Channel(uplink)
 
 
-def return_noise_seed(forward_noise_seed: int) -> int:
+def uplink_noise_seed(forward_noise_seed: int) -> int:
     """The next seed, so that the two receivers have independent noise."""
     return (forward_noise_seed + 1) % 2**256
