@@ -112,7 +112,7 @@ def realizations(
     try:
         entries = math.prod(bundle.matrix_shape)
         gains = np.empty((count, samples, entries, len(plan.taps.forms)), np.complex64)
-        states = np.zeros((count, samples * with_states), np.uint8)
+        states = np.zeros((count, samples if with_states else 0), np.uint8)
     except (MemoryError, ValueError):
         raise InputError(
             f"{count} realisations of {samples} samples do not fit in memory. Take them in parts, "

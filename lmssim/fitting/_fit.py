@@ -105,25 +105,18 @@ class Fit:
         for p in self.parameters:
             # A large offset is known to many digits.
             digits = 8 if p.name == "frequency_offset_hz" else 4
-            ends = (
-                f"{p.low:.{digits}g} to {p.high:.{digits}g}"
-                if math.isfinite(p.low + p.high)
-                else "not determined"
-            )
+            interval = f"{p.low:.{digits}g} to {p.high:.{digits}g}"
+            ends = interval if math.isfinite(p.low + p.high) else "not determined"
             lines.append(f"#   {p.name} = {p.value:.{digits}g} ({ends})")
         table = self.scenario.model_dump(exclude_defaults=True, exclude={"model", "shadowing"})
         model: dict[str, Any] = {"kind": ""} | self.scenario.model.model_dump(exclude_none=True)
-        sections = [("", table)]
-        if self.scenario.shadowing:
-            sections.append(
-                ("\n[shadowing]", self.scenario.shadowing.model_dump(exclude_none=True))
-            )
         states = model.pop("states", ())
-        for heading, keys in [
-            *sections,
-            ("\n[model]", model),
-            *(("\n[[model.states]]", s) for s in states),
-        ]:
+        sections = [("", table)]
+        if shadowing := self.scenario.shadowing:
+            sections.append(("\n[shadowing]", shadowing.model_dump(exclude_none=True)))
+        sections.append(("\n[model]", model))
+        sections += [("\n[[model.states]]", state) for state in states]
+        for heading, keys in sections:
             lines += [heading, *(f"{key} = {_value(value)}" for key, value in keys.items())]
         return "\n".join(lines) + "\n"
 
@@ -164,9 +157,8 @@ def _state_kinds(
         raise InputError(f"{model} has {size} states. For {count}, use --model semi-markov.")
     if not isinstance(named, int):
         return named
-    return [
-        ("lognormal",) if averaged else _IN_STATES if series.cycle else (*_IN_STATES, "lognormal")
-    ] * (count or size)
+    kinds = _IN_STATES if series.cycle else (*_IN_STATES, "lognormal")
+    return [("lognormal",) if averaged else kinds] * (count or size)
 
 
 def _penalty(series: Series, states: int) -> float:
@@ -179,7 +171,7 @@ def _ranked(series: Series, fits: dict[str, Marginal | StateModel]) -> list[Cand
     found = []
     for name, fit in fits.items():
         if isinstance(fit, StateModel):
-            (deviance, gap) = fit.misfit(histogram)
+            deviance, gap = fit.misfit(histogram)
             model = fit.model(1.0)
             score = deviance + _penalty(series, len(fit.states))
         else:
@@ -205,7 +197,7 @@ def _loose(parameters: Sequence[Parameter]) -> list[str]:
 def _own_seed(series: Series, source: Scenario | None) -> int:
     """A seed drawn from the samples. With theirs, the model would mimic them fade for fade."""
     seed = 10**9 + zlib.crc32(series.gains[:4096].tobytes()) % 10**9
-    return seed + (source is not None and source.seed == seed)
+    return seed + 1 if source and source.seed == seed else seed
 
 
 def fit(
@@ -291,25 +283,18 @@ def fit(
         kinds = () if count else ("lognormal",) if averaged else _AUTO
         fits |= {kind: fit_marginal(series.histogram, kind) for kind in kinds}
         for size in (count,) if count else (2, 3, 4, 5) if averaged else (2, 3):
-            if (
-                any(
-                    isinstance(f, Marginal)
-                    and f.score < _penalty(series, size)
-                    and f.gap < _WIDEST_GAP
-                    for f in fits.values()
-                )
-                and not averaged
-            ):
+            close = [f for f in fits.values() if isinstance(f, Marginal) and f.gap < _WIDEST_GAP]
+            if not averaged and any(f.score < _penalty(series, size) for f in close):
                 break  # Even a perfect fit of so many states would rank lower.
             try:
                 fits[f"{size}-state semi-markov"] = state_model("semi-markov", size)
             except NoSuchStates:
                 if count:
                     raise
+    elif model in KEYS:
+        fits[model] = fit_marginal(series.histogram, model)
     else:
-        fits[model] = (
-            fit_marginal(series.histogram, model) if model in KEYS else state_model(model, count)
-        )
+        fits[model] = state_model(model, count)
     candidates = _ranked(series, fits)
     best = fits[candidates[0].model]
     stated = recording or own

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lmssim._plan.link import highest_doppler_hz
 from lmssim.estimation._batch_means import Estimate
@@ -170,14 +171,21 @@ def draw_spectrum(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     return axes
 
 
-def _matrix_capacity(result: Verification, axes: Any, snr_db: Floats, pen: Pen) -> Any:
+def matrix_evidence(
+    result: Verification, snr_db: ArrayLike = 10
+) -> tuple[Any, MatrixStatistics]:
+    """The theory of the whole matrix, and the statistics of the matrices that were kept."""
     evidence = result.evidence
     whole = evidence.expected.whole
-    theory = matrix_theory(whole, evidence.theory.factors, evidence.theory.spans_s)
-    kept = np.concatenate([part for record in evidence.records for part in record.matrices])
     receive, transmit = whole.matrix_shape
+    kept = np.concatenate([part for record in evidence.records for part in record.matrices])
     counted = MatrixStatistics(receive, transmit, snr_db)
     counted.update(kept.reshape(-1, receive, transmit))
+    return matrix_theory(whole, evidence.theory.factors, evidence.theory.spans_s), counted
+
+
+def _matrix_capacity(result: Verification, axes: Any, snr_db: Floats, pen: Pen) -> Any:
+    theory, counted = matrix_evidence(result, snr_db)
     axes.plot(snr_db, counted.ergodic_capacity, "o", **pen.points(0, "ergodic, log det"))
     axes.plot(snr_db, counted.outage_capacity(0.01), "D", **pen.points(1, "1 % outage"))
     carrier = np.zeros(1)

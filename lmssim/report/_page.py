@@ -18,7 +18,7 @@ import numpy as np
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
 from lmssim.estimation._durations import PROBABILITIES, duration_table
-from lmssim.estimation._matrices import MatrixStatistics, correlations
+from lmssim.estimation._matrices import correlations
 from lmssim.fitting._fit import Fit
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._scenario_files import to_toml
@@ -27,7 +27,6 @@ from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots as _plots
 from lmssim.report import _geometry
-from lmssim.theory._nonstationary import matrix_theory
 from lmssim.units import level_db
 from lmssim.verification._verification import Verification
 
@@ -155,23 +154,16 @@ def _durations(result: Verification) -> str:
 
 def _matrix(result: Verification) -> str:
     """Each entry's power and its correlation with the first, at the samples that were kept."""
-    evidence = result.evidence
-    whole = evidence.expected.whole
-    if not whole.matrix_shape:
+    shape = result.evidence.expected.whole.matrix_shape
+    if not shape:
         return ""
-    covariance = matrix_theory(whole, evidence.theory.factors, evidence.theory.spans_s).covariance
-    kept = np.concatenate([part for record in evidence.records for part in record.matrices])
-    counted = MatrixStatistics(*whole.matrix_shape).update(kept.reshape(-1, *whole.matrix_shape))
+    theory, counted = _plots.matrix_evidence(result)
+    covariance = theory.covariance
     powers_db = level_db(np.sqrt(np.diag(covariance).real)), counted.entry_powers_db.ravel()
     alike = np.abs([correlations(covariance)[0], counted.correlation_matrix[0]])
-    names = [f"({receive},{transmit})" for receive, transmit in np.ndindex(whole.matrix_shape)]
-    headings = [
-        "entry",
-        "power in theory, dB",
-        "in the samples",
-        "|correlation| with (0,0)",
-        "in the samples",
-    ]
+    names = [f"({receive},{transmit})" for receive, transmit in np.ndindex(shape)]
+    headings = ["entry", "power in theory, dB", "in the samples"]
+    headings += ["|correlation| with (0,0)", "in the samples"]
     return f"<h2>The matrix</h2>{_table(headings, zip(names, *powers_db, *alike, strict=True))}"
 
 
