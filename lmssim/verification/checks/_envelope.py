@@ -73,7 +73,8 @@ def envelope_predictions(evidence: Evidence) -> Iterator[Prediction]:
         events = min(fades, tail[n] * found.envelope.samples)
         seen = min(found.envelope.crossings[where[n]], events)
         # With few fades seen, only the independent samples that should have been in one can tell.
-        unseen = seen < tuned.FEWEST_FADES_SEEN and tail[n] < tuned.FEWEST_IN_TAIL / evidence.units
+        rare = not evidence.units or tail[n] < tuned.FEWEST_IN_TAIL / evidence.units
+        unseen = seen < tuned.FEWEST_FADES_SEEN and rare
         rare = events < tuned.FEWEST_FADES or unseen
         skip_reason = TOO_FEW if rare else None
         least = 1 / math.sqrt(max(events, 1))
