@@ -169,10 +169,10 @@ def verify(
     source = loaded(name, None if against else settings, seed) if simulated else name
     claimed = against or (name if settings and not simulated else None)
     scenario = loaded(claimed, settings) if claimed else None
-    options = reading | {"tap": tap, "entry": entry_pair(entry), "bandwidth_hz": bandwidth_hz}
+    options: dict[str, Any] = {"tap": tap, "entry": entry_pair(entry), "bandwidth_hz": bandwidth_hz}
     options |= {"threads": threads, "seeds": seeds, "fade_db": fade_db, "average_s": average_s}
     with progress_bar(quiet or as_json) as progress:
-        result = _verify.verify(source, scenario, progress=progress, **options)
+        result = _verify.verify(source, scenario, progress=progress, **options, **reading)
     say(*result.notes)
     if report:
         from lmssim.report import write_report

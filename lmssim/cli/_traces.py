@@ -238,7 +238,8 @@ def sweep(
         raise InputError("--vary names one key twice. Give all its values at once, between commas.")
     scenario = loaded(name, settings, seed)
     check_output(output, [name])
-    options = curve_options(levels, snr_db, outage) | {"traces": traces, "workers": workers}
+    options = curve_options(levels, snr_db, outage)
+    options |= {"traces": traces, "workers": workers}
     options |= {"scheduler": scheduler, "window_samples": window_samples, "force": force}
     with resumable(), progress_bar(quiet, " jobs") as progress:
         found = _sweep.sweep(

@@ -171,9 +171,7 @@ def draw_spectrum(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     return axes
 
 
-def matrix_evidence(
-    result: Verification, snr_db: ArrayLike = 10
-) -> tuple[Any, MatrixStatistics]:
+def matrix_evidence(result: Verification, snr_db: ArrayLike = 10) -> tuple[Any, MatrixStatistics]:
     """The theory of the whole matrix, and the statistics of the matrices that were kept."""
     evidence = result.evidence
     whole = evidence.expected.whole
