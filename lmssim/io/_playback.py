@@ -135,8 +135,10 @@ def _tap_columns(path: Path, model: Recorded) -> list[str]:
 def _opened(path: Path, model: Recorded, options: dict[str, Any]) -> Recording:
     try:
         return Recording(path, **options)
-    except InputError:
+    except InputError as error:
         _table(path, model).close()
+        if "Choose the signal" in str(error):
+            raise InputError(f"{error} If they are taps, give delays_s, one for each.") from None
         raise
 
 

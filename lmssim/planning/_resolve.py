@@ -312,15 +312,20 @@ def _timeless(scenario: Scenario) -> Bundle:
     return Bundle.combined(branches, diversity.combining)
 
 
-def resolve(scenario: Scenario) -> Bundle:
-    """Look up every published table, and reduce every model to the common form."""
+def planned(scenario: Scenario, duration_s: float | None) -> Bundle:
+    """For at least this long, unless a pass, a route or the model ends sooner."""
     timeless = {**dict(scenario), "seed": None, "duration_s": None}
     if isinstance(scenario.satellite, ManySatellites):
-        timeless["duration_s"] = planned_s(scenario.duration_s)
+        timeless["duration_s"] = planned_s(duration_s)
     elif any(map(is_foreign, descriptions(scenario.model))):
         # Its taps may move, and are then planned for that long.
-        timeless["duration_s"] = scenario.duration_s
-    bundle = _timeless(Scenario.model_construct(**timeless))
+        timeless["duration_s"] = duration_s
+    return _timeless(Scenario.model_construct(**timeless))
+
+
+def resolve(scenario: Scenario) -> Bundle:
+    """Look up every published table, and reduce every model to the common form."""
+    bundle = planned(scenario, scenario.duration_s)
     geometry = bundle.first.geometry
     if scenario.duration_s is not None and scenario.duration_s > geometry.end_s:
         raise ScenarioError(

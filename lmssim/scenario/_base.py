@@ -328,6 +328,12 @@ def by_kind(family: type[Description], installed: bool = False) -> BeforeValidat
         if isinstance(value, family) and "kind" in type(value).model_fields:
             return value
         members = kinds(family)
+        if isinstance(value, type) and issubclass(value, family):
+            raise ValueError(f"is a class. Make one of it, as in {value.__name__}(...).")
+        if isinstance(value, family):
+            raise ValueError(
+                'has no kind. Give its class one, as in kind: Literal["mine"] = "mine".'
+            )
         if not isinstance(value, Mapping):
             raise ValueError(f'must be a table, as in {{kind = "{next(iter(members))}", ...}}.')
         keys = fold_keys(value)

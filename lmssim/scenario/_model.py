@@ -17,7 +17,7 @@ from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.scenario import _own_context
 from lmssim.scenario._antenna import Antenna, gain_towards
-from lmssim.scenario._base import Description, KeyProblem, by_kind, descriptions
+from lmssim.scenario._base import Description, KeyProblem, by_kind, descriptions, kinds
 from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._given_states import Name, Replay, sequence_of, state_index
 from lmssim.scenario._matrices import Mimo, Polarization
@@ -56,6 +56,16 @@ class Model(Description):
             context: The model's surroundings, which also make its paths.
         """
         return self._reduce(cast("Context", context))
+
+    @model_validator(mode="after")
+    def _check_own_kind(self) -> Self:
+        if is_foreign(self) and (kind := getattr(self, "kind", None)) in kinds(Model):
+            raise KeyProblem(
+                "kind",
+                f'= "{kind}" is one of lmssim\'s own, which {type(self).__name__} would be stored '
+                'and read as. Give it another, as in kind: Literal["my-model"] = "my-model".',
+            )
+        return self
 
     def _reduce(self, context: "Context") -> Taps:
         raise ScenarioError(

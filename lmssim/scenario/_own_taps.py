@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmssim._plan import tap_plan
-from lmssim._plan.form import Fading, Form, Path, Source, gaussians, paths
+from lmssim._plan.form import Fading, Form, Path, Shadow, Source, gaussians, paths
 from lmssim._plan.geometry import View
 from lmssim._plan.moving import Moving, MovingDelay, MovingGain, over_time
 from lmssim._plan.tap_plan import TapPlan
@@ -15,7 +15,7 @@ from lmssim._plan.taps import Taps, check_tap_count
 from lmssim.errors import ScenarioError
 from lmssim.units import Floats
 
-_LONGEST_DELAY_S = 1.0
+_LONGEST_DELAY_S = 0.01
 _CHECKED_INSTANTS = 32, 32
 
 
@@ -37,7 +37,13 @@ def _valued(given: Any, name: str, axes: tuple[int, ...], kinds: str, times_s: F
 
     if not callable(given):
         return checked(given, ())
-    checked(given(times_s), times_s.shape)
+    try:
+        checked(given(times_s), times_s.shape)
+    except TypeError as error:
+        raise ScenarioError(
+            f"{name} is called with an array of times, and fails: {error}. Use numpy's functions, "
+            "and not those of math."
+        ) from error
     return lambda t: checked(given(t), np.shape(t))
 
 
@@ -46,8 +52,9 @@ def _delay(given: Any, name: str, times_s: Floats, end_s: float) -> Any:
     values_s = delay(times_s) if callable(delay) else delay
     if values_s.min() < -1e-15 or values_s.max() > _LONGEST_DELAY_S:
         raise ScenarioError(
-            f"{name} runs from {values_s.min():.3g} to {values_s.max():.3g} s, and must stay "
-            f"within 0 to {_LONGEST_DELAY_S:g} s. Count delays from the first path."
+            f"{name} runs from {values_s.min():.3g} to {values_s.max():.3g} s in the channel's "
+            f"{end_s:g} s, and must stay within 0 to {_LONGEST_DELAY_S:g} s. Count delays from the "
+            "first path, or end sooner by duration_s or Taps.end_s."
         )
     return MovingDelay(delay, end_s) if callable(delay) else max(float(delay), 0.0)
 
@@ -74,6 +81,8 @@ def _form(given: Any, name: str) -> Form:
     own = tuple(given.paths) if isinstance(given.paths, list | tuple) else (None,)
     if not all(isinstance(path, Path) and isinstance(path.source, Source) for path in own):
         raise ScenarioError(f"{name} must hold a tuple of paths, as in (context.direct(0),).")
+    if not all(isinstance(path.shadow, Shadow | None) for path in own):
+        raise ScenarioError(f"{name} has a shadow that is none. Make it by context.shadow(std_db).")
     if not all(-400 <= path.level_db <= 200 for path in own):
         raise ScenarioError(f"{name} has a level_db that is not within -400 to 200 dB.")
     return Fading(own)

@@ -166,6 +166,8 @@ class Scenario(Description):
             self._check_antenna(branch.pattern, f"diversity.antennas[{index}].pattern")
 
     def _check_antenna(self, antenna: Antenna | None, key: str) -> None:
+        if antenna and antenna.direct_loss:
+            return  # It serves a model without scatter too. One with scatter checks it in turn.
         try:
             spectrum_seen(self.scattering, antenna)
         except ValueError as error:

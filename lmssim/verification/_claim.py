@@ -7,7 +7,7 @@ from lmssim._models.recorded.recorded import require_theory
 from lmssim.core._sample_source import Source
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import holds
-from lmssim.planning._resolve import resolve
+from lmssim.planning._resolve import planned, resolve
 from lmssim.scenario._base import Description
 from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
@@ -31,7 +31,7 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
     if not rate_hz:
         raise InputError("The recording is over distance, so the scenario needs one speed above 0.")
     duration_s = source.samples / rate_hz
-    geometry = resolve(scenario.replace(duration_s=None)).first.geometry
+    geometry = planned(scenario, duration_s).first.geometry
     if duration_s > geometry.end_s + 1 / rate_hz:
         raise ScenarioError(
             f"The samples last {duration_s:g} s, which is past the end of the {geometry.ending}, "

@@ -1,6 +1,7 @@
 """Models written against lmssim.modelling. Those of the recipe are held to closed forms."""
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -120,6 +121,8 @@ def test_an_echo_added_to_another_model_leaves_its_states_and_samples():
         (lambda _, wave: Taps((TapPlan(wave, lambda t: 1e-7 - 1e-7 * t),)), "must stay within 0"),
         (lambda _, wave: Taps((TapPlan(wave, gain=lambda t: t * np.nan),)), "not a finite"),
         (lambda _, wave: Taps((TapPlan(wave, gain=np.ravel),)), "has the shape"),
+        (lambda _, wave: Taps((TapPlan(wave, gain=math.cos),)), "an array of times"),
+        (lambda c, _: Taps((TapPlan(Fading((c.direct(0, 3),))),)), "context.shadow"),
         (lambda _, wave: Taps((TapPlan(wave, direction=(0, 0, 0)),)), "points nowhere"),
         (lambda c, _: Taps((TapPlan(Fading((c.diffuse(0),))),) * 2), r"for_tap\(1\)"),
     ],
@@ -127,6 +130,22 @@ def test_an_echo_added_to_another_model_leaves_its_states_and_samples():
 def test_a_faulty_model_is_told_what_is_wrong(make, words):
     with pytest.raises(lmssim.ScenarioError, match=words):
         lmssim.Channel(scenario(made_by(make), duration_s=10))
+
+
+def test_a_model_cannot_pass_for_a_built_in_one():
+    class Quieter(lmssim.Rice):
+        def reduce(self, context):
+            return context.reduce(lmssim.Rice(direct_db=-20))
+
+    with pytest.raises(lmssim.ScenarioError, match="lmssim's own"):
+        Quieter()
+
+
+def test_a_model_that_holds_for_its_duration_alone_is_verified():
+    model = made_by(
+        lambda _, wave: Taps((TapPlan(wave, 0), TapPlan(wave, lambda t: 1e-7 * (6 - t))))
+    )
+    assert lmssim.verify(scenario(model, 10, duration_s=5)).verdict == "pass"
 
 
 def test_the_two_rays_work_from_the_command_as_an_installed_package(tmp_path):

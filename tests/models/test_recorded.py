@@ -324,3 +324,11 @@ def test_awgn_is_the_gain_1(keys):
 )
 def test_awgn_passes_verify_with_the_other_tables(keys):
     assert lmssim.verify(lmssim.load("awgn", **keys), threads=1).verdict == "pass"
+
+
+def test_a_speed_that_cannot_change_the_pace_is_refused():
+    model = {"kind": "recorded", "gains": np.ones(100, complex), "speed_mps": 5}
+    base = {"carrier_hz": 1.5e9, "sample_rate_hz": 10}
+    assert lmssim.Channel(base | {"model": model | {"step_m": 0.1}}).end_s == pytest.approx(2)
+    with pytest.raises(lmssim.ScenarioError, match="speed_mps has no effect"):
+        lmssim.Channel(base | {"model": model | {"sample_rate_hz": 10}})

@@ -198,6 +198,12 @@ class Recorded(Outermost):
                 )
         series = Recorded._reader().series_of(self)
         rate_hz = series.sample_rate_hz or _rate_over_distance(series, scenario)
+        if self.speed_mps:
+            unpaced = Recorded._reader().series_of(self.replace(speed_mps=None, checksum=None))
+            if unpaced.sample_rate_hz == series.sample_rate_hz:
+                raise ScenarioError(
+                    "model.speed_mps has no effect: the recording has its own time. Remove it."
+                )
         spool = series.spool
         # Straight lines have no band, and at its own rate a recording is played sample for sample.
         smooth = spool.has_phase and scenario.sample_rate_hz > rate_hz * (1 + 1e-12)

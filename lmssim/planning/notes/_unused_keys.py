@@ -8,6 +8,7 @@ from lmssim._plan.form import Elliptical, Wave, paths
 from lmssim._plan.link import Bundle
 from lmssim._plan.spectra.directions import AllAzimuths, ClarkeSpectrum
 from lmssim._plan.spectra.rays import RaySpectrum
+from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.scenario._atmosphere import TroposphericScintillation
@@ -24,19 +25,25 @@ from lmssim.scenario._motion import CircularOrbit
 from lmssim.scenario._scenario import Scenario
 
 
+def _unused_spectrum(link: LinkSummary, spectra: set[Spectrum]) -> bool:
+    try:
+        return spectrum_seen(link.scenario.scattering, link.antenna) not in spectra
+    except ValueError:  # The antenna would see none of it, so no tap has it.
+        return True
+
+
 def _spectra(link: LinkSummary) -> Iterator[str]:
     scenario = link.scenario
     antenna = link.antenna
     direct_loss = bool(antenna and antenna.direct_loss)
     shaped = scenario.scattering.kind != "clarke"
-    common = spectrum_seen(scenario.scattering, antenna)
     spectra = {replace(process.spectrum, cut=1.0) for process in link.scatter}
     if not spectra and direct_loss:
         if shaped:
             yield "[scattering] has no effect: this model has no scatter"
     elif not spectra and (shaped or scenario.antenna):
         yield "[scattering] and [antenna] have no effect: this model has no scatter"
-    elif shaped and not scenario.diversity and common not in spectra:
+    elif shaped and not scenario.diversity and _unused_spectrum(link, spectra):
         yield "[scattering] has no effect: every tap has a spectrum of its own"
     if not antenna:
         return
