@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 from validation.tables import table
 from validation.timing import one_core
@@ -33,8 +34,13 @@ for name in sys.stdin:
 
 def _rates(checkouts: list[Path], rounds: int) -> dict[str, list[float]]:
     """Millions of samples a second, in each job's best round."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-    workers = [
+    pipes: dict[str, Any] = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "text": True,
+        "bufsize": 1,
+    }
+    workers: list[Any] = [
         subprocess.Popen(
             [sys.executable, "-c", _WORKER], cwd=own, env=os.environ | {"PYTHONPATH": "."}, **pipes
         )
