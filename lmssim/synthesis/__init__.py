@@ -1,4 +1,4 @@
 """From a scenario and a seed to samples."""
 
 # Raised whenever the samples that a seed gives change.
-GENERATOR_VERSION = 2
+GENERATOR_VERSION = 3
