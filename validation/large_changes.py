@@ -145,7 +145,7 @@ _RATIO = 0.3, 0.9
 _FLAG = True, False
 _CORRELATION = 0.9, 0.2
 _MODEL = _RICE, {"kind": "rayleigh", "diffuse_db": -6}
-_BY_KIND = _MODEL + ({"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9},)
+_BY_KIND = (*_MODEL, {"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9})
 _BY_KIND += ({"kind": "suzuki", "diffuse_db": -1, "shadow_std_db": 6},)
 _LENGTH = {"kind": "lognormal", "median_m": 60, "sigma": 0.3}
 _STATES = "good bad open shadowed blocked clear los nlos fade fade-1 non-fade open-1 1 2"
@@ -192,8 +192,11 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "taps echoes": (lambda old: (*old, _ECHO),),
     "good bad": (lambda old: old.replace(ma_mean_db=-30),),
     "name": ("renamed",),
-    "transitions": (_other_transitions, [[0.1, 0.9], [0.9, 0.1]])
-    + tuple(Together(transitions=np.full((n, n), 1 / n).tolist(), shares=None) for n in (3, 4)),
+    "transitions": (
+        _other_transitions,
+        [[0.1, 0.9], [0.9, 0.1]],
+        *(Together(transitions=np.full((n, n), 1 / n).tolist(), shares=None) for n in (3, 4)),
+    ),
     "initial_state": tuple(_STATES.split()),
     "replay": tuple({"states": [name], "lengths_m": [1e4]} for name in _STATES.split()),
     "durations_s": (Together(durations_s=[3] * 40, lengths_m=None),),
@@ -248,7 +251,7 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "AntennaBranch.pattern": (_BEAM,),
     "SatelliteBranch.satellite": (Together(satellite=_CIRCULAR, elevation_deg=None),),
     "scattering": ({"kind": "flat"},),
-    "Recorded.gains": (_reversed,),
+    "Recorded.gains": ([0.5, 1j] * 5000,),
     "Recorded.step_m": (Together(step_m=0.1, sample_rate_hz=None),),
     "Recorded.speed_mps": (3,),
     "over": (Together(over="distance", speed_mps=3),),
