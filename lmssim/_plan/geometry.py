@@ -76,8 +76,11 @@ class Geometry:
     direct_cycles: Curve | None = None
     shift_cycles: Curve | None = None
     gain: Curve | None = None
-    # Above its smallest value.
+    # The direct wave's delay, above `least_delay_s`. A residual is counted from zero instead, and
+    # may be as early as `least_delay_s`.
     delay_s: Curve | None = None
+    least_delay_s: float = 0.0
+    delay_is_residual: bool = False
     # Named columns at any times, and the unit vector to the satellite: forward, left and up.
     columns: Callable[[Floats], dict[str, Floats]] | None = None
     direction: Callable[[Floats], Floats] | None = None
@@ -86,6 +89,10 @@ class Geometry:
     elevation_sine: Curve | None = None
     # Under a constellation, all curves but the position jump at each change of satellite.
     services: Services | None = None
+
+    def timing_error_s(self, times_s: Floats) -> Floats:
+        """The delay where it is a residual, and else zero."""
+        return self.delay_s.at(times_s) if self.delay_s and self.delay_is_residual else 0 * times_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from lmssim.core._channel import Channel
 from lmssim.core._realizations import realizations
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
-from lmssim.units import Gains
+from lmssim.units import Floats, Gains
 
 try:
     import torch
@@ -61,6 +61,20 @@ class LmsChannelModel(ChannelModel):
         shape = batch, steps, receive, transmit, -1
         return np.concatenate([np.reshape(own, shape) for own in gains], axis=2)
 
+    def _delays_s(self, starts_s: Floats) -> Floats:
+        """With any timing error. Where the branches differ in that, each antenna has its own."""
+        branches = self.channel.branches or (self.channel,)
+        delays_s = self.channel.delays_at(starts_s)
+        geometries = (branch._plan.geometry for branch in branches)  # noqa: SLF001
+        errors_s = np.stack([own.timing_error_s(starts_s) for own in geometries], axis=1)
+        if self.independent:  # Realisations lie at times of their own.
+            errors_s[:] = 0
+        if not np.ptp(errors_s, axis=1).any():
+            return (delays_s + errors_s[:, :1])[:, None, None]
+        receive, transmit = self.channel.matrix_shape or (1, 1)
+        each_s = delays_s[:, None] + errors_s.repeat(receive, axis=1)[..., None]
+        return each_s[:, None, :, None, None].repeat(transmit, axis=4)
+
     def __call__(
         self, batch_size: int, num_time_steps: int, sampling_frequency: float
     ) -> tuple[Any, Any]:
@@ -73,7 +87,7 @@ class LmsChannelModel(ChannelModel):
         in_turn_s = self.time_s + np.arange(batch) * steps / rate_hz
         starts_s = np.zeros(batch) if self.independent else in_turn_s
         gains = self._gains(batch, steps, rate_hz)
-        delays_s = self.channel.delays_at(starts_s)[:, None, None]
+        delays_s = self._delays_s(starts_s)
         paths = np.moveaxis(gains, 1, -1)[:, None, :, None]
         return (
             torch.tensor(paths, dtype=self.cdtype, device=self.device),

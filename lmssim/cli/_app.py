@@ -107,9 +107,7 @@ def say(*lines: str) -> None:
             print(text, file=sys.stderr)
 
 
-def loaded(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
-    """The scenario, changed by --set and --seed."""
-    from lmssim.io._load import load
+def _changes(settings: list[str] | None, seed: int | None) -> dict[str, object]:
     from lmssim.io._overrides import parse_setting, parse_value
 
     changes = {key: parse_value(text, key) for key, text in map(parse_setting, settings or ())}
@@ -117,7 +115,21 @@ def loaded(name: str, settings: list[str] | None, seed: int | None = None) -> "S
         if any(key.lower() == "seed" and str(value) != str(seed) for key, value in changes.items()):
             raise InputError("--seed and --set seed give different seeds. Keep one of them.")
         changes["seed"] = seed
-    return load(name, **changes)
+    return changes
+
+
+def loaded(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+    """The scenario, changed by --set and --seed."""
+    from lmssim.io._load import load
+
+    return load(name, **_changes(settings, seed))
+
+
+def played(name: str, settings: list[str] | None, seed: int | None = None) -> "Channel | None":
+    """The stored gains of a trace whose scenario would give others."""
+    from lmssim.core._stored_channel import stored_channel
+
+    return stored_channel(name, _changes(settings, seed))
 
 
 def refuse_seed(name: str, seed: int | None) -> None:

@@ -21,6 +21,7 @@ from lmssim.cli._app import (
     decibels_or_auto,
     link_channel,
     loaded,
+    played,
     say,
     say_notes,
     scenario_from,
@@ -216,7 +217,7 @@ def bridge(
             "--return-snr-db and --return-carrier-hz are for the uplink. Add "
             "--return-pull and --return-serve."
         )
-    channel = link_channel(loaded(name, settings), seed)
+    channel = played(name, settings, seed) or link_channel(loaded(name, settings), seed)
     _check_antennas(endpoints, channel.matrix_shape)
     shared: dict[str, Any] = {
         "start_s": start_s,
@@ -250,5 +251,6 @@ def link_delays(
     from lmssim.core._link import Link
     from lmssim.workflows._delay_table import delay_table
 
-    link = Link(scenario_from(name, settings), start_s=start_s, whole_delay=whole_delay)
+    channel = played(name, settings) or scenario_from(name, settings)
+    link = Link(channel, start_s=start_s, whole_delay=whole_delay)
     print(json.dumps(delay_table(link)))

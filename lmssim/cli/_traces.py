@@ -24,6 +24,7 @@ from lmssim.cli._app import (
     link_channel,
     loaded,
     number_list,
+    played,
     progress_bar,
     resumable,
     say,
@@ -168,11 +169,10 @@ def apply(
     from lmssim.workflows import _apply
 
     power_db = decibels_or_auto("--input-power-db", input_power_db)
-    scenario = loaded(name, settings, seed)
     for path in filter(None, (output, gains)):
         Sink(path, [name])  # It must not replace the scenario's file.
     _apply.apply(
-        link_channel(scenario),
+        played(name, settings, seed) or link_channel(loaded(name, settings, seed)),
         source,
         output,
         snr_db=decibels_or_auto("--snr-db", snr_db, "budget"),

@@ -15,7 +15,8 @@ from lmssim import _checks
 from lmssim._display import summary_html
 from lmssim._jit import aligned_empty
 from lmssim._parallel import windows
-from lmssim._plan.link import MAX_SAMPLES, RAY_DELAY, LinkPlan
+from lmssim._plan.link import MAX_SAMPLES, RAY_DELAY, Bundle, LinkPlan
+from lmssim.core._link_delay import delaying, strongest
 from lmssim.core._snr import SnrMeter
 from lmssim.errors import InputError
 from lmssim.io._labelled import labelled
@@ -24,7 +25,7 @@ from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn
 from lmssim.scenario._scenario import Scenario, kind_of, main_facts
 from lmssim.synthesis._bundles import generator_of
-from lmssim.units import Floats, Gains, States
+from lmssim.units import Floats, Gains, Integers, States
 
 _GAIN = np.dtype(np.complex64)
 # A window shorter than the first is cut from a block of as many gains as the second.
@@ -35,6 +36,7 @@ _OUTLINE_POINTS = 2001
 _DELAY_ERROR_S = 1e-10
 _MOST_DELAYS = 1 << 20
 _OF_SATELLITE = "elevation_deg", "azimuth_deg", "range_m", "delay_s", "doppler_hz"
+_RESIDUALS = "residual_delay_s", "residual_doppler_hz"
 
 
 class _Ahead(threading.local):
@@ -76,17 +78,24 @@ class Channel:
         loaded = load(scenario)
         if seed is None:
             seed = secrets.randbits(63) if loaded.seed is None else loaded.seed
-        self._scenario = loaded.replace(seed=seed)
+        loaded = loaded.replace(seed=seed)
+        bundle = bundle_of(loaded, branch)
+        self._set_up(loaded, branch, bundle, generator_of(bundle, loaded.seed or 0))
+        for text in bundle.cautions(OF_CHANNEL):
+            warn(text)
+
+    def _set_up(
+        self, scenario: Scenario, branch: int | None, bundle: Bundle, generator: Any
+    ) -> None:
+        self._scenario = scenario
         self._branch = branch
-        self._bundle = bundle_of(self._scenario, branch)
-        self._plan = self._bundle.first
-        self._generator = generator_of(self._bundle, self.seed)
+        self._bundle = bundle
+        self._plan = bundle.first
+        self._generator = generator
         self._branches: tuple[Channel, ...] = ()
         self._recent = _Ahead()
         self._stop = self._plan.sample_limit
-        self._shape = self._bundle.gain_shape
-        for text in self._bundle.cautions(OF_CHANNEL):
-            warn(text)
+        self._shape = bundle.gain_shape
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._scenario, None, self._branch)
@@ -151,8 +160,18 @@ class Channel:
         if self._bundle.combining and not self._branches:
             count = len(self._bundle.branches)
             with muted():
-                self._branches = tuple(Channel(self._scenario, branch=n) for n in range(count))
+                self._branches = tuple(map(self._of_branch, range(count)))
         return self._branches
+
+    def _of_branch(self, branch: int) -> "Channel":
+        return Channel(self._scenario, branch=branch)
+
+    def _selected(self, start: int, count: int) -> Integers:
+        """The branch that selection takes at each sample, even past the end."""
+        gains = np.empty((len(self.branches), count, *self._shape), np.complex64)
+        for branch, own in zip(self.branches, gains, strict=True):
+            branch._generator.gains(start, own)  # noqa: SLF001
+        return strongest(list(gains), len(self._plan.taps.taps))
 
     @property
     def branch(self) -> int | None:
@@ -173,7 +192,9 @@ class Channel:
     def geometry(self, times_s: ArrayLike | None = None) -> dict[str, Floats]:
         """The satellite's direction and the mobile's motion at any instants, by name.
 
-        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation. A
+        A pass adds `range_m`, `delay_s` and `doppler_hz`, before any pre-compensation. What
+        a "residual" one leaves of them is `residual_delay_s` and `residual_doppler_hz`. All these
+        are the satellite's alone, without the vehicle's motion. A
         constellation adds the number of the `satellite` that serves. While none does, that is -1
         and the satellite's other columns are NaN.
 
@@ -198,7 +219,7 @@ class Channel:
             for n, delay_s in enumerate(np.moveaxis(taps.delays_at(times), -1, 0)):
                 columns[f"{RAY_DELAY}{n}_s"] = delay_s
         if "satellite" in columns:
-            for name in _OF_SATELLITE:
+            for name in columns.keys() & {*_OF_SATELLITE, *_RESIDUALS}:
                 columns[name] = np.where(columns["satellite"] < 0, np.nan, columns[name])
         return columns
 
@@ -240,6 +261,9 @@ class Channel:
     def frequency_response(self, start: int, stop: int, offsets_hz: ArrayLike) -> Gains:
         r"""The transfer function $H(t, f) = \sum_k h_k(t) e^{-j 2 \pi f \tau_k}$.
 
+        Under `delay = "residual"`, each $\tau_k$ includes the timing error that a `Link` has beyond
+        its latency. The "full" delay of a pass is left out: that is `Link.delay_samples`.
+
         Args:
             start: The first sample, counted from 0.
             stop: One past the last sample.
@@ -266,7 +290,18 @@ class Channel:
             self._turn_by_delays(start, hz, *by_instant)
         else:
             np.matmul(gains, turns, out)
-        return out.reshape(count, *self.matrix_shape, hz.size)
+        out = out.reshape(count, *self.matrix_shape, hz.size)
+        if any(geometry.delay_is_residual for geometry in delaying(self._bundle)):
+            for first, last in windows(0, count, 4 * max(hz.size, math.prod(self._shape))):
+                errors_s = self._timing_errors_s(start + first, last - first)
+                errors_s = errors_s.reshape(-1, *[1] * (out.ndim - 1))
+                out[first:last] *= np.exp(-2j * np.pi * errors_s * hz)
+        return out
+
+    def _timing_errors_s(self, start: int, count: int) -> Floats:
+        times_s = (start + np.arange(count)) / self.sample_rate_hz
+        each_s = np.array([own.timing_error_s(times_s) for own in delaying(self._bundle)])
+        return each_s[self._selected(start, count) if len(each_s) > 1 else 0, np.arange(count)]
 
     def _turn_by_delays(self, start: int, hz: Floats, gains: Gains, out: Gains) -> None:
         for first, last in windows(0, len(gains), 4 * gains.shape[-1] * max(hz.size, 1)):

@@ -12,15 +12,14 @@ from lmssim._jit import aligned_empty
 from lmssim._plan.caution import Concern
 from lmssim._plan.link import MAX_SAMPLES
 from lmssim.core._channel import Channel, past_the_end
+from lmssim.core._link_delay import PassDelay, delaying
 from lmssim.core._link_ports import Ports
 from lmssim.core._snr import BudgetNoise
+from lmssim.core._stored_channel import channel_for_link
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource
-from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import muted, warn
 from lmssim.scenario._scenario import kind_of, main_facts
-from lmssim.synthesis._bundles import generator_of
-from lmssim.synthesis._satellite_doppler import follow
 from lmssim.synthesis.waveform._noise import Noise
 from lmssim.synthesis.waveform._tapped_delay_line import (
     LAGS,
@@ -52,7 +51,8 @@ class Link:
     input power is that of all antennas together.
 
     Args:
-        channel: A `Channel`, or a scenario. Its sample rate must be the waveform's.
+        channel: A `Channel`, a scenario or a trace. Its sample rate must be the waveform's. Of a
+            trace whose scenario would give other gains, the stored ones are played.
         snr_db: The SNR under a clear sky, in the whole sample rate. None adds no noise.
             "budget" gives the noise the density that the scenario's [budget] has at each instant.
         start_s: The channel's time at the first input sample, to the nearest sample. The output is
@@ -79,13 +79,14 @@ class Link:
         whole_delay: bool = False,
         reverse: bool = False,
     ) -> None:
-        self._channel = channel = channel if isinstance(channel, Channel) else Channel(channel)
+        self._channel = channel = channel_for_link(channel)
+        self._bundle = bundle = channel._bundle  # noqa: SLF001
+        self._generator = channel._generator  # noqa: SLF001
         self._snr_db: float | str | None = None
         self._budget_noise: BudgetNoise | None = None
         self.input_power_db = input_power_db
         self.snr_db = snr_db
         rate_hz = channel.sample_rate_hz
-        bundle = bundle_of(channel.scenario, channel.branch)
         self._plan = bundle.first
         self._stop = self._plan.sample_limit
         start_s = _checks.number("start_s", start_s, 0, MAX_SAMPLES / rate_hz / 2)
@@ -103,12 +104,17 @@ class Link:
         self._is_matrix = bool(bundle.matrix_shape)
         ports = ["", *(f"/port{n}" for n in range(1, self._ports.outputs))]
         self._noise = [Noise(seed, f"noise/{channel.branch}{port}") for port in ports]
-        self._generator = generator_of(bundle, channel.seed)
         self._set_delays(whole_delay)
         self._rows = aligned_empty((math.prod(bundle.gain_shape), _CHUNK + 2 * TILE), np.complex64)
         self._noises = aligned_empty((len(ports), _CHUNK + 2 * TILE), np.complex64)
         self._first_noise = self._noises[0]
         self._rows[:] = self._noises[:] = 0
+        # Under selection each satellite has taps of its own, which are silent while another serves.
+        self._line_rows = self._rows
+        if len(self._passes) > 1:
+            count, size = self._rows.shape
+            self._line_rows = aligned_empty((len(self._passes) * count, size), np.complex64)
+            self._line_rows[:] = 0
         # The strides of a block that needs no checks.
         self._plain = None if self._is_matrix else (8,)
         self._drifts = np.zeros(_CHUNK // TILE)
@@ -116,35 +122,27 @@ class Link:
         # The channel has warned of everything else.
         for text in bundle.cautions([Concern.WAVEFORM]):
             warn(text)
-
-    def _least_path_s(self) -> float:
-        """The part of the pass's delay that the plan's own curve leaves out."""
-        scenario = self._channel.scenario
-        branches = scenario.diversity and scenario.diversity.satellites
-        satellite = (
-            branches[self._channel.branch or 0].satellite if branches else scenario.satellite
-        )
-        columns = self._plan.geometry.columns
-        if satellite is None or columns is None:
-            raise InputError("The whole delay is that of a pass, and there is no [satellite].")
-        times_s = np.linspace(0, self._channel.end_s, 4096 if satellite.delay != "full" else 1)
-        own_s = self._drift.at(times_s) if self._drift and satellite.delay == "full" else 0
-        return float(np.min(columns(times_s)["delay_s"] - own_s))
+        delayed = bundle.first.element is None and any(p.geometry.delay_s for p in bundle.links)
+        if delayed and bundle.combining and bundle.combining != "selection":
+            warn(
+                "The combiner aligns the satellites in time and phase, so the output has the first "
+                "satellite's delay and no Doppler. For each one's own, make a Link of each of "
+                "channel.branches"
+            )
 
     def _set_delays(self, whole_delay: bool) -> None:
         rate_hz = self._plan.sample_rate_hz
-        delays_s = self._channel.delays_s
-        self._drift = self._plan.geometry.delay_s
-        self._least_path = self._least_path_s() * rate_hz if whole_delay else 0.0
-        self._latency = LATENCY if delays_s is not None or self._drift or whole_delay else 0
+        geometries = delaying(self._bundle)
+        self._drifting = whole_delay or any(geometry.delay_s for geometry in geometries)
+        geometries = geometries if self._drifting else geometries[:1]
+        self._passes = [PassDelay(geometry, rate_hz, whole_delay) for geometry in geometries]
+        # A residual may be early, which only a link that waits can give.
+        self._lead = max(own.lead for own in self._passes)
+        self._latency = LATENCY + self._lead if self._plan.tap_shape or self._drifting else 0
         self._delays = self._plan.taps.longest_delays_s * rate_hz
         self._chunk_delays = self._delays[None]
-        times_s = np.linspace(0, self._channel.end_s, 4096) if self._drift else np.empty(0)
-        if self._drift and self._plan.geometry.services:
-            times_s = np.append(self._drift.knots_s[1:], self._drift.knots_s[2:] - 1e-6)
-        drift_s = self._drift.at(times_s).max() if self._drift else 0
-        self._most_drift = math.ceil(1.01 * drift_s * rate_hz)
-        self._reach = math.ceil(self._delays.max() + self._least_path) + self._most_drift + LAGS + 1
+        longest = self._delays.max() + max(own.most for own in self._passes)
+        self._reach = math.ceil(longest) + self._lead + LAGS + 1
         if self._reach > MAX_DELAY_SAMPLES:
             raise InputError(
                 f"The longest delay is {self._reach:.3g} samples, above the limit of "
@@ -193,8 +191,7 @@ class Link:
         channel = self._channel
         budget_noise = None
         if isinstance(value, str) and value.lower() == "budget":
-            bundle = bundle_of(channel.scenario, channel.branch)
-            budget_noise = BudgetNoise(channel.scenario, bundle, channel.branch)
+            budget_noise = BudgetNoise(channel.scenario, self._bundle, channel.branch)
             value = "budget"
         elif value is not None:
             value = _checks.number("snr_db", value, -200, 200)
@@ -217,7 +214,10 @@ class Link:
 
     @property
     def latency(self) -> int:
-        """In samples: 0 for a flat channel with a fixed delay, and the same for all others."""
+        """In samples: 0 for a flat channel with a fixed delay, and the same for all others.
+
+        A residual delay adds as much as it can be early.
+        """
         return self._latency
 
     @property
@@ -230,25 +230,19 @@ class Link:
         """How many more input samples lie within the pass or the route."""
         return max(self._stop - self._sample, 0)
 
-    def _path_samples(self, outputs: Any) -> Any:
-        """The pass's delay at these rising output samples."""
-        if not self._drift:
-            return self._least_path + 0 * outputs
-        rate_hz = self._plan.sample_rate_hz
-        drifts = follow(self._drift, (outputs - self._latency) / rate_hz) * rate_hz
-        return self._least_path + drifts.clip(0, self._most_drift)
-
-    def _delay_of(self, sample: int, tap_delay: float = 0.0) -> float:
-        """How much later an input sample comes out. The pass moves on while it is under way."""
-        delay = 0.0
-        for _ in range(3):
-            delay = self._latency + tap_delay + self._path_samples(np.array([sample + delay]))[0]
-        return float(delay)
+    def _serving(self) -> PassDelay:
+        """The pass of the satellite that is selected at the next input sample."""
+        if len(self._passes) == 1:
+            return self._passes[0]
+        return self._passes[self._channel._selected(self._sample, 1)[0]]  # noqa: SLF001
 
     @property
     def delay_samples(self) -> float:
-        """How much later the next input sample will come out: the latency plus the pass's delay."""
-        return self._delay_of(self._sample)
+        """How much later the next input sample will come out: the latency plus the pass's delay.
+
+        Under selection it is the delay of the satellite that is selected now.
+        """
+        return self._latency + self._serving().of_input(self._sample)
 
     def pending_samples(self, echoes: bool = True) -> int:
         """How many more samples must come out before the last input sample has arrived.
@@ -259,9 +253,9 @@ class Link:
         """
         first = self._delays.min()
         late = echoes and self._delays.max() > first + LATENCY
-        return math.ceil(
-            self._delay_of(self._sample - 1, self._delays.max() if late else first) - 1e-6
-        )
+        tap = self._delays.max() if late else first
+        delay = max(own.of_input(self._sample - 1, tap) for own in self._passes)
+        return math.ceil(self._latency + delay - 1e-6)
 
     def reset(self) -> None:
         """Go back to `start_s`, with an empty delay line and the same noise."""
@@ -277,14 +271,26 @@ class Link:
         self._chunk_start = self._sample - self._sample % _CHUNK
         self._chunk_stop = self._chunk_start + _CHUNK
         start = self._chunk_start - self._latency
-        early = max(-start, 0)
-        self._generator.rows(start + early, self._rows[:, early:_CHUNK])
+        early = min(max(-start, 0), _CHUNK - 1)
+        self._generator.rows(max(start, 0), self._rows[:, early:_CHUNK])
         if early:
             self._rows[:, :early] = self._rows[:, early : early + 1]
-        if self._drift or self._least_path:
-            self._drifts = self._path_samples(self._chunk_start + _TILE_MIDDLES)
         if self._plan.taps.delays_move:
             self._chunk_delays = self._delays_from(start)
+        self._line_delays = self._chunk_delays
+        if len(self._passes) > 1:
+            self._select(start, early)
+        elif self._drifting:
+            self._drifts = self._lead + self._passes[0].at(start + _TILE_MIDDLES)
+
+    def _select(self, start: int, early: int) -> None:
+        """Gives each sample's gains to the taps of the satellite that is selected there."""
+        selected = self._channel._selected(max(start, 0), _CHUNK - early)  # noqa: SLF001
+        serves = np.pad(selected, (early, 0), "edge") == np.arange(len(self._passes))[:, None]
+        gains = self._rows[:, :_CHUNK].reshape(-1, 1, self._delays.size, _CHUNK)
+        self._line_rows[:, :_CHUNK] = (gains * serves[:, None]).reshape(-1, _CHUNK)
+        drifts = (self._lead + own.at(start + _TILE_MIDDLES) for own in self._passes)
+        self._line_delays = np.hstack([self._chunk_delays + drift[:, None] for drift in drifts])
 
     def _delays_from(self, start: int) -> Floats:
         """The taps' delays in a chunk, in samples: one row, or one for each tile."""
@@ -309,7 +315,7 @@ class Link:
         if not self._latency:
             multiply(x, rows, added, first, size, y)
             return
-        line = self._history[port], self._held, self._filters, self._chunk_delays, self._drifts
+        line = self._history[port], self._held, self._filters, self._line_delays, self._drifts
         pass_through(x, *line, rows, added, first, size, y)
 
     def _step(self, x: Gains, y: Gains) -> None:
@@ -323,9 +329,10 @@ class Link:
             self._held = self._reach
         if self._is_matrix:
             first = self._sample - self._chunk_start
-            self._ports.step(self._through, x, self._rows, self._noises, self._deviation, first, y)
+            rows = self._line_rows
+            self._ports.step(self._through, x, rows, self._noises, self._deviation, first, y)
         else:
-            self._through(x, 0, self._rows, self._first_noise, self._deviation, y)
+            self._through(x, 0, self._line_rows, self._first_noise, self._deviation, y)
         self._sample += count
         self._held += count
 
@@ -403,7 +410,7 @@ class Link:
             count = self._reach
         elif (
             not whole
-            and count + 1 < self._delay_of(self._sample)
+            and count + 1 < self.delay_samples
             and self._history[:, : self._held][:, -self._reach :].any()
         ):
             warn(

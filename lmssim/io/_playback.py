@@ -60,7 +60,7 @@ def checksum_of(file: str) -> str:
 
 
 @contextmanager
-def _spool(samples: int, taps: int, has_phase: bool) -> Iterator[Spool]:
+def spooling(samples: int, taps: int, has_phase: bool) -> Iterator[Spool]:
     try:
         yield Spool(samples, taps, has_phase)
     except OSError as error:
@@ -83,7 +83,7 @@ def _from_trace(path: Path, options: dict[str, Any], model: Recorded) -> Series:
                 "end. In Python, pass one entry as gains: trace.gains()[:, 0, 0]."
             )
         delays_s = delays_of(trace)
-        with _spool(trace.samples, len(delays_s), has_phase=True) as spool:
+        with spooling(trace.samples, len(delays_s), has_phase=True) as spool:
             spool.fill(trace.gains)
         notes = []
         if trace.state_names:
@@ -156,7 +156,7 @@ def _from_file(path: Path, options: dict[str, Any], model: Recorded) -> Series:
         raise InputError("model.delays_s needs one delay for each of model.columns.")
     with (
         _opened(path, model, options | {"column": columns[0]}) as first,
-        _spool(first.samples, len(columns), first.is_complex) as spool,
+        spooling(first.samples, len(columns), first.is_complex) as spool,
     ):
         spool.fill(first.gains)
         notes = list(first.notes)
@@ -189,7 +189,7 @@ def _from_array(options: dict[str, Any], model: Recorded) -> Series:
         )
     with (
         ArrayRecording(array, taps if taps > 1 else None, **options) as recording,
-        _spool(recording.samples, taps, recording.is_complex) as spool,
+        spooling(recording.samples, taps, recording.is_complex) as spool,
     ):
         spool.fill(recording.gains)
     return _series(spool, recording, model, recording.notes)

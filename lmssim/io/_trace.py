@@ -417,13 +417,18 @@ def outline_of(trace: Trace) -> Scenario | None:
     scenario = trace.scenario
     if not (is_recorded(scenario) or lacks(scenario)):
         return None
-    end_s = scenario.duration_s or trace.samples / trace.sample_rate_hz
+    return outlined(trace, scenario, scenario.duration_s or trace.samples / trace.sample_rate_hz)
+
+
+def outlined(trace: Trace, scenario: Scenario, end_s: float) -> Scenario:
+    """The scenario up to `end_s`, with the trace's delays and antennas in place of its model."""
     antennas: dict[str, Any] = dict(zip(("receive", "transmit"), trace.matrix_shape, strict=False))
     keys: dict[str, Any] = {
         "model": DelaysAlone(delays_s=delays_of(trace), end_s=end_s),
         "diversity": scenario.diversity and scenario.diversity.replace(state_correlation=None),
         "mimo": Mimo(**antennas) if antennas else None,
         "polarization": None,
+        "duration_s": scenario.duration_s and end_s,
     }
     return Scenario.model_construct(None, **dict(scenario) | keys)
 

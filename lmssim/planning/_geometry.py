@@ -29,6 +29,8 @@ _TURN_DEG = 1.0
 _MOST_KNOTS = 1_000_000
 # No range to an orbit round the Earth changes faster.
 _FASTEST_MPS = 11_200
+# A satellite of a constellation seldom serves for longer.
+_SERVICE_S = 600
 # When a channel ends, and what ends there.
 End = tuple[float, str]
 
@@ -46,7 +48,7 @@ def _track(satellite: Satellite, azimuth_deg: float) -> Track:
 
 
 def _left_in(treatment: str, delay_s: Any, lag_s: float | None) -> Any:
-    """The part of the delay that pre-compensation leaves, as a spline."""
+    """The part of a pass's delay that pre-compensation leaves, as a spline."""
     from scipy.interpolate import CubicSpline
 
     if treatment == "residual":
@@ -63,6 +65,12 @@ class _SatelliteTrack:
         self._azimuth = math.radians(azimuth_deg)
         self._carrier_hz = scenario.carrier_hz
         self.knots_s: Floats = np.empty(0)
+        # What pre-compensation leaves of the delay, for the waveform and for the carrier.
+        self.late_s: Any = None
+        self._turning_s: Any = None
+        # Under a constellation, a bound below `late_s`.
+        self.earliest_s = math.inf
+        self._given = scenario.satellite
         if isinstance(scenario.satellite, ManySatellites):
             self._hand_over(scenario.satellite, planned_s(scenario.duration_s))
         elif scenario.satellite:
@@ -82,14 +90,12 @@ class _SatelliteTrack:
         self.knots_s = np.union1d(t, np.linspace(0, t[-1], 257))
         self.curves["elevation_sine"] = curve_of(CubicSpline(t, np.sin(elevation)))
         lag_s = satellite.compensation_lag_s
-        if (turning := _left_in(satellite.doppler, self._delay_s, lag_s)) is not None:
+        self._turning_s = turning = _left_in(satellite.doppler, self._delay_s, lag_s)
+        if turning is not None:
             self.curves["shift_cycles"] = curve_of(
                 CubicSpline(t, self._carrier_hz * (turning(0) - turning(t)))
             )
-        if (late := _left_in(satellite.delay, self._delay_s, lag_s)) is not None:
-            turns = late.derivative().roots(extrapolate=False)
-            least = late(np.append(t, turns[np.isfinite(turns)])).min()
-            self.curves["delay_s"] = curve_of(CubicSpline(t, late(t) - least))
+        self.late_s = _left_in(satellite.delay, self._delay_s, lag_s)
         if satellite.free_space_loss:
             self.curves["gain"] = curve_of(CubicSpline(t, track.zenith_range_m / track.range_m))
 
@@ -103,23 +109,21 @@ class _SatelliteTrack:
             north, east, up = np.moveaxis(track.sight_m(times_s, derivative), -1, 0)
             return np.array([north + 1j * east, up])
 
-        def left_in(treatment: str, less_s: float, scale: float) -> Curve:
-            terms = self._delay_s.c.copy()
+        def left_in(treatment: str) -> Any:
             if treatment == "residual":
-                terms = given.compensation_lag_s * self._delay_s.derivative().c
-            terms[-1] -= less_s
-            return curve_of(PPoly(scale * terms, t))
+                return PPoly(given.compensation_lag_s * self._delay_s.derivative().c, t)
+            return self._delay_s if treatment == "full" else None
 
         self._sight = sight
         self._delay_s = PPoly(track.range_m.c / SPEED_OF_LIGHT_MPS, t)
         self.curves = {"services": track.services, "elevation_sine": curve_of(track.elevation_sine)}
-        if given.doppler != "none":
-            self.curves["shift_cycles"] = left_in(given.doppler, 0, -self._carrier_hz)
-        if given.delay != "none":
-            # A bound, and not the least that is met, so that a longer run begins the same.
-            early_m = -_FASTEST_MPS * (given.compensation_lag_s or 0)
-            least_m = track.least_range_m if given.delay == "full" else early_m
-            self.curves["delay_s"] = left_in(given.delay, least_m / SPEED_OF_LIGHT_MPS, 1)
+        self._turning_s = turning = left_in(given.doppler)
+        if turning is not None:
+            self.curves["shift_cycles"] = curve_of(PPoly(-self._carrier_hz * turning.c, t))
+        self.late_s = left_in(given.delay)
+        early_m = -_FASTEST_MPS * (given.compensation_lag_s or 0)
+        least_m = track.least_range_m if given.delay == "full" else early_m
+        self.earliest_s = least_m / SPEED_OF_LIGHT_MPS
         if given.free_space_loss or (track.services.satellites < 0).any():
             gain = track.free_space_gain if given.free_space_loss else track.in_view
             self.curves["gain"] = curve_of(gain)
@@ -150,6 +154,10 @@ class _SatelliteTrack:
             columns["range_m"] = self._delay_s(times_s) * SPEED_OF_LIGHT_MPS
             columns["delay_s"] = self._delay_s(times_s)
             columns["doppler_hz"] = -self._carrier_hz * self._delay_s(times_s, 1)
+        if self._given and self._given.doppler == "residual":
+            columns["residual_doppler_hz"] = -self._carrier_hz * self._turning_s(times_s, 1)
+        if self._given and self._given.delay == "residual":
+            columns["residual_delay_s"] = self.late_s(times_s)
         if services := self.curves.get("services"):
             columns["satellite"] = services.satellites[services.at(times_s)]
         return columns
@@ -206,6 +214,55 @@ def _direct_cycles(
     return curve_of(CubicHermiteSpline(knots_s, cycles, slopes))
 
 
+def _direct_delay(
+    scenario: Scenario, satellite: _SatelliteTrack, at_antenna: Curve, at_origin: Curve
+) -> dict[str, Any]:
+    """A `Geometry`'s fields of delay: the satellite's, less the vehicle's cycles over the carrier.
+
+    The cycles are those of the direct wave at this antenna, and at the vehicle's reference point.
+    """
+    from scipy.interpolate import PPoly
+
+    if satellite.late_s is None or scenario.satellite is None:
+        return {}
+    services = satellite.curves.get("services")
+    knots_s = np.union1d(satellite.late_s.x, at_origin.knots_s[1:])
+    t = knots_s[:-1]
+    end_s = at_origin.knots_s[-1]
+    # Each satellite's range is that from where the vehicle is when it begins to serve.
+    begun = at_origin.at(np.minimum(services.starts_s[services.at(t)], end_s)) if services else 0
+
+    def delay_s(cycles: Curve, less_s: float) -> Any:
+        gained = [cycles.at(np.minimum(t, end_s)) - begun]
+        gained += [cycles.at(t, n) * (t < end_s) for n in (1, 2, 3)]
+        terms = [
+            (satellite.late_s(t, n) - gained[n] / scenario.carrier_hz) / math.factorial(n)
+            for n in range(4)
+        ]
+        terms[0] -= less_s
+        return PPoly(np.array(terms[::-1]), knots_s)
+
+    central = delay_s(at_origin, 0)
+    if services:
+        # A bound, and not the least that is met, so that a longer run begins the same.
+        driven_m = _SERVICE_S * scenario.doppler_hz * scenario.wavelength_m
+        bound_s = satellite.earliest_s - driven_m / SPEED_OF_LIGHT_MPS
+        least_s = min(bound_s, central(np.append(t, knots_s[1:] - 1e-6)).min())
+    else:
+        turns_s = central.derivative().roots(extrapolate=False)
+        least_s = central(np.append(knots_s, turns_s[np.isfinite(turns_s)])).min()
+    # All antennas count from one value, so that the differences between them are kept.
+    antennas = (scenario.diversity and scenario.diversity.antennas) or ()
+    farthest_m = max((math.hypot(a.forward_m, a.left_m, a.up_m) for a in antennas), default=0)
+    least_s = float(least_s - farthest_m / SPEED_OF_LIGHT_MPS)
+    residual = scenario.satellite.delay == "residual"
+    return {
+        "delay_s": curve_of(delay_s(at_antenna, 0 if residual else least_s)),
+        "least_delay_s": min(least_s, 0) if residual else least_s,
+        "delay_is_residual": residual,
+    }
+
+
 def follow_geometry(
     scenario: Scenario,
     elevation_deg: float,
@@ -238,12 +295,17 @@ def follow_geometry(
     end_s, ending = min([*ends, end] if end else ends)
     knots_s = np.union1d(satellite.knots_s, [0, *vehicle.knots_s, end_s]).clip(0, end_s)
     knots_s = knots_s[np.diff(knots_s, prepend=-1) > 1e-7]
-    direct_cycles = _direct_cycles(
-        knots_s,
-        lambda t: vehicle.position_m.at(t, 1) * direction(t)[..., 0] / scenario.wavelength_m,
-        lambda t: direction(t) @ place_m / scenario.wavelength_m,
-        handing_over,
-    )
+
+    def cycles_at(place_m: Position) -> Curve:
+        return _direct_cycles(
+            knots_s,
+            lambda t: vehicle.position_m.at(t, 1) * direction(t)[..., 0] / scenario.wavelength_m,
+            lambda t: direction(t) @ place_m / scenario.wavelength_m,
+            handing_over,
+        )
+
+    direct_cycles = cycles_at(place_m)
+    at_origin = cycles_at((0.0, 0.0, 0.0)) if any(place_m) else direct_cycles
     position_m = vehicle.position_m if scenario.route else None
     top_speed_mps = scenario.doppler_hz * scenario.wavelength_m
     if scenario.satellite and scenario.satellite.obstacle_distance_m:
@@ -257,6 +319,7 @@ def follow_geometry(
         position_m,
         direct_cycles,
         **satellite.curves,
+        **_direct_delay(scenario, satellite, direct_cycles, at_origin),
         columns=columns,
         direction=direction,
         top_speed_mps=top_speed_mps,

@@ -11,6 +11,7 @@ import numpy as np
 
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
+from lmssim.core._stored_channel import channel_for_link
 from lmssim.errors import InputError
 from lmssim.io._iq_sinks import CONTAINER_SUFFIXES, File, Sink, Write, files_of
 from lmssim.io._load import ScenarioSource
@@ -18,7 +19,6 @@ from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
 from lmssim.io.iq._sigmf import frequencies_hz
 from lmssim.io.iq._sigmf_writer import Description, carried_over
-from lmssim.planning._resolve import resolve
 from lmssim.planning._warnings import warn
 from lmssim.units import Gains
 
@@ -79,7 +79,7 @@ def _is_raw(name: File) -> bool:
 
 def _too_long(waveform: Waveform, link: Link, remaining: int) -> str:
     channel = link.channel
-    ending = resolve(channel.scenario).first.geometry.ending
+    ending = channel._plan.geometry.ending  # noqa: SLF001
     return (
         f"{waveform.name} is too long: the {ending} ends at {channel.end_s:.6g} s, which "
         f"leaves room for {remaining} samples"
@@ -139,8 +139,9 @@ def _missed(snr_db: float | str | None, off_db: float) -> str:
 def _lateness(link: Link, align: bool) -> str | None:
     delay = _first_arrival(link)
     path_ms = 1e3 * (delay - link.latency) / link.channel.sample_rate_hz
-    if round(delay) > link.latency:
-        cause = f"The path delays the signal by {path_ms:.4g} ms"
+    if round(delay) != link.latency:
+        cause = f"The path {'delays' if path_ms > 0 else 'advances'} the signal by "
+        cause += f"{abs(path_ms):.4g} ms"
         if align:
             return f"{cause}, so --align drops {round(delay)} samples from the output's start."
         return f"{cause}, so the output is {round(delay)} samples late. --align drops them."
@@ -172,7 +173,7 @@ def apply(
     The output runs on until the last input sample has arrived. Clipping raises a warning.
 
     Args:
-        scenario: A `Channel`, or a scenario. Its sample rate must be the waveform's.
+        scenario: A `Channel`, a scenario or a trace, as for a `Link`.
         source: Raw IQ samples, WAV, .npy or SigMF. "-" is standard input.
         output: The same, by its suffix. "-" is standard output.
         snr_db: The SNR under a clear sky. None adds no noise, and "budget" that of [budget].
@@ -196,7 +197,7 @@ def apply(
     100
     """
     tell = note or (lambda _: None)
-    channel = scenario if isinstance(scenario, Channel) else Channel(scenario, seed)
+    channel = channel_for_link(scenario, seed)
     if seed is not None and seed != channel.seed:
         raise InputError(f"The channel has its own seed. Make it with Channel(scenario, {seed}).")
     link = Link(channel, snr_db, start_s=start_s, noise_seed=noise_seed)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from lmssim.core._link import Link
-from lmssim.planning._resolve import resolve
 
 # Straight lines between this many knots follow a LEO pass to 0.1 sample at 100 MHz.
 _KNOTS = 4097
@@ -15,13 +14,15 @@ _KNOTS = 4097
 def delay_table(link: Link) -> dict[str, Any]:
     """The link's `delay_samples` from now on, as knots to interpolate.
 
+    Under selection between passes, it is that of the satellite that is selected now.
+
     Returns:
         `samples`, counted from the next input sample, and the `delays` of those. `limit` is how
         many samples the link takes, and `ending` what ends there. Both are None without an end.
     """
     channel = link.channel
     rate_hz = channel.sample_rate_hz
-    geometry = resolve(channel.scenario).first.geometry
+    geometry = link._serving().geometry  # noqa: SLF001
     samples = np.zeros(1)
     delays = np.array([link.delay_samples])
     if geometry.delay_s:
