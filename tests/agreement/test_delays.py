@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import lmssim
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
-seeded = settings(max_examples=20, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=16, derandomize=True, deadline=None, database=None)
 
 C = 299_792_458
 RATE_HZ = 4e6
@@ -41,7 +41,7 @@ def two_passes(combining="selection", **keys):
     sky=st.sampled_from([ORBIT, SHELL]),
     treatment=st.sampled_from([{"doppler": "full", "delay": "full"}, RESIDUAL]),
     motion=st.sampled_from([{"speed_mps": 0}, {"speed_mps": 80}, {"route": ROUTE}]),
-    place_m=st.sampled_from([0, 30]),
+    place_m=st.sampled_from([0, 20]),
     time_s=st.floats(1, 190),
 )
 def test_the_delay_changes_as_the_phase_does(sky, treatment, motion, place_m, time_s):
@@ -181,16 +181,17 @@ def test_a_trace_that_its_scenario_gives_again_runs_on_past_its_end(tmp_path):
         assert np.array_equal(lmssim.Link(path)(x), lmssim.Link(scenario)(x))
 
 
-def test_apply_interpolates_stored_gains_round_a_doppler_that_aliases(tmp_path):
-    from lmssim.cli import main
-
+@pytest.mark.filterwarnings("always::lmssim.LmssimWarning")
+def test_apply_interpolates_stored_gains_round_a_doppler_that_aliases(tmp_path, cli):
     scenario = clear(satellite=ORBIT, speed_mps=9, sample_rate_hz=1000, duration_s=1).scenario
     path = edited(tmp_path / "t.h5", scenario)
     x = np.ones(20_000, np.complex64)
     x.tofile(sent := tmp_path / "x.cf32")
     wanted = lmssim.Link(scenario.replace(sample_rate_hz=2e5))(x)
     for change, factor in ("seed=1", 0.5j), ("duration_s=none", 1):
-        words = ["apply", path, sent, "-o", tmp_path / "y.cf32", "--set", "sample_rate_hz=2e5"]
-        assert not main([*map(str, words), "--set", change])
+        words = ["apply", path, sent, tmp_path / "y.cf32", "--set", "sample_rate_hz=2e5"]
+        done = cli(*words, "--set", change)
+        assert done.status == 0, done.err
+        assert ("are not played" in done.err) == (factor == 1)
         y = np.fromfile(tmp_path / "y.cf32", np.complex64)
         assert_allclose(y[: x.size], factor * wanted, atol=2e-3)

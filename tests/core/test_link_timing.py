@@ -76,7 +76,7 @@ def test_a_new_snr_holds_from_the_next_sample(model):
 @pytest.mark.parametrize("whole_delay", [False, True])
 @pytest.mark.parametrize("start_s", [0, 100, 290])
 def test_an_impulse_arrives_when_the_range_says(start_s, whole_delay):
-    made = along_pass(rice(0))
+    made = channel(rice(0), sample_rate_hz=RATE_HZ, satellite=PASS, speed_mps=0)
     link = lmssim.Link(made, start_s=start_s, whole_delay=whole_delay)
     range_m = made.geometry(start_s)["range_m"] - 600e3 * (not whole_delay)
     expected = link.latency + range_m / 299_792_458 * RATE_HZ
