@@ -1,6 +1,7 @@
 """Two descriptions of one delay agree: the phase and the link, and the link and the response."""
 
 import pickle
+import warnings
 
 import h5py
 import numpy as np
@@ -181,13 +182,13 @@ def test_a_trace_that_its_scenario_gives_again_runs_on_past_its_end(tmp_path):
         assert np.array_equal(lmssim.Link(path)(x), lmssim.Link(scenario)(x))
 
 
-@pytest.mark.filterwarnings("always::lmssim.LmssimWarning")
 def test_apply_interpolates_stored_gains_round_a_doppler_that_aliases(tmp_path, cli):
     scenario = clear(satellite=ORBIT, speed_mps=9, sample_rate_hz=1000, duration_s=1).scenario
     path = edited(tmp_path / "t.h5", scenario)
     x = np.ones(20_000, np.complex64)
     x.tofile(sent := tmp_path / "x.cf32")
     wanted = lmssim.Link(scenario.replace(sample_rate_hz=2e5))(x)
+    warnings.simplefilter("always", lmssim.LmssimWarning)
     for change, factor in ("seed=1", 0.5j), ("duration_s=none", 1):
         words = ["apply", path, sent, tmp_path / "y.cf32", "--set", "sample_rate_hz=2e5"]
         done = cli(*words, "--set", change)
