@@ -195,6 +195,8 @@ class StateSequence:
 
     states: States
     ends_m: Floats
+    # Above 0, the states run on time: a second counts as so many metres, whatever the vehicle does.
+    clock_mps: float = 0.0
 
     @property
     def lengths_m(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,6 +19,19 @@ TROPOSPHERIC_CORNER_HZ = 0.1
 CORNERS_KEPT = 50
 # The unit normal values at which a table gives tropospheric losses.
 NORMALS = np.linspace(-8, 8, 801)
+# P.1853-2: the deviation of scintillation has a gamma law of this shape, and follows the water
+# vapour, an exponential process with this rate. Our spectrum of that ends at so many cycles in 1/e.
+_GAMMA_SHAPE = 10
+VAPOUR_RATE_HZ = 3.65e-6
+VAPOUR_TOP = 50
+
+
+@cache
+def strengths() -> Floats:
+    """At NORMALS, the values of equal rank in the gamma law of mean 1."""
+    from scipy.special import gammainccinv, ndtr
+
+    return gammainccinv(_GAMMA_SHAPE, ndtr(-NORMALS)) / _GAMMA_SHAPE
 
 
 @dataclass(frozen=True)
@@ -112,7 +126,10 @@ class RainFactor(Impairment):
 
 @dataclass(frozen=True)
 class TroposphericFactor(Impairment):
-    """A loss of std_db losses(s) max(1, rain's loss)^(5/12) dB, for a unit Gaussian process s."""
+    """A loss of std_db Z losses(s) max(1, rain's loss)^(5/12) dB, for a unit Gaussian process s.
+
+    Z has a gamma law of mean 1, and the rank of the water vapour, another such process.
+    """
 
     elevations_deg: tuple[float, ...]
     stds_db: tuple[float, ...]
@@ -120,10 +137,14 @@ class TroposphericFactor(Impairment):
     losses: tuple[float, ...] = field(repr=False, compare=False)
     rain: RainFactor | None = None
 
-    def loss_db(self, gaussian: Any, rain_db: Any, elevations_deg: Any = 0.0) -> Any:
+    def scale_db(self, rain_db: Any, elevations_deg: Any = 0.0) -> Any:
         std_db = np.interp(elevations_deg, self.elevations_deg, self.stds_db)
-        wetness = np.maximum(rain_db, 1) ** (5 / 12)
-        return std_db * wetness * np.interp(gaussian, NORMALS, self.losses)
+        return std_db * np.maximum(rain_db, 1) ** (5 / 12)
+
+    def loss_db(self, gaussian: Any, vapour: Any, rain_db: Any, elevations_deg: Any) -> Any:
+        strength = np.interp(vapour, NORMALS, strengths())
+        loss = strength * np.interp(gaussian, NORMALS, self.losses)
+        return self.scale_db(rain_db, elevations_deg) * loss
 
     def drift(self, times_s: Floats, elevations_deg: Floats) -> list[Floats]:
         return [_path_length(elevations_deg, self.elevations_deg)] if len(self.stds_db) > 1 else []

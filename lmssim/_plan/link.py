@@ -75,6 +75,11 @@ class LinkPlan:
         curve = self.geometry.position_m
         return curve.at(times_s) if curve else self.speed_mps * times_s
 
+    def replayed_m(self, times_s: Floats) -> Floats:
+        """How far a replay has advanced at each time."""
+        clock_mps = self.taps.clock_mps
+        return clock_mps * times_s if clock_mps else self.position_m(times_s)
+
     def fading_speed_mps(self, times_s: Floats) -> Floats:
         curve = self.geometry.position_m
         return np.maximum(curve.at(times_s, 1), 0) if curve else self.speed_mps + 0 * times_s

@@ -107,6 +107,11 @@ class Taps(tap_plan.Taps):
     def sequence(self) -> StateSequence | None:
         return self.labelled.chain.sequence if self.labelled else None
 
+    @property
+    def clock_mps(self) -> float:
+        """That of a replay which runs on time, or else 0."""
+        return self.sequence.clock_mps if self.sequence else 0.0
+
     def with_forms(self, forms: Sequence[Form], **changes: Any) -> "Taps":
         taps = (replace(tap, fading=form) for tap, form in zip(self.taps, forms, strict=True))
         return replace(self, taps=tuple(taps), **changes)

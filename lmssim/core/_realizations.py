@@ -45,7 +45,7 @@ def realizations(
     scenario: ScenarioSource,
     count: int,
     samples: int,
-    seed: int | None = 1,
+    seed: int | None = None,
     first: int = 0,
     *,
     start_s: float | None = None,
@@ -62,7 +62,7 @@ def realizations(
         scenario: Its sample rate spaces the samples. For OFDM, make that the symbol rate.
         count: How many realisations.
         samples: How many samples each has.
-        seed: None takes the scenario's.
+        seed: By default the scenario's, or 1 where it has none.
         first: The number of the first realisation, up to 2^62.
         start_s: When each begins, along a pass or a route. By default each begins at a random time
             within the duration, so that together they follow `Theory`.
@@ -83,9 +83,8 @@ def realizations(
     count = _checks.whole("count", count, 0, 2**40)
     samples = _checks.whole("samples", samples, 0, MAX_SAMPLES)
     first = _checks.whole("first", first, 0, 2**62)
-    if seed is None and loaded.seed is None:
-        raise InputError("Realisations need a seed, and the scenario has none. Pass seed.")
-    seed = _checks.whole("seed", loaded.seed if seed is None else seed, 0, 2**256 - 1)
+    own_seed = 1 if loaded.seed is None else loaded.seed
+    seed = _checks.whole("seed", own_seed if seed is None else seed, 0, 2**256 - 1)
     refuse_recorded(loaded, "independent realisations", "Take windows of it with Channel.gains.")
     bundle = bundle_of(loaded, branch)
     plan = bundle.first

@@ -136,7 +136,8 @@ def _solve(excess: Callable[[float], float], guess: float) -> float | None:
 
 
 def _interval(name: str, value: float, error: float) -> Parameter:
-    return Parameter(name, value, value * math.exp(-T_95 * error), value * math.exp(T_95 * error))
+    factor = math.exp(min(T_95 * error, 100))
+    return Parameter(name, value, value / factor, value * factor)
 
 
 def _neighbours(fitted: Marginal | StateModel) -> Iterator[Marginal | StateModel]:

@@ -14,6 +14,7 @@ from lmssim.errors import InputError
 from lmssim.estimation._fading_rate import correlation_length, cycle_samples
 from lmssim.fitting._envelope import Histogram
 from lmssim.fitting._offset import Tuning, tuning_of, turned_back
+from lmssim.scenario._motion import ManySatellites
 from lmssim.theory._correlation import shadowing_correlation
 from lmssim.units import Floats, Gains, level_db
 
@@ -91,7 +92,14 @@ def series_of(source: Source, tap: int | None, notes: list[str]) -> Series:
         raise InputError(
             f"A fit needs at least {FEWEST_SAMPLES} samples, and there are {source.samples}."
         )
-    head = flat(source.gains(0, min(source.samples, (1 << 22) // source.taps)))
+    outages = bool(source.scenario and isinstance(source.scenario.satellite, ManySatellites))
+
+    def served(gains: Gains) -> Gains:
+        if outages and np.count_nonzero(gains) < FEWEST_SAMPLES:
+            raise InputError("No satellite serves for long enough at the start of this run to fit.")
+        return gains[gains != 0] if outages else gains
+
+    head = served(flat(source.gains(0, min(source.samples, (1 << 22) // source.taps))))
     head_db = level_db(head)
     cycle = cycle_samples(np.maximum(head_db, max(np.median(head_db) - 30, _LOST_DB)))
     stride = max(1, int((cycle or 0) / _PER_CYCLE))
@@ -102,7 +110,9 @@ def series_of(source: Source, tap: int | None, notes: list[str]) -> Series:
     ]
     if count < source.samples:
         notes.append(f"The fit uses the first {count} of the {source.samples} samples")
-    gains = np.concatenate(parts)
+    gains = served(np.concatenate(parts))
+    if share := 1 - gains.size / sum(map(len, parts)):
+        notes.append(f"No satellite serves for {100 * share:.2g} % of the time, which is left out")
     sizes = np.abs(gains)
     if not sizes.any() or np.ptp(sizes) < 1e-5 * sizes.max():
         raise InputError("The level never changes, so there is no fading to fit. Check --column.")

@@ -28,6 +28,8 @@ from lmssim.scenario._scenario import Scenario
 from lmssim.units import Floats
 
 LOWEST_DEG = 5.0
+# The percentages of the year at which the law of the rain is compared with P.618.
+_PERCENTS = 0.01, 0.1, 1.0
 # The Cornell model's corner frequency times its decorrelation time.
 _CORNER_TIMES_TAU = 1.23964643681047 / (math.sqrt(2) * math.pi)
 
@@ -110,12 +112,20 @@ def _rain_notes(rain: Rain, scenario: Scenario, elevations_deg: Floats) -> Itera
     degrees = max(float(np.median(np.minimum(elevations_deg, 180 - elevations_deg))), LOWEST_DEG)
     law = _law(rain, scenario.carrier_hz, degrees)
     climate = rain.rate_mm_per_h, rain.height_m, rain.latitude_deg, rain.tilt_deg
-    predicted_db = rain_db(scenario.carrier_hz, degrees, [0.01, 0.1], *climate)
+    predicted_db = rain_db(scenario.carrier_hz, degrees, _PERCENTS, *climate)
     yield (
         f"At {degrees:.3g} degrees the rain's fitted law exceeds {law.exceeded_db(0.01):.2f} dB "
         f"for 0.01 % of the year and {law.exceeded_db(0.1):.2f} dB for 0.1 %, where P.618 has "
         f"{predicted_db[0]:.2f} and {predicted_db[1]:.2f} dB"
     )
+    fitted_db = np.array([law.exceeded_db(percent) for percent in _PERCENTS])
+    low_db, high_db = np.sort([fitted_db, predicted_db], axis=0)
+    for n in np.flatnonzero(high_db > np.maximum(1.5 * low_db, low_db + 2))[-1:]:
+        yield Caution(
+            f"The rain's fitted law is far from P.618 at this site: {fitted_db[n]:.1f} dB for "
+            f"{_PERCENTS[n]:g} % of the year, where P.618 has {predicted_db[n]:.1f} dB. Take a "
+            "link's margin from `lmssim margin rain`"
+        )
     if rain.start_percent is None:
         yield (
             f"It is dry for {100 * (1 - law.probability):.0f} % of the time, so a run of hours "
@@ -143,6 +153,11 @@ def atmosphere_notes(scenario: Scenario, elevations_deg: Floats) -> Iterator[str
     """`elevations_deg` are those of the link at some instants."""
     if scenario.rain:
         yield from _rain_notes(scenario.rain, scenario, elevations_deg)
+    if isinstance(scenario.scintillation, TroposphericScintillation):
+        yield (
+            "The strength of the scintillation changes over days, so each seed has its own: from "
+            "0.54 to 1.57 times P.618's deviation in nine runs of ten"
+        )
     by_elevation = scenario.rain or isinstance(scenario.scintillation, TroposphericScintillation)
     if by_elevation and elevations_deg.min() < LOWEST_DEG:
         yield "Below 5 degrees, where P.618 ends, rain and scintillation are those of 5 degrees"

@@ -136,8 +136,11 @@ def _follow(
             raise ScenarioError("Zones are met by driving, so they need a speed above 0.")
         marks_m = np.cumsum([zone.length_m for zone in model.zones])
     elif isinstance(model, HasStates) and (replay := model.replay):
-        lengths_m = replay.lengths_m or speed_mps * np.array(replay.durations_s)
-        marks_m = np.array([math.fsum(lengths_m)])
+        if replay.lengths_m:
+            marks_m = np.array([math.fsum(replay.lengths_m)])
+        else:
+            replayed = math.fsum(replay.durations_s or ()) * (1 + 1e-12), "replay"
+            end = min(end or replayed, replayed)
     ending = "drive" if isinstance(model, Zones) else "replay"
     if marks_m.size and speed_mps and not (scenario.satellite or scenario.route):
         # Rounding must not put a duration that the user has worked out past the end.

@@ -76,7 +76,7 @@ def scintillation_db(
 
 
 def skewed_losses(normals: Floats) -> Floats:
-    """P.1853's losses s C(s) at an even grid of unit normal values s, scaled to a deviation of 1.
+    """P.1853's losses s C(s) at unit normal values s.
 
     C is the ratio of the fade to the enhancement that is as rare, and makes fades the deeper.
     """
@@ -84,5 +84,4 @@ def skewed_losses(normals: Floats) -> Floats:
 
     q = np.log10(np.clip(100 * ndtr(-normals), 0.01, 45))
     ratio = np.maximum(np.polyval(_FADE, q) / np.polyval(_ENHANCEMENT, q), 1)
-    losses = normals * np.where(normals > 0, ratio, 1)
-    return losses / np.sqrt(np.cov(losses, aweights=np.exp(-(normals**2) / 2), ddof=0))
+    return normals * np.where(normals > 0, ratio, 1)

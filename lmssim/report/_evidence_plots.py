@@ -253,6 +253,8 @@ def draw_state_lengths(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any
     theory = evidence.theory
     for state, own, label in _states(result):
         lengths_m = theory.states.mean_lengths_m[state] * np.geomspace(0.03, 10, 121)
+        if not 0 < lengths_m[0] < np.inf:
+            continue  # The run never enters this state, or never leaves it.
         found = evidence.found.states.length_cdf(own, lengths_m[::6])
         expected = theory.states.length_cdf(state, lengths_m)
         axes.semilogx(lengths_m[::6], found, "o", **pen.points(own, label, size=3.5))

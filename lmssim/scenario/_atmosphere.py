@@ -106,6 +106,8 @@ class IonosphericScintillation(Scintillation):
 class TroposphericScintillation(Scintillation):
     r"""A loss in dB with the deviation of ITU-R P.618-13, and the spectrum and skew of P.1853-2.
 
+    As there, the deviation wanders over days about P.618's, with a gamma law of shape 10.
+
     Args:
         wet_refractivity: The wet term $N_\text{wet}$ of the refractivity at the ground.
         dish_m: The antenna's diameter.

@@ -23,7 +23,7 @@ class Replay(Description):
     Args:
         states: The names of the model's states, in the order in which they are met.
         lengths_m: How long each lasts.
-        durations_s: The same in time, for a terminal with one speed.
+        durations_s: The same in time. The states then change on time, even during a stop.
 
     >>> Replay(states=["good", "bad", "good"], lengths_m=[40, 8, 100]).lengths_m
     (40.0, 8.0, 100.0)
@@ -55,11 +55,13 @@ def state_index(key: str, name: str, names: tuple[str, ...]) -> int:
 
 
 @lru_cache(maxsize=4)
-def sequence_of(replay: Replay, names: tuple[str, ...], speed_mps: float) -> StateSequence:
+def sequence_of(
+    replay: Replay, names: tuple[str, ...], speed_mps: float, timed: bool
+) -> StateSequence:
     indices = {name: state_index("replay", name, names) for name in dict.fromkeys(replay.states)}
     states = np.array([indices[name] for name in replay.states], np.uint8)
     ends_m = np.cumsum(replay.lengths_m or speed_mps * np.array(replay.durations_s))
     # A sample that lies on a change is in the new state, however the sum is rounded.
     ends_m[:-1] *= 1 - 1e-11
     lasts = np.append(states[1:] != states[:-1], True)
-    return StateSequence(states[lasts], ends_m[lasts])
+    return StateSequence(states[lasts], ends_m[lasts], speed_mps if timed else 0.0)

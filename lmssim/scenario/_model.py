@@ -30,6 +30,8 @@ DEFAULT_CORRELATION = ("gaussian", 2.0)
 # What is left of a direct wave in an antenna's null, so that its level in dB stays finite.
 NULL_GAIN = 1e-20
 _BEARING_STEP_DEG = 5.0
+# Turns the lengths of transitions into times, where a parked terminal replays its states.
+_PARKED_CLOCK_MPS = 10.0
 
 
 def spectrum_seen(scattering: Scattering, antenna: Antenna | None) -> Spectrum:
@@ -191,16 +193,19 @@ class Context:
         swept = scenario.satellite and scenario.satellite.obstacle_distance_m
         if self.nested:
             raise ScenarioError("replay cannot be inside a state, a tap or a zone.")
-        if not (speed_mps or swept):
-            raise ScenarioError(
-                "States follow the distance travelled, so replay needs a speed above 0."
+        if given.lengths_m and not (speed_mps or swept):
+            raise ScenarioError("A replay by distance needs a speed above 0. Give it by time.")
+        timed = bool(given.durations_s and (scenario.route or swept or not speed_mps))
+        speed_mps = speed_mps or _PARKED_CLOCK_MPS
+        if timed:
+            note = (
+                f"The states are replayed by time, and a transition lasts as long as at "
+                f"{speed_mps:.3g} m/s. Theory's state lengths are those at that speed, and at any "
+                "lower one it has too few of the crossings that changes of state make"
             )
-        if given.durations_s and (scenario.route or swept):
-            raise ScenarioError(
-                "A replay in time needs one speed, which [route] and obstacle_distance_m do not "
-                "have. Give its lengths in metres."
-            )
-        return reduced.with_chain(sequence=sequence_of(given, reduced.state_names, speed_mps))
+            reduced = replace(reduced, notes=(*reduced.notes, note))
+        sequence = sequence_of(given, reduced.state_names, speed_mps, timed)
+        return reduced.with_chain(sequence=sequence)
 
     def elevation_within(
         self, low: float, high: float, whose: str

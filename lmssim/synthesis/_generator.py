@@ -31,9 +31,7 @@ class Generator:
     def __init__(self, plan: LinkPlan, seed: int, site_seed: int | None = None) -> None:
         builder = Builder(plan, seed)
         lasting = seed if site_seed is None else site_seed
-        impairments = [
-            slow_factor(i, plan, lasting if i.of_site else seed) for i in plan.impairments
-        ]
+        impairments = [slow_factor(i, plan, seed, lasting) for i in plan.impairments]
         self.clock = Clock(plan)
         self._satellite = SatelliteDoppler(plan)
         self._schedule = Schedule(plan, seed)
@@ -92,7 +90,7 @@ class Generator:
             for step, first, last in self._schedule.spans(grid, blended=False):
                 first_state, sojourns = self._states[step]
                 if sojourns:
-                    sojourns.states(grid.position_m.values[first:last], part[first:last])
+                    sojourns.states(sojourns.along(grid)[first:last], part[first:last])
                 if first_state:
                     part[first:last] += first_state
         return out if self._labels is None else np.take(self._labels, out)

@@ -73,7 +73,7 @@ class PathSum(Signal):
     def render(self, grid: SampleGrid, out: Gains) -> None:
         if not self._terms:
             out[:] = 0
-        x = grid.position_m.values
+        x = self._sojourns.along(grid) if self._sojourns else grid.position_m.values
         floats = out.view(np.float32)
         inputs = [self._inputs(term, grid) for term in self._terms]
         for batch, start, stop in (
@@ -92,7 +92,7 @@ class PathSum(Signal):
 
     def breaks(self, grid: SampleGrid) -> list[Integers]:
         found = [places for term in self._terms for places in term.source.breaks(grid)]
-        x = grid.position_m.values
+        x = self._sojourns.along(grid) if self._sojourns else grid.position_m.values
         for batch, start, stop in (
             self._sojourns.serving(x) if self._sojourns and self._terms else ()
         ):

@@ -53,7 +53,8 @@ class Sampler:
         self._impairments = impairments
         self._satellite = satellite
         self._clock = clock
-        band_hz = signal.band * clock.top_speed_mps if clock.top_speed_mps else 0.0
+        speed_mps = clock.top_speed_mps or clock.replay_mps
+        band_hz = signal.band * speed_mps if speed_mps else 0.0
         band_hz += satellite.band_hz + sum(factor.band_hz for factor in impairments)
         self.stride, self._upsample = choose(band_hz / clock.sample_rate_hz)
         # Whether its samples are those of its tiles through the filter, and nothing more.
@@ -128,7 +129,10 @@ class Clock:
         self.top_speed_mps = plan.speed_mps
         geometry = plan.geometry
         self._route = geometry.position_m
-        self._timed = bool(plan.impairments or geometry.gain or geometry.direct_cycles)
+        self.replay_mps = plan.taps.clock_mps
+        self._timed = bool(
+            self.replay_mps or plan.impairments or geometry.gain or geometry.direct_cycles
+        )
 
     def _along_route(self, time_s: Axis) -> SampleGrid:
         assert self._route is not None

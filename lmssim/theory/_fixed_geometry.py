@@ -92,7 +92,7 @@ def _with_occupancy(plan: LinkPlan, taps: Taps, times_s: Floats, width_s: float)
     sequence = taps.sequence
     assert sequence
     size = len(taps.state_names)
-    low_m, high_m = (plan.position_m(times_s + side * width_s / 2) for side in (-1, 1))
+    low_m, high_m = (plan.replayed_m(times_s + side * width_s / 2) for side in (-1, 1))
     high_m = np.maximum(high_m, low_m + 1e-6)
     edges_m = np.append(0, sequence.ends_m)
     shares = np.zeros(size)

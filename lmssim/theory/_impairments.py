@@ -10,9 +10,12 @@ from scipy import special
 
 from lmssim._plan.impairments import (
     CORNERS_KEPT,
+    NORMALS,
     RAIN_RATES_HZ,
     RAIN_VARIANCES,
     TROPOSPHERIC_CORNER_HZ,
+    VAPOUR_RATE_HZ,
+    VAPOUR_TOP,
     Impairment,
     IonosphericFactor,
     RainFactor,
@@ -20,6 +23,7 @@ from lmssim._plan.impairments import (
     WeatherFactor,
     rain_correlation,
     scintillation_density,
+    strengths,
 )
 from lmssim.theory._variables import Values, Variable
 from lmssim.units import Floats, amplitude
@@ -122,6 +126,21 @@ class RainFactorLaw(FactorLaw):
         return amplitude(-self.simulated_db(instants))
 
 
+@lru_cache(maxsize=1)
+def _ranked_losses(losses: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    """Normal ranks, the loss Z losses(s) at each, and the rank's mean slope over that of s.
+
+    Z is too slow to add crossings. So a loss is crossed as often as s crosses the value that gives
+    it, on average over Z.
+    """
+    levels = np.sinh(np.linspace(-3.6, 4, 1201))
+    normals = np.interp(levels[:, None] / strengths()[::4], losses, NORMALS)
+    weights = special.softmax(-(NORMALS[::4] ** 2) / 2)
+    below, above = (special.ndtr(sign * normals) @ weights for sign in (1, -1))
+    ranks = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+    return ranks, levels, np.exp(-(normals**2) / 2) @ weights * np.exp(ranks**2 / 2)
+
+
 class TroposphericLaw(FactorLaw):
     correlation_s = 2.0
     smooth_hz = 10 * CORNERS_KEPT * TROPOSPHERIC_CORNER_HZ
@@ -129,19 +148,27 @@ class TroposphericLaw(FactorLaw):
     def __init__(self, factor: TroposphericFactor) -> None:
         self._factor = factor
         self._name = "tropospheric", factor.link
+        self._vapour = "vapour", factor.link
         self._rain = factor.rain and RainFactorLaw(factor.rain)
         slope_std = math.tau * TROPOSPHERIC_CORNER_HZ * _rms_corners("tropospheric")
-        self.variables = (Variable(self._name, slope_std=slope_std),)
+        self._ranks, self._losses, self._slopes = _ranked_losses(factor.losses)
+        self.variables = (Variable(self._name, slope_std=slope_std, slope_scale=self._rank_slope),)
+
+    def _rank_slope(self, rank: Any) -> Any:
+        return np.interp(rank, self._ranks, self._slopes)
 
     def envelope(self, values: Values) -> Any:
         rain_db = self._rain.loss_db(values) if self._rain else 0.0
-        return amplitude(-self._factor.loss_db(values[self._name], rain_db))
+        loss = np.interp(values[self._name], self._ranks, self._losses)
+        return amplitude(-self._factor.scale_db(rain_db) * loss)
 
     def simulated(self, instants: Instants) -> Any:
         x = TROPOSPHERIC_CORNER_HZ * instants.times_s
         gaussian = instants.normal(self._name, "tropospheric", 0, x)
+        slow_x = VAPOUR_RATE_HZ * instants.times_s
+        vapour = instants.normal(self._vapour, "exponential", VAPOUR_TOP, slow_x)
         rain_db = self._rain.simulated_db(instants) if self._rain else 0.0
-        return amplitude(-self._factor.loss_db(gaussian, rain_db, instants.elevations_deg))
+        return amplitude(-self._factor.loss_db(gaussian, vapour, rain_db, instants.elevations_deg))
 
 
 @lru_cache(maxsize=8)

@@ -4,6 +4,7 @@ from typing import Any
 
 from lmssim._models.delay_lines.profiles import NtnTdl
 from lmssim._models.recorded.recorded import require_theory
+from lmssim._models.states.ntn import NTN_DIRECT_DOPPLER_RATIO, Ntn
 from lmssim.core._sample_source import Source
 from lmssim.errors import InputError, ScenarioError
 from lmssim.planning._elevation_steps import holds
@@ -22,8 +23,8 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
             "A recording or an array has no scenario of its own. Give one with --against."
         )
     require_theory(scenario)
-    if against is None and source.generator_version == 1:
-        scenario = _as_first_made(scenario)
+    if against is None and source.generator_version < GENERATOR_VERSION:
+        scenario = _as_made(scenario, source.generator_version)
     rate_hz = source.sample_rate_hz
     if source.recording and source.recording.step_m and scenario.doppler_hz and not scenario.route:
         # Over distance, the recording is replayed at the scenario's speed.
@@ -53,14 +54,18 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
     return scenario
 
 
-def _as_first_made(description: Any) -> Any:
-    """Generator version 1 let NTN-TDL's line of sight follow the satellite's direction."""
-    if isinstance(description, NtnTdl) and description.profile[0] in "cd":
+def _as_made(description: Any, version: int) -> Any:
+    """With the Doppler that an earlier generator gave to 3GPP's line of sight by default."""
+    if isinstance(description, Ntn) and version < 3 and description.direct_doppler_ratio is None:
+        return description.replace(direct_doppler_ratio=NTN_DIRECT_DOPPLER_RATIO)
+    if isinstance(description, NtnTdl) and version < 2 and description.profile[0] in "cd":
         return description.replace(direct_doppler_ratio="satellite")
-    if isinstance(description, Description) and holds(description, NtnTdl):
-        return description.replace(**{key: _as_first_made(value) for key, value in description})
+    if isinstance(description, Description) and (
+        holds(description, NtnTdl) or holds(description, Ntn)
+    ):
+        return description.replace(**{key: _as_made(value, version) for key, value in description})
     if isinstance(description, tuple):
-        return tuple(map(_as_first_made, description))
+        return tuple(_as_made(one, version) for one in description)
     return description
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmssim._plan.impairments import RainFactor
+from lmssim._plan.impairments import VAPOUR_RATE_HZ, RainFactor, TroposphericFactor
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.taps import Taps
 from lmssim.errors import InputError
@@ -54,7 +54,9 @@ def moving_spans(plan: LinkPlan, samples: int) -> Integers:
 
 
 def outlasts(plan: LinkPlan, run_s: float) -> bool:
-    """Whether the rain is much the same all through a run, or has a given start that tells."""
+    """Whether the rain or the vapour is much the same all through a run, or its start tells."""
+    if any(isinstance(one, TroposphericFactor) for one in plan.impairments):
+        return run_s < tuned.RAIN_MEMORIES / VAPOUR_RATE_HZ
     for rain in plan.impairments:
         if isinstance(rain, RainFactor):
             memories = tuned.RAIN_MEMORIES if rain.start is None else tuned.STARTED_RAIN_MEMORIES
@@ -88,8 +90,8 @@ def memory_of(theory: BundleTheory, pooled: bool = False) -> Memory:
     run_s = float(np.diff(theory.spans_s).sum())
     for impairment in plan.impairments:
         correlation_s = factor_law(impairment).correlation_s
-        if isinstance(impairment, RainFactor) and outlasts(plan, run_s):
-            # Each run is one draw of the rain.
+        if isinstance(impairment, RainFactor | TroposphericFactor) and outlasts(plan, run_s):
+            # Each run is one draw of the rain, and of the strength of scintillation.
             scales_s[2] = max(scales_s[2], run_s)
         else:
             scales_s[1] = max(scales_s[1], correlation_s)

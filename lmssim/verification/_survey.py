@@ -195,7 +195,7 @@ class Survey:
         times_s = self.times_s(self.pairs[0])
         names = plan.taps.state_names
         if plan.taps.sequence:
-            return list(names), plan.taps.sequence.at(plan.position_m(times_s))
+            return list(names), plan.taps.sequence.at(plan.replayed_m(times_s))
         firsts = np.array([taps.first_state for _, taps in plan.steps])
         steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
         zones, parts = np.unique(firsts[steps], return_inverse=True)

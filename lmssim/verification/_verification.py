@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass, field, fields
 from typing import Any, Self
 
 from lmssim._display import frame, summary_html
+from lmssim._plan.impairments import RainFactor
 from lmssim._wording import worded
 from lmssim.errors import InputError
 from lmssim.scenario._scenario import Scenario, kind_of
@@ -115,7 +116,9 @@ def _remedy(evidence: Evidence, times: float) -> str:
     pooled = f"Verify the scenario over {seeds} seeds, with --seeds {seeds}."
     needed_s = float(f"{1.005 * times * source.samples / plan.sample_rate_hz:.3g}")
     if outlasts(plan, source.samples / plan.sample_rate_hz) and seeds <= MAX_SEEDS:
-        return f"One run is a single draw of the rain. {worded(pooled)}"
+        raining = any(isinstance(one, RainFactor) for one in plan.impairments)
+        drawn = "the rain" if raining else "the strength of the scintillation"
+        return f"One run is a single draw of {drawn}. {worded(pooled)}"
     if not plan.ergodic and seeds <= MAX_SEEDS:
         return f"One run is a single draw of the rays. {worded(pooled)}"
     if plan.geometry.ending == "planned time" and needed_s <= 86_400:

@@ -112,9 +112,40 @@ def test_along_a_pass_the_rain_s_depth_follows_the_elevation():
         )
 
 
-def test_tropospheric_scintillation_has_its_deviation_and_spectrum():
+def test_tropospheric_scintillation_has_the_fades_of_p618():
+    scenario = parked(20, scintillation=TROPOSPHERE)
+    shares = np.array([0.1, 0.01, 1e-3, 1e-4])
+    q = np.log10(100 * shares)
+    published_db = 0.10551 * (-0.061 * q**3 + 0.072 * q**2 - 1.71 * q + 3)
+    # P.1853-2's series is up to 3 % shallower than P.618's curve, and 8 % at 0.01 %.
+    least_db = published_db * [0.99, 0.97, 0.96, 0.91]
+    theory = lmssim.Theory(scenario)
+    assert np.all((theory.cdf(-1.01 * published_db) < shares) & (shares < theory.cdf(-least_db)))
+    # Whatever the strength, the median is crossed at the RMS frequency of the spectrum.
+    rms_hz = 0.1 * np.sqrt((1 / 3 + 3 * (50 ** (1 / 3) - 1)) / 1.6)
+    assert theory.lcr_hz(0) == pytest.approx(rms_hz, rel=0.02)
+    losses_db = loss_db(lmssim.realizations(scenario, 50_000, 1))
+    expected = theory.cdf(-published_db)
+    found = np.mean(losses_db.reshape(-1, 1) > published_db, axis=0)
+    assert np.all(np.abs(found - expected) < 4 * np.sqrt(expected / losses_db.size))
+
+
+def test_each_seed_draws_the_strength_of_the_scintillation_from_a_gamma_law():
+    scenario = parked(1, scintillation=TROPOSPHERE)
+    runs = [loss_db(lmssim.Channel(scenario, seed).gains(0, 1500)) for seed in range(50)]
+    # The enhancements are half of a normal law.
+    strengths = [np.sqrt(np.mean(run[run < 0] ** 2)) / 0.10551 for run in runs]
+    assert stats.kstest(strengths, stats.gamma(10, scale=0.1).cdf).pvalue > 0.01
+
+
+def test_a_rain_law_that_is_far_from_p618_draws_a_warning():
+    tropics = {"rate_mm_per_h": 99, "height_m": 4900, "probability": 0.045, "latitude_deg": 3.1}
+    with pytest.warns(lmssim.LmssimWarning, match="far from P.618.* for 1 %"):
+        lmssim.Channel(parked(1, rain=tropics, elevation_deg=85))
+
+
+def test_tropospheric_scintillation_has_its_spectrum():
     losses_db = loss_db(lmssim.Channel(parked(20, scintillation=TROPOSPHERE)).gains(0, 2_000_000))
-    assert losses_db.std() == pytest.approx(0.10551, rel=0.01)
     assert stats.skew(losses_db) > 0.05
     hz, density = signal.welch(losses_db, 20, nperseg=4096, detrend=False)
     edges = np.geomspace(0.15, 4, 9)

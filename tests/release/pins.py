@@ -61,6 +61,11 @@ def released(name):
     return lmssim.load(tomllib.loads(scenario_texts()[name]))
 
 
+# Defaults that gave a wrong result: where each is, what it was and what it is. The seed of
+# `realizations` overrode the scenario's, and is still 1 where that has none.
+_CORRECTED = [("/arguments/seed", "3 = 1", "3 = None")]
+
+
 def _became_optional(pinned, found):
     """An argument that keeps its place may gain a default."""
     required = isinstance(pinned, str) and pinned.endswith("required")
@@ -81,6 +86,8 @@ def differences(pinned, found, where=""):
     elif isinstance(pinned, float) and isinstance(found, float):
         if not np.isclose(found, pinned, rtol=1e-12, atol=0):
             yield f"{where} was {pinned!r} and is {found!r}"
+    elif (where, pinned, found) in _CORRECTED:
+        pass
     elif pinned != found and not _became_optional(pinned, found):
         yield f"{where} was {pinned!r} and is {found!r}"
 

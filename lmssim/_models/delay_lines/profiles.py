@@ -12,6 +12,7 @@ from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rayleigh, Rice
 from lmssim._models.states.named import semi_markov
 from lmssim._models.states.ntn import NTN_DIRECT_DOPPLER_RATIO, DirectRatio
+from lmssim._plan.caution import Caution
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._tables import elevation_notes, table_rows
@@ -206,7 +207,20 @@ class NtnTdl(Model):
     def _notes(self, context: Context, rows: list[dict[str, Any]]) -> tuple[str, ...]:
         scalable = len(self.profile) == 1
         name = f"NTN-TDL{'-' if scalable else ''}{self.profile.upper()}"
-        notes = [] if self.normalize else _power_notes(name, rows, _NORMALIZE)
+        advice = f", where the conformance channels have 0{_NORMALIZE}" if scalable else _NORMALIZE
+        notes = [] if self.normalize else _power_notes(name, rows, advice)
+        scenario = context.scenario
+        in_sight = any(row["component"] == "los" for row in rows)
+        if (
+            in_sight
+            and self.direct_doppler_ratio is None
+            and (scenario.route or scenario.satellite)
+        ):
+            text = (
+                f"The line of sight of {name} keeps 3GPP's Doppler of 0.7 f_m wherever the vehicle "
+                'heads. To follow the geometry, set direct_doppler_ratio = "satellite"'
+            )
+            notes.append(Caution(text) if context.geometry.turns else text)
         if scalable and context.scenario.satellite:
             notes.append(
                 f"{name} is for an elevation of {_NTN_ELEVATION_DEG} degrees, and is used "

@@ -169,6 +169,14 @@ def stretch_means_m(context: Context, blocked: float, stretch_m: float) -> tuple
     return stretch_m / blocked, stretch_m / (1 - blocked)
 
 
+def ntn_interpolation_notes(context: Context, elevation_deg: float) -> tuple[str, ...]:
+    note = (
+        "TR 38.811's tables are interpolated in the elevation, where the report takes the nearest "
+        "10 degrees. For its own figures, fix the satellite at a multiple of 10"
+    )
+    return (note,) if context.scenario.satellite or elevation_deg % 10 else ()
+
+
 def ntn_los_probability(environment: str, elevation_deg: float) -> float:
     column = environment.replace("rural", "suburban")
     rows = table("ntn_los")
@@ -213,6 +221,7 @@ class NtnLineOfSight(_ClearOrBlocked):
 
     def _reduce(self, context: Context) -> Taps:
         elevation_deg, notes = context.elevation_within(10, 90, "TR 38.811's")
+        notes += ntn_interpolation_notes(context, elevation_deg)
         clear = ntn_los_probability(self.environment, elevation_deg)
         return _noted(self._two_states(context, 1 - clear), *notes)
 

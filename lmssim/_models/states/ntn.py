@@ -7,7 +7,11 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from lmssim._models.states.by_elevation import ntn_los_probability, stretch_means_m
+from lmssim._models.states.by_elevation import (
+    ntn_interpolation_notes,
+    ntn_los_probability,
+    stretch_means_m,
+)
 from lmssim._models.states.markov import switch
 from lmssim._plan.caution import Caution
 from lmssim._plan.form import Chain, Fading, Wave
@@ -103,7 +107,9 @@ class Ntn(FollowsElevation, HasStates):
         multipath: False leaves the large-scale part alone, as a flat channel.
         los_profile: The NTN-TDL in line of sight.
         nlos_profile: The NTN-TDL without it.
-        direct_doppler_ratio: The Doppler of the line of sight, as for `NtnTdl`.
+        direct_doppler_ratio: The Doppler of the line of sight over the maximum, or "satellite" for
+            that of the satellite's direction. Without it, "satellite" on a route or a pass, and
+            otherwise 3GPP's 0.7.
         initial_state: The name of the first state. Without it, any state may come first.
         replay: A `Replay`, which gives every state in place of the model's own chain.
 
@@ -132,8 +138,9 @@ class Ntn(FollowsElevation, HasStates):
 
     def _state(self, name: str, figures: dict[str, float], context: Context) -> Taps:
         in_sight = name == "los"
-        given = self.direct_doppler_ratio
-        ratio = NTN_DIRECT_DOPPLER_RATIO if given is None else given
+        ratio = self.direct_doppler_ratio
+        if ratio is None and not (context.scenario.route or context.scenario.satellite):
+            ratio = NTN_DIRECT_DOPPLER_RATIO
         context = replace(
             context,
             wave=Wave(context.wave.phase_rad, None if isinstance(ratio, str) else ratio),
@@ -169,7 +176,7 @@ class Ntn(FollowsElevation, HasStates):
         band = "S" if ghz < 6 else "Ka"
         elevation_deg, held = context.elevation_within(10, 90, "TR 38.811's")
         figures = self._figures(band, elevation_deg)
-        notes = [*held]
+        notes = [*held, *ntn_interpolation_notes(context, elevation_deg)]
         if not _BANDS_GHZ[band][0] <= ghz <= _BANDS_GHZ[band][1]:
             notes.append(
                 Caution(f"TR 38.811's {band}-band tables are used unchanged at {ghz:g} GHz")

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from lmssim import _checks
 from lmssim._models.states.redrawn_loo import Milojevic, Offset, RedrawnState, Slope
+from lmssim._plan.caution import Caution
 from lmssim._plan.taps import Taps
 from lmssim.errors import ScenarioError
 from lmssim.presets._tables import carrier_notes, elevation_notes, table
@@ -147,6 +148,7 @@ class ItuP681(FollowsElevation, HasStates):
                 f"{row['elevation_deg']:g} degrees"
             )
             name = f"P.681's nearest {row['environment']} set"
+            notes += _repeat_notes(context, row)
             notes += carrier_notes(context, name, row["ghz"])
             notes += elevation_notes(context, name, row["elevation_deg"])
         plain = Milojevic(
@@ -159,6 +161,17 @@ class ItuP681(FollowsElevation, HasStates):
         )
         line = replace(context, correlation=("exponential", parameters.correlation_m)).reduce(plain)
         return replace(line, notes=tuple(notes))
+
+
+def _repeat_notes(context: Context, row: dict[str, Any]) -> list[str]:
+    if (row["ghz"], row["elevation_deg"]) != (2.2, 70) or "urban" not in row["environment"]:
+        return []
+    text = (
+        "P.681's urban and suburban sets for 2.2 GHz and 70 degrees are identical in our source, "
+        "so they do not tell the two apart. For other numbers, give model.parameters"
+    )
+    suburb_throughout = row["environment"] == "suburban" and not context.scenario.satellite
+    return [Caution(text) if suburb_throughout else text]
 
 
 def _choose_row(environment: str, carrier_hz: float, elevation_deg: float) -> dict[str, Any]:

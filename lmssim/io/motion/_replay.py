@@ -13,6 +13,7 @@ from lmssim.io.motion._named_file import MAX_BYTES, check_file, check_size
 from lmssim.io.recordings._columns import DISTANCE_UNITS, TIME_UNITS, Column, Table
 from lmssim.io.recordings._formats import open_table
 from lmssim.planning._resolve import resolve
+from lmssim.planning._warnings import warn
 from lmssim.scenario._motion import MAX_ROWS
 from lmssim.units import Floats
 
@@ -28,7 +29,15 @@ def _keys(path: Path, key: str, names: list[str], states: Any, edges: Floats) ->
     if firsts.size > MAX_ROWS:
         raise ScenarioError(f"{path} has more than the limit of {MAX_ROWS} changes of state.")
     lengths = np.diff(edges[np.append(firsts, -1)])
-    return {"states": [names[n] for n in states[firsts]], key: lengths.tolist()}
+    if not lengths.any():
+        raise ScenarioError(f"The distance never rises in {path}. Give its states by time alone.")
+    if lost := np.count_nonzero(lengths == 0):
+        warn(
+            f"{path.name}: {lost} of its sojourns lie within a stop, and a replay by distance "
+            "leaves them out. To keep them, give the states by time alone"
+        )
+    kept = lengths > 0
+    return {"states": [names[n] for n in states[firsts[kept]]], key: lengths[kept].tolist()}
 
 
 def _from_trace(path: Path) -> dict[str, Any]:
@@ -45,8 +54,10 @@ def _from_trace(path: Path) -> dict[str, Any]:
         # A change lies between two samples.
         samples = np.append(np.maximum(np.concatenate(firsts) - 0.5, 0), trace.samples)
         plan = resolve(outline_of(trace) or trace.scenario).first
-        edges_m = plan.position_m(samples / trace.sample_rate_hz)
-        return _keys(path, "lengths_m", list(trace.state_names), np.concatenate(states), edges_m)
+        key, edges = "durations_s", samples / trace.sample_rate_hz
+        if plan.speed_mps and not plan.taps.clock_mps:
+            key, edges = "lengths_m", plan.position_m(edges)
+        return _keys(path, key, list(trace.state_names), np.concatenate(states), edges)
 
 
 def _extent(table: Table) -> tuple[Column, str, float, bool]:
@@ -95,11 +106,13 @@ def _from_table(table: Table, codes: Any) -> dict[str, Any]:
     steps = np.diff(numbers) if cumulative else numbers
     # The last row of a series lasts as long as the one before it.
     steps = scale * (np.append(steps, steps[-1]) if cumulative else steps)
-    for row in np.flatnonzero(steps <= 0)[: int(cumulative)]:
+    # A distance stays the same during a stop.
+    in_order = steps >= 0 if cumulative and key == "lengths_m" else steps > 0
+    for row in np.flatnonzero(~in_order & np.isfinite(steps))[: int(cumulative)]:
         raise ScenarioError(
             f'"{extent.name:.40}" of {path} does not rise at row {row + 2}. Sort it.'
         )
-    for row in np.flatnonzero(~(np.isfinite(values) & (steps > 0) & np.isfinite(steps)))[:1]:
+    for row in np.flatnonzero(~(np.isfinite(values) & in_order & np.isfinite(steps)))[:1]:
         raise ScenarioError(
             f'Row {row + 1} of {path} has no state, or no positive length by "{extent.name:.40}".'
         )

@@ -13,6 +13,8 @@ from lmssim._plan.form import ShadowingProcess
 from lmssim._plan.impairments import (
     CORNERS_KEPT,
     TROPOSPHERIC_CORNER_HZ,
+    VAPOUR_RATE_HZ,
+    VAPOUR_TOP,
     Impairment,
     IonosphericFactor,
     RainFactor,
@@ -22,7 +24,7 @@ from lmssim._plan.impairments import (
 )
 from lmssim._plan.link import LinkPlan
 from lmssim.synthesis._random_streams import stream
-from lmssim.synthesis._sample_grid import SampleGrid
+from lmssim.synthesis._sample_grid import Axis, SampleGrid
 from lmssim.synthesis.impairments._rain import RainSynthesis, own_times_s, scale
 from lmssim.synthesis.processes._shadowing import real_sinusoids, shadowing_sinusoids
 from lmssim.synthesis.processes._sum_of_sinusoids import SumOfSinusoids
@@ -87,11 +89,17 @@ def _scintillation(
 
 
 class TroposphericSynthesis:
-    def __init__(self, factor: TroposphericFactor, plan: LinkPlan, seed: int) -> None:
+    def __init__(
+        self, factor: TroposphericFactor, plan: LinkPlan, seed: int, site_seed: int
+    ) -> None:
         self._factor = factor
         self._plan = plan
         name = str(factor.link)
         self._process = _scintillation("tropospheric", name, TROPOSPHERIC_CORNER_HZ, plan, seed)
+        corners = np.sinh(np.linspace(0, math.asinh(math.tau * VAPOUR_TOP), 8193))
+        spectrum = VAPOUR_RATE_HZ / math.tau * corners, 1 / (1 + corners**2)
+        random = stream(site_seed, f"vapour/{name}")
+        self._vapour = real_sinusoids(*spectrum, plan.sinusoids, 0.2, random)
         self.band_hz = self._process.band
 
     def apply(self, grid: SampleGrid, out: Gains) -> None:
@@ -99,8 +107,13 @@ class TroposphericSynthesis:
         if self not in grid.shared:
             elevations_deg = self._plan.elevation_deg(own_times_s(grid))
             rain_db = grid.shared.get(RainFactor, 0.0)
-            gaussian = self._process.render(grid.time_s)
-            grid.shared[self] = amplitude(-self._factor.loss_db(gaussian, rain_db, elevations_deg))
+            slow_s = grid.time_s
+            if grid.displacement:
+                # The vapour remembers for days, so realisations must read it further apart.
+                apart_s = slow_s.values - grid.displacement.times_s
+                slow_s = Axis(slow_s.values + 1e4 * apart_s.round(), scattered=True)
+            normals = self._process.render(grid.time_s), self._vapour.render(slow_s)
+            grid.shared[self] = amplitude(-self._factor.loss_db(*normals, rain_db, elevations_deg))
         scale(out, grid.shared[self])
 
 
@@ -130,10 +143,12 @@ class IonosphericSynthesis:
 _SYNTHESES: dict[type, Callable[..., SlowFactor]] = {
     WeatherFactor: WeatherSynthesis,
     RainFactor: RainSynthesis,
-    TroposphericFactor: TroposphericSynthesis,
     IonosphericFactor: IonosphericSynthesis,
 }
 
 
-def slow_factor(impairment: Impairment, plan: LinkPlan, seed: int) -> SlowFactor:
-    return _SYNTHESES[type(impairment)](impairment, plan, seed)
+def slow_factor(impairment: Impairment, plan: LinkPlan, seed: int, site_seed: int) -> SlowFactor:
+    """`site_seed` is that of what lasts from one satellite to the next."""
+    if isinstance(impairment, TroposphericFactor):
+        return TroposphericSynthesis(impairment, plan, seed, site_seed)
+    return _SYNTHESES[type(impairment)](impairment, plan, site_seed if impairment.of_site else seed)

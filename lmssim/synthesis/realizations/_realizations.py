@@ -72,7 +72,7 @@ class Realizer:
         self._seed = seed
         self._starts_s = starts_s
         self._builder = Builder(plan, seed)
-        self._impairments = [slow_factor(one, plan, seed) for one in plan.impairments]
+        self._impairments = [slow_factor(one, plan, seed, seed) for one in plan.impairments]
         self._streams = NumberedStreams(seed, "realisations")
         self._chains: dict[Hashable, ShortSojourns] = {}
         self._changes_s = np.array([start_s for start_s, _ in plan.steps[1:]])

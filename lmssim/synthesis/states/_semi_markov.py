@@ -29,6 +29,7 @@ from lmssim._plan.chain_statistics import (
 from lmssim._plan.form import Chain, Redrawn, Switching
 from lmssim.errors import InputError
 from lmssim.synthesis._random_streams import stream
+from lmssim.synthesis._sample_grid import SampleGrid
 from lmssim.units import Floats, States
 
 BATCH = 4096
@@ -269,6 +270,10 @@ class SemiMarkovProcess:
                 "lengthen the states."
             )
 
+    def along(self, grid: SampleGrid) -> Floats:
+        """Where each point lies among the sojourns."""
+        return grid.position_m.values
+
     def serving(self, positions_m: Floats) -> Iterator[tuple[Batch, int, int]]:
         """Each batch that serves some of the rising positions, with their range."""
         if self.opening is None:
@@ -298,6 +303,13 @@ class GivenStatesProcess(SemiMarkovProcess):
     def __init__(self, form: Switching | Redrawn, seed: int) -> None:
         super().__init__(form.chain, None, seed)
         self._form = form
+
+    def along(self, grid: SampleGrid) -> Floats:
+        sequence = self._form.chain.sequence
+        if sequence and sequence.clock_mps:
+            assert grid.time_s is not None
+            return sequence.clock_mps * grid.time_s.values
+        return super().along(grid)
 
     @cached_property
     def _whole(self) -> Batch:

@@ -271,7 +271,10 @@ class ReferenceSimulation:
         offsets = self._once(("offsets", owner, scale), lambda: self._offsets(plan, scale))
         steps, offsets_m = offsets[chain_key(form)]
         rows = steps.searchsorted(points.steps) if steps.size > 1 else 0
-        x_m = points.x_m + offsets_m[rows, points.runs]
+        clock_mps = form.chain.sequence and form.chain.sequence.clock_mps
+        x_m = (clock_mps * points.times_s if clock_mps else points.x_m) + offsets_m[
+            rows, points.runs
+        ]
         x_m -= table.period_m * np.floor(x_m / table.period_m)
         return table, x_m, table.sojourn_at(x_m)
 

@@ -18,7 +18,7 @@ _SAMPLES = 256
 def _allowed(plan: LinkPlan, samples: Floats, states: States) -> Floats:
     times_s = samples / plan.sample_rate_hz
     if sequence := plan.taps.sequence:
-        return sequence.at(plan.position_m(times_s)) == states
+        return sequence.at(plan.replayed_m(times_s)) == states
     steps = np.searchsorted([start_s for start_s, _ in plan.steps[1:]], times_s, "right")
     own_states = (PlacedLaw(taps).own for taps in plan.distinct_taps)
     zones = np.array([(own.start, own.stop) for own in own_states])
