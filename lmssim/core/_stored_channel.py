@@ -142,7 +142,8 @@ def stored_channel(source: ScenarioSource, changes: dict[str, Any]) -> Channel |
     with Trace(path) as trace:
         if not (why := _why_stored(trace)):
             return None
-        table, before = plain(trace.scenario), plain(trace.scenario)
+        given: Any = trace.scenario
+        table, before = plain(given), plain(given)
         override(table, changes)
         changed = [k for k in table | before if table.get(k) != before.get(k)]
         if keys := ", ".join(key for key in changed if key not in _FREE_KEYS):
