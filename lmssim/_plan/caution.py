@@ -21,3 +21,9 @@ class Caution(str):
         caution = super().__new__(cls, text)
         caution.concern = concern
         return caution
+
+
+def no_effect(key: str, why: str) -> Caution:
+    """The warning for a key or a [table] that was set in vain. It never gives the value, so that a
+    sweep says it once."""
+    return Caution(f"{key} has no effect: {why}")

@@ -7,7 +7,7 @@ from itertools import cycle
 
 import numpy as np
 
-from lmssim._plan.caution import Caution
+from lmssim._plan.caution import Caution, no_effect
 from lmssim._plan.geometry import Curve, Geometry
 from lmssim._plan.link import Bundle, LinkPlan
 from lmssim.errors import InputError
@@ -122,7 +122,7 @@ def budget_notes(scenario: Scenario, plan: LinkPlan, elevations_deg: Floats) -> 
     if given is None:
         return
     if given.altitude_m and scenario.satellite and not scenario.diversity:
-        yield "budget.altitude_m has no effect: the pass has its own range"
+        yield no_effect("budget.altitude_m", "the pass has its own range")
     elif given.altitude_m and 30_000 < given.altitude_m < 45_000:
         yield Caution(
             f"budget.altitude_m is {given.altitude_m / 1e3:g} km. For a geostationary satellite, "

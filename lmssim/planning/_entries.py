@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lmssim._models.states.markov import as_tuples
+from lmssim._plan.caution import no_effect
 from lmssim._plan.cross_fades import cross_powers
 from lmssim._plan.form import (
     Chi,
@@ -194,37 +195,46 @@ def _notes(scenario: Scenario, base: LinkPlan) -> Iterator[str]:
     directed = any(tap.direction is not None for tap in taps)
     plain = [tap for tap in taps if tap.direction is None and not _cluster(tap.fading)]
     dual = scenario.polarization
-    if dual and directed and not _sources(plain):
-        if dual.xpd_db is None:
-            yield f"[polarization] takes an illustrative xpd_db = {DEFAULTS['xpd_db']:g}"
-        for key in DEFAULTS:
-            unused = key == "xpc_db" or not (key == "xpd_db" or base.scatter)
-            if unused and getattr(dual, key) is not None:
-                yield f"polarization.{key} has no effect: each ray has its own polarisation"
+    rays = directed and not _sources(plain)
+    if dual and rays and dual.xpd_db is None:
+        yield f"[polarization] takes an illustrative xpd_db = {DEFAULTS['xpd_db']:g}"
+    if dual:
+        shadowed = any(path.shadow for tap in taps for path in paths(tap.fading))
+        idle = {} if shadowed else {"shadowing_correlation": "nothing in this model is shadowed"}
+        if not base.scatter:
+            keys = "xpc_db", "transmit_correlation", "receive_correlation"
+            idle |= dict.fromkeys(keys, "this model has no scatter")
+        if rays:
+            idle["xpc_db"] = "each ray has its own polarisation"
+        for key, why in idle.items():
+            if getattr(dual, key) not in (None, DEFAULTS[key]):
+                yield no_effect(f"polarization.{key}", why)
+        if dual.ports != "circular" and base.ergodic and not (directed or dual.faraday_deg):
+            yield no_effect("polarization.ports", "the two kinds differ only under faraday_deg")
     mimo = scenario.mimo
     if not mimo or not (base.ergodic or _sources(plain)):
         return
     waves = any(isinstance(source, Wave) for source in _sources(plain))
     if mimo.receive_places_m and not directed and base.ergodic:
-        yield "mimo.receive_places_m has no effect: this model's paths have no directions"
+        yield no_effect("mimo.receive_places_m", "this model's paths have no directions")
     if directed and mimo.transmit > 1:
         yield "All rays leave the satellite in one direction, so its antennas send the same waves"
     if mimo.direct_matrix and not waves:
         cause = (
             "each ray's direction gives its matrix" if directed else "this model has no direct wave"
         )
-        yield f"mimo.direct_matrix has no effect: {cause}"
+        yield no_effect("mimo.direct_matrix", f"{cause}")
     elif waves and not (mimo.direct_matrix or dual) and min(mimo.receive, mimo.transmit) > 1:
         yield "The direct wave is the same in every entry, so it carries one stream only"
-    correlated = mimo.transmit_correlation or mimo.receive_correlation
-    if correlated and not base.scatter:
-        yield "The correlations of [mimo] have no effect: this model has no scatter"
-    elif correlated and mimo.transmit == mimo.receive == 1:
-        yield "The correlations of [mimo] have no effect: set its transmit or receive above 1"
-    elif not (mimo.transmit_correlation and mimo.receive_correlation):
-        for end in ("transmit", "receive"):
-            if getattr(mimo, end) == 1 and getattr(mimo, f"{end}_correlation"):
-                yield f"mimo.{end}_correlation has no effect: that end has one antenna"
+    both = mimo.transmit_correlation == mimo.receive_correlation  # As mimo.correlation sets them.
+    for end in ("transmit", "receive"):
+        if getattr(mimo, key := f"{end}_correlation") and not base.scatter:
+            yield no_effect(f"mimo.{key}", "this model has no scatter")
+        elif (
+            getattr(mimo, key)
+            and (mimo.transmit * mimo.receive if both else getattr(mimo, end)) == 1
+        ):
+            yield no_effect(f"mimo.{key}", f"that end has one antenna. Set mimo.{end} above 1")
 
 
 def _law(ports: Ports, base: LinkPlan) -> MatrixLaw | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmssim._plan.caution import Caution
+from lmssim._plan.caution import Caution, no_effect
 from lmssim._plan.impairments import (
     NORMALS,
     Impairment,
@@ -171,4 +171,4 @@ def atmosphere_notes(scenario: Scenario, elevations_deg: Floats) -> Iterator[str
             'Set diversity.atmosphere to "shared" to mean that, or to "independent"'
         )
     elif diversity and diversity.atmosphere and not wet:
-        yield "diversity.atmosphere has no effect: there is no [weather] and no [rain]"
+        yield no_effect("diversity.atmosphere", "there is no [weather] and no [rain]")

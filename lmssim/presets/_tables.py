@@ -51,7 +51,7 @@ def elevation_notes(context: Context, name: str, measured_deg: float) -> list[st
     if context.scenario.satellite:
         text = f"{fact}, and is used unchanged where the pass is more than {warned_deg} from that"
         return [Caution(text)] if gap_deg > warned_deg else []
-    text = f"{fact}, and is used unchanged at {context.elevation_deg:g}"
+    text = f"{fact}, and is used unchanged at elevation_deg = {context.elevation_deg:g}"
     return _graded(text, gap_deg, noted_deg, warned_deg)
 
 

@@ -176,6 +176,8 @@ class _Notes:
             "direct wave's Doppler"
         )
         cautions = [note for note in self._first if note in self._cautions]
+        if self._elevation_is_idle:
+            cautions = [note for note in cautions if not note.startswith("elevation_deg has no")]
         worded = self._worded(cautions, "warnings")
         return [idle, *worded] if self._elevation_is_idle else worded
 

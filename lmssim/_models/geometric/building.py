@@ -11,7 +11,7 @@ from lmssim._models.delay_lines.echoes import KFactorDb, rice_tap
 from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rice
 from lmssim._models.geometric.street_rays import street_rays
-from lmssim._plan.caution import Caution
+from lmssim._plan.caution import Caution, no_effect
 from lmssim._plan.taps import Taps
 from lmssim.propagation._rays import FLOOR_DB, Street, trace_rays
 from lmssim.scenario._base import KeyProblem
@@ -107,7 +107,7 @@ class Building(PastTheZenith):
             taps.append(rays.tap(ray, fading))
         notes = list(rays.notes)
         if polarized and self.polarization != "vertical":
-            notes.append("model.polarization has no effect: [polarization] sends both")
+            notes.append(no_effect("model.polarization", "[polarization] sends both"))
         return Taps(tuple(taps), tuple(notes), columns=rays.columns)
 
 

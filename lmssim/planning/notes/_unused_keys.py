@@ -1,9 +1,18 @@
-"""Notes on keys that describe something which the scenario does not have."""
+"""Warnings of keys that describe something which the scenario does not have.
 
+Each topic gives the keys that would be idle on a link, and why. Those that the scenario sets to
+other than their default are warned of. `validation/keys.py` looks for keys that are missing here.
+"""
+
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
+from lmssim._models.delay_lines.echoes import Saunders
 from lmssim._models.delay_lines.tdl import Tdl
+from lmssim._models.recorded.recorded import Recorded
+from lmssim._plan.caution import no_effect
 from lmssim._plan.form import Elliptical, Wave, paths
 from lmssim._plan.link import Bundle
 from lmssim._plan.spectra.directions import AllAzimuths, ClarkeSpectrum
@@ -11,6 +20,7 @@ from lmssim._plan.spectra.rays import RaySpectrum
 from lmssim._plan.spectra.spectrum import Spectrum
 from lmssim.planning._elevation_steps import holds
 from lmssim.planning.notes._link_summary import LinkSummary
+from lmssim.scenario._antenna import Antenna
 from lmssim.scenario._atmosphere import TroposphericScintillation
 from lmssim.scenario._base import descriptions
 from lmssim.scenario._model import (
@@ -23,6 +33,24 @@ from lmssim.scenario._model import (
 )
 from lmssim.scenario._motion import CircularOrbit
 from lmssim.scenario._scenario import Scenario
+from lmssim.scenario._shadowing import Shadowing
+
+# Pairs of a key, or a [table], and the reason.
+_Idle = Iterator[tuple[str, str]]
+
+_NO_SCATTER = "this model has no scatter"
+_NO_WAVE = "there is no direct wave"
+# Where the published sets of a kind were measured. A scenario states that for the record.
+_MEASURED_AT_DEG = {
+    "hase": (51,),
+    "karasawa": (32,),
+    "loo": (14.2, 15),
+    "lutz": (24,),
+    "nakagami-lognormal": (15,),
+    "ntn-tdl": (50,),
+    "rice-lognormal": (15,),
+    "suzuki": (15,),
+}
 
 
 def _unused_spectrum(link: LinkSummary, spectra: set[Spectrum]) -> bool:
@@ -32,112 +60,212 @@ def _unused_spectrum(link: LinkSummary, spectra: set[Spectrum]) -> bool:
         return True
 
 
-def _spectra(link: LinkSummary) -> Iterator[str]:
+def _spectra(link: LinkSummary) -> _Idle:
     scenario = link.scenario
-    antenna = link.antenna
-    direct_loss = bool(antenna and antenna.direct_loss)
-    shaped = scenario.scattering.kind != "clarke"
     spectra = {replace(process.spectrum, cut=1.0) for process in link.scatter}
-    if not spectra and direct_loss:
-        if shaped:
-            yield "[scattering] has no effect: this model has no scatter"
-    elif not spectra and (shaped or scenario.antenna):
-        yield "[scattering] and [antenna] have no effect: this model has no scatter"
-    elif shaped and not scenario.diversity and _unused_spectrum(link, spectra):
-        yield "[scattering] has no effect: every tap has a spectrum of its own"
-    if not antenna:
+    if not spectra:
+        yield "[scattering]", _NO_SCATTER
+    elif not scenario.diversity and _unused_spectrum(link, spectra):
+        yield "[scattering]", "every tap has a spectrum of its own"
+    if not (antenna := link.antenna):
         return
-    if direct_loss and not link.waves:
-        yield "antenna.direct_loss has no effect: this model has no direct wave"
-    if antenna.diffuse_loss and spectra and not any(isinstance(s, AllAzimuths) for s in spectra):
-        yield "antenna.diffuse_loss has no effect: this scatter has no elevations"
-    level = spectra and all(isinstance(s, ClarkeSpectrum) for s in spectra)
-    if level and not (direct_loss or antenna.diffuse_loss):
-        yield (
-            'The antenna\'s pattern has no effect: "clarke" scatter arrives at one elevation. Use '
-            'scattering "aulin" or "parsons", or set diffuse_loss or direct_loss'
-        )
-    branches = scenario.diversity and scenario.diversity.antennas
-    if scenario.antenna and branches and all(branch.pattern for branch in branches):
-        yield "[antenna] has no effect: every antenna of [diversity] has a pattern of its own"
+    branches = (scenario.diversity and scenario.diversity.antennas) or ()
+    own = [
+        f"diversity.antennas[{n}].pattern" for n, b in enumerate(branches) if b.pattern == antenna
+    ]
+    if own and all(branch.pattern for branch in branches):
+        yield "[antenna]", "every antenna of [diversity] has a pattern of its own"
+    level = all(isinstance(s, ClarkeSpectrum) for s in spectra)
+    for key in own or ["antenna"]:
+        table = key if own else "[antenna]"
+        if not (spectra or (antenna.direct_loss and link.waves)):
+            yield table, _NO_SCATTER
+            continue
+        if not link.waves:
+            yield f"{key}.direct_loss", "this model has no direct wave"
+        if not any(isinstance(s, AllAzimuths) for s in spectra):
+            yield (
+                f"{key}.diffuse_loss",
+                "this scatter has no elevations" if spectra else _NO_SCATTER,
+            )
+        if level and spectra and not ((antenna.direct_loss and link.waves) or antenna.diffuse_loss):
+            yield (
+                table,
+                '"clarke" scatter arrives at one elevation, so no pattern shapes it. Use '
+                'scattering "aulin" or "parsons", or set diffuse_loss or direct_loss',
+            )
 
 
-def _angles(link: LinkSummary) -> Iterator[str]:
-    scenario = link.scenario
-    if not (link.plan.ergodic or bearing_step_deg(scenario.model)):
-        return
-    own_angles = scenario.satellite or (scenario.diversity and scenario.diversity.satellites)
-    if link.directed and own_angles and scenario.elevation_deg != 45:
-        yield "elevation_deg counts for `rays` alone: the satellite has its own"
-    elif own_angles and scenario.elevation_deg != 45:
-        yield "elevation_deg has no effect: the satellites have their own"
-    if scenario.azimuth_deg != 90:
-        steered = any(wave.doppler_ratio is None for wave in link.waves)
-        if own_angles and not isinstance(scenario.satellite, CircularOrbit):
-            yield "azimuth_deg has no effect: the satellites have their own"
-        elif not (
-            steered
-            or link.directed
-            or bearing_step_deg(scenario.model)
-            or holds(scenario.model, FollowsAzimuth)
-        ):
-            cause = "direct_doppler_ratio sets the direct wave's Doppler"
-            if not getattr(scenario.model, "_needs_speed", True):
-                cause = "the motion does not turn this model's gain"
-            yield f"azimuth_deg has no effect: {cause if link.waves else 'there is no direct wave'}"
-    ellipse = any(isinstance(source, Elliptical) for source in link.sources)
-    if scenario.direct_phase_deg and not (link.waves or ellipse):
-        yield "direct_phase_deg has no effect: there is no direct wave"
+def _steered(link: LinkSummary) -> bool:
+    """Whether the satellite's direction gives a wave its Doppler."""
+    return any(wave.doppler_ratio is None for wave in link.waves)
 
 
-def _tap_keys(link: LinkSummary) -> Iterator[str]:
+def _follows_azimuth(link: LinkSummary) -> bool:
     model = link.scenario.model
-    if not isinstance(model, Tdl):
+    return bool(
+        _steered(link) or link.directed or bearing_step_deg(model) or holds(model, FollowsAzimuth)
+    )
+
+
+def _follows_elevation(link: LinkSummary) -> bool:
+    """Of a fixed satellite."""
+    scenario = link.scenario
+    turns = scenario.azimuth_deg % 180 != 90 or link.plan.view.turns
+    dual = scenario.polarization
+    return bool(
+        _sets_levels(scenario, [link.antenna], link.plan.ergodic)
+        or link.directed
+        or (turns and _steered(link))
+        or (link.waves and scenario.diversity)
+        or (dual and isinstance(dual.xpc_db, str))
+    )
+
+
+def _angles(link: LinkSummary) -> _Idle:
+    scenario = link.scenario
+    model = scenario.model
+    if not (link.plan.ergodic or bearing_step_deg(model)):
         return
-    if model.shared_shadowing and not link.shadowing:
-        yield "shared_shadowing has no effect: no tap is shadowed"
+    branches = (scenario.diversity and scenario.diversity.satellites) or ()
+    own_angles = scenario.satellite or branches
+    # The elevation of a measurement is stated for the record.
+    stated = scenario.elevation_deg in _MEASURED_AT_DEG.get(dict(model)["kind"], ())
+    # So is the elevation that a weather or a scintillation index belongs to.
+    atmosphere = scenario.weather or scenario.scintillation
+    if own_angles and not (link.directed or stated):
+        yield "elevation_deg", "the satellites have their own"
+    elif not (own_angles or stated or atmosphere or _follows_elevation(link)):
+        yield "elevation_deg", 'this model does not follow it, as "itu-p681" does'
+    if branches or (own_angles and not isinstance(scenario.satellite, CircularOrbit)):
+        yield "azimuth_deg", "the satellites have their own"
+    if not _follows_azimuth(link):
+        cause = "direct_doppler_ratio sets the direct wave's Doppler" if link.waves else _NO_WAVE
+        if not _needs_speed(scenario):
+            cause = "the motion does not turn this model's gain"
+        yield "azimuth_deg", cause
+        if not (scenario.satellite or link.plan.element):
+            yield "route.headings_deg", cause
+        for n in range(len(branches)):
+            yield f"diversity.satellites[{n}].azimuth_deg", cause
+    ellipse = any(isinstance(source, Elliptical) for source in link.sources)
+    if not (link.waves or ellipse):
+        yield "direct_phase_deg", _NO_WAVE
+
+
+def _needs_speed(scenario: Scenario) -> bool:
+    return getattr(scenario.model, "_needs_speed", True)
+
+
+def _motion(link: LinkSummary) -> _Idle:
+    scenario = link.scenario
+    if not link.fades:
+        yield "satellite.obstacle_distance_m", "nothing in this model fades"
+    if scenario.doppler_hz and not scenario.satellite and _ignores_motion(scenario):
+        for key in ("speed_mps", "max_doppler_hz", "[route]"):
+            yield key, "this model's gain does not follow the motion"
+    if not (link.plan.view.satellite_moves or link.plan.view.turns or scenario.diversity):
+        yield "model.follow_satellite", "the satellite is fixed, and the vehicle does not turn"
+
+
+def _ignores_motion(scenario: Scenario) -> bool:
+    model = scenario.model
+    if isinstance(model, Recorded):  # One over distance has no rate of its own.
+        return bool(Recorded._reader().series_of(model).sample_rate_hz)  # noqa: SLF001
+    return not (_needs_speed(scenario) or scenario.diversity)
+
+
+def _tap_keys(link: LinkSummary) -> _Idle:
+    model = link.scenario.model
+    if isinstance(model, Tdl):
+        names = [f"model.taps[{n}]" for n in range(len(model.taps))]
+        if not link.shadowing:
+            yield "model.shared_shadowing", "no tap is shadowed"
+    elif isinstance(model, Saunders):
+        names = ["model.line_of_sight", *(f"model.echoes[{n}]" for n in range(len(model.echoes)))]
+    else:
+        return
     # Taps that differ from one elevation to the next have more columns, in another order.
-    forms = link.plan.taps.forms if len(link.plan.taps.forms) == len(model.taps) else ()
-    for index, (tap, form) in enumerate(zip(model.taps, forms, strict=False)):
-        is_wave = [isinstance(path.source, Wave) for path in paths(form)]
-        if tap.direct_doppler_ratio is not None and not any(is_wave):
-            yield f"taps[{index}].direct_doppler_ratio has no effect: this tap has no direct wave"
-        for key, given in (
-            ("doppler_ratio", tap.doppler_ratio != 1),
-            ("scattering", tap.scattering),
-        ):
-            if given and all(is_wave):
-                yield f"taps[{index}].{key} has no effect: this tap has no scatter"
+    forms = link.plan.taps.forms if len(link.plan.taps.forms) == len(names) else ()
+    for name, form in zip(names, forms, strict=False):
+        sources = [path.source for path in paths(form)]
+        is_wave = [isinstance(source, Wave) for source in sources]
+        if not any(is_wave):
+            yield f"{name}.direct_doppler_ratio", "this tap has no direct wave"
+        if not any(isinstance(source, Wave | Elliptical) for source in sources):
+            yield f"{name}.direct_phase_deg", "this tap has no direct wave"
+        for key in ("doppler_ratio", "scattering") if all(is_wave) else ():
+            yield f"{name}.{key}", "this tap has no scatter"
+
+
+def _processes(link: LinkSummary) -> _Idle:
+    scenario = link.scenario
+    if not link.shadowing and scenario.shadowing not in (Shadowing(), Shadowing(correlation_m=2)):
+        yield "[shadowing]", "nothing in this model is shadowed"
+    if link.shadowing or scenario.scintillation or scenario.weather:
+        return
+    if {type(process.spectrum) for process in link.scatter} == {RaySpectrum}:
+        yield "sinusoids", "each cluster has its 20 rays"
+    elif not link.scatter:
+        yield "sinusoids", "this model has no scatter and no shadowing"
+
+
+def _antennas(link: LinkSummary) -> _Idle:
+    level = all(isinstance(process.spectrum, ClarkeSpectrum) for process in link.scatter)
+    for n in range(len(link.plan.element.patterns) if link.plan.element else 0):
+        if not _needs_speed(link.scenario):
+            for key in ("forward_m", "left_m", "up_m"):
+                yield f"diversity.antennas[{n}].{key}", "this model's gain is the same everywhere"
+        elif level and not link.waves:
+            yield f"diversity.antennas[{n}].up_m", '"clarke" scatter arrives level at every height'
+
+
+def _is_set(scenario: Scenario, key: str) -> bool:
+    """Whether a dotted key is there, with a value that is not its default."""
+    value: Any = scenario
+    default = None
+    for step in re.findall(r"\w+", key):
+        if step.isdigit():
+            value = value[int(step)]
+        elif field := getattr(type(value), "model_fields", {}).get(step):
+            value, default = getattr(value, step), field.default
+        else:
+            return False
+    return bool(value != default)
 
 
 def unused_keys(link: LinkSummary) -> Iterator[str]:
-    """All are plain notes: the result is that of the model as it was written."""
+    """A warning for each key that was set and has no effect, with the first reason."""
     scenario = link.scenario
-    if scenario.shadowing and not link.shadowing:
-        yield "[shadowing] has no effect: nothing in this model is shadowed"
-    yield from _spectra(link)
-    yield from _angles(link)
-    yield from _tap_keys(link)
-    if scenario.satellite and scenario.satellite.obstacle_distance_m and not link.fades:
-        yield "satellite.obstacle_distance_m has no effect: nothing in this model fades"
-    only_rays = {type(process.spectrum) for process in link.scatter} == {RaySpectrum}
-    if scenario.sinusoids != 257 and only_rays and not (link.shadowing or scenario.scintillation):
-        yield "sinusoids has no effect: each cluster has its 20 rays"
-    elif scenario.sinusoids != 257 and not (
-        link.scatter or link.shadowing or scenario.weather or scenario.scintillation
-    ):
-        yield "sinusoids has no effect: this model has no scatter and no shadowing"
+    topics = _processes, _spectra, _angles, _motion, _tap_keys, _antennas
+    said = set[str]()
+    for key, why in (idle for topic in topics for idle in topic(link)):
+        if key not in said and _is_set(scenario, key):
+            said.add(key)
+            yield no_effect(key, why)
+    if link.directed and scenario.satellite and scenario.elevation_deg != 45:
+        yield "elevation_deg counts for `rays` alone: the satellite has its own"
+
+
+def _sets_levels(scenario: Scenario, antennas: list[Antenna | None], ergodic: bool) -> bool:
+    # A model that is given its numbers looks up none by the elevation.
+    looks_up = any(
+        isinstance(inner, FollowsElevation)
+        and not (getattr(inner, "case", None) or getattr(inner, "parameters", None))
+        for inner in descriptions(scenario.model)
+    )
+    return (
+        looks_up
+        or isinstance(scenario.model, PastTheZenith)
+        or any(map(is_foreign, descriptions(scenario.model)))
+        or not ergodic
+        or bool(scenario.rain or scenario.budget)
+        or isinstance(scenario.scintillation, TroposphericScintillation)
+        or any(antenna and antenna.direct_loss for antenna in antennas)
+    )
 
 
 def levels_follow_elevation(scenario: Scenario, bundle: Bundle) -> bool:
     """Whether the elevation can change more than the direct wave's Doppler and phase."""
     antennas = [link.element.antenna if link.element else scenario.antenna for link in bundle.links]
-    return (
-        holds(scenario.model, FollowsElevation)
-        or isinstance(scenario.model, PastTheZenith)
-        or any(map(is_foreign, descriptions(scenario.model)))
-        or not bundle.first.ergodic
-        or bool(scenario.rain or scenario.budget)
-        or isinstance(scenario.scintillation, TroposphericScintillation)
-        or any(antenna and antenna.direct_loss for antenna in antennas)
-    )
+    return _sets_levels(scenario, antennas, bundle.first.ergodic)
