@@ -15,6 +15,7 @@ SECTIONS = (
     "matrices",
     "scaling",
     "models",
+    "keys",
     "verdicts",
     "waiting",
     "faults",

@@ -1,15 +1,39 @@
 """Whether any key is accepted and ignored: a large change of each, on each kind of model."""
 
-from collections.abc import Iterable, Iterator
-from functools import cache, partial
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache, partial
+from itertools import cycle, product
 from typing import Any, Literal, NamedTuple, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
 
 import lmssim
 from lmssim.planning._resolve import resolve
+from lmssim.planning._warnings import muted
 from lmssim.scenario._base import Description, Place, _dotted
 from validation.large_changes import CHANGES, TABLES, Together, models
+from validation.tables import section
+from validation.tables import table as markdown
 
 _models = cache(models)
+
+# One of each sort, which get every table: no fading, no scatter, no wave, states, rays, clusters.
+SORTS = "awgn", "lognormal", "rayleigh", "lutz", "building", "ntn-cdl"
+# These take long to plan, and reach the model in the same way as a circular pass.
+ORBITS = "tle", "table", "walker", "constellation"
+
+OUTCOMES = "has its effect", "refused", "warned of", "required", "ignored", "misreported"
+# Kinds, and their keys that may be idle in silence, because they cannot be left out.
+REQUIRED = (
+    (".*", r"carrier_hz|diversity\.satellites\[\d\]\.elevation_deg"),
+    (".*", r"satellite\.(elevations_deg|azimuths_deg)"),
+    ("building", "speed_mps|max_doppler_hz"),
+    ("lutz, replay", r"model\.(good_m|bad_m)"),
+)
 
 
 class Change(NamedTuple):
@@ -80,7 +104,7 @@ def pending(kind: str, table: str | None = None) -> list[partial[Change]]:
     base = _models()[kind]
     first = []
     if table is None:
-        found = [(p, t) for p, t in tables(base) if p[:1] == ("model",) or not (p or "," in kind)]
+        found = [(place, each) for place, each in tables(base) if place[:1] in ((), ("model",))]
     else:
         (name, _), *others = TABLES[table].items()
         before = _accepted(base, (), dict(others)) or base
@@ -109,3 +133,145 @@ def changes(
     for kind in kinds or _models():
         for table in with_tables:
             yield from (make() for make in pending(kind, table))
+
+
+def _spread_s(channel: lmssim.Channel) -> NDArray[np.float64]:
+    """Instants near the start, and far enough on to meet a rare state or a handover."""
+    last_s = min(channel.end_s * 0.999, 3600 if channel.scenario.satellite else 600)
+    return np.append(np.linspace(0, min(last_s, 2), 16), np.linspace(0, last_s, 300))
+
+
+def _gains(channel: lmssim.Channel) -> Any:
+    return channel.gains_at(_spread_s(channel))
+
+
+def _outline(channel: lmssim.Channel) -> Any:
+    scenario = channel.scenario
+    delays_s = () if channel.delays_s is None else channel.delays_s
+    snr_db = channel.snr_db(0, 2) if scenario.budget else ()
+    return np.array(
+        [scenario.samples, channel.sample_rate_hz, *snr_db, *np.multiply(delays_s, 1e9)]
+    )
+
+
+def _names(channel: lmssim.Channel) -> Any:
+    return np.frombuffer(" ".join(channel.state_names).encode(), np.uint8).astype(float)
+
+
+def _states(channel: lmssim.Channel) -> Any:
+    """One window, in which every one of them is likely to come."""
+    return channel.states(0, channel.scenario.samples) * 1.0 if channel.state_names else np.empty(0)
+
+
+def _branches(channel: lmssim.Channel) -> Any:
+    return np.array([_gains(branch) for branch in channel.branches])
+
+
+def _noise(channel: lmssim.Channel) -> Any:
+    return lmssim.Link(channel, snr_db=0)(np.zeros(64, np.complex64))
+
+
+def _link_delay(channel: lmssim.Channel) -> Any:
+    if channel.scenario.satellite is None:
+        return np.empty(0)
+    return np.array([lmssim.Link(channel, start_s=s).delay_samples for s in (0, 15)])
+
+
+@lru_cache(maxsize=32)
+def _seen(scenario: lmssim.Scenario, view: Callable[[lmssim.Channel], Any]) -> Any:
+    with muted():
+        return view(lmssim.Channel(scenario))
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """By more than the rounding of single precision."""
+    return one.shape != other.shape or not np.allclose(one, other, 1e-4, 1e-7, equal_nan=True)
+
+
+def warnings_of(scenario: lmssim.Scenario) -> list[str]:
+    """Those of making a `Channel`."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        lmssim.Channel(scenario)
+    return [str(each.message) for each in caught if each.category is lmssim.LmssimWarning]
+
+
+def _names_key(text: str, key: str) -> bool:
+    """Whether it says that the key, or a table that holds it, has no effect."""
+    subject, found, _ = text.partition(" no effect")
+    key = key.removeprefix("model.")
+    holders = {key[: end.start()] for end in re.finditer(r"\.|\[|$", key)}
+    named = {word.removeprefix("model.") for word in re.findall(r"\w+(?:\[\d+\]|\.\w+)*", subject)}
+    return bool(found and holders & named)
+
+
+def outcome(change: Change) -> str:
+    """One of `OUTCOMES`. A key that has its effect, but is said to have none, is "misreported"."""
+    if change.changed is None:
+        return "refused"
+    warned = [text for text in warnings_of(change.changed) if _names_key(text, change.key)]
+    views: tuple[Callable[[lmssim.Channel], Any], ...] = (
+        _outline,
+        _names,
+        _gains,
+        _branches,
+        _states,
+        _link_delay,
+    )
+    if change.key == "seed":
+        views += (_noise,)
+    if any(_differ(_seen(change.base, view), _seen(change.changed, view)) for view in views):
+        # A change within a table may be what takes the table's effect away.
+        named = any(
+            text.strip("[").startswith((f"{change.key} ", f"{change.key}]")) for text in warned
+        )
+        return "misreported" if named else "has its effect"
+    if warned or (change.key == "elevation_deg" and _too_far(change.changed)):
+        return "warned of"
+    return "required" if _required(change) else "ignored"
+
+
+def _too_far(scenario: lmssim.Scenario) -> bool:
+    """Whether a warning says that the model has no set near this elevation."""
+    return any("elevation_deg" in text for text in warnings_of(scenario))
+
+
+def _required(change: Change) -> bool:
+    """A key that the scenario cannot do without, so that a warning could not be heeded."""
+    return any(
+        re.fullmatch(kinds, change.kind) and re.fullmatch(keys, change.key)
+        for kinds, keys in REQUIRED
+    )
+
+
+def pairs() -> list[tuple[str, str | None]]:
+    """Every kind alone, `SORTS` with the tables, and each other kind with one table in turn."""
+    quick = [table for table in TABLES if table not in ORBITS]
+    turns = cycle(quick)
+    found: list[tuple[str, str | None]] = [(kind, None) for kind in _models()]
+    found += [(kind, next(turns)) for kind in _models() if kind not in SORTS]
+    return [*found, *product(SORTS, quick), *product(SORTS[:2], ORBITS)]
+
+
+def report() -> str:
+    counts = Counter[str]()
+    faults = []
+    for kind, table in pairs():
+        for change in changes([kind], [table]):
+            counts[found := outcome(change)] += 1
+            if found in ("ignored", "misreported"):
+                faults.append(f"`{change.key}` on `{kind}`{f' with {table}' if table else ''}")
+                print(found, faults[-1], flush=True)
+    return section(
+        "Keys",
+        f"Each key gets a large change, {counts.total()} in all. Every kind of model has its own "
+        f"keys changed, nested ones too, and the top-level ones. The {len(TABLES)} variants of the "
+        f"other tables are added to {', '.join(f'`{kind}`' for kind in SORTS)} (passes that are "
+        "not circular to the first two), and one in turn to each other kind. Then their keys are "
+        "changed as well. "
+        "A key has its effect if the gains, the states, the delays, the SNR or a link change.",
+        markdown(["outcome", "changes"], [(name, counts[name]) for name in OUTCOMES]),
+        "A required key is idle there, but cannot be left out: see "
+        "[Keys without effect](notes.md#keys-without-effect). A misreported one has its effect "
+        "although a warning says that it has none."
+        + (f" At fault: {'; '.join(faults)}." if faults else ""),
+    )

@@ -73,7 +73,7 @@ TABLES: dict[str, dict[str, Any]] = {
     "rain": {"rain": _RAIN | {"start_percent": 0.1}, "carrier_hz": 12e9},
     "ionospheric": {"scintillation": {"kind": "ionospheric", "s4": 0.3, "decorrelation_s": 0.5}},
     "tropospheric": {
-        "scintillation": {"kind": "tropospheric", "wet_refractivity": 60, "dish_m": 1},
+        "scintillation": {"kind": "tropospheric", "wet_refractivity": 60, "dish_m": 5},
         "carrier_hz": 12e9,
     },
     "circular": {"satellite": _CIRCULAR},
@@ -96,7 +96,7 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     "constellation": {
         "satellite": {"kind": "constellation", "start_utc": _START, **_SITE}
-        | {"orbits": [_tle(), _tle(anomaly_deg=330)]}
+        | {"orbits": [_tle(), _tle(anomaly_deg=330)], "min_elevation_deg": 5}
     },
     "route": {
         "route": {"times_s": [0, 20, 60], "speeds_mps": [9, 14, 5], "headings_deg": [0, 40, 40]},
@@ -129,6 +129,7 @@ def models() -> dict[str, lmssim.Scenario]:
     add("itu-p681, own", environment=None, parameters=lmssim.p681_parameters("urban", 2.2e9, 30))
     add("ntn-cdl, dish", pattern={"diameter_m": 0.3})
     add("ntn-cdl, pattern", pattern={"angles_deg": [0, 90, 180], "gains_db": [0, -9, -30]})
+    add("abdi, case", case="light")
     add("building, rice", fading="rice", k_factor_db=10)
     add("lutz, replay", replay={"states": ["good", "bad"] * 20, "lengths_m": [9, 40] * 20})
     lengths = {"kind": "exponential", "mean_m": 9}, {"kind": "fixed", "length_m": 9}
@@ -143,7 +144,6 @@ _LEVEL = plus(-10, -10), plus(10)
 _LONGER = times(4, 8), times(0.25)
 _RATIO = 0.3, 0.9
 _FLAG = True, False
-_CORRELATION = 0.9, 0.2
 _MODEL = _RICE, {"kind": "rayleigh", "diffuse_db": -6}
 _BY_KIND = (*_MODEL, {"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9})
 _BY_KIND += ({"kind": "suzuki", "diffuse_db": -1, "shadow_std_db": 6},)
@@ -159,16 +159,18 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "ma_std_db g2_db space_loss_db other_losses_db zenith_gas_db": (plus(5, 5),),
     "mean_m median_m min_m max_m length_m frame_m stretch_m transition_m good_m bad_m clear_m "
     "shadowed_m non_fade_m fade_m los_m nlos_m ramp_m ramp_m_per_db correlation_m f1_m_per_db f2_m "
-    "height_m width_m distance_m antenna_height_m obstacle_distance_m lengths_m altitude_m dish_m "
+    "height_m width_m distance_m antenna_height_m lengths_m altitude_m dish_m "
     "sigma exponent m paths tap_count near_count far_count arrival_rate_hz decay_s near_delay_s "
     "near_decay_s near_max_s far_max_s delays_s correlation_s decorrelation_s rate_mm_per_h "
     "wet_refractivity bandwidth_hz concentration std_ratio ground_permittivity wall_permittivity "
     "ranges_m times_s speeds_mps sample_rate_hz diameter_m": _LONGER,
     "ground_conductivity_s_per_m wall_conductivity_s_per_m": (5,),
     "diffuse_loss direct_loss free_space_loss shared_shadowing multipath normalize": _FLAG,
-    "follow_satellite": (False,),
+    "follow_satellite": (True,),
+    "efficiency": (0.1,),
+    "obstacle_distance_m": (1e4,),
     "doppler_cut q quadrature_doppler_ratio doppler_ratio direct_doppler_ratio mean_ratio "
-    "clearance s4 efficiency envelope_mean bad_p_min": (0.6, 0.2),
+    "clearance s4 envelope_mean bad_p_min": (0.6, 0.2),
     "bad_p_max probability envelope_variance phase_variance_rad2": (0.15, 0.6),
     "shadow_std_slope diffuse_slope h1 g1 phase_mean_rad mu": (plus(-0.8, -0.8),),
     "azimuth_deg mean_azimuth_deg direct_phase_deg faraday_deg tilt_deg": (plus(-65, 50), 0),
@@ -183,7 +185,8 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
         _reversed,
     ),
     "forward_m left_m up_m": (plus(0.37),),
-    "transmit_correlation receive_correlation shadowing_correlation": _CORRELATION,
+    "transmit_correlation receive_correlation": (0.9, 0.2),
+    "shadowing_correlation": (0.2,),
     "model clear blocked shadowed open open_1 open_2 shadowed_1 shadowed_2 fade non_fade direct "
     "line_of_sight": _BY_KIND,
     "length shadowed_length blocked_length": (_LENGTH,),
@@ -242,7 +245,9 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "WalkerConstellation.pattern": ("star",),
     "combining": ("selection",),
     "antennas": ([{"forward_m": 0.3}, {}, {"left_m": 1}],),
-    "satellites": ([{"elevation_deg": 70}, {"elevation_deg": 25, "azimuth_deg": 10}],),
+    "satellites": (
+        [{"elevation_deg": 70}, {"elevation_deg": 25, "azimuth_deg": 10}, {"elevation_deg": 9}],
+    ),
     "state_correlation": ([[1, 0.5], [0.5, 1]],),
     "atmosphere": ("shared", "independent"),
     "direct_matrix": ([[1, -1], [-1, 1]],),
