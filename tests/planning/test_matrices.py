@@ -238,7 +238,7 @@ def test_faraday_rotation_tells_of_the_power_that_it_moves():
 
 
 def test_a_correlation_of_one_antenna_is_said_to_have_no_effect():
-    assert "have no effect" in notes_of("rayleigh", mimo={"correlation": "high"})
+    assert "has no effect" in notes_of("rayleigh", mimo={"correlation": "high"})
     assert "has no effect" in notes_of("rayleigh", mimo={"receive": 2, "transmit_correlation": 0.5})
     assert "no effect" not in notes_of("rayleigh", mimo={"receive": 2, "correlation": "high"})
 
