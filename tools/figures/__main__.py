@@ -16,6 +16,8 @@ def main() -> None:
     if unknown := set(wanted) - set(GROUPS):
         parser.error(f"there is no group {unknown.pop()}")
     warnings.simplefilter("error", lmssim.LmssimWarning)
+    # The panels of a figure share their settings, whatever the model.
+    warnings.filterwarnings("ignore", ".* has no effect: ")
     for name in wanted:
         importlib.import_module(f"tools.figures.{name}").draw()
 
