@@ -9,7 +9,7 @@ from lmssim.scenario._base import Description, kinds
 from validation import keys
 from validation.large_changes import TABLES, models
 
-SLICE = 120
+SLICE = 80
 
 
 def test_every_kind_and_every_key_has_a_large_change():
