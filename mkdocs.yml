@@ -90,6 +90,7 @@ nav:
           - propagation.md
       - Statistics:
           - verify.md
+          - error-bars.md
           - recordings.md
           - drive-logs.md
           - sweeps.md

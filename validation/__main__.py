@@ -18,6 +18,7 @@ SECTIONS = (
     "keys",
     "verdicts",
     "waiting",
+    "error_bars",
     "faults",
     "damage",
     "fits",

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 
 def _json_ready(value: Any) -> Any:
     if hasattr(value, "tolist"):
@@ -61,6 +63,8 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     print_present(
         flat | {"selective_capacity": "band ergodic", "selective_outage_capacity": f"band {outage}"}
     )
+    if "fade_margin_db" in summary:
+        print(f"\nfade margin at {outage} {summary['fade_margin_db']:.2f} dB")
     if "entry_powers_db" in summary:
         print_matrix(summary)
     if "diversity_gain_db" in summary:
@@ -87,6 +91,36 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         print_table(["tap", "delay s", "power dB"], taps)
         print()
         print_delay_figures(summary)
+    if "cdf_low" in summary:
+        print_intervals(summary)
+
+
+def print_intervals(summary: Mapping[str, Any]) -> None:
+    """Each statistic with its 95 % interval, or with the length of run that would give one."""
+    unit = "s" if "cdf_needed_s" in summary else "m"
+    rows = []
+
+    def add(keys: Mapping[str, Any], names: Mapping[str, str], places: Sequence[str]) -> None:
+        for key in (key for key in names if key in keys):
+            parts = (np.ravel(keys[key + end]) for end in ("", "_low", "_high", f"_needed_{unit}"))
+            for at, *figures, needed in zip(places, *parts, strict=True):
+                advice = "" if math.isnan(needed) else f"{needed:.2g} {unit}"
+                if advice or not math.isnan(figures[0]):
+                    rows.append([names[key], at, *figures, "seeds" if needed == np.inf else advice])
+
+    names = {"cdf": "CDF", "lcr_hz": "LCR Hz", "afd_s": "AFD s"}
+    names |= {"lcr_per_m": "LCR per m", "afd_m": "AFD m"}
+    add(summary, names, [f"{db:g} dB" for db in summary["levels_db"]])
+    names = {"mean_power_db": "mean power dB", "median_snr_db": "median SNR dB"}
+    add(summary, names | {"outage_snr_db": "outage SNR dB"}, [""])
+    names = {"ergodic_capacity": "ergodic bit/s/Hz", "outage_capacity": "outage bit/s/Hz"}
+    add(summary, names, [f"SNR {db:g} dB" for db in summary["snr_db"]])
+    for one in summary.get("durations", ()):
+        over = ", averaged" if one["average_s"] else ""
+        names = {"fade_quantiles_s": f"fade s{over}", "non_fade_quantiles_s": f"non-fade s{over}"}
+        add(one, names, [f"{100 * p:g} %" for p in one["probabilities"]])
+    print()
+    print_table(["95 % intervals", "at", "value", "from", "to", "too short: needs"], rows)
 
 
 def print_matrix(summary: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from lmssim.cli._app import (
     FAILED,
+    FadeLevel,
     Force,
     Levels,
     Outage,
@@ -216,6 +217,7 @@ def sweep(
     levels: Levels = None,
     snr_db: Snr = None,
     outage: Outage = 0.01,
+    fade_db: FadeLevel = -10.0,
     traces: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Keep each trace there.")
     ] = None,
@@ -239,7 +241,7 @@ def sweep(
     scenario = loaded(name, settings, seed)
     check_output(output, [name])
     options = curve_options(levels, snr_db, outage)
-    options |= {"traces": traces, "workers": workers}
+    options |= {"traces": traces, "workers": workers, "fade_db": fade_db}
     options |= {"scheduler": scheduler, "window_samples": window_samples, "force": force}
     with resumable(), progress_bar(quiet, " jobs") as progress:
         found = _sweep.sweep(

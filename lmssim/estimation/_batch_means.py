@@ -5,7 +5,7 @@ as the stream grows, so there are never more than MOST of them.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +86,15 @@ class Batches:
 
     def rows(self) -> list[Floats]:
         return [sums for sums in (*self._closed, self.open) if sums[0]]
+
+    def saved(self) -> list[Any]:
+        """The places and the values of each batch's sums that are not zero, as plain lists."""
+        return [(np.flatnonzero(row).tolist(), row[row != 0].tolist()) for row in self.rows()]
+
+    def restore(self, saved: list[Any]) -> None:
+        for places, values in saved:
+            self.close()
+            self.open[places] = values
 
     def total(self) -> Floats:
         return sum(self._closed, self.open.copy())

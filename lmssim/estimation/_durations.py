@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lmssim import _checks
 from lmssim.errors import InputError
 from lmssim.estimation._estimator import Estimator, as_finite_gains
+from lmssim.estimation._intervals import Interval, Run, interval
 from lmssim.units import Floats, power
 
 PROBABILITIES = np.array([0.5, 0.9, 0.99, 0.999])
@@ -253,8 +254,33 @@ class FadeDurations(_Durations):
         return self._value(self._non_fade_cdf, durations_s)
 
 
-def duration_table(counted: FadeDurations) -> dict[str, Any]:
-    """The distribution as plain numbers. A quantile is NaN unless whole durations lie beyond it."""
+class StoredDurations(FadeDurations):
+    """Counts, without averaging, that can be put away and taken up again by another process."""
+
+    def saved(self) -> dict[str, Any]:
+        """The counts as plain lists, for a record of finished work."""
+        return {"sums": self._batches.saved(), "ends": [self._first, self._latest]}
+
+    def restore(self, saved: dict[str, Any]) -> Self:
+        self._batches.restore(saved["sums"])
+        self._first, self._latest = (end and tuple(end) for end in saved["ends"])
+        return self
+
+
+def duration_quantiles(counted: FadeDurations, kind: str, run: Run) -> Interval:
+    """Of "fade" or "non_fade", at PROBABILITIES. One is NaN unless durations lie beyond it."""
+    found = interval(counted, f"{kind}_quantile_s", PROBABILITIES, run=run)
+    reached = getattr(counted, f"{kind}s") * (1 - PROBABILITIES) > 0.999
+    # A quantile is the top of its bin, and the interval begins at the bottom of one.
+    edges = np.append(0, duration_edges(2))
+    unit_s = counted._unit  # noqa: SLF001
+    bins = edges.searchsorted(np.nan_to_num(found.low / unit_s).round())
+    low = np.minimum(found.low, (edges[bins - 1] + 1) * unit_s)
+    return found._replace(value=np.where(reached, found.value, np.nan), low=low)
+
+
+def duration_table(counted: FadeDurations, run: Run) -> dict[str, Any]:
+    """The distribution, and the quantiles with their intervals, as plain numbers."""
     table: dict[str, Any] = {
         "fade_db": counted.level_db,
         "average_s": counted.average_s,
@@ -265,13 +291,10 @@ def duration_table(counted: FadeDurations) -> dict[str, Any]:
     shown = np.any((cdfs > 0) & (before < 1), axis=0)
     table["durations_s"] = _DURATIONS_S[shown]
     for kind, cdf in zip(("fade", "non_fade"), cdfs, strict=True):
-        count = getattr(counted, f"{kind}s")
-        quantiles_s = getattr(counted, f"{kind}_quantile_s")(PROBABILITIES)
-        table[f"{kind}s"] = count
+        table[f"{kind}s"] = getattr(counted, f"{kind}s")
         table[f"mean_{kind}_s"] = getattr(counted, f"mean_{kind}_s")
-        table[f"{kind}_quantiles_s"] = np.where(
-            count * (1 - PROBABILITIES) > 0.999, quantiles_s, np.nan
-        )
+        found = duration_quantiles(counted, kind, run)
+        table |= found.keys(f"{kind}_quantiles_s", counted.samples * counted._unit)  # noqa: SLF001
         table[f"{kind}_cdf"] = cdf[shown]
     return table
 

@@ -10,6 +10,7 @@ from lmssim import _checks
 from lmssim.errors import InputError
 from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._estimator import Estimator
+from lmssim.estimation._intervals import Interval, Run, interval
 from lmssim.estimation._statistics import Statistics
 from lmssim.units import Floats, level_db, power
 
@@ -195,6 +196,14 @@ class MatrixStatistics(_Products):
             outage: The fraction of the time that it does not.
         """
         return self.estimate("outage_capacity", outage).value
+
+
+def capacity_interval(counted: MatrixStatistics, name: str, *arguments: Any, run: Run) -> Interval:
+    """Of "ergodic_capacity" or "outage_capacity", at each SNR."""
+    flats, streams = counted._flat, min(counted._shape)  # noqa: SLF001
+    pairs = zip(flats, counted.snr_db.ravel(), strict=True)
+    each = [interval(flat, name, snr_db, *arguments, run=run) for flat, snr_db in pairs]
+    return Interval(*np.reshape(each, (-1, 4)).T).through(lambda rate: streams * rate)
 
 
 def stream_envelopes(matrices: Any, snr_db: float) -> Floats:

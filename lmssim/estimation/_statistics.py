@@ -242,19 +242,14 @@ class StoredStatistics(Statistics):
     def saved(self) -> dict[str, Any]:
         """The counts as plain lists, for a record of finished work."""
         self._settle()
-        sums = [
-            (np.flatnonzero(row).tolist(), row[row != 0].tolist()) for row in self._batches.rows()
-        ]
         return {
-            "sums": sums,
+            "sums": self._batches.saved(),
             "first": self._first.view(np.float32).tolist(),
             "last": self._counters.last,
         }
 
     def restore(self, saved: dict[str, Any]) -> Self:
-        for places, values in saved["sums"]:
-            self._batches.close()
-            self._batches.open[places] = values
+        self._batches.restore(saved["sums"])
         self._first = np.array(saved["first"], np.float32).view(np.complex64)
         self._counters.follow(int(saved["last"]))
         return self

@@ -1,4 +1,4 @@
-"""A verification's estimates against theory. Bands are two standard errors."""
+"""A verification's estimates against theory. Bands are 95 % intervals, where they hold."""
 
 from typing import Any, NamedTuple
 
@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmssim._plan.link import highest_doppler_hz
-from lmssim.estimation._batch_means import Estimate
 from lmssim.estimation._durations import FadeDurations
+from lmssim.estimation._intervals import Interval, Run, interval
 from lmssim.estimation._matrices import MatrixStatistics
 from lmssim.report._style import (
     MOST_IN_LEGEND,
@@ -85,13 +85,20 @@ def draw_envelope(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     return draw_outline(axes, shape, evidence.found.request.source.state_names, "Envelope", pen)
 
 
-def _against(axes: Any, x: Floats, theory: Floats, found: Estimate, pen: Pen) -> Any:
+def run_of(result: Verification) -> Run:
+    """All the seeds together. Where each is one draw of the rays, it counts once."""
+    evidence = result.evidence
+    most = np.inf if evidence.theory.plan.ergodic else evidence.seeds
+    return Run(min(evidence.units, most), evidence.drifts)
+
+
+def _against(axes: Any, x: Floats, theory: Floats, found: Interval, pen: Pen) -> Any:
     """An estimate with its band, and its theory, on a logarithmic axis."""
-    value, error = found
+    value, low, high, _ = found
     shown = np.isfinite(value) & (value > 0)
-    low = np.maximum(value - 2 * error, value / 10)
-    high = value + 2 * error
-    axes.fill_between(x[shown], low[shown], high[shown], color=pen.colour(), alpha=0.25, lw=0)
+    axes.fill_between(x, low, high, where=shown, color=pen.colour(), alpha=0.25, lw=0)
+    if (bounded := (value == 0) & (high < np.nanmax(value, initial=0))).any():
+        axes.plot(x[bounded], high[bounded], "v", **pen.points(0, "none seen: at most", size=3.5))
     style = {"color": pen.colour(), "ms": 3.5, "lw": 1, "label": pen.label("samples")}
     axes.plot(x[shown], value[shown], "o" if x.size < 100 else "-", **style)
     axes.plot(x, theory, **pen.theory())
@@ -108,7 +115,7 @@ def _over_levels(result: Verification, axes: Any, name: str, pen: Pen) -> Any:
     levels_db, (_, cdf, lcr_hz) = evidence.expected.plotted
     afd_s = cdf / np.where(lcr_hz > 1e-300, lcr_hz, np.nan)
     curves = {"cdf": cdf, "lcr_hz": lcr_hz, "afd_s": afd_s}
-    found = evidence.estimate(evidence.found.envelope, name)
+    found = interval(evidence.found.envelope, name, run=run_of(result))
     brief = afd_s * evidence.theory.plan.sample_rate_hz < 2.5
     if name != "cdf" and brief[0] and pen == PLAIN:
         label = "fades too short for the sample rate"
@@ -162,10 +169,10 @@ def draw_spectrum(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     hz = estimator.frequencies_hz
     top_hz = highest_doppler_hz(evidence.theory.plan)
     density = evidence.expected.reference.spectrum(hz.size)
-    value, error = evidence.estimate(estimator, "density")
+    found = interval(estimator, "density", run=run_of(result))
     shown = np.abs(hz) <= 1.4 * top_hz
     theory = np.where(density > 0, density, np.nan)
-    _against(axes, hz[shown], theory[shown], Estimate(value[shown], error[shown]), pen)
+    _against(axes, hz[shown], theory[shown], Interval(*(part[shown] for part in found)), pen)
     if shown.any() and density.any() and axes.get_yscale() == "log":
         axes.set_ylim(bottom=np.median(density[shown]) / 100)
     return axes
@@ -204,18 +211,16 @@ def draw_capacity(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     envelope = evidence.found.envelope
     curves = {
         "ergodic": (
-            evidence.estimate(envelope, "ergodic_capacity", snr_db),
+            interval(envelope, "ergodic_capacity", snr_db, run=run_of(result)),
             evidence.theory.ergodic_capacity(snr_db),
         ),
         "1 % outage": (
-            evidence.estimate(envelope, "outage_capacity", snr_db, 0.01),
+            interval(envelope, "outage_capacity", snr_db, 0.01, run=run_of(result)),
             np.log2(1 + power(snr_db + outage_db)),
         ),
     }
-    for n, (label, ((value, error), theory)) in enumerate(curves.items()):
-        axes.fill_between(
-            snr_db, value - 2 * error, value + 2 * error, color=pen.colour(n), alpha=0.25, lw=0
-        )
+    for n, (label, ((value, low, high, _), theory)) in enumerate(curves.items()):
+        axes.fill_between(snr_db, low, high, color=pen.colour(n), alpha=0.25, lw=0)
         axes.plot(snr_db, value, "oD"[n], **pen.points(n, label))
         axes.plot(snr_db, theory, **pen.theory("theory" if n else None))
     axes.legend()
@@ -236,11 +241,12 @@ def _states(result: Verification) -> list[tuple[int, int, str]]:
 def draw_state_shares(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any:
     evidence = result.evidence
     axes = titled(axes, "state_shares")
-    value, error = evidence.estimate(evidence.found.states, "shares")
+    value, low, high, _ = interval(evidence.found.states, "shares", run=run_of(result))
+    sides = np.abs([low - value, high - value])
     shares = evidence.theory.states.shares
     states, own, labels = map(list, zip(*_states(result), strict=True))
     colours = [pen.colour(n) for n in own]
-    axes.bar(states, value[own], yerr=2 * error[own], color=colours, alpha=0.7, capsize=4)
+    axes.bar(states, value[own], yerr=sides[:, own], color=colours, alpha=0.7, capsize=4)
     axes.plot(states, shares[states], "D", color=THEORY, label=pen.part("theory"))
     axes.set_xticks(states, labels, rotation=20 if len(states) > 3 else 0)
     axes.legend()
@@ -269,13 +275,13 @@ def draw_delay_profile(result: Verification, axes: Any, pen: Pen = PLAIN) -> Any
     axes = titled(axes, "delay_profile")
     profile = evidence.delay_profile
     delays_s = evidence.found.request.source.delays_s
-    value, error = evidence.estimate(evidence.found.taps, "powers")
-    value = np.maximum(value, 1e-30)
+    powers = interval(evidence.found.taps, "powers", run=run_of(result))
+    value, low, high, _ = powers.through(lambda mean: 10 * np.log10(np.maximum(mean, 1e-30)))
     floor_db = max(profile.powers_db.min(), -100) - 8
     axes.vlines(1e9 * profile.delays_s, floor_db, profile.powers_db, **pen.theory())
     times_ns = 1e9 * (profile.delays_s if delays_s is None else delays_s)
     style = {"fmt": "o", "color": pen.colour(), "label": pen.label("samples")}
-    axes.errorbar(times_ns, 10 * np.log10(value), 8.7 * error / value, **style)
+    axes.errorbar(times_ns, value, np.abs([low - value, high - value]), **style)
     axes.set_ylim(bottom=floor_db)
     axes.legend()
     return axes

@@ -18,6 +18,7 @@ import numpy as np
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
 from lmssim.estimation._durations import PROBABILITIES, duration_table
+from lmssim.estimation._intervals import interval
 from lmssim.estimation._matrices import correlations
 from lmssim.fitting._fit import Fit
 from lmssim.io._atomic_write import check_output, replacing
@@ -139,13 +140,36 @@ def _fitted(fit: Fit) -> str:
     )
 
 
+def _with_interval(value: float, low: float, high: float, needed_s: float) -> str:
+    shown = "-" if math.isnan(value) else f"{value:.4g}"
+    if math.isnan(needed_s):
+        return f"{shown} ({low:.3g} to {high:.3g})"
+    return f"{shown} (needs {needed_s:.2g} s)" if needed_s < math.inf else f"{shown} (needs seeds)"
+
+
+def _bands(result: Verification) -> str:
+    """What the bands are, and what it would take to have those of the CDF that are missing."""
+    run = _plots.run_of(result)
+    longer = interval(result.evidence.found.envelope, "cdf", run=run).longer
+    text = "Bands and brackets are 95 % intervals."
+    if np.isnan(longer).all():
+        return text
+    needed_s = np.nanmax(longer) * result.evidence.duration_s
+    advice = (
+        f"about {needed_s:.2g} s, in one run or over several" if needed_s < math.inf else "many"
+    )
+    return f"{text} Those that rest on too few fades are withheld. The CDF's need {advice} seeds."
+
+
 def _durations(result: Verification) -> str:
     found = result.evidence.found
     rows = []
-    for table in map(duration_table, filter(None, (found.fades, found.averaged))):
+    for counted in filter(None, (found.fades, found.averaged)):
+        table = duration_table(counted, _plots.run_of(result))
         over = f"over {table['average_s']:.3g} s" if table["average_s"] else "each sample"
         for kind in ("fade", "non_fade"):
-            figures = table[f"{kind}s"], table[f"mean_{kind}_s"], *table[f"{kind}_quantiles_s"]
+            ends = (table[f"{kind}_quantiles_s{end}"] for end in ("", "_low", "_high", "_needed_s"))
+            figures = table[f"{kind}s"], table[f"mean_{kind}_s"], *map(_with_interval, *ends)
             rows.append([kind.replace("_", "-"), over, *figures])
     headings = ["", "power", "count", "mean, s", *(f"{100 * p:g} %, s" for p in PROBABILITIES)]
     title = f"<h2>Durations at {found.fades.level_db:g} dB</h2>"
@@ -209,8 +233,7 @@ def write_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
         f'<p class="verdict {result.verdict}">{escape(result.summary)}</p>',
-        f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. "
-        f"Bands are two standard errors.</p>",
+        f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. {_bands(result)}</p>",
         f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in notes)}</ul>" if notes else "",
         _envelopes(result, fit),
         f'<div class="plots">{"".join(map(_image, _panels(result)))}</div>',

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lmssim import _checks
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.taps import scatter_processes
+from lmssim.planning._warnings import warn
 
 # Where Rayleigh fades seem to last this many samples, 5 % of them fall between two samples.
 _FEWEST_SAMPLES = 2.5
@@ -53,3 +55,11 @@ def short_run_notes(plan: LinkPlan, samples: int) -> Iterator[str]:
             f"The run covers {covered_m:.3g} m, less than {scale}, so its statistics are those of "
             "one place and not of the model"
         )
+
+
+def fade_level_db(fade_db: float) -> float:
+    """The level of the fades that are timed, with a warning if it looks like a depth."""
+    level_db = _checks.number("fade_db", fade_db, -290, 170)
+    if level_db > 3:
+        warn(f"fade_db is a level. For fades that are {level_db:g} dB deep, write {-level_db:g}")
+    return level_db

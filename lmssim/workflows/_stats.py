@@ -13,7 +13,8 @@ from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.core._theory import Theory
 from lmssim.errors import InputError
 from lmssim.estimation._durations import FadeDurations, StateStatistics, duration_table
-from lmssim.estimation._matrices import MatrixStatistics
+from lmssim.estimation._intervals import Interval, Run, interval
+from lmssim.estimation._matrices import MatrixStatistics, capacity_interval
 from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics
 from lmssim.estimation._wideband import SelectiveCapacity, TapPowers, carrier_offsets_hz
 from lmssim.io._load import ScenarioSource
@@ -21,7 +22,8 @@ from lmssim.planning._resolve import bundle_of, resolve
 from lmssim.planning._warnings import OF_CHANNEL, warn, warn_about
 from lmssim.propagation._profiles import DelayProfile
 from lmssim.units import Floats, Gains
-from lmssim.workflows._run_notes import crossing_note, short_run_notes, unresolved
+from lmssim.workflows._error_bars import run_of, withheld_note
+from lmssim.workflows._run_notes import crossing_note, fade_level_db, short_run_notes, unresolved
 
 # The capacity across a band is taken at this many instants, or at every one if there are fewer.
 _BAND_INSTANTS = 1 << 20
@@ -48,7 +50,7 @@ class _MatrixCounts:
         self._flat = source.of_tap(tap)
         self._stride = 1 + source.samples * receive * transmit // _VALUES
         self._band_stride = 1 + source.samples * receive * transmit * _CARRIERS // _VALUES
-        self._carrier = MatrixStatistics(receive, transmit, snr_db)
+        self.carrier = MatrixStatistics(receive, transmit, snr_db)
         self._band = MatrixStatistics(receive, transmit, snr_db)
         self._turns = None
         if bandwidth_hz and source.delays_s is not None:
@@ -56,15 +58,12 @@ class _MatrixCounts:
             self._turns = np.exp(-2j * np.pi * source.delays_s[:, None] * offsets_hz)
 
     def update(self, start: int, block: Gains) -> None:
-        self._carrier.update(self._flat(block[-start % self._stride :: self._stride]))
+        self.carrier.update(self._flat(block[-start % self._stride :: self._stride]))
         if self._turns is not None:
             self._band.update(block[-start % self._band_stride :: self._band_stride] @ self._turns)
 
     def keys(self, outage: float, with_capacities: bool) -> dict[str, Any]:
-        keys = _matrix_keys(self._carrier)
-        if with_capacities:
-            keys["ergodic_capacity"] = self._carrier.ergodic_capacity
-            keys["outage_capacity"] = self._carrier.outage_capacity(outage)
+        keys = _matrix_keys(self.carrier)
         if with_capacities and self._band.samples:
             keys["selective_capacity"] = self._band.ergodic_capacity
             keys["selective_outage_capacity"] = self._band.outage_capacity(outage)
@@ -82,28 +81,42 @@ def profile_keys(profile: DelayProfile) -> dict[str, Any]:
     }
 
 
-def _capacities(witness: Statistics | Theory, snr_db: Floats, outage: float) -> dict[str, Any]:
-    return {
-        "mean_power_db": witness.mean_power_db,
-        "snr_db": snr_db,
-        "outage": outage,
-        "ergodic_capacity": witness.ergodic_capacity(snr_db),
-        "outage_capacity": witness.outage_capacity(snr_db, outage),
-    }
+def _intervals(
+    statistics: Statistics, matrix: MatrixStatistics | None, snr_db: Floats, outage: float, run: Run
+) -> dict[str, Interval]:
+    """Of the envelope, and of the capacities, which are those of the matrix if it is given."""
+    names = "cdf", "lcr_hz", "afd_s", "mean_power_db"
+    found = {name: interval(statistics, name, run=run) for name in names}
+    for name, more in {"ergodic_capacity": (), "outage_capacity": (outage,)}.items():
+        found[name] = (
+            capacity_interval(matrix, name, *more, run=run)
+            if matrix
+            else interval(statistics, name, snr_db, *more, run=run)
+        )
+    return found
 
 
-def _recording_keys(source: Source, statistics: Statistics) -> dict[str, Any]:
+def _interval_keys(source: Source, found: dict[str, Interval]) -> dict[str, Any]:
+    """With those over distance for a recording that has it, and none over time without time."""
+    rate_hz = source.sample_rate_hz
+    step_m = source.recording and source.recording.step_m
+    if step_m:
+        speed_mps = step_m * (rate_hz or 1)
+        found["lcr_per_m"] = found["lcr_hz"].through(lambda hz: hz / speed_mps)
+        found["afd_m"] = found["afd_s"].through(lambda s: s * speed_mps)
+    if not rate_hz:
+        found["lcr_hz"] = found["afd_s"] = Interval(*np.full_like(found["cdf"], np.nan))
+    length = source.samples / rate_hz if rate_hz else source.samples * (step_m or np.nan)
+    each = (one.keys(name, length, "s" if rate_hz else "m") for name, one in found.items())
+    return {key: value for keys in each for key, value in keys.items()}
+
+
+def _recording_keys(source: Source) -> dict[str, Any]:
     recording = source.recording
     if recording is None:
         return {"seed": str(source.scenario and source.scenario.seed)}
     keys: dict[str, Any] = {"rows": recording.rows, "lost": recording.lost}
-    keys |= {"reference_db": recording.reference_db, "floor_db": recording.floor_db}
-    if recording.step_m:
-        speed_mps = recording.step_m * statistics.sample_rate_hz
-        keys |= {"lcr_per_m": statistics.lcr_hz / speed_mps, "afd_m": statistics.afd_s * speed_mps}
-    if not source.sample_rate_hz:
-        keys |= dict.fromkeys(("lcr_hz", "afd_s"), np.full(statistics.levels_db.size, np.nan))
-    return keys
+    return keys | {"reference_db": recording.reference_db, "floor_db": recording.floor_db}
 
 
 def _duration_counters(
@@ -114,14 +127,12 @@ def _duration_counters(
         raise InputError("--average-s needs time, and this is over distance. Give --speed-mps.")
     if fade_db is None or not rate_hz:
         return []
-    level_db = _checks.number("fade_db", fade_db, -290, 170)
-    if level_db > 3:
-        warn(f"fade_db is a level. For fades that are {level_db:g} dB deep, write {-level_db:g}")
+    level_db = fade_level_db(fade_db)
     spans_s = dict.fromkeys([None, average_s])
     return [FadeDurations(rate_hz, level_db, average_s=span_s) for span_s in spans_s]
 
 
-def _notes(source: Source, statistics: Statistics) -> list[str]:
+def _notes(source: Source, statistics: Statistics, run: Run) -> list[str]:
     """Those of the recording or the scenario, and then those of these statistics."""
     notes = list(source.recording.notes) if source.recording else []
     if source.outline:
@@ -129,6 +140,8 @@ def _notes(source: Source, statistics: Statistics) -> list[str]:
     elif source.scenario:
         bundle = resolve(source.scenario)
         notes += [*bundle.notes, *short_run_notes(bundle.first, statistics.samples)]
+    if run.longer:
+        notes.append(withheld_note(run.longer * statistics.samples / statistics.sample_rate_hz))
     rates = statistics.lcr_hz / statistics.sample_rate_hz
     coarse = unresolved(statistics.cdf, rates, statistics.samples)
     if coarse.any():
@@ -169,6 +182,10 @@ def stats(
         entry: One entry of a matrix, as (receive antenna, transmit antenna). By default the
             capacities are those of the whole matrix, and the envelope is that of the first entry.
         reading: The options of `Recording`.
+
+    Returns:
+        Beside a statistic such as `cdf`, its 95 % interval is `cdf_low` and `cdf_high`. Where
+        that is withheld they are NaN, and `cdf_needed_s` is the length of a run that would do.
 
     >>> round(stats("rayleigh")["durations"][0]["mean_fade_s"], 4)
     0.0013
@@ -224,13 +241,16 @@ def stats(
             if samples.state_names and samples.states:
                 states.update(samples.states(start, stop))
     keys: dict[str, Any] = {"samples": statistics.samples, "levels_db": statistics.levels_db}
-    for name in ("cdf", "lcr_hz", "afd_s"):
-        keys[name], keys[f"{name}_error"] = statistics.estimate(name)
-    keys |= _capacities(statistics, snr, outage) | {"k_factor_db": statistics.k_factor_db}
-    if durations:
-        keys["durations"] = [duration_table(counter) for counter in durations]
+    run = run_of(None if samples.outline else samples.scenario, statistics.samples)
+    whole_matrix = matrix.carrier if matrix and entry is None else None
+    found = _intervals(statistics, whole_matrix, snr, outage, run)
     if samples.snr:
-        keys["median_snr_db"], keys["outage_snr_db"] = received.quantile_db([0.5, outage])
+        for name, share in (("median_snr_db", 0.5), ("outage_snr_db", outage)):
+            found[name] = interval(received, "quantile_db", share, run=run)
+    keys |= _interval_keys(samples, found)
+    keys |= {"snr_db": snr, "outage": outage, "k_factor_db": statistics.k_factor_db}
+    if durations:
+        keys["durations"] = [duration_table(counter, run) for counter in durations]
     if samples.state_names:
         keys |= {"state_names": samples.state_names, "state_shares": states.shares}
         keys["mean_state_lengths_m"] = states.mean_lengths_m * (1 if steady and step_m else np.nan)
@@ -243,7 +263,7 @@ def stats(
     if matrix:
         keys |= matrix.keys(outage, with_capacities=entry is None)
         keys["entry"] = list(divmod(samples.entry, samples.matrix_shape[1]))
-    return keys | _recording_keys(samples, statistics) | {"notes": _notes(samples, statistics)}
+    return keys | _recording_keys(samples) | {"notes": _notes(samples, statistics, run)}
 
 
 def theory_summary(
@@ -263,7 +283,10 @@ def theory_summary(
     levels = _checks.levels(levels_db).ravel()
     keys: dict[str, Any] = {"levels_db": levels}
     keys |= {name: getattr(theory, name)(levels) for name in ("cdf", "lcr_hz", "afd_s")}
-    keys |= _capacities(theory, snr, outage)
+    keys |= {"mean_power_db": theory.mean_power_db, "snr_db": snr, "outage": outage}
+    keys["ergodic_capacity"] = theory.ergodic_capacity(snr)
+    keys["outage_capacity"] = theory.outage_capacity(snr, outage)
+    keys["fade_margin_db"] = -float(theory.quantile_db(outage))
     if theory.scenario.diversity and branch is None:
         keys["diversity_gain_db"] = float(theory.diversity_gain_db(outage))
     if resolve(theory.scenario).matrix_shape:

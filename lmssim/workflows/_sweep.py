@@ -22,8 +22,10 @@ from lmssim._parallel import Progress, cores, windows
 from lmssim.core._channel import Channel
 from lmssim.core._sample_source import opened
 from lmssim.errors import InputError
+from lmssim.estimation._durations import PROBABILITIES, StoredDurations, duration_quantiles
+from lmssim.estimation._intervals import Interval, interval
 from lmssim.estimation._matrices import stream_envelopes
-from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, Statistics, StoredStatistics
+from lmssim.estimation._statistics import DEFAULT_LEVELS_DB, StoredStatistics
 from lmssim.io._atomic_write import check_output, partial_of, replacing
 from lmssim.io._encoding import text_cell
 from lmssim.io._journal import Journal
@@ -39,8 +41,9 @@ from lmssim.scenario._scenario import Scenario
 from lmssim.synthesis import GENERATOR_VERSION
 from lmssim.verification._run_length import outlasts
 from lmssim.workflows import _executors
+from lmssim.workflows._error_bars import run_of
 from lmssim.workflows._run import is_done, run
-from lmssim.workflows._run_notes import crossing_note, unresolved
+from lmssim.workflows._run_notes import crossing_note, fade_level_db, unresolved
 
 MAX_JOBS = 1_000_000
 # A longer trace is counted in windows of at most this many samples, each a job of its own.
@@ -48,10 +51,18 @@ WINDOW_SAMPLES = 1 << 27
 # Of the warnings, and of the plain notes, this many are spelt out.
 _MOST_NOTES = 10
 _ONE_DRAW = (
-    "Each run is one draw of the rain or the rays, and standard_error, which comes from within a "
-    "run, does not show that. Compare many seeds"
+    "Each run is one draw of the rain or the rays, so it has no standard_error and no interval. "
+    "Compare many seeds"
 )
-COLUMNS = ("seed", "samples", "statistic", "level_db", "snr_db", "value", "standard_error")
+_WITHHELD = (
+    "Where low, high and standard_error are empty, the run has too few independent fades for them, "
+    "and needed_s is the length that would do"
+)
+COLUMNS = (
+    *("seed", "samples", "statistic", "level_db", "snr_db", "value", "standard_error"),
+    *("low", "high", "needed_s"),
+)
+_FADE_DB = -10.0
 
 
 @dataclass(frozen=True)
@@ -78,36 +89,52 @@ class _Wanted:
     levels_db: tuple[float, ...]
     snr_db: tuple[float, ...]
     outage: float
+    # The repr names a sweep's journal, which must stay the same from release to release.
+    fade_db: float | None = field(repr=False)
 
-    def counters(self, scenario: Scenario) -> list[StoredStatistics]:
-        """For the gains, a matrix's capacity at each SNR, and the root of a budget's SNR."""
+    def counters(self, scenario: Scenario) -> dict[str, Any]:
+        """For the gains, the fades, a matrix's capacity at each SNR, and the root of the SNR."""
         batch = -(-scenario.samples // 32)
-        levels_db = [self.levels_db]
-        if resolve(scenario).matrix_shape:
-            levels_db += [()] * len(self.snr_db)
-        if scenario.budget:
-            levels_db.append(self.snr_db)
         rate_hz = scenario.sample_rate_hz
-        return [StoredStatistics(rate_hz, levels, batch_samples=batch) for levels in levels_db]
+        levels_db = {"gains": self.levels_db}
+        if resolve(scenario).matrix_shape:
+            levels_db |= {f"streams {snr_db}": () for snr_db in self.snr_db}
+        if scenario.budget:
+            levels_db["snr"] = self.snr_db
+        counters: dict[str, Any] = {
+            name: StoredStatistics(rate_hz, levels, batch_samples=batch)
+            for name, levels in levels_db.items()
+        }
+        if self.fade_db is not None:
+            counters["fades"] = StoredDurations(rate_hz, self.fade_db, batch_samples=batch)
+        return counters
 
-    def rows(self, scenario: Scenario, counted: Statistics, *others: Statistics) -> list[list[Any]]:
-        received = others[-1] if scenario.budget else None
-        streams = min(resolve(scenario).matrix_shape, default=0)
-        rows: list[list[Any]] = [
-            ["mean_power_db", None, None, *map(float, counted.estimate("mean_power_db"))]
-        ]
+    def rows(self, scenario: Scenario, counters: dict[str, Any]) -> list[list[Any]]:
+        run = run_of(scenario, scenario.samples)
+        gains = counters["gains"]
+        streams = min(resolve(scenario).matrix_shape, default=1)
+        rows: list[list[Any]] = []
+
+        def add(labels: Iterable[Sequence[Any]], found: Interval) -> None:
+            figures = found.keys("", scenario.samples / scenario.sample_rate_hz).values()
+            each = np.reshape([*figures], (len(figures), -1)).T.tolist()
+            rows.extend([*label, *own] for label, own in zip(labels, each, strict=True))
+
+        add([("mean_power_db", None, None)], interval(gains, "mean_power_db", run=run))
         for name in ("cdf", "lcr_hz", "afd_s"):
-            found = zip(self.levels_db, *(a.tolist() for a in counted.estimate(name)), strict=True)
-            rows += [[name, level_db, None, *rest] for level_db, *rest in found]
-        for name, *more in (("ergodic_capacity",), ("outage_capacity", self.outage)):
-            for n, snr_db in enumerate(self.snr_db):
-                estimate = (others[n] if streams else counted).estimate(str(name), snr_db, *more)
-                rows.append([name, None, snr_db, *(max(streams, 1) * float(x) for x in estimate)])
-        if received:
-            for name, p in (("median_snr_db", 0.5), ("outage_snr_db", self.outage)):
-                rows.append([name, None, None, *map(float, received.estimate("quantile_db", p))])
-            below = (a.tolist() for a in received.estimate("cdf"))
-            rows += [["snr_cdf", None, *rest] for rest in zip(self.snr_db, *below, strict=True)]
+            add([(name, db, None) for db in self.levels_db], interval(gains, name, run=run))
+        for name, more in {"ergodic_capacity": (), "outage_capacity": (self.outage,)}.items():
+            for snr_db in self.snr_db:
+                counted = counters.get(f"streams {snr_db}", gains)
+                found = interval(counted, name, snr_db, *more, run=run)
+                add([(name, None, snr_db)], found.through(lambda rate: streams * rate))
+        if received := counters.get("snr"):
+            found = interval(received, "quantile_db", [0.5, self.outage], run=run)
+            add([("median_snr_db", None, None), ("outage_snr_db", None, None)], found)
+            add([("snr_cdf", None, db) for db in self.snr_db], interval(received, "cdf", run=run))
+        if fades := counters.get("fades"):
+            labels = [(f"fade_p{100 * p:g}_s", self.fade_db, None) for p in PROBABILITIES]
+            add(labels, duration_quantiles(fades, "fade", run))
         return rows
 
 
@@ -123,14 +150,16 @@ def _count(scenario: Scenario, part: int, parts: int, wanted: _Wanted, trace: st
     with opened(channel) as source:
         for window in windows(start, stop, 4 * source.width):
             gains = source.of_tap(None)(source.gains(*window))
-            counters[0].update(source.line(gains))
-            for n, snr_db in enumerate(wanted.snr_db if source.matrix_shape else (), 1):
-                counters[n].update(stream_envelopes(gains, snr_db))
+            line = source.line(gains)
+            for name in counters.keys() & {"gains", "fades"}:
+                counters[name].update(line)
+            for snr_db in set(wanted.snr_db) if source.matrix_shape else ():
+                counters[f"streams {snr_db}"].update(stream_envelopes(gains, snr_db))
             if source.snr:
-                counters[-1].update(np.sqrt(source.snr(*window)))
+                counters["snr"].update(np.sqrt(source.snr(*window)))
     if parts == 1:
-        return wanted.rows(scenario, *counters)
-    return [counted.saved() for counted in counters]
+        return {"rows": wanted.rows(scenario, counters)}
+    return {name: counted.saved() for name, counted in counters.items()}
 
 
 def _named(point: Mapping[str, Any]) -> str:
@@ -147,6 +176,7 @@ class _Notes:
         self._cautions = set[str]()
         self._elevation_is_idle = True
         self.coarse_levels_db = set[float]()
+        self.withheld = False
 
     def add(self, point: Mapping[str, Any], scenario: Scenario) -> None:
         bundle = resolve(scenario)
@@ -185,7 +215,7 @@ class _Notes:
         notes = self._worded([note for note in self._first if note not in self._cautions], "notes")
         if self.coarse_levels_db:
             notes.append(crossing_note(self.coarse_levels_db))
-        return notes
+        return [*notes, _WITHHELD] if self.withheld else notes
 
 
 def _coarse_levels_db(rows: list[list[Any]], scenario: Scenario) -> list[float]:
@@ -256,15 +286,15 @@ def _rows(
         if isinstance(scenario, str) or cause:
             failures.append(f"{_named(point)}: {cause}")
             continue
-        rows = journal[keys[0]]
-        if parts > 1:
+        if parts == 1:
+            rows = journal[keys[0]]["rows"]
+        else:
             totals = wanted.counters(scenario)
-            for key in keys:
-                for total, part, saved in zip(
-                    totals, wanted.counters(scenario), journal[key], strict=True
-                ):
-                    total.merge(part.restore(saved))
-            rows = wanted.rows(scenario, *totals)
+            for saved in map(journal.__getitem__, keys):
+                for counter, part in wanted.counters(scenario).items():
+                    totals[counter].merge(part.restore(saved[counter]))
+            rows = wanted.rows(scenario, totals)
+        campaign.notes.withheld |= any(math.isnan(row[4]) for row in rows)
         campaign.notes.coarse_levels_db.update(_coarse_levels_db(rows, scenario))
         for row in rows:
             yield point | dict(zip(COLUMNS[1:], (scenario.samples, *row), strict=True))
@@ -310,6 +340,7 @@ def sweep(
     levels_db: ArrayLike = DEFAULT_LEVELS_DB,
     snr_db: ArrayLike = 10,
     outage: float = 0.01,
+    fade_db: float | None = _FADE_DB,
     traces: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -330,6 +361,7 @@ def sweep(
         levels_db: The levels of the CDF, the crossing rate and the average fade duration.
         snr_db: The SNRs of the capacities.
         outage: The fraction of the time that the outage capacity leaves out.
+        fade_db: The level of the fades whose durations' quantiles are given. None leaves them out.
         traces: A folder to keep the traces in.
         workers: How many processes.
         scheduler: In place of them, the address of a Dask scheduler.
@@ -353,7 +385,8 @@ def sweep(
     _checks.whole("the number of seeds", len(chosen), 1, MAX_JOBS)
     levels = tuple(_checks.levels(levels_db).ravel().tolist())
     snr = tuple(_checks.snr(snr_db).ravel().tolist())
-    wanted = _Wanted(levels, snr, float(_checks.share("outage", outage)))
+    fade_db = None if fade_db is None else fade_level_db(fade_db)
+    wanted = _Wanted(levels, snr, float(_checks.share("outage", outage)), fade_db)
     window_samples = _checks.whole("window_samples", window_samples, 1000, 2**60)
     campaign = _Campaign(base, _grid(vary or {}), chosen, window_samples)
     # By now every point has named its files.
@@ -366,6 +399,8 @@ def sweep(
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     campaign.identity.update(f"{wanted} {folder}".encode())
+    if fade_db != _FADE_DB:
+        campaign.identity.update(f"{fade_db}".encode())
     with scratch_folder() as spare:
         journal_path = partial_of(path or Path(spare, "sweep"))
         with closing(Journal(journal_path, campaign.identity.hexdigest(), force)) as journal:
@@ -374,6 +409,8 @@ def sweep(
                 for name, _, seeded, parts in campaign.traces()
                 for part in range(parts)
                 if (key := f"{name}/{part}") not in journal
+                # A list is from a release that kept too little for intervals, so count it again.
+                or isinstance(journal[key], list)
             )
             if scheduler:
                 results = _executors.on_cluster(_count, jobs, scheduler)

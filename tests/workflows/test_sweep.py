@@ -32,7 +32,10 @@ def test_each_row_is_that_of_its_own_trace(tmp_path):
         == list(expected["lcr_hz"])
         == list(lmssim.stats(tmp_path / "point2-seed2.h5", [-10])["lcr_hz"])
     )
-    assert all(row["standard_error"] > 0 for row in own)
+    assert all((row["standard_error"] > 0) != (row["needed_s"] > 20) for row in own)
+    assert [row["high"] for row in own if row["statistic"] == "cdf"] == pytest.approx(
+        expected["cdf_high"], rel=0.1
+    )
 
 
 def test_a_trace_split_into_windows_has_the_same_counts():
@@ -41,6 +44,7 @@ def test_a_trace_split_into_windows_has_the_same_counts():
     )
     for statistic in ("cdf", "lcr_hz"):
         assert values(split, statistic) == values(whole, statistic)
+    assert values(split, "fade_p90_s") == values(whole, "fade_p90_s")
     assert values(split, "ergodic_capacity") == pytest.approx(values(whole, "ergodic_capacity"))
 
 
@@ -62,6 +66,22 @@ def test_an_interrupted_sweep_carries_on(tmp_path, monkeypatch):
     assert len(calls) == 3
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
     assert not (tmp_path / "a.csv.partial").exists()
+
+
+def test_a_journal_without_intervals_is_taken_up_and_its_jobs_are_counted_again(
+    tmp_path, monkeypatch
+):
+    def interrupt(done, _):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_sweep, "_count", lambda *_: [["cdf", -10, None, 0.0, 0.0]])
+        with pytest.raises(KeyboardInterrupt):
+            lmssim.sweep(BASE, {}, 2, tmp_path / "a.csv", workers=1, progress=interrupt)
+    for name in ("a.csv", "b.csv"):
+        lmssim.sweep(BASE, {}, 2, tmp_path / name, workers=1)
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
 
 
 def test_a_killed_command_carries_on(command, tmp_path):
@@ -146,7 +166,7 @@ def test_one_process_local_workers_and_a_cluster_give_the_same_bits(tmp_path, cl
     )
     assert worker.poll() is not None
     assert table("a.csv", workers=1) == table("b.csv", workers=3) == remote
-    assert np.loadtxt(tmp_path / "c.csv", str, delimiter=",").shape == (1 + 16 * 30, 9)
+    assert np.loadtxt(tmp_path / "c.csv", str, delimiter=",").shape == (1 + 16 * 34, 12)
 
 
 @pytest.mark.parametrize(("lost", "message"), [(slice(1), "was lost"), (slice(1, 3), "no workers")])
