@@ -17,6 +17,7 @@ from lmssim.estimation._counters import BINS
 from lmssim.units import Floats, power
 
 _BATCHES = 32
+_FEWEST_BATCHES = 8
 # An interval needs this many independent events. A sum with a relative variance v has 1 / v.
 FEWEST_EVENTS = 6
 # It also needs a run that is this many times as long as the channel's memory.
@@ -118,7 +119,8 @@ def ratio_interval(tops: Floats, bottoms: Floats, samples: Floats, run: Run) -> 
     longer = np.where(rarity * FEWEST_EVENTS > 1, _ADVICE * FEWEST_EVENTS * rarity, 0)
     if run.memories is None:
         longer = np.maximum(longer, FEWEST_MEMORIES * (alike > _MOST_CORRELATION))
-    longer = np.maximum(longer, run.longer)
+    too_few = 2 * _FEWEST_BATCHES / len(tops) if len(tops) < _FEWEST_BATCHES else 0
+    longer = np.maximum(longer, max(run.longer, too_few))
     half = np.where(longer > 0, np.nan, stdtrit(degrees, 0.975) * np.sqrt(variance))
     down, up = (np.exp(half + events * rarity) for events in _SKEW_EVENTS)
     return Interval(value, value / down, value * up, np.where(longer > 0, longer, np.nan))

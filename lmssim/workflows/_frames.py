@@ -36,6 +36,8 @@ def to_frame(result: Any) -> Any:
     if "levels_db" not in columns:
         return frame({key: np.ravel(values) for key, values in columns.items()})
     names = [key for key in columns if key.startswith(_BY_LEVEL)]
+    # The values and their errors keep their places, and the intervals follow.
+    names.sort(key=lambda key: key.removesuffix("_error") not in _BY_LEVEL)
     table = frame({"level_db": columns["levels_db"]} | {key: columns[key] for key in names})
     others = {key: columns[key] for key in columns if key not in (*names, "levels_db")}
     # pandas compares attrs when frames are joined, which arrays would not allow.

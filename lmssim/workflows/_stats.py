@@ -129,7 +129,11 @@ def _duration_counters(
         return []
     level_db = fade_level_db(fade_db)
     spans_s = dict.fromkeys([None, average_s])
-    return [FadeDurations(rate_hz, level_db, average_s=span_s) for span_s in spans_s]
+    batch = -(-source.samples // 32)
+    return [
+        FadeDurations(rate_hz, level_db, average_s=span_s, batch_samples=batch)
+        for span_s in spans_s
+    ]
 
 
 def _notes(source: Source, statistics: Statistics, run: Run) -> list[str]:
@@ -195,7 +199,8 @@ def stats(
     with opened(source, **reading) as whole:
         samples = whole.at_entry(entry)
         matrix = _MatrixCounts(samples, snr, tap, bandwidth_hz) if samples.matrix_shape else None
-        statistics = Statistics(samples.sample_rate_hz or 1, levels_db)
+        batch = max(1, -(-samples.samples // 32))
+        statistics = Statistics(samples.sample_rate_hz or 1, levels_db, batch_samples=batch)
         flat = samples.of_tap(tap)
         scenario = samples.planned
         if scenario and not (samples.outline or isinstance(source, Channel) or is_scenario(source)):
@@ -208,7 +213,7 @@ def stats(
         states = StateStatistics(len(samples.state_names) or 1, step_m or 1)
         powers = TapPowers(samples.taps)
         durations = _duration_counters(samples, fade_db, average_s)
-        received = Statistics(1, [0])
+        received = Statistics(1, [0], batch_samples=batch)
         heard = samples if entry is None else samples.entry_alone()
         stride = 1 + samples.samples // _BAND_INSTANTS
         if bandwidth_hz is not None and delays_s is None:

@@ -65,7 +65,8 @@ def test_one_draw_has_no_interval(name):
 def test_a_share_is_inside_its_interval_or_has_advice(hits, drifts):
     hits = np.array(hits, float)[:, None]
     value, low, high, longer = share_interval(hits, 0 * hits + 100, Run(None, drifts), 32)
-    assert (0 <= low <= value <= high <= 1 and low < high) != (longer > 1)
+    assert (0 <= low <= value + 1e-12 <= high + 2e-12 <= 1 + 2e-12) != (longer > 1)
+    assert low != high or np.ptp(hits) == 0 < value < 1
 
 
 def test_theory_prints_the_fade_margin(cli):

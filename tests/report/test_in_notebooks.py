@@ -66,7 +66,7 @@ def test_results_become_frames():
     assert counted.attrs["state_names"] == ["good", "bad"]
     assert len(pd.concat([counted, counted.copy()])) == 4
     own = lmssim.Statistics(4, [-10]).update([1, 0.1, 0.1, 1]).to_frame()
-    assert list(own.columns) == list(counted.columns)
+    assert list(own.columns) == list(counted.columns)[:7]
     assert (own.cdf[0], own.afd_s[0]) == (0.5, 0.5)
     result = lmssim.verify(lmssim.load("rayleigh", duration_s=5))
     assert list(result.to_frame().status) == [check.status for check in result.checks]

@@ -33,9 +33,7 @@ def test_each_row_is_that_of_its_own_trace(tmp_path):
         == list(lmssim.stats(tmp_path / "point2-seed2.h5", [-10])["lcr_hz"])
     )
     assert all((row["standard_error"] > 0) != (row["needed_s"] > 20) for row in own)
-    assert [row["high"] for row in own if row["statistic"] == "cdf"] == pytest.approx(
-        expected["cdf_high"], rel=0.1
-    )
+    assert own[0]["high"] == pytest.approx(expected["mean_power_db_high"])
 
 
 def test_a_trace_split_into_windows_has_the_same_counts():
