@@ -275,7 +275,7 @@ def duration_quantiles(counted: FadeDurations, kind: str, run: Run) -> Interval:
     edges = np.append(0, duration_edges(2))
     unit_s = counted._unit  # noqa: SLF001
     bins = edges.searchsorted(np.nan_to_num(found.low / unit_s).round())
-    low = np.minimum(found.low, (edges[bins - 1] + 1) * unit_s)
+    low = np.minimum(found.low, edges[bins - 1] * unit_s)
     return found._replace(value=np.where(reached, found.value, np.nan), low=low)
 
 

@@ -27,6 +27,10 @@ _MOST_CORRELATION = 0.6
 # A run that missed the longest fades has a low value and a low scatter together. So the ends move
 # out by this many events, down and up.
 _SKEW_EVENTS = 1, 2
+# The lengths of states have long tails, which most runs miss: without this margin, intervals at the
+# median hold 86 times in 100. It halves in a run of this many memories.
+_MARGIN = 0.3
+_MARGIN_MEMORIES = 1000
 # The advised run has this many times the fewest events, since their count is itself uncertain.
 _ADVICE = 3
 
@@ -121,7 +125,8 @@ def ratio_interval(tops: Floats, bottoms: Floats, samples: Floats, run: Run) -> 
         longer = np.maximum(longer, FEWEST_MEMORIES * (alike > _MOST_CORRELATION))
     too_few = 2 * _FEWEST_BATCHES / len(tops) if len(tops) < _FEWEST_BATCHES else 0
     longer = np.maximum(longer, max(run.longer, too_few))
-    half = np.where(longer > 0, np.nan, stdtrit(degrees, 0.975) * np.sqrt(variance))
+    margin = 1 + _MARGIN / (1 + (run.memories or 0) / _MARGIN_MEMORIES)
+    half = np.where(longer > 0, np.nan, margin * stdtrit(degrees, 0.975) * np.sqrt(variance))
     down, up = (np.exp(half + events * rarity) for events in _SKEW_EVENTS)
     return Interval(value, value / down, value * up, np.where(longer > 0, longer, np.nan))
 

@@ -22,7 +22,8 @@ def test_independent_samples_have_about_the_binomial_interval():
     envelopes = np.random.default_rng(1).rayleigh(0.5**0.5, 10**6)
     found = lmssim.stats(envelopes, [-10], sample_rate_hz=1)
     share = 1 - np.exp(-0.1)
-    assert found["cdf_error"] == pytest.approx(np.sqrt(share * (1 - share) / 1e6), rel=0.4)
+    # With the margin for an unknown memory. 32 batches give a scatter to 13 %.
+    assert found["cdf_error"] == pytest.approx(1.3 * np.sqrt(share * (1 - share) / 1e6), rel=0.4)
 
 
 def test_many_fades_in_one_blockage_are_one_event():
