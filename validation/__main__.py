@@ -16,6 +16,7 @@ SECTIONS = (
     "scaling",
     "models",
     "keys",
+    "agreement",
     "verdicts",
     "waiting",
     "error_bars",

@@ -65,6 +65,9 @@ class LinkPlan:
     element: AntennaElement | None = None
     # What the antenna's place adds to the phase of the direct wave, at the start.
     direct_offset_cycles: float = 0.0
+    # How far ahead on the road this antenna meets states and shadowing, and the rearmost one does.
+    ahead_m: float = 0.0
+    rearmost_m: float = 0.0
 
     @property
     def max_doppler_hz(self) -> float:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from lmssim._plan.form import Fading, paths
 from lmssim._plan.geometry import Geometry
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.tap_plan import TapPlan
 from lmssim._plan.taps import Taps, aligned, by_delay, by_motion
+from lmssim.planning._geometry import times_reaching
 from lmssim.scenario._base import Description, descriptions
 from lmssim.units import Floats
 
@@ -18,6 +20,8 @@ _ELEVATION_STEP_DEG = 0.5
 _CONSTELLATION_STEP_DEG = 1.0
 _AZIMUTH_STEP_DEG = 5.0
 _UNDER_CONSTELLATION_S = 0.25
+_LONGEST_LAG_S = 10.0
+_LEAST_GAP_S = 1e-6
 
 Steps = tuple[tuple[float, Taps], ...]
 
@@ -92,3 +96,35 @@ def elevation_steps(
     lines = _on_one_line(list(numbers), by_motion)
     new = np.flatnonzero(np.diff(kinds, prepend=-1))
     return tuple((float(times_s[changes[n]]), lines[kinds[n]]) for n in new)
+
+
+def along_the_road(plans: list[LinkPlan]) -> list[LinkPlan]:
+    """The links of several antennas, each of which meets the road's obstacles at its own place."""
+    forms = [form for taps in plans[0].distinct_taps for form in taps.forms]
+    shadowed = any(path.shadow for form in forms for path in paths(form))
+    if not (shadowed or plans[0].zoned or any(not isinstance(form, Fading) for form in forms)):
+        return plans
+    aheads_m = [plan.element.position_m[0] if plan.element else 0.0 for plan in plans]
+    return [
+        replace(plan, ahead_m=ahead_m, rearmost_m=min(0, *aheads_m), elevation_steps=steps)
+        for plan, ahead_m in zip(plans, aheads_m, strict=True)
+        for steps in [_met_ahead(plan, ahead_m)]
+    ]
+
+
+def _met_ahead(plan: LinkPlan, ahead_m: float) -> Steps:
+    """Each step from when this antenna is where the vehicle's reference point enters it."""
+    if not (ahead_m and plan.elevation_steps):
+        return plan.elevation_steps
+    starts_s = np.array([start_s for start_s, _ in plan.steps])
+    services = plan.geometry.services
+    edges_s = np.append(services.starts_s if services else 0, np.inf)
+    service = edges_s.searchsorted(starts_s, "right") - 1
+    x_m = plan.position_m(starts_s) - ahead_m
+    met_s = times_reaching(plan.position_m, x_m, plan.geometry.end_s + _LONGEST_LAG_S)
+    # A crawling antenna must not keep an elevation for long, and no step leaves its satellite.
+    met_s = np.where(np.abs(met_s - starts_s) <= _LONGEST_LAG_S, met_s, starts_s)
+    met_s = met_s.clip(edges_s[service] + _LEAST_GAP_S, edges_s[service + 1] - 2 * _LEAST_GAP_S)
+    met_s = np.maximum.accumulate(met_s) + _LEAST_GAP_S * np.linspace(0, 1, met_s.size)
+    met_s = np.where(starts_s == edges_s[service], starts_s, met_s)
+    return tuple(zip(met_s.tolist(), (taps for _, taps in plan.steps), strict=True))

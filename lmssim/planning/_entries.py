@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lmssim._models.states.markov import as_tuples
-from lmssim._plan.caution import no_effect
+from lmssim._plan.caution import Caution, no_effect
 from lmssim._plan.cross_fades import cross_powers
 from lmssim._plan.form import (
     Chi,
@@ -32,11 +32,15 @@ from lmssim._plan.spectra.rays import Cluster, RaySpectrum
 from lmssim._plan.tap_plan import TapPlan
 from lmssim.errors import ScenarioError
 from lmssim.planning._matrix_laws import DEFAULTS
-from lmssim.planning._ports import Ports
+from lmssim.planning._ports import Ports, cluster_of
 from lmssim.scenario._matrices import matrix_root
+from lmssim.scenario._model import bearing_step_deg
 from lmssim.scenario._scenario import Scenario
 
 MAX_GAINS = 2048
+_LONG_ARRAY_M = 2.0
+# In wavelengths. Across this, a step of 2 degrees is a seventh of a cycle.
+_WIDE_ARRAY = 4.0
 # An entry that a path does not reach at all keeps it at this amplitude, so its dB stay finite.
 _LEAST = 1e-15
 
@@ -55,13 +59,6 @@ def _db(size: float) -> float:
 
 def _turned(wave: Wave, factor: complex) -> Wave:
     return replace(wave, phase_rad=wave.phase_rad + cmath.phase(factor))
-
-
-def _cluster(form: Form) -> Cluster | None:
-    """That of one state's paths."""
-    sources = [path.source for path in form.paths] if isinstance(form, Fading) else []
-    spectra = (source.spectrum for source in sources if isinstance(source, Gaussian))
-    return next((one.cluster for one in spectra if isinstance(one, RaySpectrum)), None)
 
 
 class _Mixings:
@@ -130,7 +127,7 @@ class _Entry:
 
     def _form(self, form: Form) -> Form:
         if isinstance(form, Fading):
-            if cluster := _cluster(form):
+            if cluster := cluster_of(form):
                 return Fading(tuple(self._ray_path(path, cluster) for path in form.paths))
             return Fading(tuple(map(self._path, form.paths))) if self.ports.is_matrix else form
         if isinstance(form, Switching):
@@ -193,7 +190,7 @@ def _check_mixable(scenario: Scenario, ports: Ports, base: LinkPlan) -> None:
 def _notes(scenario: Scenario, base: LinkPlan) -> Iterator[str]:
     taps = [tap for line in base.distinct_taps for tap in line.taps]
     directed = any(tap.direction is not None for tap in taps)
-    plain = [tap for tap in taps if tap.direction is None and not _cluster(tap.fading)]
+    plain = [tap for tap in taps if tap.direction is None and not cluster_of(tap.fading)]
     dual = scenario.polarization
     rays = directed and not _sources(plain)
     if dual and rays and dual.xpd_db is None:
@@ -237,6 +234,24 @@ def _notes(scenario: Scenario, base: LinkPlan) -> Iterator[str]:
             yield no_effect(f"mimo.{key}", f"that end has one antenna. Set mimo.{end} above 1")
 
 
+def _aperture_notes(scenario: Scenario, ports: Ports, base: LinkPlan) -> Iterator[str]:
+    """A matrix is an array: its antennas are close beside the scales of the road."""
+    lines = base.distinct_taps
+    if base.ergodic and all(tap.direction is None for line in lines for tap in line.taps):
+        return
+    forward, *_ = spans = np.ptp(ports.places, axis=0)
+    if base.taps.state_names and forward * scenario.wavelength_m > _LONG_ARRAY_M:
+        yield Caution(
+            "The antennas of a matrix share the states of each instant, though their forward_m or "
+            "receive_places_m are far apart. Those of [diversity] meet them one after the other"
+        )
+    if not base.ergodic and bearing_step_deg(scenario.model) and spans.max() > _WIDE_ARRAY:
+        yield Caution(
+            "With follow_satellite the rays turn in steps, and antennas that are "
+            f"{spans.max():.3g} wavelengths apart see their phases step too"
+        )
+
+
 def _law(ports: Ports, base: LinkPlan) -> MatrixLaw | None:
     """None where the weights differ from one time or state to another, or taps have directions."""
     taps = [tap for line in base.distinct_taps for tap in line.taps]
@@ -245,7 +260,7 @@ def _law(ports: Ports, base: LinkPlan) -> MatrixLaw | None:
     if base.ergodic:
         direct, covariance, shadowing = ports.weights
         return MatrixLaw(ports.shape, base, direct, (covariance,), shadowing)
-    clusters = list(filter(None, map(_cluster, base.taps.forms)))
+    clusters = list(filter(None, map(cluster_of, base.taps.forms)))
     if len(clusters) < len(taps):
         return None
     direct = ports.couplings(clusters[0].arrival)[0]
@@ -263,6 +278,8 @@ def bundle_of_entries(scenario: Scenario, base: LinkPlan) -> Bundle:
     mixings = _Mixings(ports)
     entries = [_Entry(ports, mixings, n).plan(base) for n in range(math.prod(ports.shape))]
     law = _law(ports, base) if ports.is_matrix else None
-    every = tuple(dict.fromkeys([*notes, *_notes(scenario, base)]))
+    every = tuple(
+        dict.fromkeys([*notes, *_aperture_notes(scenario, ports, base), *_notes(scenario, base)])
+    )
     links = tuple(replace(entry, notes=every) for entry in entries)
     return Bundle(links, matrix_shape=ports.shape if ports.is_matrix else (), law=law)

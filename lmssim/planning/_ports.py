@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lmssim._plan.form import Wave, paths
+from lmssim._plan.form import Fading, Form, Gaussian, Redrawn, Switching, Wave, paths
 from lmssim._plan.geometry import View
 from lmssim._plan.link import LinkPlan
 from lmssim._plan.moving import Moving, over_time, turn_rate
@@ -82,6 +82,31 @@ def _at_place(
 def _pattern(antenna: Antenna, towards: Floats) -> Floats:
     elevation_deg = np.degrees(np.arcsin(towards[..., 2].clip(-1, 1)))
     return np.sqrt(np.maximum(antenna.power_gain(elevation_deg), NULL_GAIN))
+
+
+def cluster_of(form: Form) -> Cluster | None:
+    """That of one state's paths."""
+    sources = [path.source for path in form.paths] if isinstance(form, Fading) else []
+    spectra = (source.spectrum for source in sources if isinstance(source, Gaussian))
+    return next((one.cluster for one in spectra if isinstance(one, RaySpectrum)), None)
+
+
+def with_waves_ahead(form: Form, wavelengths: float) -> Form:
+    """An antenna further ahead has the phase that a wave's own Doppler gives it on the way."""
+
+    def met(source: Any) -> Any:
+        if not (isinstance(source, Wave) and source.doppler_ratio):
+            return source
+        phase_rad = source.phase_rad + math.tau * source.doppler_ratio * wavelengths
+        return replace(source, phase_rad=phase_rad)
+
+    if isinstance(form, Switching):
+        return replace(form, states=tuple(with_waves_ahead(s, wavelengths) for s in form.states))
+    if isinstance(form, Redrawn):
+        return replace(form, wave=met(form.wave))
+    if cluster_of(form):  # Its direct ray has a direction, and so a phase at any place.
+        return form
+    return Fading(tuple(replace(path, source=met(path.source)) for path in form.paths))
 
 
 def at_antenna(tap: TapPlan, context: Context) -> TapPlan:

@@ -21,13 +21,19 @@ from lmssim._plan.spectra.rays import RaySpectrum
 from lmssim._plan.tap_plan import Position
 from lmssim._plan.taps import Taps, check_tap_count
 from lmssim.errors import InputError, ScenarioError
-from lmssim.planning._elevation_steps import Steps, elevation_steps, holds, on_one_line_together
+from lmssim.planning._elevation_steps import (
+    Steps,
+    along_the_road,
+    elevation_steps,
+    holds,
+    on_one_line_together,
+)
 from lmssim.planning._entries import bundle_of_entries
 from lmssim.planning._geometry import End, follow_geometry, times_reaching
 from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
-from lmssim.planning._ports import at_antenna, receive_places_m
+from lmssim.planning._ports import at_antenna, receive_places_m, with_waves_ahead
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.planning.notes._notes import notes_of
 from lmssim.scenario._base import descriptions
@@ -111,6 +117,8 @@ class _Reducer:
         context = replace(self._context, elevation_deg=elevation_deg, azimuth_deg=azimuth_deg)
         line = self._reduced(context, zone)
         self.notes.extend(line.notes)
+        if ahead := context.place_m[0] / self._scenario.wavelength_m:
+            line = line.with_forms([with_waves_ahead(form, ahead) for form in line.forms])
         if all(tap.direction is None for tap in line.taps):
             return line
         # A tap with a direction has the pattern's gain towards that, and not the satellite.
@@ -275,7 +283,7 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
         for a, pattern in zip(diversity.antennas or (), patterns, strict=True)
         for element in [AntennaElement((a.forward_m, a.left_m, a.up_m), pattern, patterns)]
     ] + _satellite_links(scenario, diversity.satellites or ())
-    plans = on_one_line_together(plans)
+    plans = along_the_road(on_one_line_together(plans))
     if diversity.antennas and not all(
         isinstance(g.spectrum, AllAzimuths | RaySpectrum) for g in plans[0].scatter
     ):

@@ -87,13 +87,13 @@ class Builder:
         for place, form in placed_chains(taps):
             key = chain_key(form)
             if key not in self._processes:
-                entry = Entry(position_m, placed.get(place), resumed)
+                entry = Entry(position_m, placed.get(place), resumed, self._plan.ahead_m)
                 self._processes[key] = before.get(key) or self._process(form, entry)
             self._placed[place] = self._processes[key]
 
     def _process(self, form: Switching | Redrawn, entry: Entry) -> SemiMarkovProcess:
         if form.chain.sequence:
-            return GivenStatesProcess(form, self._seed)
+            return GivenStatesProcess(form, self._seed, entry.ahead_m)
         redrawn = form if isinstance(form, Redrawn) else None
         return SemiMarkovProcess(form.chain, redrawn, self._seed, entry)
 
@@ -133,7 +133,9 @@ class Builder:
             case Fading(paths):
                 return PathSum([self._steady(path) for path in reversed(paths)], None)
             case Switching():
-                return PathSum(self._switched(description), self.sojourns(description))
+                return PathSum(
+                    self._switched(description), self.sojourns(description), plan.ahead_m
+                )
             case Redrawn():
                 return PathSum(self._ramped(description), self.sojourns(description))
 
@@ -141,7 +143,7 @@ class Builder:
         return self._once(
             process,
             lambda: GaussianShadowing(
-                process_of(process, shadowing_sinusoids, self._plan, self._seed)
+                process_of(process, shadowing_sinusoids, self._plan, self._seed), self._plan.ahead_m
             ),
         )
 

@@ -37,7 +37,10 @@ class Schedule:
             gaps_s = np.diff(starts_s, append=plan.geometry.end_s)
             jitter_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 3, STEP_JITTER_S)[free]
             starts_s[1:][free] += jitter_s * stream(seed, "steps").uniform(-1, 1, jitter_s.size)
-        self.starts_m: list[float] = plan.position_m(starts_s).tolist()
+        self.starts_m: list[float] = (plan.position_m(starts_s) + plan.ahead_m).tolist()
+        if not (plan.taps.labelled and plan.taps.labelled.chain.initial is not None):
+            self.starts_m[0] += plan.rearmost_m
+        self.starts_m[0] -= plan.ahead_m
         self._changes_s = starts_s[1:]
         gaps_s = np.diff(starts_s, append=np.inf)
         reaches_s = np.minimum(np.minimum(gaps_s[:-1], gaps_s[1:]) / 20, _REACH_S)

@@ -61,6 +61,10 @@ class SampleGrid:
     def count(self) -> int:
         return self.position_m.values.size
 
+    def road(self, ahead_m: float) -> Axis:
+        """Where an antenna is that is this far ahead of the vehicle's reference point."""
+        return self.position_m.moved(ahead_m) if ahead_m else self.position_m
+
     def part(self, start: int, stop: int) -> "SampleGrid":
         if stop - start == self.count:
             return self

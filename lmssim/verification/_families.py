@@ -51,7 +51,7 @@ _STATIONARY = Need(lambda bundle, _: bundle.stationary, "the taps move")
 _MOVING_TAPS = Need(lambda bundle, _: not bundle.stationary, "no tap moves")
 _ERGODIC = Need(lambda bundle, _: bundle.first.ergodic, "each seed draws its own rays")
 _DRAWN_RAYS = Need(lambda bundle, _: not bundle.first.ergodic, "no seed draws rays")
-_INTEGRALS = Need(lambda bundle, _: has_formulas(bundle), "combined matrices have no formulas")
+_INTEGRALS = Need(lambda bundle, _: has_formulas(bundle), "this combined gain has no formulas")
 _NO_FORMULAS = Need(lambda b, _: not (b.first.ergodic and has_formulas(b)), "there are formulas")
 # A lost signal would pass for jumps and for deep shadows.
 _SIGNAL = Need(lambda _, s: not (s.recording and s.recording.lost), "the signal is lost at times")

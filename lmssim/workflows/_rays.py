@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from lmssim._models.geometric.building import Building, street
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._warnings import warn
 from lmssim.propagation._rays import GROUPS, Rays, trace_rays
 from lmssim.workflows._stats import profile_keys
 
@@ -25,6 +26,11 @@ def rays(scenario: ScenarioSource, elevation_deg: ArrayLike | None = None) -> Ra
     if not isinstance(loaded.model, Building):
         raise InputError(
             'Rays need a model of kind "building". See `lmssim show building-residential`.'
+        )
+    if loaded.azimuth_deg % 360 != 90 and not loaded.satellite:
+        warn(
+            "These rays are those of a satellite in the plane across the street, so azimuth_deg = "
+            f"{loaded.azimuth_deg:g} has no effect on them. The gains of a Channel do follow it"
         )
     degrees = loaded.elevation_deg if elevation_deg is None else elevation_deg
     return trace_rays(street(loaded.model, loaded.carrier_hz), degrees)

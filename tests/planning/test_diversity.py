@@ -166,3 +166,32 @@ def test_satellites_with_delay_lines_have_correlated_states():
     # With shares of a half, the correlation is the mean product of the states as +-1.
     found, error = mean_and_error(np.prod(2.0 * states - 1, axis=0))
     assert abs(found - 0.6) < 4 * error
+
+
+@pytest.mark.parametrize("apart_m", [2, 10, 40])
+def test_antennas_on_a_train_are_blocked_together_as_a_markov_chain_says(apart_m):
+    model = route((15, rice(0)), (5, rice(-30)), transition_m=0)
+    antennas = [{"forward_m": apart_m / 2}, {"forward_m": -apart_m / 2}]
+    own = scenario(model, 1, diversity={"antennas": antennas, "combining": "selection"})
+    # One is blocked for a quarter of the way, and the chain forgets at 1/15 + 1/5 a metre.
+    both = 0.25 * (0.25 + 0.75 * np.exp(-apart_m * (1 / 15 + 1 / 5)))
+    found, error = mean_and_error(np.abs(lmssim.Channel(own).gains(0, 1_000_000)) < 0.5)
+    assert abs(found - both) < 4 * error
+    short = np.abs(lmssim.realizations(own, 20_000, 1)) < 0.5
+    assert abs(short.mean() - both) < 4 * np.sqrt(both / short.size)
+    assert lmssim.Theory(own).cdf(-6) == pytest.approx(both, abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["zones", "ntn-urban"])
+def test_the_rear_antenna_meets_the_same_zones_and_steps_of_a_pass_later(name):
+    satellite = {
+        "kind": "circular",
+        "altitude_m": 6e5,
+        "start_elevation_deg": 20,
+        "doppler": "none",
+    }
+    antennas = [{"forward_m": 20}, {"forward_m": -20}]
+    keys = {"speed_mps": 40, "sample_rate_hz": 1000, "duration_s": None, "satellite": satellite}
+    channel = lmssim.Channel(lmssim.load(name, diversity={"antennas": antennas}, **keys), 1)
+    front, rear = (branch.states(0, 150_000) for branch in channel.branches)
+    assert np.mean(front[:-1000] == rear[1000:]) > 0.999 > 0.99 > np.mean(front == rear)

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -11,18 +10,13 @@ from lmssim._models.delay_lines.echoes import KFactorDb, rice_tap
 from lmssim._models.delay_lines.tdl import Tap, Tdl
 from lmssim._models.envelopes.gaussian import Rice
 from lmssim._models.geometric.street_rays import street_rays
-from lmssim._plan.caution import Caution, no_effect
+from lmssim._plan.caution import no_effect
 from lmssim._plan.taps import Taps
 from lmssim.propagation._rays import FLOOR_DB, Street, trace_rays
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._model import Context, Model, PastTheZenith
 from lmssim.scenario._values import number, one_of
 from lmssim.units import SPEED_OF_LIGHT_MPS
-
-_HELD = Caution(
-    "The building's rays stay as they are at elevation_deg while the route turns. To trace them "
-    "for each heading, add [mimo], whose default is one antenna at each end"
-)
 
 
 class Building(PastTheZenith):
@@ -34,8 +28,8 @@ class Building(PastTheZenith):
 
     Reflection and diffraction give each ray its amplitude $E_k$ and its delay. Below an elevation
     $\theta$ of 90 degrees the satellite is behind the building, and above 90 it is on the open
-    side. Under a [satellite] the rays follow the pass, and the building stands on the vehicle's
-    right.
+    side. That is at the default azimuth of 90 degrees, for the building stands on the vehicle's
+    right. The rays follow any other azimuth, a pass and a route.
 
     Args:
         height_m: The building's height.
@@ -83,21 +77,18 @@ class Building(PastTheZenith):
         return Rice(direct_db=level_db) if self.fading == "none" else rice_tap(level_db, k)
 
     def _in_plane(self, context: Context) -> Taps:
-        """A fixed satellite and one plain antenna, so that each ray is a tap like any other."""
+        """Each ray as a tap like any other, with no direction."""
         rays = trace_rays(street(self, context.scenario.carrier_hz), context.elevation_deg)
         taps = []
         for delay_s, gain in zip(*rays.impulse_response(), strict=True):
             level_db = max(20 * math.log10(abs(gain) + 1e-300), FLOOR_DB)
             phase_deg = math.degrees(cmath.phase(gain))
             taps.append(Tap(delay_s=delay_s, model=self._ray(level_db), direct_phase_deg=phase_deg))
-        line = context.reduce(Tdl(taps=tuple(taps)))
-        return replace(line, notes=(*line.notes, _HELD)) if context.geometry.turns else line
+        return context.reduce(Tdl(taps=tuple(taps)))
 
     def _reduce(self, context: Context) -> Taps:
         scenario = context.scenario
-        branches = (scenario.diversity and scenario.diversity.satellites) or ()
-        passes = scenario.satellite or any(branch.satellite for branch in branches)
-        if not (passes or scenario.mimo or scenario.polarization):
+        if _is_plain(context):
             return self._in_plane(context)
         polarized = scenario.polarization is not None
         rays = street_rays(street(self, scenario.carrier_hz), context.geometry, polarized)
@@ -109,6 +100,18 @@ class Building(PastTheZenith):
         if polarized and self.polarization != "vertical":
             notes.append(no_effect("model.polarization", "[polarization] sends both"))
         return Taps(tuple(taps), tuple(notes), columns=rays.columns)
+
+
+def _is_plain(context: Context) -> bool:
+    """Whether one isotropic antenna sees a fixed satellite in the plane across the street."""
+    scenario = context.scenario
+    if scenario.mimo or scenario.polarization or len(context.places_m) > 1:
+        return False
+    if (context.antenna and context.antenna.direct_loss) or callable(context.geometry.towards):
+        return False
+    elevation = math.radians(context.elevation_deg)
+    in_plane = 0, -math.cos(elevation), math.sin(elevation)
+    return math.dist(context.geometry.towards, in_plane) < 1e-9
 
 
 def street(model: Building, carrier_hz: float) -> Street:

@@ -15,7 +15,6 @@ from lmssim.planning.notes._sampling import sampling_notes
 from lmssim.planning.notes._unused_keys import unused_keys
 from lmssim.propagation._orbits import tle_staleness
 from lmssim.scenario._antenna import gain_towards
-from lmssim.scenario._model import PastTheZenith
 from lmssim.scenario._motion import Constellation, TablePass, TleOrbit
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 
@@ -56,8 +55,6 @@ def _beam(link: LinkSummary) -> Iterator[str]:
     elif antenna.direct_loss:
         if outside:
             yield f"{fact}, and the direct wave loses as much"
-        if isinstance(link.scenario.model, PastTheZenith) and not link.directed:
-            yield "direct_loss gives every ray the gain towards the satellite, whatever its angle"
     elif least < _HALF_POWER - 1e-9:
         text = (
             f"{fact}, but the direct wave keeps its level. To apply the pattern to it, set the "

@@ -115,11 +115,12 @@ def _stretch(out: Singles, other: Singles, first_axis: complex, second_axis: com
 
 
 class GaussianShadowing(ShadowingSignal):
-    def __init__(self, sinusoids: SumOfSinusoids | MixedProcess) -> None:
+    def __init__(self, sinusoids: SumOfSinusoids | MixedProcess, ahead_m: float) -> None:
+        self._ahead_m = ahead_m
         self._sinusoids = sinusoids
         self.band = sinusoids.band
 
     def values(self, grid: SampleGrid) -> Singles:
         if self not in grid.shared:
-            grid.shared[self] = self._sinusoids.render(grid.position_m)
+            grid.shared[self] = self._sinusoids.render(grid.road(self._ahead_m))
         return grid.shared[self]

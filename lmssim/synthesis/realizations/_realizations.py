@@ -71,6 +71,7 @@ class Realizer:
         self._plan = plan
         self._seed = seed
         self._starts_s = starts_s
+        self._lead_m = plan.ahead_m - plan.rearmost_m
         self._builder = Builder(plan, seed)
         self._impairments = [slow_factor(one, plan, seed, seed) for one in plan.impairments]
         self._streams = NumberedStreams(seed, "realisations")
@@ -145,7 +146,7 @@ class Realizer:
         source = path.source
         if not (isinstance(source, Gaussian) and isinstance(source.spectrum, RaySpectrum)):
             return None
-        wavelengths = samples.travelled_m / self._plan.wavelength_m
+        wavelengths = (samples.travelled_m - self._lead_m) / self._plan.wavelength_m
         numbers = samples.numbers if samples.whole else samples.numbers[samples.rows]
         rays = ray_realizations(source, self._seed, numbers, wavelengths.reshape(numbers.size, -1))
         return path.amplitude * rays
@@ -180,7 +181,9 @@ class Realizer:
         far_m = draws[0, :, None] * _FAR * plan.wavelength_m
         grid = SampleGrid(Axis((far_m + travelled_m).ravel(), scattered=True), time_s)
         rows = np.repeat(np.arange(numbers.size), lags_s.size)
-        return _Samples(numbers, rows, travelled_m.ravel(), grid, float(travelled_m[:, -1].max()))
+        # The states begin at the rearmost antenna.
+        road_m = travelled_m + self._lead_m if self._lead_m else travelled_m
+        return _Samples(numbers, rows, road_m.ravel(), grid, float(road_m[:, -1].max()))
 
     def starts_s(self, numbers: Integers, span_s: float) -> Floats:
         """When these realisations begin."""

@@ -100,6 +100,8 @@ class Entry(NamedTuple):
     previous: "SemiMarkovProcess | None" = None
     # Whether the chain has begun earlier, under another satellite, and so has no initial state.
     resumed: bool = False
+    # How far the antenna is ahead of the vehicle's reference point.
+    ahead_m: float = 0.0
 
 
 class Opening(NamedTuple):
@@ -272,7 +274,7 @@ class SemiMarkovProcess:
 
     def along(self, grid: SampleGrid) -> Floats:
         """Where each point lies among the sojourns."""
-        return grid.position_m.values
+        return grid.road(self._entry.ahead_m).values
 
     def serving(self, positions_m: Floats) -> Iterator[tuple[Batch, int, int]]:
         """Each batch that serves some of the rising positions, with their range."""
@@ -300,8 +302,8 @@ class SemiMarkovProcess:
 class GivenStatesProcess(SemiMarkovProcess):
     """Given states. Parameters that are redrawn keep their ranks from one step to the next."""
 
-    def __init__(self, form: Switching | Redrawn, seed: int) -> None:
-        super().__init__(form.chain, None, seed)
+    def __init__(self, form: Switching | Redrawn, seed: int, ahead_m: float) -> None:
+        super().__init__(form.chain, None, seed, Entry(ahead_m=ahead_m))
         self._form = form
 
     def along(self, grid: SampleGrid) -> Floats:

@@ -162,9 +162,8 @@ class ReferenceSimulation:
     def _shadowing(self, process: ShadowingProcess, plan: LinkPlan, points: _Points) -> Singles:
         distance_m = process.correlation_m * points.errors.shadowing_distance
         top = distance_m / plan.wavelength_m
-        read = partial(
-            self._normal, kind=process.kind, top=top, x=points.x_m / distance_m, runs=points.runs
-        )
+        x = (points.x_m + plan.ahead_m) / distance_m
+        read = partial(self._normal, kind=process.kind, top=top, x=x, runs=points.runs)
         return self._mixed(process, points, read) if process.mixing else read(process)
 
     def _shadow(self, shadow: Shadow | None, plan: LinkPlan, points: _Points) -> Any:
@@ -243,6 +242,7 @@ class ReferenceSimulation:
         ]
         before: dict[Hashable, tuple[Switching | Redrawn, Floats]] = {}
         positions_m = plan.position_m(np.array([start_s for start_s, _ in plan.steps]))
+        positions_m[1:] += plan.ahead_m
         for step, (kind, x_m) in enumerate(zip(plan.step_kinds, positions_m, strict=True)):
             now = {}
             for place, form, key in chains[kind]:
@@ -271,10 +271,13 @@ class ReferenceSimulation:
         offsets = self._once(("offsets", owner, scale), lambda: self._offsets(plan, scale))
         steps, offsets_m = offsets[chain_key(form)]
         rows = steps.searchsorted(points.steps) if steps.size > 1 else 0
-        clock_mps = form.chain.sequence and form.chain.sequence.clock_mps
-        x_m = (clock_mps * points.times_s if clock_mps else points.x_m) + offsets_m[
-            rows, points.runs
-        ]
+        road_m = points.x_m + plan.ahead_m
+        if plan.ahead_m and (form.chain.sequence or form.chain.initial is not None):
+            # Given states hold before their start and past their end.
+            road_m = road_m.clip(0, form.chain.sequence.ends_m[-1] if form.chain.sequence else None)
+        if clock_mps := form.chain.sequence and form.chain.sequence.clock_mps:
+            road_m = clock_mps * points.times_s
+        x_m = road_m + offsets_m[rows, points.runs]
         x_m -= table.period_m * np.floor(x_m / table.period_m)
         return table, x_m, table.sojourn_at(x_m)
 
