@@ -133,9 +133,7 @@ class Builder:
             case Fading(paths):
                 return PathSum([self._steady(path) for path in reversed(paths)], None)
             case Switching():
-                return PathSum(
-                    self._switched(description), self.sojourns(description), plan.ahead_m
-                )
+                return PathSum(self._switched(description), self.sojourns(description))
             case Redrawn():
                 return PathSum(self._ramped(description), self.sojourns(description))
 
