@@ -18,6 +18,7 @@ SECTIONS = (
     "keys",
     "agreement",
     "verdicts",
+    "verify_memory",
     "waiting",
     "error_bars",
     "faults",

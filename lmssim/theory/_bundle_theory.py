@@ -35,11 +35,18 @@ def band_quantiles(
         for component in (p for p in expand(segment.forms, segment.plans) if not p.step):
             own = segment.share * component.share
             log2_count = int(np.clip(math.log2(own * 2**17), 6, 16))
-            columns, likely, _ = draw_columns(component, segment.plans, log2_count, len(measured))
-            gains = tap_gains(segment, columns[:, :1])[:, 0]
-            total = sum(measure(np.abs(turn @ gains) ** 2) for turn in turns)
-            measured.append(np.divide(total, len(turns)))
-            weights.append(own * likely / likely.sum())
+            # Many taps are drawn in parts, to bound the memory.
+            log2_part = min(log2_count, 22 - (len(segment.plans) - 1).bit_length())
+            parts = []
+            for _ in range(1 << (log2_count - log2_part)):
+                columns, likely = draw_columns(component, segment.plans, log2_part, len(measured))[
+                    :2
+                ]
+                gains = tap_gains(segment, columns[:, :1])[:, 0]
+                total = sum(measure(np.abs(turn @ gains) ** 2) for turn in turns)
+                measured.append(np.divide(total, len(turns)))
+                parts.append(likely)
+            weights.append(own * np.concatenate(parts) / np.sum(parts))
     rows = np.concatenate(measured, axis=1)
     likely = np.concatenate(weights)
     return np.quantile(rows, share, axis=1, weights=likely, method="inverted_cdf")

@@ -46,7 +46,9 @@ class Expectations:
         spans_s = np.minimum(spans / scenario.sample_rate_hz, bundle.first.geometry.end_s)
         self.theory = theory_class(bundle).of_tap(bundle, tap, spans_s)
         self.memory = memory_of(self.theory, seeds > 1)
-        self.survey = Survey(self.theory, spans, has_phase, entries if jointly else 0)
+        self.survey = Survey(
+            self.theory, spans, has_phase, entries if jointly else 0, self.whole, seeds
+        )
         self.reference = ReferenceTheory(self.survey, min(_RUNS + 8 * (seeds - 1), _MOST_RUNS))
         self._kept: dict[Hashable, Any] = {}
 

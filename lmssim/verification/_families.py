@@ -19,7 +19,9 @@ from lmssim.verification._t_test import Prediction
 from lmssim.verification.checks import (
     _continuity,
     _envelope,
+    _every_gain,
     _matrices,
+    _rain,
     _rays,
     _reference,
     _states,
@@ -35,6 +37,7 @@ class Process(Enum):
     SHADOWING = "the shadowing's correlation distance"
     STATES = "the state durations"
     ENTRIES = "the correlation between the entries"
+    BRANCHES = "each branch alone"
     TAP_POWERS = "the power of each tap"
     TAP_INDEPENDENCE = "the independence of the taps"
     RAIN = "the depth of the rain"
@@ -73,6 +76,7 @@ class Family(NamedTuple):
 # The formulas are those of one long run of a stationary channel.
 _FORMULAS = _STATIONARY, _ERGODIC, _INTEGRALS
 _SHARP = _STATIONARY, _ERGODIC, _SIGNAL
+_PHASES = Process.WEATHER_PHASE, Process.SCINTILLATION_PHASE
 FADING_RATE = Family(_reference.doppler_predictions, _SHARP)
 FAMILIES = (
     Family(_envelope.envelope_predictions, _FORMULAS, by_quadrature=True),
@@ -85,6 +89,12 @@ FAMILIES = (
     Family(_rays.ray_predictions, (_MOVING_TAPS, _SIGNAL), (Process.TAP_POWERS,)),
     Family(_continuity.continuity_predictions, (_SIGNAL,), (Process.CONTINUITY,)),
     Family(_timetable.timetable_predictions),
+    Family(_timetable.handover_predictions, (_SIGNAL,)),
+    Family(_rain.rain_predictions, (_SIGNAL,), (Process.RAIN,)),
+    Family(_rain.clear_sky_predictions, (_SIGNAL,)),
+    Family(_every_gain.gain_predictions, (_SIGNAL,), (Process.BRANCHES,)),
+    Family(_every_gain.independence_predictions, (_SIGNAL,), (Process.TAP_INDEPENDENCE,)),
+    Family(_every_gain.phase_predictions, (_SIGNAL,), _PHASES),
     Family(_matrices.ensemble_predictions, (_NO_FORMULAS, _STATIONARY)),
     Family(_matrices.cluster_predictions, (_DRAWN_RAYS, _STATIONARY), (Process.TAP_POWERS,)),
     Family(_matrices.entry_predictions, (), (Process.ENTRIES,)),
@@ -121,6 +131,7 @@ def _processes(evidence: Evidence) -> list[Process]:
         Process.SHADOWING: errors.SHADOWING in kinds,
         Process.STATES: errors.STATES in kinds and not plan.taps.sequence,
         Process.ENTRIES: survey.entries > 1,
+        Process.BRANCHES: bool(survey.whole.branches),
         Process.TAP_POWERS: taps,
         Process.TAP_INDEPENDENCE: taps and survey.scatters,
         Process.RAIN: any(isinstance(f, RainFactor) for f in plan.impairments),

@@ -1,7 +1,7 @@
 """One pass over a source, which counts everything that `verify` and the report need."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from lmssim._parallel import Progress, in_order, windows
 from lmssim._plan.form import Student
 from lmssim._plan.geometry import Curve
+from lmssim._plan.impairments import RainFactor
 from lmssim._plan.link import LinkPlan
 from lmssim.core._sample_source import Source
 from lmssim.estimation._doppler import Autocorrelation, DopplerSpectrum
@@ -75,7 +76,23 @@ class Request:
             shift = start - before
             before = before + stop - start
             span = max(start, first + shift), min(stop, last + shift)
-            yield from windows(*span, 4 * self.source.width)
+            yield from windows(
+                *span, 4 * self.source.width * (len(self.survey.whole.branches) or 1)
+            )
+
+    @cached_property
+    def every_gain(self) -> Callable[[int, int, Gains], Gains] | None:
+        """From a window and its gains to those of each link, if the samples have the theory's."""
+        source = self.source
+        if source.taps != self.survey.theory.delays_s.size:
+            return None
+        if not (branches := self.survey.whole.branches):
+            return lambda start, stop, gains: gains
+        if not (source.scenario and source.branch is None and (read := source.branch_gains)):
+            return None
+        if not source.scenario.diversity or read(0, 1).shape[1] != len(branches):
+            return None
+        return lambda start, stop, gains: read(start, stop)
 
     @property
     def step_m(self) -> float:
@@ -109,10 +126,14 @@ class Record:
     matrices: list[Gains] = field(default_factory=list)
     # Where taps move: each of those of the tested entry, at the same samples.
     taps: list[Gains] = field(default_factory=list)
+    # Each tap of each entry and branch without the satellite's Doppler, (links, taps, samples).
+    every_gain: list[Gains] = field(default_factory=list)
     # Of each unbroken span: its first sample, each change, and its end; and the states between.
     sojourns: list[tuple[Integers, States]] = field(default_factory=list)
     # The samples of jumps that no stored change of state explains.
     jumps: list[Integers] = field(default_factory=list)
+    # The same in any of those gains.
+    other_jumps: list[Integers] = field(default_factory=list)
     # Of each batch: the correlation of the slopes at each probe.
     slopes: list[list[Floats]] = field(default_factory=list)
     # Each group's first sample, its lowest and highest envelope, and its first state.
@@ -195,17 +216,56 @@ class Measurement:
             gains = gains.copy()
             for turn in self.request.derotations:
                 turn.turn(start, gains)
-        # Student's scatter has steep peaks of its own, and so has the stronger of two branches.
-        peaked = any(isinstance(path.source, Student) for path in survey.paths)
-        peaked |= survey.theory.bundle.combining == "selection"
-        ratio = tuned.PEAKED_JUMP_RATIO if peaked else tuned.JUMP_RATIO
-        jumps = start + find_jumps(np.ascontiguousarray(gains), ratio)
-        if survey.plan.geometry.services:
-            handovers = np.ceil(survey.plan.restarts_s * survey.plan.sample_rate_hz)
-            changes = np.union1d(changes, handovers)
-        explained = changes.searchsorted(jumps + 3, "right") > changes.searchsorted(jumps - 3)
-        self.record.jumps.append(jumps[~explained])
+        selected = survey.theory.bundle.combining == "selection"
+        self.record.jumps.append(self._unexplained(start, gains[None], changes, selected))
         self._events += self.record.jumps[-1].size
+
+    def _unexplained(self, start: int, rows: Gains, changes: Integers, peaked: bool) -> Integers:
+        """The samples at which any row jumps, away from changes of state and handovers."""
+        survey = self.request.survey
+        # Student's scatter has steep peaks of its own, and so has the stronger of two branches.
+        peaked |= any(isinstance(path.source, Student) for path in survey.paths)
+        ratio = tuned.PEAKED_JUMP_RATIO if peaked else tuned.JUMP_RATIO
+        places = np.unique(find_jumps(rows.ravel(), ratio) % rows.shape[-1])
+        jumps = start + places[(places >= MARGIN) & (places < rows.shape[-1] - MARGIN)]
+        for link in (branch.first for branch in survey.whole.branches or [survey.whole]):
+            if link.geometry.services:
+                changes = np.union1d(changes, np.ceil(link.restarts_s * link.sample_rate_hz))
+        explained = changes.searchsorted(jumps + 3, "right") > changes.searchsorted(jumps - 3)
+        return jumps[~explained]
+
+    def _count_every_gain(self, low: int, inner: slice, whole: Gains, changes: Integers) -> None:
+        """`whole` begins at the sample `low`, and only its `inner` samples count."""
+        request = self.request
+        survey = request.survey
+        if not (request.every_gain and survey.gain_wanted.size):
+            return
+        links = survey.whole.links
+        gains = request.every_gain(low, low + len(whole), whole).reshape(len(whole), len(links), -1)
+        gains = gains if request.tap is None else gains[..., [request.tap]]
+        ends = survey.gain_wanted.searchsorted([low + inner.start, low + inner.stop])
+        here = survey.gain_wanted[slice(*ends)] - low
+        jumps = survey.shows_jumps and gains[0].size > 1 and self._events <= _MOST_EVENTS * 64
+        jumps &= survey.whole.stationary or len(links) > 1
+        places = np.arange(len(whole)) if jumps else here
+        rows = np.moveaxis(gains if jumps else gains[here], 0, -1).copy()
+        turns: dict[int, Gains] = {}
+        for row, link in zip(rows, links, strict=True):
+            if places.size and (shift := link.geometry.shift_cycles):
+                if id(shift) not in turns:
+                    turns[id(shift)] = phasors(-follow(shift, survey.times_s(low + places)))
+                row *= turns[id(shift)]
+        self.record.every_gain.append(rows[..., here] if jumps else rows)
+        if not jumps:
+            return
+        # A ray of a building comes and goes, and a tap without scatter shows the rain's corners.
+        rain = any(isinstance(factor, RainFactor) for factor in survey.plan.impairments)
+        if rain or not survey.whole.stationary:
+            rows = rows.sum(axis=1)
+        if survey.nakagami or not request.source.has_phase:
+            rows = np.abs(rows).astype(np.complex64)
+        self.record.other_jumps.append(self._unexplained(low, rows, changes, peaked=False))
+        self._events += self.record.other_jumps[-1].size
 
     def _keep(self, start: int, gains: Gains, states: States | None, changes: Integers) -> None:
         wanted = self.request.survey.wanted
@@ -266,6 +326,7 @@ class Measurement:
                 states = wide_states[inner]
                 self.states.update(states)
             self._find_jumps(low, wide_gains, changes)
+            self._count_every_gain(low, inner, whole, changes)
             self._keep(start, gains, states, changes)
         self.record.slopes.append([slopes.correlation for slopes in self.slopes])
         return self.parts()

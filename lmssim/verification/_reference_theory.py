@@ -73,6 +73,10 @@ class ReferenceTheory:
     def _each_run(self, work: Callable[[int], Any], runs: int | None = None) -> Any:
         return np.array(mapped(work, range(runs or self.runs), self.threads))
 
+    def at(self, samples: Integers) -> Gains:
+        """The gains of each run at these samples, (runs, *samples)."""
+        return self._each_run(lambda run: self._gains(samples, run))
+
     def rows(
         self,
         count: int,
@@ -108,7 +112,7 @@ class ReferenceTheory:
     def pairs(self) -> Gains:
         """In the survey's frame, (runs, 2, pairs)."""
         samples = self.survey.pairs
-        gains = self._each_run(lambda run: self._gains(samples.T, run).T)
+        gains = self.at(samples.T).swapaxes(1, 2)
         return self.survey.derotated(gains, samples, self.survey.wave_curve(self._factors))
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 
 from lmssim._plan.form import Chi, Path, Wave, gaussians, paths, state_forms
 from lmssim._plan.geometry import Curve
-from lmssim._plan.link import highest_doppler_hz
+from lmssim._plan.link import Bundle, highest_doppler_hz
 from lmssim._plan.taps import Taps
 from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._impairments import factor_law
@@ -25,6 +25,8 @@ from lmssim.verification import _tuning as tuned
 _PER_CYCLE = 10
 BATCHES = 32
 _PAIRS = 1 << 14
+# Of all taps, entries and branches together, and the fewest and the most of each.
+_GAIN_PAIRS = 1 << 15, 128, 1 << 12
 STRETCH = 1024
 _STRETCHES = 32
 # With more paths than this the survey takes fewer samples, so that its theory stays quick.
@@ -39,22 +41,31 @@ def _paths(taps: Taps, factors: Sequence[complex]) -> list[Path]:
 class Survey:
     """`spans` has the first and last-plus-one sample of each time that counts.
 
-    `entries` counts those of a matrix, or of a channel of rays, and is otherwise 0.
+    `entries` counts those of a matrix, or of a channel of rays, and is otherwise 0. `whole` has
+    the links of all entries.
     """
 
     def __init__(
-        self, theory: BundleTheory, spans: Integers, has_phase: bool, entries: int
+        self,
+        theory: BundleTheory,
+        spans: Integers,
+        has_phase: bool,
+        entries: int,
+        whole: Bundle,
+        seeds: int,
     ) -> None:
         self.theory = theory
         self.entries = entries
+        self.whole = whole
+        self._seeds = seeds
         self.plan = theory.plan
         self.spans = spans
         self.samples = int(np.diff(spans).sum())
         self.paths = self.paths_of(theory.factors)
         self.scatters = any(not isinstance(path.source, Wave) for path in self.paths)
         # Nakagami's model fixes no phase, and a combined gain has none of its own.
-        nakagami = any(isinstance(path.source, Chi) for path in self.paths)
-        self.has_phase = has_phase and not nakagami and not theory.bundle.combining
+        self.nakagami = any(isinstance(path.source, Chi) for path in self.paths)
+        self.has_phase = has_phase and not self.nakagami and not theory.bundle.combining
         top_hz = max(map(highest_doppler_hz, theory.bundle.links))
         self.per_cycle = self.plan.sample_rate_hz / top_hz if top_hz else math.inf
         self.stride = max(1, int(self.per_cycle / _PER_CYCLE)) if top_hz else 1
@@ -173,6 +184,20 @@ class Survey:
     @cached_property
     def matrix_wanted(self) -> Integers:
         return np.unique(self.matrix_pairs)
+
+    @cached_property
+    def gain_pairs(self) -> Integers:
+        """The same, for each tap of each entry and branch. Every seed's are kept."""
+        gains = len(self.whole.links) * np.count_nonzero(self.theory.factors)
+        if gains == 1 and not any(isinstance(path.source, Wave) for path in self.paths):
+            return self._pairs(0)
+        together, fewest, most = _GAIN_PAIRS
+        count = np.clip(together // (gains if self.plan.ergodic else 4 * gains), fewest, most)
+        return self._pairs(max(int(count) // (1 + self._seeds // 32), tuned.FEWEST_GAIN_PAIRS))
+
+    @cached_property
+    def gain_wanted(self) -> Integers:
+        return np.unique(self.gain_pairs)
 
     def _pairs(self, most: int) -> Integers:
         count = min(most, self.samples // 2)

@@ -109,6 +109,23 @@ AUTOCORRELATION_ERROR = 0.5  # Times |r| (1 - |r|) and the mean power's error, a
 CROWDING = 1.15  # Times sqrt(entries / 4), as more entries bring their sinusoids nearer.
 RIDGE = 0.01  # On the covariance of the level's changes, so that no fine difference decides.
 
+# The checks of every gain, of the rain and of handovers. These are margins chosen by argument, and
+# tests/verification/test_every_process.py has correct traces and planted faults for each.
+FEWEST_GAIN_PAIRS = 32
+FEWEST_FOR_EVERY_GAIN = 12  # Independent samples.
+GAIN_WEIGHT = 0.25  # Of the false alarms, for all gains together.
+GAIN_FLOOR = 1e-5  # An increment below this fraction of the gain's power is not told from none.
+GAIN_DB = Tolerance(0.1, 16)
+GAIN_PHASE_STEP = Tolerance(0.003, 1)
+INDEPENDENCE = 2.5, 1.3  # Over sqrt(N), and times the largest error of the reference runs.
+COHERENCE = 0.001, 0.1, 0.4  # Fixed, times what it lacks of 1, and with scatter over sqrt(N).
+RAIN_TIE_DB = 0.02  # Mean levels this near share a rank.
+RAIN_DEPTH = 0.1  # In standard deviations of one run.
+RAIN_SHOWS = 4  # Standard errors by which three times the loss must move the depth.
+CLEAR_SKY_DB = 1.0  # Above the dry reference runs, whose reach over their median counts twice.
+RAIN_CHANGE = 0.1, 3  # In dB, and times the largest of the reference runs.
+HANDOVER = 1.5, 0.05  # Of the break in dB, and of the phase step's cosine beside it.
+
 # From the spread between seeds under weak shadowing, with 65 to 2049 sinusoids. That study was
 # not kept. tests/verification has two of its cases, of which one in five fail without it.
 ECHO = 0.045

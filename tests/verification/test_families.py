@@ -24,10 +24,10 @@ def untested(result):
         ("rayleigh", 10, set()),
         ("lutz-city", 100, set()),
         ("mimo-2x2", 5, set()),
-        ("ka-thunder-shower", 100, {"the phase of the weather"}),
-        ("equatorial-l-band", 100, {"the phase of the scintillation"}),
+        ("ka-thunder-shower", 100, set()),
+        ("equatorial-l-band", 100, set()),
         ("ka-london-rain", 20, {"the depth of the rain"}),
-        ("ntn-tdl-a", 5, {"the independence of the taps"}),
+        ("ntn-tdl-a", 5, set()),
         ("loo", 3, {"the shadowing's correlation distance"}),
     ],
 )

@@ -8,7 +8,9 @@ from scipy.special import pdtrik
 
 from lmssim._plan.chain_statistics import chain_key
 from lmssim._plan.form import Redrawn, Switching, state_forms
+from lmssim.theory._bundle_theory import BundleTheory
 from lmssim.theory._semi_markov import law_of
+from lmssim.units import Integers
 from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._t_test import UNRESOLVED, Prediction, counted_faults
@@ -31,9 +33,8 @@ def _abrupt_per_m(form: Switching | Redrawn, step_m: float, stored: bool) -> flo
     return float(redraws + (lost if stored else changes.sum()))
 
 
-def _most_jumps(evidence: Evidence, stored: bool) -> float:
+def _most_jumps(theory: BundleTheory, samples: int, stored: bool) -> float:
     """A bound on their mean number in one run."""
-    theory = evidence.theory
     rate_hz = theory.plan.sample_rate_hz
     total = 0.0
     for segment in theory.segments:
@@ -45,7 +46,7 @@ def _most_jumps(evidence: Evidence, stored: bool) -> float:
             _abrupt_per_m(form, step_m, bool(shown and key == chain_key(shown)))
             for key, form in forms.items()
         )
-        total += segment.share * evidence.expected.survey.samples * step_m * sum(rates)
+        total += segment.share * samples * step_m * sum(rates)
     gaps_s = np.diff([start_s for start_s, _ in theory.plan.elevation_steps])
     total += np.count_nonzero(np.diff([taps.first_state for _, taps in theory.plan.steps]))
     return total + np.count_nonzero(np.minimum(gaps_s / 60, 0.25) * rate_hz < tuned.ABRUPT_SAMPLES)
@@ -56,13 +57,34 @@ def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
         yield counted_faults("jumps", "", 0, 0, math.inf, skip_reason=UNRESOLVED)
         return
     stored = evidence.state_order is not None
-    in_one_run = evidence.expected.kept(("jumps", stored), lambda: _most_jumps(evidence, stored))
-    mean = evidence.seeds * in_one_run
-    jumps = np.concatenate([np.empty(0, int), *(p for r in evidence.records for p in r.jumps)])
+    theory = evidence.theory
+    expected = evidence.expected
+
+    def most(theories: list[BundleTheory], stored: bool) -> float:
+        each = (_most_jumps(one, expected.survey.samples, stored) for one in theories)
+        return evidence.seeds * expected.kept(("jumps", len(theories), stored), lambda: sum(each))
+
+    jumps = [part for record in evidence.records for part in record.jumps]
+    yield from _counted("jumps", jumps, most([theory], stored), stored)
+    if others := [part for record in evidence.records for part in record.other_jumps]:
+        # The stored states are those of one branch and one antenna. Others change at other times.
+        stored &= not (expected.whole.branches or theory.plan.element)
+        branches = (branch.alone(0) for branch in expected.whole.branches)
+        theories = [BundleTheory(branch, theory.factors, theory.spans_s) for branch in branches]
+        mean = most(theories or [theory], stored)
+        if theory.plan.element:
+            mean *= len(
+                {link.element and tuple(link.element.position_m) for link in expected.whole.links}
+            )
+        yield from _counted("jumps in any tap, entry or branch", others, mean, stored)
+
+
+def _counted(label: str, parts: list[Integers], mean: float, stored: bool) -> Iterator[Prediction]:
+    jumps = np.concatenate([np.empty(0, int), *parts])
     per_mean, per_root = tuned.JUMP_COUNT
     most = per_mean * mean + per_root * math.sqrt(mean) + 1 if mean > 1e-4 else 0
     at = "outside changes of state" if stored else ""
-    yield counted_faults("jumps", at, jumps.size, mean, most)
+    yield counted_faults(label, at, jumps.size, mean, most)
     if not (most and jumps.size):
         return
     aligned = np.array([np.count_nonzero(jumps % size == 0) for size in _BLOCKS])
@@ -71,4 +93,4 @@ def continuity_predictions(evidence: Evidence) -> Iterator[Prediction]:
     # Of sizes that are as far over their limits, the largest is named.
     n = int(np.argmax(np.where(aligned, aligned / limits + 1e-9 * np.arange(limits.size), 0)))
     at = f"at multiples of {_BLOCKS[n]} samples"
-    yield counted_faults("jumps", at, aligned[n], by_chance[n], limits[n])
+    yield counted_faults(label, at, aligned[n], by_chance[n], limits[n])

@@ -7,7 +7,7 @@ each seed pairs their angles afresh, so a channel of rays is held against that s
 import cmath
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,13 +28,12 @@ from lmssim.verification._measure import SNR_DB, Record
 from lmssim.verification._resolution import CORRELATION, DOPPLER, ISOLATION
 from lmssim.verification._t_test import TOO_FEW, Prediction
 from lmssim.verification.checks._envelope import scaled
+from lmssim.verification.checks._every_gain import Features, stacked
 from lmssim.verification.checks._reference import against_runs
 
 # With more entries than this, the correlations are checked end by end.
 _MOST_PAIRED = 4
 _QUANTILES = (0.01, 0.1, 0.5, 0.9)
-
-Features = dict[str, Any]
 
 
 def _db(powers: Any) -> Any:
@@ -92,10 +91,6 @@ def _features(pairs: Any, expected: Expectations, entry: int) -> Features:
     return features
 
 
-def _stacked(each: Sequence[Features]) -> Features:
-    return {name: np.array([one[name] for one in each]) for name in each[0]}
-
-
 def _reference_features(expected: Expectations, entry: int) -> Features:
     survey = expected.survey
     runs = expected.reference.runs
@@ -110,7 +105,7 @@ def _reference_features(expected: Expectations, entry: int) -> Features:
         powers_db = _db(np.mean(np.abs(taps[entry]) ** 2, axis=(1, 2)))
         return _features(taps.sum(axis=1).T, expected, entry) | {"taps": powers_db}
 
-    return _stacked(mapped(one, range(runs), expected.reference.threads))
+    return stacked(mapped(one, range(runs), expected.reference.threads))
 
 
 def _found_features(expected: Expectations, record: Record, entry: int) -> Features:
@@ -125,7 +120,7 @@ def _both(evidence: Evidence) -> tuple[Features, Features]:
     expected = evidence.expected
     entry = evidence.found.request.source.entry
     runs = expected.kept("matrix", lambda: _reference_features(expected, entry))
-    return runs, _stacked([_found_features(expected, record, entry) for record in evidence.records])
+    return runs, stacked([_found_features(expected, record, entry) for record in evidence.records])
 
 
 def _with_response(predictions: list[Prediction], kind: str) -> list[Prediction]:

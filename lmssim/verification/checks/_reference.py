@@ -105,7 +105,7 @@ def _kept_at(expected: Expectations, parts: Sequence[Any], samples: Integers) ->
     return np.concatenate(parts)[expected.survey.wanted.searchsorted(samples)]
 
 
-def _as_simulated(expected: Expectations, record: Record, samples: Integers) -> Gains:
+def as_simulated(expected: Expectations, record: Record, samples: Integers) -> Gains:
     gains = _kept_at(expected, record.gains, samples)
     return expected.survey.without_satellite(gains, samples).astype(np.complex64)
 
@@ -144,7 +144,7 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if not survey.slow:
         return
     wave = survey.wave_curve(evidence.theory.factors)
-    kept = (_as_simulated(expected, record, survey.pairs) for record in evidence.records)
+    kept = (as_simulated(expected, record, survey.pairs) for record in evidence.records)
     pairs = [survey.derotated(gains, survey.pairs, wave) for gains in kept]
     simulated = expected.reference.pairs
     level_db = tuned.ARRAY_LEVEL_DB if plan.element else tuned.LEVEL_DB
@@ -203,7 +203,7 @@ def _length(evidence: Evidence, kind: str, name: str, value: float | None) -> It
     find_scale = partial(expected.reference.length_scale, kind)
     if not (value and plan.speed_mps and (scale := expected.kept(kind, find_scale))):
         return
-    stretches = (_as_simulated(expected, r, expected.survey.stretches) for r in evidence.records)
+    stretches = (as_simulated(expected, r, expected.survey.stretches) for r in evidence.records)
     changes_db = np.mean([*map(features.level_changes_db, stretches)], axis=(0, 1))
     found = value * math.exp(np.clip(scale.factor_log(changes_db), -7, 7))
     tolerance = tuned.LENGTH / math.sqrt(plan.sinusoids)

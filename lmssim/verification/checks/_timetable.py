@@ -1,18 +1,25 @@
-"""Whether what is given in advance happens on time: zones, replayed states and outages."""
+"""Whether what is given in advance happens on time: zones, replays, outages and handovers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from lmssim._plan.link import LinkPlan
 from lmssim.theory._states import PlacedLaw
-from lmssim.units import Floats, Integers, States
+from lmssim.theory.reference._processes import phasors
+from lmssim.units import Floats, Gains, Integers, States
+from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._t_test import Prediction, counted_faults
+from lmssim.verification.checks._reference import against_runs
 
 # An outage is read at this many places, each of this many samples.
 _PLACES = 5
 _SAMPLES = 256
+# At most this many handovers are read, each with this many samples on either side.
+_HANDOVERS = 200
+_BESIDE = 16
 
 
 def _allowed(plan: LinkPlan, samples: Floats, states: States) -> Floats:
@@ -51,6 +58,57 @@ def _heard_in_outages(evidence: Evidence) -> Iterator[Prediction]:
     if windows:
         heard = sum(int(np.count_nonzero(source.gains(*window))) for window in windows)
         yield counted_faults("gains while no satellite serves", "", heard)
+
+
+def _handover_features(rows: Gains) -> Floats:
+    """The step at the handovers over those beside, in dB, and the phase step's cosine there."""
+    steps = np.abs(np.diff(rows)) ** 2 + tuned.GAIN_FLOOR * np.mean(np.abs(rows) ** 2, 1)[:, None]
+    middle = slice(_BESIDE - 2, _BESIDE + 1)
+    ratios = (steps[:, middle].max(axis=1) + 1e-30) / (np.delete(steps, middle, 1).mean(1) + 1e-30)
+    turns = np.delete(rows[:, 1:] * rows[:, :-1].conj(), middle, 1)
+    cosines = turns.real / (np.abs(turns) + 1e-30)
+    return np.array([10 * np.log10(ratios).clip(0, 20).mean(), cosines.mean()])
+
+
+def handover_predictions(evidence: Evidence) -> Iterator[Prediction]:
+    """The gain breaks when a handover is due, and has each satellite's Doppler up to that time."""
+    expected = evidence.expected
+    survey = expected.survey
+    source = evidence.found.request.source
+    if not (services := survey.plan.geometry.services):
+        return
+    due = np.ceil(services.starts_s[1:] * survey.plan.sample_rate_hz).astype(np.int64)
+    due = due[(due >= _BESIDE) & (due <= source.samples - _BESIDE)]
+    if not due.size:
+        return
+    samples = due[:: 1 + due.size // _HANDOVERS, None] + np.arange(-_BESIDE, _BESIDE)
+    times_s = survey.times_s(samples)
+    gain = survey.satellite_gain(samples) * (services.satellites[services.at(times_s)] >= 0)
+
+    def features(rows: Gains) -> Floats:
+        return _handover_features(rows if survey.has_phase else np.abs(rows))
+
+    flat = source.of_tap(evidence.found.request.tap)
+    rows = np.array(
+        [flat(source.line(source.gains(n, n + 2 * _BESIDE))) for n in samples[:, 0].tolist()]
+    )
+    if shift := survey.plan.geometry.shift_cycles:
+        rows = rows * phasors(-shift.at(times_s))
+    runs = expected.kept(
+        "handovers", lambda: np.array([features(gain * r) for r in expected.reference.at(samples)])
+    )
+    # Every seed has the same timetable, so the first is enough.
+    first = replace(evidence, records=evidence.records[:1])
+    labels = ["break at the handovers, dB", "phase step beside the handovers, cosine"]
+    each = zip(
+        labels[: 1 + survey.has_phase],
+        runs.T,
+        features(rows)[:, None],
+        tuned.HANDOVER,
+        strict=False,
+    )
+    for label, of_runs, found, tolerance in each:
+        yield against_runs(first, label, "", of_runs, found, tolerance, responses={})
 
 
 def timetable_predictions(evidence: Evidence) -> Iterator[Prediction]:
