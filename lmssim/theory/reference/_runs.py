@@ -52,6 +52,9 @@ from lmssim.units import NEPERS_PER_DB, Floats, Gains, Integers, Singles, States
 
 T = TypeVar("T")
 
+# Gains that are held at once for combining.
+_MOST_COMBINED = 1 << 22
+
 
 class Errors(NamedTuple):
     """Factors by which the runs are made wrong, to see how much a statistic would show it."""
@@ -377,13 +380,19 @@ class ReferenceSimulation:
         owners = np.broadcast_to(runs, times_s.shape).flatten()
         links = np.zeros((len(self._bundle.links), len(weights), times.size), np.complex64)
         mixed: dict[Hashable, Any] = {}
-        for link, plan in zip(links, self._bundle.links, strict=True):
-            for taps, where, points in self._by_step(
-                plan, times, owners, errors or Errors(), mixed
-            ):
-                for row, factors in zip(link, weights, strict=True):
-                    used = (n for n, factor in enumerate(factors) if factor)
-                    row[where] = sum(factors[n] * self._tap(taps, n, plan, points) for n in used)
+        plans = self._bundle.links
+        steps = [self._by_step(plan, times, owners, errors or Errors(), mixed) for plan in plans]
+        # Tap by tap, so that only one tap's processes are held for the other entries.
+        for n, factors in enumerate(np.transpose(weights)):
+            if not (rows := np.flatnonzero(factors).tolist()):
+                continue
+            for link, plan, own in zip(links, plans, steps, strict=True):
+                for taps, where, points in own:
+                    gain = self._tap(taps, n, plan, points)
+                    for row in rows:
+                        link[row, where] += factors[row].item() * gain
+            mixed.clear()
+        for link, plan in zip(links, plans, strict=True):
             link *= self.factor(plan, times, owners)
         return links.reshape(*links.shape[:2], *times_s.shape)
 
@@ -394,6 +403,11 @@ class ReferenceSimulation:
         bundle = self._bundle
         if not bundle.combining:
             return self.links(times_s, runs, weights, errors)
+        if times_s.size * len(bundle.links) * len(weights[0]) > _MOST_COMBINED:
+            each = times_s.ravel(), np.broadcast_to(runs, times_s.shape).ravel()
+            halves = zip(*(np.array_split(values, 2) for values in each), strict=True)
+            parts = [self.entries(times, owners, weights, errors) for times, owners in halves]
+            return np.concatenate(parts, axis=2).reshape(*parts[0].shape[:2], *times_s.shape)
         links = self.links(times_s, runs, np.eye(len(weights[0])).tolist(), errors)
         branches = links.reshape(-1, *(bundle.matrix_shape or (1, 1)), *links.shape[1:])
         taps = combined_matrices(branches, bundle.combining).reshape(-1, *links.shape[1:])
