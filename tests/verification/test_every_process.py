@@ -148,7 +148,8 @@ def test_a_wrong_mean_phase_of_the_weather_fails():
 
 
 def test_handovers_ten_seconds_early_fail():
-    made = lmssim.load("leo-constellation", speed_mps=1, sample_rate_hz=100, duration_s=1500)
+    rice = {"kind": "rice", "k_factor_db": 10}
+    made = lmssim.load("leo-constellation", speed_mps=1, sample_rate_hz=100, model=rice)
     h = gains(made.replace(duration_s=1510))
     assert lmssim.verify(h[:-1000], made).verdict == "pass"
     assert "break at the handovers, dB" in failed(lmssim.verify(h[1000:], made))
