@@ -36,7 +36,7 @@ def band_quantiles(
             own = segment.share * component.share
             log2_count = int(np.clip(math.log2(own * 2**17), 6, 16))
             # Many taps are drawn in parts, to bound the memory.
-            log2_part = min(log2_count, 22 - (len(segment.plans) - 1).bit_length())
+            log2_part = min(log2_count, 21 - (len(segment.plans) - 1).bit_length())
             parts = []
             for _ in range(1 << (log2_count - log2_part)):
                 columns, likely = draw_columns(component, segment.plans, log2_part, len(measured))[
