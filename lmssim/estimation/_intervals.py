@@ -119,7 +119,7 @@ def ratio_interval(tops: Floats, bottoms: Floats, samples: Floats, run: Run) -> 
     value = tops.sum(axis=0) / bottoms.sum(axis=0)
     variance, degrees, _ = _scatter(tops, bottoms, run.drifts)
     # Each sum must rest on enough events, however steady their ratio looks.
-    rarity, _, alike = np.maximum(*(_scatter(x, samples, run.drifts) for x in (tops, bottoms)))
+    rarity, _, alike = np.max([_scatter(x, samples, run.drifts) for x in (tops, bottoms)], axis=0)
     longer = np.where(rarity * FEWEST_EVENTS > 1, _ADVICE * FEWEST_EVENTS * rarity, 0)
     if run.memories is None:
         longer = np.maximum(longer, FEWEST_MEMORIES * (alike > _MOST_CORRELATION))
