@@ -83,7 +83,7 @@ def _spectra(link: LinkSummary) -> _Idle:
             continue
         if not link.waves:
             yield f"{key}.direct_loss", "this model has no direct wave"
-        if not any(isinstance(s, AllAzimuths) for s in spectra):
+        if not any(isinstance(s, AllAzimuths | RaySpectrum) for s in spectra):
             yield (
                 f"{key}.diffuse_loss",
                 "this scatter has no elevations" if spectra else _NO_SCATTER,
@@ -126,6 +126,8 @@ def _angles(link: LinkSummary) -> _Idle:
     scenario = link.scenario
     model = scenario.model
     if not (link.plan.ergodic or bearing_step_deg(model)):
+        if hasattr(model, "follow_satellite") and not scenario.satellite:
+            yield "route.headings_deg", "the rays turn only with model.follow_satellite = true"
         return
     branches = (scenario.diversity and scenario.diversity.satellites) or ()
     own_angles = scenario.satellite or branches
@@ -212,10 +214,16 @@ def _processes(link: LinkSummary) -> _Idle:
 
 def _antennas(link: LinkSummary) -> _Idle:
     level = all(isinstance(process.spectrum, ClarkeSpectrum) for process in link.scatter)
+    view = link.plan.view
+    abeam = isinstance(link.scenario.model, PastTheZenith) and not (
+        view.given_direction[0] or view.turns or view.satellite_moves
+    )
     for n in range(len(link.plan.element.patterns) if link.plan.element else 0):
         if not _needs_speed(link.scenario):
             for key in ("forward_m", "left_m", "up_m"):
                 yield f"diversity.antennas[{n}].{key}", "this model's gain is the same everywhere"
+        elif link.directed and abeam and not link.fades:
+            yield f"diversity.antennas[{n}].forward_m", "every ray arrives from abeam"
         elif level and not link.waves:
             yield f"diversity.antennas[{n}].up_m", '"clarke" scatter arrives level at every height'
 
