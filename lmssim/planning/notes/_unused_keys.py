@@ -222,7 +222,7 @@ def _antennas(link: LinkSummary) -> _Idle:
         if not _needs_speed(link.scenario):
             for key in ("forward_m", "left_m", "up_m"):
                 yield f"diversity.antennas[{n}].{key}", "this model's gain is the same everywhere"
-        elif link.directed and abeam and not link.fades:
+        elif abeam and not link.fades:
             yield f"diversity.antennas[{n}].forward_m", "every ray arrives from abeam"
         elif level and not link.waves:
             yield f"diversity.antennas[{n}].up_m", '"clarke" scatter arrives level at every height'
