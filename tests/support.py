@@ -47,6 +47,12 @@ def mean_and_error(values, groups=32):
     return means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(groups)
 
 
+def assert_agrees(result):
+    """For a verification whose run may be too short to pass: some checks pass, and none fails."""
+    assert [check for check in result.checks if check.status == "fail"] == []
+    assert sum(check.status == "pass" for check in result.checks) >= 2
+
+
 def error_db(actual, expected):
     return 10 * np.log10(
         np.sum(np.abs(actual - expected) ** 2) / np.sum(np.abs(expected) ** 2) + 1e-30

@@ -19,6 +19,8 @@ SECTIONS = (
     "agreement",
     "verdicts",
     "verify_memory",
+    "short_runs",
+    "mutations",
     "waiting",
     "error_bars",
     "faults",

@@ -123,17 +123,19 @@ def theory(
 
 
 def _finish(result: Any, as_json: bool) -> None:
+    from lmssim.verification._t_test import HEADINGS, row
+
     if as_json:
-        keys = "statistic", "label", "at", "theory", "estimate", "low", "high", "status"
+        keys = ["statistic", "label", "at", "theory", "estimate", "low", "high", "status"]
+        keys += ["allowed_low", "allowed_high"]
         checks = [{key: getattr(check, key) for key in keys} for check in result.checks]
         names = "verdict", "summary", "samples", "duration_s", "needed_s", "notes", "resolution"
-        print_json({name: getattr(result, name) for name in names} | {"checks": checks})
-    else:
-        print_table(
-            ["statistic", "at", "theory", "estimate", "from", "to", "result"],
-            [[c.label, c.at, c.theory, c.estimate, c.low, c.high, c.status] for c in result.checks],
+        print_json(
+            {name: getattr(result, name) for name in (*names, "untested")} | {"checks": checks}
         )
-        print(f"\n{result.summary}")
+    else:
+        print_table(HEADINGS, map(row, result.checks))
+        print(f"\nNot tested, or weakly: {', '.join(result.untested)}.\n{result.summary}")
     raise typer.Exit({"fail": FAILED, "inconclusive": INCONCLUSIVE}.get(result.verdict, 0))
 
 

@@ -29,6 +29,7 @@ from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots as _plots
 from lmssim.report import _geometry
 from lmssim.units import level_db
+from lmssim.verification import _t_test
 from lmssim.verification._verification import Verification
 
 _STYLE = """
@@ -226,7 +227,6 @@ def write_report(
     """
     path = check_output(output)
     check_suffix(output, REPORT)
-    rows = ((c.label, c.at, c.theory, c.estimate, c.low, c.high, c.status) for c in result.checks)
     notes = dict.fromkeys(fit.notes if fit else result.notes)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
@@ -234,6 +234,7 @@ def write_report(
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
         f'<p class="verdict {result.verdict}">{escape(result.summary)}</p>',
         f"<p>{result.samples:,} samples, {result.duration_s:.6g} s. {_bands(result)}</p>",
+        f"<p>Not tested, or weakly: {escape(', '.join(result.untested))}.</p>",
         f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in notes)}</ul>" if notes else "",
         _envelopes(result, fit),
         f'<div class="plots">{"".join(map(_image, _panels(result)))}</div>',
@@ -242,11 +243,9 @@ def write_report(
         _durations(result),
         _budget(result),
         "<h2>Checks</h2><p>The intervals are widened for the number of checks. "
-        "An unresolved level has "
-        "fades too short for the sample rate.</p>",
-        _table(
-            ["statistic", "at", "theory", "estimate", "from", "to", "result"], rows, marked=True
-        ),
+        "A check fails if its interval misses the tolerance. An unresolved level has fades too "
+        "short for the sample rate, and a check with too few events cannot tell.</p>",
+        _table(_t_test.HEADINGS, map(_t_test.row, result.checks), marked=True),
         f"<h2>Scenario</h2><pre>{escape(fit.to_toml() if fit else to_toml(result.scenario))}</pre>",
         f"<p>lmssim {__version__}</p></html>",
     ]

@@ -51,7 +51,10 @@ def in_words(resolution: Mapping[str, float]) -> str:
 
 
 class Resolution:
-    def __init__(self, predictions: Sequence[Prediction], degrees: float) -> None:
+    """`to_fail` is the distance at which a check fails the run, in half-widths of its interval."""
+
+    def __init__(self, predictions: Sequence[Prediction], degrees: float, to_fail: float) -> None:
+        self._to_fail = to_fail
         pairs = zip(predictions, quantiles(predictions, degrees), strict=True)
         self._usable = [(p, quantile) for p, quantile in pairs if p.skip_reason != TOO_FEW]
 
@@ -61,7 +64,8 @@ class Resolution:
         margin = ndtri(tuned.DETECTION)
         for prediction, quantile in self._usable:
             if response := prediction.responses.get(kind):
-                needed = prediction.half_width(quantile) + margin * prediction.standard_error
+                needed = self._to_fail * prediction.half_width(quantile)
+                needed += margin * prediction.standard_error
                 with np.errstate(all="ignore"):
                     moved = prediction.beyond(response(np.array([sizes, -sizes])))
                     best = np.fmax(best, moved / needed)

@@ -39,8 +39,11 @@ class Check:
         low: The lower end of the estimate's interval, which is widened for the number of checks.
         high: Its upper end.
         status: "pass", "fail", "unresolved" if the fades are too short for the sample rate, or "too
-            few" if there are not enough of them.
-        distance: How far the theory lies from the estimate, in half-widths of the interval.
+            few" if there are not enough of them, or if the interval is too wide to test anything.
+        distance: How far the tolerance lies from the estimate, in half-widths of the interval.
+        allowed_low: The lower end of the tolerance: the values that a correct run may converge to,
+            given the limits of theory and generator. A check fails if its interval misses them.
+        allowed_high: Its upper end.
     """
 
     statistic: str
@@ -51,11 +54,22 @@ class Check:
     high: float
     status: str
     distance: float = field(default=0.0, repr=False)
+    allowed_low: float = field(default=math.nan, repr=False)
+    allowed_high: float = field(default=math.nan, repr=False)
 
     @property
     def label(self) -> str:
         """What was measured, in words for a reader. A later release may word it otherwise."""
         return label_of(self.statistic)
+
+
+HEADINGS = "statistic", "at", "theory", "tolerance", "estimate", "from", "to", "result"
+
+
+def row(c: Check) -> tuple[Any, ...]:
+    """For a reader's table, under `HEADINGS`."""
+    tolerance = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (c.allowed_low, c.allowed_high)))
+    return c.label, c.at, c.theory, tolerance, c.estimate, c.low, c.high, c.status
 
 
 @dataclass(frozen=True)
@@ -90,6 +104,21 @@ class Prediction:
             slope = _SCALES[self.scale][2](np.float64(self.found.value))
             error = np.float64(self.found.error) * slope
         return float(np.fmax(error if np.isfinite(error) else 0, self.least_error))
+
+    @property
+    def error_is_known(self) -> bool:
+        """Whether theory or the reference runs supply its error, so that a short run has it too."""
+        return bool(self.responses or self.degrees)
+
+    def tests_nothing(self, half: float) -> bool:
+        """Whether an interval of this half-width is too wide for agreement to mean anything."""
+        if self.scale != "linear":
+            return half > math.log(tuned.WIDEST_FACTOR)
+        if self.label.endswith("dB"):
+            return half > 10 * math.log10(tuned.WIDEST_FACTOR)
+        if "over expected" in self.label and self.theory:
+            return half > abs(self.theory) * (1 - 1 / tuned.WIDEST_FACTOR)
+        return 2 * half > tuned.WIDEST_SHARE * (self.limits[1] - self.limits[0])
 
     def half_width(self, quantile: float) -> float:
         half = quantile * self.standard_error
@@ -132,11 +161,15 @@ def _test_one(prediction: Prediction, quantile: float) -> Check:
     if prediction.skip_reason == TOO_FEW or math.isnan(distance) or math.isinf(half):
         status = prediction.skip_reason or TOO_FEW
         distance = 0.0
+    elif distance > 1:
+        status = FAIL
     else:
-        status = FAIL if distance > 1 else prediction.skip_reason or PASS
-    estimate, low, high = (float(np.clip(x, *prediction.limits)) for x in (value, *ends))
+        status = prediction.skip_reason or (TOO_FEW if prediction.tests_nothing(half) else PASS)
+    shown = (float(np.clip(x, *prediction.limits)) for x in (value, *ends, *prediction.allowed))
+    estimate, low, high, least, most = shown
     numbers = float(prediction.theory), estimate, low, high
-    return Check(statistic_of(prediction.label), prediction.at, *numbers, status, distance)
+    name = statistic_of(prediction.label)
+    return Check(name, prediction.at, *numbers, status, distance, least, most)
 
 
 def quantiles(predictions: Sequence[Prediction], degrees: float) -> list[float]:

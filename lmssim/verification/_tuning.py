@@ -31,6 +31,11 @@ INDEPENDENT_SCALES = 2, 3, 1  # Samples are about independent this many of each 
 ENOUGH_TO_FAIL = 200  # Independent samples with which any failed check counts,
 ENOUGH_FOR_GROSS = 12  # and with which a gross failure does:
 GROSS = 3.0  # one that is this many half-widths off.
+# In any shorter run, a check whose error theory supplies fails from this many half-widths. The
+# short runs in validation/verdicts.py test that.
+CLEAR = 1.5
+WIDEST_FACTOR = 3  # A check that lets an error of this factor through, either way, is no pass,
+WIDEST_SHARE = 0.5  # and nor is one whose interval spans this share of all possible values.
 STANDING = 0.1  # Below this fraction of its top speed the mobile counts as standing.
 RAIN_MEMORIES = 3  # A run of fewer correlation times is one draw of the rain,
 STARTED_RAIN_MEMORIES = 30  # or of fewer than these, if the rain's start is given.

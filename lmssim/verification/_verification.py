@@ -18,6 +18,7 @@ from lmssim.verification._families import FAMILIES, Family, kinds_of_error, unte
 from lmssim.verification._resolution import DOPPLER, Resolution, in_words
 from lmssim.verification._run_length import outlasts
 from lmssim.verification._t_test import FAIL, INCONCLUSIVE, PASS, UNRESOLVED, Check, Prediction
+from lmssim.verification._untested_keys import untested_keys
 
 MAX_SEEDS = 1000
 # Beyond this many times the samples, more of them is no advice.
@@ -42,6 +43,8 @@ class Verification:
             apply to it, and an error that no check would catch is infinite. A matrix adds
             "correlation", of the scatter, and "isolation_db", the level of one entry over another.
         advice: What would settle an inconclusive verdict.
+        untested: The scenario's keys in which even a large error could pass. A table's name
+            stands for all its keys.
     """
 
     verdict: str
@@ -53,6 +56,7 @@ class Verification:
     notes: tuple[str, ...]
     resolution: dict[str, float] = field(default_factory=dict)
     advice: str = ""
+    untested: tuple[str, ...] = ()
     _evidence: Evidence | None = field(repr=False, default=None)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,8 +85,9 @@ class Verification:
         """The verdict and its reason, in a few sentences."""
         statuses = [check.status for check in self.checks]
         tested = statuses.count(PASS) + statuses.count(FAIL)
+        disagree = f"{statuses.count(FAIL)} of {tested} checks disagree with theory"
         if self.verdict == FAIL:
-            return f"fail: {statuses.count(FAIL)} of {tested} checks disagree with theory."
+            return f"fail: {disagree}."
         if self.verdict == PASS:
             words = f"pass: all {tested} checks agree with theory."
             if caught := in_words(self.resolution):
@@ -90,6 +95,13 @@ class Verification:
             if unresolved := statuses.count(UNRESOLVED):
                 words += f" The sample rate is too low for {unresolved} more."
             return words
+        if FAIL in statuses:
+            worst = max(self.checks, key=lambda check: check.distance)
+            where = f"{worst.label} {worst.at}".strip()
+            return (
+                f"inconclusive: {disagree} (most of all: {where}). That may be chance, as "
+                f"{self.advice}"
+            )
         return f"inconclusive: {self.advice}"
 
     def to_frame(self) -> Any:
@@ -101,6 +113,7 @@ class Verification:
         failed = sorted((c for c in self.checks if c.status == FAIL), key=lambda c: -c.distance)
         rows = [("verdict", self.summary)]
         rows.append(("samples", f"{self.samples:,}, or {self.duration_s:.6g} s"))
+        rows.append(("not tested, or weakly", ", ".join(self.untested)))
         for c in failed[:8]:
             rows.append((f"{c.label} {c.at}", f"{c.estimate:.4g}, where theory has {c.theory:.4g}"))
         return summary_html(f"Verification against {kind_of(self.scenario)}", rows, self.notes)
@@ -153,13 +166,13 @@ def _advice(evidence: Evidence, times: float, coarse: Mapping[str, float]) -> st
     return f"{cause} {_remedy(evidence, times)}"
 
 
-def _fails(failed: list[tuple[Prediction, Check]], units: float, long_enough: bool) -> bool:
-    if long_enough or units >= tuned.ENOUGH_TO_FAIL:
-        return bool(failed)
-    return any(
-        prediction.decisive or (units >= tuned.ENOUGH_FOR_GROSS and check.distance > tuned.GROSS)
-        for prediction, check in failed
-    )
+def _fails_a_short_run(prediction: Prediction, check: Check, units: float) -> bool:
+    """A short run's batches understate the errors, so a check that disagrees may be chance."""
+    if prediction.decisive:
+        return True
+    if prediction.error_is_known:
+        return check.distance > tuned.CLEAR
+    return units >= tuned.ENOUGH_FOR_GROSS and check.distance > tuned.GROSS
 
 
 def judged(
@@ -170,15 +183,17 @@ def judged(
     memory = evidence.expected.memory
     predictions = [prediction for family in FAMILIES for prediction in made.get(family, ())]
     checks = _t_test.t_test(predictions, evidence.degrees)
-    resolution = Resolution(predictions, evidence.degrees)
-    kinds = kinds_of_error(survey)
-    smallest = {kind: resolution.smallest(kind) for kind in kinds}
     moving = survey.samples / source.samples
     samples = evidence.seeds * source.samples
     duration_s = samples / scenario.sample_rate_hz
     least_s = tuned.PASS_SAMPLES / scenario.sample_rate_hz if memory.span_s else 0
     needed_s = max(memory.needed_s, least_s) / moving
     long_enough = duration_s >= needed_s * (1 - 1e-9)
+    units = min(evidence.units, samples)
+    short = not long_enough and units < tuned.ENOUGH_TO_FAIL
+    resolution = Resolution(predictions, evidence.degrees, tuned.CLEAR if short else 1)
+    kinds = kinds_of_error(survey)
+    smallest = {kind: resolution.smallest(kind) for kind in kinds}
     # In too short a run the errors themselves are unknown, and so is what they would take.
     shortfall = resolution.shortfall(kinds) if long_enough else {}
     if shortfall:
@@ -187,7 +202,7 @@ def judged(
     failed = [
         (p, check) for p, check in zip(predictions, checks, strict=True) if check.status == FAIL
     ]
-    if _fails(failed, min(evidence.units, samples), long_enough):
+    if any(not short or _fails_a_short_run(*pair, units) for pair in failed):
         verdict = FAIL
     elif long_enough and not shortfall:
         verdict = PASS
@@ -195,6 +210,6 @@ def judged(
         verdict = INCONCLUSIVE
         words = _advice(evidence, needed_s / duration_s, {k: smallest[k] for k in shortfall})
     notes = *verdict_notes(source, evidence.theory, moving), *untested(evidence, made)
-    return Verification(
-        verdict, checks, scenario, samples, duration_s, needed_s, notes, smallest, words, evidence
-    )
+    keys = untested_keys(scenario, checks, survey.has_phase)
+    length = samples, duration_s, needed_s
+    return Verification(verdict, checks, scenario, *length, notes, smallest, words, keys, evidence)

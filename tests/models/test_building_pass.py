@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
 import lmssim
+from support import assert_agrees
 
 C = 299_792_458
 TOWER = {"height_m": 112, "width_m": 20}
@@ -129,7 +130,7 @@ def test_verify_tells_right_samples_from_wrong_ones(keys):
     scenario = along(duration_s=600, **keys)
     gains = lmssim.Channel(scenario).gains(0, scenario.samples)
     assert lmssim.verify(gains, scenario).passed
-    assert lmssim.verify(np.abs(gains.sum(axis=1)), scenario).verdict != "fail"
+    assert_agrees(lmssim.verify(np.abs(gains.sum(axis=1)), scenario))
     assert lmssim.verify(scenario, tap=1).passed
     weak_wall = gains * np.where(np.arange(12) == 2, 0.85, 1).astype(np.float32)
     for wrong in (

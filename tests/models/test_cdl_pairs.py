@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lmssim
-from support import CARRIER_HZ, RAYLEIGH, WAVELENGTH_M, mean_and_error, route
+from support import CARRIER_HZ, RAYLEIGH, WAVELENGTH_M, assert_agrees, mean_and_error, route
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
 
@@ -137,7 +137,7 @@ def test_verify_tells_following_rays_from_wrong_ones():
     keys = {"route": TURN, "speed_mps": None, "duration_s": 10}
     scenario = drive(FOLLOWING, **keys)
     right = gains(scenario, 0, 10_000)
-    assert lmssim.verify(right, scenario).verdict != "fail"
+    assert_agrees(lmssim.verify(right, scenario))
     assert lmssim.verify(2 * right, scenario).verdict == "fail"
     behind = gains(drive(CDL, azimuth_deg=220, **keys), 0, 10_000)
     assert lmssim.verify(behind, scenario).verdict == "fail"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lmssim
-from support import RAYLEIGH, loo, rice, tdl
+from support import RAYLEIGH, assert_agrees, loo, rice, tdl
 
 LUTZ = {"kind": "lutz", "k_factor_db": 10, "shadow_mean_db": -12, "shadow_std_db": 3}
 LUTZ |= {"good_m": 20, "bad_m": 10}
@@ -97,8 +97,8 @@ def test_a_trace_s_states_are_replayed_under_other_fading(tmp_path, model):
     assert lmssim.Theory(scenario).state_shares[1] == pytest.approx(states.mean(), abs=1e-4)
     half = lmssim.Theory(scenario.replace(duration_s=90)).state_shares[1]
     assert half == pytest.approx(states[:90_000].mean(), abs=1e-4)
-    assert lmssim.verify(scenario).verdict != "fail"
-    assert lmssim.verify(path, scenario).verdict != "fail"
+    assert_agrees(lmssim.verify(scenario))
+    assert_agrees(lmssim.verify(path, scenario))
     other = driving(model, duration_s=900, seed=3)
     assert lmssim.verify(other, scenario).verdict == "fail"
     assert lmssim.verify(lmssim.Channel(other).gains(0, h.size), scenario).verdict == "fail"

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import lmssim
-from support import ROOT
+from support import ROOT, assert_agrees
 
 SOURCE = """
 from typing import Literal
@@ -201,4 +201,4 @@ def test_what_needs_the_model_says_what_it_lacks(elsewhere, name, cli):
 
 def test_a_trace_without_its_package_can_be_verified_against_another_model(elsewhere):
     twin = TOP | {"model": {"kind": "rice", "direct_db": -2, "diffuse_db": -15}}
-    assert lmssim.verify(elsewhere / "flat.h5", against=twin).verdict != "fail"
+    assert_agrees(lmssim.verify(elsewhere / "flat.h5", against=twin))

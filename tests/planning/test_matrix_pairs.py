@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 import lmssim
 from lmssim import report
-from support import RAYLEIGH, mean_and_error, rice, scenario, tdl
+from support import RAYLEIGH, assert_agrees, mean_and_error, rice, scenario, tdl
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
 
@@ -134,7 +134,7 @@ def test_files_keep_the_matrix_of_each_satellite(tmp_path):
     for column in branches.reshape(made.samples, -1).real.T:
         assert np.abs(table - column[:, None]).max(axis=0).min() < 1e-5
     result = lmssim.verify(path)
-    assert result.verdict != "fail"
+    assert_agrees(result)
     assert lmssim.verify(branches[:, 0], made).verdict == "fail"
     assert "CDF" in report.write_report(result, tmp_path / "two.html").read_text("utf-8")
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lmssim
 from lmssim import Channel, Link, LmssimWarning, Theory, load
+from support import assert_agrees
 
 LEO = {"kind": "circular", "altitude_m": 600e3, "doppler": "none"}
 HIGH = LEO | {"start_elevation_deg": 30, "max_elevation_deg": 55}
@@ -181,7 +182,7 @@ def test_direct_loss_scales_the_direct_wave_alone(name):
 @pytest.mark.parametrize("name", ["rice", "p681-urban"])
 def test_direct_loss_agrees_with_theory(name, elevation_deg):
     scenario = load(name, elevation_deg=elevation_deg, antenna=LOSSY, sample_rate_hz=3000, **RAISED)
-    assert lmssim.verify(scenario).verdict != "fail"
+    assert_agrees(lmssim.verify(scenario))
 
 
 def test_direct_loss_follows_a_pass_without_jumps():

@@ -19,12 +19,6 @@ def test_every_bundled_scenario_passes(name):
     assert result.verdict == "pass", [check for check in result.checks if check.status == "fail"]
 
 
-@pytest.mark.parametrize("model", [RAYLEIGH, loo()])
-def test_correct_traces_seldom_fail(model):
-    made = scenario(model, 20, duration_s=100)
-    assert sum(lmssim.verify(made.replace(seed=seed), threads=1).passed for seed in range(15)) >= 14
-
-
 def rice_k(k_db):
     return {"kind": "rice", "k_factor_db": k_db}
 
@@ -128,6 +122,7 @@ def test_the_command_on_a_trace(cli):
         "statistic",
         "at",
         "theory",
+        "tolerance",
         "estimate",
         "from",
         "to",

@@ -45,7 +45,7 @@ def test_fit_and_verify_take_an_array(gains, tmp_path):
     found = lmssim.fit(gains, "rice", **RATE)
     assert found.scenario == lmssim.fit(tmp_path / "saved.npy", "rice", **RATE).scenario
     assert "--" not in " ".join(found.notes)
-    assert lmssim.verify(gains, against=RICE, **RATE).verdict != "fail"
+    assert lmssim.verify(gains, against=RICE, **RATE).passed
     assert lmssim.verify(2 * gains, against=RICE, **RATE).verdict == "fail"
 
 

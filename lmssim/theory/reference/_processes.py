@@ -1,7 +1,7 @@
 """The random processes of a model, made the textbook way: long periodic tables, read anywhere.
 
-Gaussian processes are filtered noise, by an inverse FFT. Nothing here is shared with synthesis, so
-statistics of these processes are theory by Monte Carlo, and can be held against a trace.
+Gaussian processes are filtered noise, by an inverse FFT. Only the plan is shared with synthesis,
+so statistics of these processes are theory by Monte Carlo, and can be held against a trace.
 """
 
 import math
