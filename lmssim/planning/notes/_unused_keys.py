@@ -132,7 +132,7 @@ def _angles(link: LinkSummary) -> _Idle:
     branches = (scenario.diversity and scenario.diversity.satellites) or ()
     own_angles = scenario.satellite or branches
     # The elevation of a measurement is stated for the record.
-    stated = scenario.elevation_deg in _MEASURED_AT_DEG.get(dict(model)["kind"], ())
+    stated = scenario.elevation_deg in _MEASURED_AT_DEG.get(dict(model).get("kind", ""), ())
     # So is the elevation that a weather or a scintillation index belongs to.
     atmosphere = scenario.weather or scenario.scintillation
     if own_angles and not (link.directed or stated):
