@@ -120,7 +120,7 @@ def print_intervals(summary: Mapping[str, Any]) -> None:
         names = {"fade_quantiles_s": f"fade s{over}", "non_fade_quantiles_s": f"non-fade s{over}"}
         add(one, names, [f"{100 * p:g} %" for p in one["probabilities"]])
     print()
-    print_table(["95 % intervals", "at", "value", "from", "to", "too short: needs"], rows)
+    print_table(["95 % intervals", "at", "value", "from", "to", "too short: needs at least"], rows)
 
 
 def print_matrix(summary: Mapping[str, Any]) -> None:

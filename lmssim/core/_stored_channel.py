@@ -163,8 +163,10 @@ def stored_channel(source: ScenarioSource, changes: dict[str, Any]) -> Channel |
     return channel
 
 
-def channel_for_link(source: Channel | ScenarioSource, seed: int | None = None) -> Channel:
+def channel_for_link(source: Channel | Trace | ScenarioSource, seed: int | None = None) -> Channel:
     """The channel of a scenario or a trace. One that is given is taken as it is."""
     if isinstance(source, Channel):
         return source
+    if isinstance(source, Trace):
+        source = source.path
     return stored_channel(source, {} if seed is None else {"seed": seed}) or Channel(source, seed)

@@ -152,6 +152,13 @@ def share_interval(hits: Floats, samples: Floats, run: Run, memories: float) -> 
     return Interval(value, low, high, np.select(ends, [run.longer or np.nan] * 2, found.longer))
 
 
+def _rising(cdf: Interval) -> Interval:
+    """A CDF does not fall, so its bound at any level also bounds a count of zero below that."""
+    high = np.where(cdf.value == 0, np.fmin.reduce(cdf.high, initial=1), cdf.high)
+    low = np.where(cdf.value == 1, np.fmax.reduce(cdf.low, initial=0), cdf.low)
+    return cdf._replace(low=low, high=high)
+
+
 def _below(counts: Floats, probability: Floats) -> Floats:
     """From each batch's histogram, its counts below the quantiles of them all."""
     sums = np.pad(np.cumsum(counts, axis=1), ((0, 0), (1, 0)))
@@ -225,6 +232,7 @@ def interval(counted: Any, name: str, *arguments: Any, run: Run) -> Interval:
         if memories is None:
             memories = _memories_seen(sums) if name == "cdf" else len(sums)
         found = share_interval(summed(name).round(), samples, run, min(memories, total[0]))
+        found = _rising(found) if name == "cdf" else found
     elif name == "afd_s":
         found = ratio_interval(summed("cdf"), summed("lcr_hz"), samples, run)
     elif name == "mean_power_db":

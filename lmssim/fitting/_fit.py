@@ -24,6 +24,7 @@ from lmssim.fitting._markov import NoSuchStates, StateModel, fit_state_model
 from lmssim.fitting._series import LOST_BELOW_DB, Series, series_of
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._suffixes import SCENARIO, check_suffix
+from lmssim.planning._warnings import muted
 from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario, kind_of
 from lmssim.verification._run_length import memory_of
@@ -304,7 +305,8 @@ def fit(
         speed_mps,
         elevation_deg=recording.elevation_deg if recording else None,
     )
-    fading, timed = fit_fading_rate(series, best, given, samples.has_phase, notes)
+    with muted():  # Its trial scenarios are not the user's.
+        fading, timed = fit_fading_rate(series, best, given, samples.has_phase, notes)
     fitted = (
         best.parameters(fading.motion[1] / fading.rate_hz)
         if isinstance(best, StateModel)

@@ -29,7 +29,7 @@ class AntennaBranch(Description):
     0.0
     """
 
-    forward_m: OffsetM = 0.0
+    forward_m: Annotated[float, number(-500, 500)] = 0.0
     left_m: OffsetM = 0.0
     up_m: OffsetM = 0.0
     pattern: Antenna | None = None

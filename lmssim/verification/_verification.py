@@ -17,7 +17,15 @@ from lmssim.verification._evidence import Evidence
 from lmssim.verification._families import FAMILIES, Family, kinds_of_error, untested
 from lmssim.verification._resolution import DOPPLER, Resolution, in_words
 from lmssim.verification._run_length import outlasts
-from lmssim.verification._t_test import FAIL, INCONCLUSIVE, PASS, UNRESOLVED, Check, Prediction
+from lmssim.verification._t_test import (
+    FAIL,
+    INCONCLUSIVE,
+    PASS,
+    TOO_FEW,
+    UNRESOLVED,
+    Check,
+    Prediction,
+)
 from lmssim.verification._untested_keys import untested_keys
 
 MAX_SEEDS = 1000
@@ -91,9 +99,11 @@ class Verification:
         if self.verdict == PASS:
             words = f"pass: all {tested} checks agree with theory."
             if caught := in_words(self.resolution):
-                words += f" They would catch an error of {caught}."
+                words += f" They would catch a lasting error of {caught}."
             if unresolved := statuses.count(UNRESOLVED):
                 words += f" The sample rate is too low for {unresolved} more."
+            if too_few := statuses.count(TOO_FEW):
+                words += f" The run is too short for {too_few} more."
             return words
         if FAIL in statuses:
             worst = max(self.checks, key=lambda check: check.distance)

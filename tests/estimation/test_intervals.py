@@ -76,3 +76,8 @@ def test_theory_prints_the_fade_margin(cli):
     )
     found = json.loads(cli("theory", "rayleigh", "--outage", "0.1", "--json").out)
     assert found["fade_margin_db"] == pytest.approx(-10 * np.log10(-np.log(0.9)), abs=0.01)
+
+
+def test_the_bound_on_a_count_of_zero_is_not_above_that_of_a_higher_level():
+    found = lmssim.stats(lmssim.load("lutz-city", duration_s=600), levels_db=[-150, -40])
+    assert found["cdf"][0] == 0 < found["cdf_high"][0] <= found["cdf_high"][1]

@@ -79,7 +79,8 @@ def _spectra(link: LinkSummary) -> _Idle:
     for key in own or ["antenna"]:
         table = key if own else "[antenna]"
         if not (spectra or (antenna.direct_loss and link.waves)):
-            yield table, _NO_SCATTER
+            remedy = ". For its waves, set direct_loss = true" if link.waves else ""
+            yield table, _NO_SCATTER + remedy
             continue
         if not link.waves:
             yield f"{key}.direct_loss", "this model has no direct wave"
