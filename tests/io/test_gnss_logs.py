@@ -3,14 +3,19 @@
 import gzip
 from contextlib import closing
 from functools import reduce
+from itertools import permutations
 from operator import xor
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lmssim
 from lmssim.io.gnss import gnss_table, is_gnss_log
+from lmssim.io.gnss._logs import read_log
+from lmssim.io.gnss._records import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmssim.LmssimWarning")
 NAN = np.nan
@@ -157,3 +162,77 @@ def test_one_log_gives_a_scenario_and_its_route(tmp_path):
     assert (scenario.carrier_hz, scenario.elevation_deg) == pytest.approx((1575.42e6, 40))
     route = lmssim.load(scenario, route={"file": path}, duration_s=None).route
     assert_allclose(route.speeds_mps, 10.289, 1e-4)
+
+
+FOREIGN = st.builds(
+    lambda start, address, cells, checked: (
+        start + sentence(",".join([address, *cells]))[1 : None if checked else -5].strip() + "\r\n"
+    ),
+    st.sampled_from("$!"),
+    st.sampled_from(
+        ["HCHDG", "SDDBT", "WIMWV", "AIVDM", "PGRMC", "PUBX", "IIRMC", "ECGLL", "IIVTG"]
+    )
+    | st.from_regex(r"[AC-FH-OR-Z][A-Z0-9]{4}|P[A-PR-Z][A-Z0-9]{2,7}", fullmatch=True),
+    st.lists(st.text("0123456789.-ANT`@<", max_size=9), min_size=1, max_size=14),
+    st.booleans(),
+)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.lists(st.tuples(st.integers(0, 36), FOREIGN), min_size=1, max_size=12))
+def test_valid_foreign_sentences_never_change_the_result(read, extras):
+    levels = [45, None, 43, "", None, 40]
+    lines = "".join(fix(n) + sky(level) for n, level in enumerate(levels)).splitlines(True)
+    clean = read("".join(lines))
+    for place, line in extras:
+        lines.insert(place, line)
+    log = read("".join(lines))
+    assert_array_equal(log["cn0_dbhz"], [45, NAN, 43, NAN, NAN, 40])
+    np.testing.assert_equal(log, clean)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("kept", ["GNGNS,{},,,,,NN,00,,,,,", "GNZDA,{},05,03,2024,,"])
+def test_a_lost_fix_is_no_lost_signal(read, order, kept):
+    def epoch(n):
+        timed = fix(n).splitlines(True)
+        blank = sentence("GNGGA,,,,,,0,00,,,,,,,"), sentence("GNRMC,,V,,,,,,,,,,N")
+        parts = [*(blank if 3 <= n < 9 else timed), sentence(kept.format(f"0000{n:02}.00"))]
+        return "".join(parts[k] for k in order) + sky(30 + n)
+
+    levels = read("".join(map(epoch, range(12))))["cn0_dbhz"]
+    assert len(levels) >= 11
+    assert np.all(np.diff(levels) > 0)
+
+
+def test_epochs_without_any_time_are_counted(read):
+    blank = sentence("GNRMC,,V,,,,,,,,,,N")
+    log = read("".join((blank if n in (2, 3) else fix(n)) + sky(40 + n) for n in range(6)))
+    assert_array_equal(log["cn0_dbhz"], [40, 41, 44, 45])
+    assert "2 epochs list satellites but have no time" in log["notes"]
+
+
+@pytest.mark.parametrize(
+    ("gsv", "name", "mhz", "doubt"),
+    [
+        (["PQGSV,1,1,01,09,16,120,37,0,4"], "C09", 1561.098, False),
+        (["PQGSV,1,1,01,02,16,120,37,1,5"], "J02", 1575.42, False),
+        (["PQGSV,1,1,01,209,16,120,37"], "C09", 1561.098, False),
+        (["GBGSV,1,1,01,09,16,120,37,3"], "C09", 1207.14, True),
+        (["GBGSV,1,1,01,09,16,120,37,3"], "C09:B1C", 1575.42, True),
+        (["GBGSV,1,1,01,29,16,120,37,3"], "C29:B2I", 1207.14, True),
+        (["GBGSV,1,1,01,29,16,120,37,3", "GBGSV,1,1,01,09,16,120,30,B"], "C29", 1575.42, False),
+    ],
+)
+def test_beidou_and_qzss_as_makers_number_them(read, gsv, name, mhz, doubt):
+    log = read("".join(fix(n) + "".join(map(sentence, gsv)) for n in range(3)), name)
+    assert_array_equal(log["cn0_dbhz"], [37] * 3)
+    assert log["carrier_hz"] == pytest.approx(mhz * 1e6)
+    assert ("does not say which" in log["notes"]) == doubt
+
+
+def test_an_epoch_has_the_angles_and_the_place(tmp_path):
+    (tmp_path / "log").write_text(fix(0) + sky(""))
+    *_, epoch = read_log(tmp_path / "log", Tally())
+    assert (epoch.azimuths_deg["G13"], epoch.elevations_deg["G13"]) == (100, 40)
+    assert epoch.place_deg == (48, 11)

@@ -58,6 +58,7 @@ class _Epochs:
             key = from_android(row.get("constellationtype", ""), row["svid"], carrier)
         cn0_dbhz = number(row.get("cn0dbhz", ""))
         elevation_deg = number(row.get("elevationdegrees", ""))
+        azimuth_deg = number(row.get("azimuthdegrees", ""))
         mark = row.get("timenanos") or row.get("utctimemillis", "")
         done = None
         if mark != self._mark or row.get("signalindex") == "0":
@@ -72,6 +73,7 @@ class _Epochs:
             self.current.cn0_dbhz[key] = cn0_dbhz if cn0_dbhz > 0 else 0
         if key and elevation_deg > 0:
             self.current.elevations_deg[key[0]] = elevation_deg
+            self.current.azimuths_deg[key[0]] = azimuth_deg
         return done
 
 

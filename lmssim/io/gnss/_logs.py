@@ -2,15 +2,16 @@
 
 import gzip
 import io
+import math
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from lmssim.errors import InputError
 from lmssim.io._encoding import encoding_of
 from lmssim.io.gnss._android import HEADER, read_android
-from lmssim.io.gnss._nmea import SENTENCE, read_nmea
+from lmssim.io.gnss._nmea import read_nmea, sentences_in
 from lmssim.io.gnss._records import Epoch, Fix, Tally
 
 # The kinds of fix, the best first. FLP is Android's blend of GNSS and other sensors.
@@ -47,12 +48,23 @@ def log_format(path: Path) -> str | None:
     if HEADER.search(head) or re.search(r"(?m)^NMEA,\$G", head):
         return "GnssLogger"
     # A table may quote a few sentences in its comments.
-    return "NMEA" if len(SENTENCE.findall(re.sub(r"(?m)^[#%].*", "", head))) >= 2 else None
+    return "NMEA" if len(sentences_in(re.sub(r"(?m)^[#%].*", "", head))) >= 2 else None
 
 
 def is_gnss_log(path: Path) -> bool:
     """Whether a file holds NMEA sentences, a GnssLogger log or RINEX, also if it is gzipped."""
     return log_format(path) is not None
+
+
+def _placed(records: Iterable[Epoch | Fix]) -> Iterator[Epoch | Fix]:
+    """Give each epoch the place of the latest fix."""
+    place_deg = math.nan, math.nan
+    for record in records:
+        if isinstance(record, Epoch):
+            record.place_deg = place_deg
+        elif abs(record.latitude_deg) + abs(record.longitude_deg) > 0:
+            place_deg = record.latitude_deg, record.longitude_deg
+        yield record
 
 
 def read_log(path: Path, tally: Tally) -> Iterator[Epoch | Fix]:
@@ -71,10 +83,9 @@ def read_log(path: Path, tally: Tally) -> Iterator[Epoch | Fix]:
         with io.TextIOWrapper(open_bytes(path), encoding, "replace") as file:
             lines = iter(lambda: file.readline(_LONGEST_LINE), "")
             if kind == "GnssLogger":
-                yield from read_android(lines, tally)
+                yield from _placed(read_android(lines, tally))
             else:
-                checksums = any(checksum for _, checksum in SENTENCE.findall(head))
-                yield from read_nmea(lines, tally, checksums)
+                yield from _placed(read_nmea(lines, tally, head))
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path} is cut short or damaged. Copy or unpack it again.") from None
     if tally.broken > tally.good:

@@ -13,11 +13,29 @@ from operator import xor
 from lmssim.io.gnss._records import Epoch, Fix, Tally, number
 from lmssim.io.gnss._signals import TALKERS, from_nmea
 
+_RECEIVER = "(?:G[A-Z]|BD|QZ|PQ(?=GS))"
+_FIXES = ("RMC", "GGA", "GNS", "GLL")
 # A logger may put a time stamp or binary messages round a sentence.
-SENTENCE = re.compile(r"\$((?:G[A-Z]|BD|QZ|I[IN])[A-Z]{3},[^$*\r\n]*)(?:\*([0-9A-Fa-f]{2}))?")
+_ANY = re.compile(r"[$!](\w{3,}(?=[,*])[^$*\r\n]*)(?:\*([0-9A-Fa-f]{2}))?")
+# A receiver's sentences, and the fixes that a plotter or another instrument passes on.
+_OWN = re.compile(rf"{_RECEIVER}[A-Z]{{3}},")
+_RELAYED = re.compile(rf"[A-OQ-Z]\w(?:{'|'.join(_FIXES)}|VTG|ZDA|GSV),")
 _KNOT_MPS = 1852 / 3600
 _DAY_S = 86_400
-_OTHER_KINDS = ("RMC", "GGA", "GNS", "GLL", "VTG", "ZDA", "GSA", "GST", "TXT")
+_OTHER_KINDS = (*_FIXES, "VTG", "ZDA", "GSA", "GST", "TXT")
+# The talkers that the system ids of NMEA 4.11 stand for.
+_SYSTEM_IDS = {"1": "GP", "2": "GL", "3": "GA", "4": "GB", "5": "GQ", "6": "GI"}
+
+
+def sentences_in(text: str) -> list[tuple[str, str]]:
+    """The body and checksum of each sentence that is a receiver's, or may have come from one."""
+    return [
+        found for found in _ANY.findall(text) if _OWN.match(found[0]) or _RELAYED.match(found[0])
+    ]
+
+
+def _intact(body: str, checksum: str) -> bool:
+    return bool(checksum) and int(checksum, 16) == reduce(xor, body.encode())
 
 
 def _degrees(cell: str, side: str) -> float:
@@ -35,18 +53,23 @@ def _time_of_day_s(cell: str) -> float:
 class NmeaReader:
     """Takes lines one by one. GSV and VTG have no time, and belong to the latest that was given."""
 
-    def __init__(self, tally: Tally, checksums: bool = True) -> None:
+    def __init__(self, tally: Tally, checksums: bool = True, own: Iterable[str] = ()) -> None:
+        """`own` are the kinds that the receiver sends itself, so that no other talker's count."""
         self._tally = tally
         self._checksums = checksums
+        self._own = set(own)
+        self._timeless = 0
+        # The addresses of the sentences with a time in the epoch before.
+        self._earlier = set[str]()
         self._ready: list[Epoch | Fix] = []
         self._clock_s = math.nan
         self._day = 0
         self._first_date: int | None = None
         self._timed_by_fixes = False
-        self._begin(timed=False)
+        self._begin()
 
-    def _begin(self, timed: bool) -> None:
-        self._timed = timed
+    def _begin(self) -> None:
+        self._timed = False
         self._systems = set[str]()
         self._epoch = Epoch("NMEA", systems=self._systems)
         self._fix: dict[str, float] = {}
@@ -55,27 +78,37 @@ class NmeaReader:
         self._due: dict[str, tuple[int, int]] = {}
         self._heard = set[tuple[str, ...]]()
         self._untimed = False
+        self._addresses = set[str]()
 
-    def _flush(self, timed: bool) -> None:
+    def _flush(self) -> None:
         if self._timed:
             time_s = self._day * _DAY_S + self._clock_s
             self._epoch.time_s = time_s
             self._epoch.damaged |= any(part <= parts for parts, part in self._due.values())
-            self._ready.append(self._epoch)
             if self._fix and not self._void:
                 self._ready.append(Fix("NMEA", time_s, **self._fix))
-        self._begin(timed)
+            self._ready.append(self._epoch)
+        elif self._addresses and self._systems:
+            self._timeless += 1
+        self._begin()
 
-    def _at(self, cell: str, unix_s: float | None) -> None:
-        """Start a new epoch if this time is another than the current one."""
+    def _at(self, address: str, cell: str, unix_s: float | None) -> None:
+        """Start a new epoch at another time or, where times are blank, when a sentence recurs."""
+        clock_s = _time_of_day_s(cell) if cell else math.nan
+        if cell and self._timed:
+            ended = clock_s != self._clock_s
+        else:
+            resumed = bool(self._heard) and address not in self._earlier
+            ended = resumed or address in self._addresses or not self._addresses
+        if ended:
+            self._earlier = self._addresses
+            self._flush()
+        self._addresses.add(address)
         if not cell:
-            self._flush(timed=False)
             return
-        clock_s = _time_of_day_s(cell)
-        if clock_s != self._clock_s:
-            self._flush(timed=True)
-            self._day += clock_s < self._clock_s - _DAY_S / 2
-            self._clock_s = clock_s
+        self._timed = True
+        self._day += clock_s < self._clock_s - _DAY_S / 2
+        self._clock_s = clock_s
         if unix_s is not None:
             self._day = round((unix_s - clock_s) / _DAY_S)
 
@@ -100,21 +133,26 @@ class NmeaReader:
     def _satellites(self, talker: str, cells: list[str]) -> None:
         parts = int(cells[1])
         part = int(cells[2])
-        signal_id = cells[-1].strip() if len(cells) % 4 == 1 else ""
+        # Up to two ids follow the satellites: the signal's, and from some makers the system's.
+        signal_id, system_id, *_ = *(c.strip() for c in cells[len(cells) // 4 * 4 :]), "", ""
+        if system_id in _SYSTEM_IDS and len(cells) % 4 == 2:
+            talker = _SYSTEM_IDS[system_id]
+        elif len(cells) % 4 != 1:
+            signal_id = ""
         blocks = [cells[n : n + 4] for n in range(4, len(cells) - 3, 4) if cells[n]]
-        seen = [(from_nmea(talker, b[0], signal_id), number(b[1]), number(b[3])) for b in blocks]
+        seen = [(from_nmea(talker, b[0], signal_id), *map(number, b[1:])) for b in blocks]
         # The same sentence again belongs to a later epoch, whose time was lost.
         mark = (talker, signal_id, cells[2], *cells[4:5])
         self._untimed |= mark in self._heard
-        if self._untimed or not self._timed:
+        if self._untimed:
             return
         self._heard.add(mark)
         epoch = self._epoch
         earlier_parts, expected = self._due.get(talker, (0, 1))
         epoch.damaged |= part != (expected if expected <= earlier_parts else 1)
         self._due[talker] = parts, part + 1
-        self._systems.update(TALKERS.get(talker, "GRECJIS"))
-        for key, elevation_deg, cn0_dbhz in seen:
+        self._systems.update(TALKERS.get(talker, "CJ" if talker == "PQ" else "GRECJIS"))
+        for key, elevation_deg, azimuth_deg, cn0_dbhz in seen:
             if key is None:
                 continue
             self._systems.add(key[0][0])
@@ -125,14 +163,18 @@ class NmeaReader:
                 self._tally.notes[note] = None
             if elevation_deg > 0:
                 epoch.elevations_deg[key[0]] = elevation_deg
+                epoch.azimuths_deg[key[0]] = azimuth_deg
 
     def _sentence(self, cells: list[str], unix_s: float | None) -> None:
         kind = cells[0][2:]
         if kind == "GSV":
             self._satellites(cells[0][:2], cells)
-        elif kind in ("RMC", "GGA", "GNS", "GLL"):
+        elif kind in _FIXES:
+            stamp = cells[5 if kind == "GLL" else 1]
+            self._at(cells[0], stamp, unix_s)
+            if not stamp:
+                return
             self._timed_by_fixes = True
-            self._at(cells[5 if kind == "GLL" else 1], unix_s)
             if kind == "RMC":
                 self._place(cells[3:7], cells[2] == "A")
                 self._motion(number(cells[7]) * _KNOT_MPS, number(cells[8]))
@@ -146,22 +188,30 @@ class NmeaReader:
             speed_mps = number(cells[7]) / 3.6 if cells[7] else number(cells[5]) * _KNOT_MPS
             self._motion(speed_mps, number(cells[1]))
         elif kind == "ZDA" and cells[1]:
-            if not self._timed_by_fixes:
-                self._at(cells[1], unix_s)
+            if not (self._timed_by_fixes and self._timed):
+                self._at(cells[0], cells[1], unix_s)
             if cells[4] and unix_s is None and abs(_time_of_day_s(cells[1]) - self._clock_s) < 1:
                 self._on(int(cells[4]), int(cells[3]), int(cells[2]))
 
+    def _lacks(self, kind: str) -> bool:
+        """Whether the receiver itself leaves out what another talker's sentence would tell."""
+        return self._own.isdisjoint([kind] if kind == "GSV" else _FIXES)
+
     def feed(self, line: str, line_number: int, unix_s: float | None = None) -> list[Epoch | Fix]:
         """What this line completes. `unix_s` is the logger's own time, which gives the day."""
-        sentences = SENTENCE.findall(line)
+        sentences = _ANY.findall(line)
         if not sentences and re.search(r"^\$(?!P)|,.*\*\w\w$", line) and "$P" not in line:
             self._tally.skip(line_number)
             self._epoch.damaged = True
         for body, checksum in sentences:
+            if not (_OWN.match(body) or (_RELAYED.match(body) and self._lacks(body[2:5]))):
+                # Another instrument's sentence, unless it is broken and ends as a GSV does.
+                if checksum and re.search(r"(,\d*){4}$", body) and not _intact(body, checksum):
+                    self._tally.skip(line_number)
+                    self._epoch.damaged = True
+                continue
             try:
-                if (checksum or self._checksums) and (
-                    int(checksum, 16) != reduce(xor, body.encode("ascii"))
-                ):
+                if (checksum or self._checksums) and not _intact(body, checksum):
                     raise ValueError(checksum)
                 self._sentence(body.split(","), unix_s)
                 self._tally.good += 1
@@ -175,13 +225,19 @@ class NmeaReader:
     def finish(self) -> list[Epoch | Fix]:
         """The last epoch, which may have been cut off before its satellites."""
         self._epoch.damaged |= not self._systems
-        self._flush(timed=False)
+        self._flush()
+        if self._timeless:
+            note = f"{self._timeless} epochs list satellites but have no time, and are left out"
+            self._tally.notes[note] = None
         return self._ready
 
 
-def read_nmea(lines: Iterable[str], tally: Tally, checksums: bool) -> Iterator[Epoch | Fix]:
-    """Times count from the midnight before the first sentence."""
-    reader = NmeaReader(tally, checksums)
+def read_nmea(lines: Iterable[str], tally: Tally, head: str) -> Iterator[Epoch | Fix]:
+    """Times count from the midnight before the first sentence. `head` is the log's start."""
+    found = sentences_in(head)
+    own = [(body, checksum) for body, checksum in found if _OWN.match(body)]
+    checksums = any(checksum for _, checksum in own or found)
+    reader = NmeaReader(tally, checksums, (body[2:5] for body, _ in own))
     if not checksums:
         tally.notes["The sentences have no checksums, so damage to them can go unnoticed"] = None
     for line_number, line in enumerate(lines, 1):

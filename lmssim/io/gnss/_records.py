@@ -25,6 +25,10 @@ class Epoch:
     # By satellite and signal. A satellite that is listed but not tracked has 0.
     cn0_dbhz: dict[tuple[str, str], float] = field(default_factory=dict)
     elevations_deg: dict[str, float] = field(default_factory=dict)
+    # Clockwise from north. A satellite may have its angles and no C/N0.
+    azimuths_deg: dict[str, float] = field(default_factory=dict)
+    # The receiver's latest known latitude and longitude.
+    place_deg: tuple[float, float] = (math.nan, math.nan)
     # The letters of the systems that are reported on, or None for all.
     systems: set[str] | None = None
     # Whether a part is missing, so that a satellite's absence says nothing.

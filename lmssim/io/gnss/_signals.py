@@ -5,32 +5,43 @@ from functools import lru_cache
 
 from lmssim.errors import InputError
 
-# Each system's signals in the order of preference: name, carrier in MHz, and NMEA 4.11 signal ids.
+# BeiDou's signal id 3 is B1C in NMEA 4.11, and B2I as u-blox receivers send NMEA 4.10.
+IN_DOUBT = "B1C-or-B2I"
+# Each system's signals in the order of preference: name, carrier in MHz, NMEA 4.11 signal id, and
+# RINEX 3 band with its attributes.
 # GLONASS has a channel for each satellite, within 0.3 % of the carrier given here.
 _SIGNALS = {
     "G": (
-        ("L1", 1575.42, "1"), ("L1P", 1575.42, "2"), ("L1M", 1575.42, "3"),
-        ("L2", 1227.6, "6"), ("L2M", 1227.6, "5"), ("L2P", 1227.6, "4"),
-        ("L5", 1176.45, "8"), ("L5I", 1176.45, "7"),
+        ("L1", 1575.42, "1", "1C"), ("L1P", 1575.42, "2", "1PWY"), ("L1M", 1575.42, "3", "1M"),
+        ("L1C", 1575.42, "", "1SLX"), ("L2", 1227.6, "6", "2LXC"), ("L2M", 1227.6, "5", "2S"),
+        ("L2P", 1227.6, "4", "2PWYD"), ("L5", 1176.45, "8", "5QX"), ("L5I", 1176.45, "7", "5I"),
     ),
-    "R": (("G1", 1602.0, "1"), ("G1P", 1602.0, "2"), ("G2", 1246.0, "3"), ("G2P", 1246.0, "4")),
+    "R": (
+        ("G1", 1602.0, "1", "1C"), ("G1P", 1602.0, "2", "1P"), ("G2", 1246.0, "3", "2C"),
+        ("G2P", 1246.0, "4", "2P"), ("G3", 1202.025, "", "3IQX"),
+    ),
     "E": (
-        ("E1", 1575.42, "7"), ("E1A", 1575.42, "6"), ("E5A", 1176.45, "1"), ("E5B", 1207.14, "2"),
-        ("E5AB", 1191.795, "3"), ("E6", 1278.75, "5"), ("E6A", 1278.75, "4"),
+        ("E1", 1575.42, "7", "1BCXZ"), ("E1A", 1575.42, "6", "1A"), ("E5A", 1176.45, "1", "5IQX"),
+        ("E5B", 1207.14, "2", "7IQX"), ("E5AB", 1191.795, "3", "8IQX"),
+        ("E6", 1278.75, "5", "6BCXZ"), ("E6A", 1278.75, "4", "6A"),
     ),
     "C": (
-        ("B1I", 1561.098, "1"), ("B1Q", 1561.098, "2"), ("B1C", 1575.42, "3"),
-        ("B1A", 1575.42, "4"), ("B2A", 1176.45, "5"), ("B2B", 1207.14, "6"),
-        ("B2I", 1207.14, "B"), ("B2Q", 1207.14, "C"), ("B2AB", 1191.795, "7"),
-        ("B3I", 1268.52, "8"), ("B3Q", 1268.52, "9"), ("B3A", 1268.52, "A"),
+        ("B1I", 1561.098, "1", "2IX"), ("B1Q", 1561.098, "2", "2Q"), ("B1C", 1575.42, "", "1DPX"),
+        (IN_DOUBT, 1575.42, "3", ""), ("B1A", 1575.42, "4", "1ASLZ"), ("B2A", 1176.45, "5", "5DPX"),
+        ("B2B", 1207.14, "6", "7DPZ"), ("B2I", 1207.14, "B", "7IX"), ("B2Q", 1207.14, "C", "7Q"),
+        ("B2AB", 1191.795, "7", "8DPX"), ("B3I", 1268.52, "8", "6IX"), ("B3Q", 1268.52, "9", "6Q"),
+        ("B3A", 1268.52, "A", "6ADPZ"),
     ),
     "J": (
-        ("L1", 1575.42, "1"), ("L1D", 1575.42, "2"), ("L1P", 1575.42, "3"), ("L1S", 1575.42, "4"),
-        ("L2", 1227.6, "6"), ("L2M", 1227.6, "5"), ("L5", 1176.45, "8"), ("L5I", 1176.45, "7"),
-        ("L6", 1278.75, "9"), ("L6E", 1278.75, "A"),
+        ("L1", 1575.42, "1", "1CE"), ("L1D", 1575.42, "2", "1S"), ("L1P", 1575.42, "3", "1LX"),
+        ("L1S", 1575.42, "4", "1Z"), ("L2", 1227.6, "6", "2LX"), ("L2M", 1227.6, "5", "2S"),
+        ("L5", 1176.45, "8", "5QX"), ("L5I", 1176.45, "7", "5I"), ("L6", 1278.75, "9", "6SLXZ"),
+        ("L6E", 1278.75, "A", "6E"),
     ),
-    "I": (("L5", 1176.45, "1"), ("S", 2492.028, "2"), ("L1", 1575.42, "5")),
-    "S": (("L1", 1575.42, "1"), ("L5", 1176.45, "8"), ("L5I", 1176.45, "7")),
+    "I": (
+        ("L5", 1176.45, "1", "5ABCX"), ("S", 2492.028, "2", "9ABCX"), ("L1", 1575.42, "5", "1DPX"),
+    ),
+    "S": (("L1", 1575.42, "1", "1C"), ("L5", 1176.45, "8", "5QX"), ("L5I", 1176.45, "7", "5I")),
 }  # fmt: skip
 TALKERS = {"GP": "G", "GL": "R", "GA": "E", "GB": "C", "BD": "C", "GQ": "J", "QZ": "J", "GI": "I"}
 # Where a talker speaks for several systems: the first and last number, the letter, and the offset.
@@ -44,12 +55,14 @@ _ANDROID_SYSTEMS |= {6: ("E", 0), 7: ("I", 0)}
 
 def signals_of(satellite: str) -> list[str]:
     """The signals that a satellite may send, the first one first."""
-    return [name for name, _, _ in _SIGNALS[satellite[0]]]
+    return [name for name, *_ in _SIGNALS[satellite[0]]]
 
 
 def carrier_hz(satellite: str, signal: str) -> float:
     """The signal's nominal carrier frequency."""
-    return next(round(mhz * 1e6) for name, mhz, _ in _SIGNALS[satellite[0]] if name == signal) * 1.0
+    return (
+        next(round(mhz * 1e6) for name, mhz, *_ in _SIGNALS[satellite[0]] if name == signal) * 1.0
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -61,6 +74,8 @@ def from_nmea(talker: str, number: str, signal_id: str) -> tuple[str, str] | Non
     """
     n = int(number)
     letter = TALKERS.get(talker, "G")
+    if talker == "PQ":  # Quectel's talker for QZSS and BeiDou.
+        letter = "J" if 192 < n <= 200 else "C"
     if letter == "G":
         fits = [(own, n - less) for low, high, own, less in _SHARED_NUMBERS if low <= n <= high]
         letter, n = fits[0] if fits else ("G", 0)
@@ -68,7 +83,7 @@ def from_nmea(talker: str, number: str, signal_id: str) -> tuple[str, str] | Non
         n = n - 64 if n > 64 else n
     else:
         n = n - 192 if letter == "J" and n > 192 else n % 100
-    names = [name for name, _, own in _SIGNALS[letter] if signal_id in (own, "", "0")]
+    names = [name for name, _, own, _ in _SIGNALS[letter] if signal_id in (own, "", "0")]
     return (f"{letter}{n:02}", names[0]) if names and 0 < n < 100 else None
 
 
@@ -80,8 +95,18 @@ def from_android(constellation: str, svid: str, carrier: str) -> tuple[str, str]
     letter, less = _ANDROID_SYSTEMS[int(constellation or 1)]
     n = int(svid) - less if int(svid) > less else int(svid)
     given_mhz = float(carrier or 0) / 1e6
-    names = [name for name, mhz, _ in _SIGNALS[letter] if not given_mhz or abs(mhz - given_mhz) < 6]
+    names = [
+        name for name, mhz, *_ in _SIGNALS[letter] if not given_mhz or abs(mhz - given_mhz) < 6
+    ]
     return (f"{letter}{n:02}", names[0]) if names and 0 < n < 200 else None
+
+
+def from_rinex(letter: str, code: str) -> str | None:
+    """The signal of an observation code such as S5Q, if known."""
+    known = _SIGNALS.get(letter, ())
+    return next(
+        (name for name, *_, own in known if own[:1] == code[1] and code[2] in own[1:]), None
+    )
 
 
 def parse_choice(text: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from lmssim.errors import InputError
 from lmssim.io._temporary import scratch_folder
 from lmssim.io.gnss._logs import log_format
-from lmssim.io.gnss._signals import carrier_hz, parse_choice, signals_of
+from lmssim.io.gnss._signals import IN_DOUBT, carrier_hz, parse_choice, signals_of
 from lmssim.io.gnss._spool import Spool
 from lmssim.io.gnss._survey import SOURCES, Survey
 from lmssim.io.recordings._columns import Column, Table
@@ -51,10 +51,32 @@ def _listing(survey: Survey, path: Path, problem: str) -> InputError:
     )
 
 
+def _numbers_as_4_11(survey: Survey) -> bool:
+    """Whether the log has BeiDou's B2I under the id of NMEA 4.11, so that id 3 must be B1C."""
+    return any(signal == "B2I" for _, signal in survey.tracked["NMEA"])
+
+
+def _settled(survey: Survey, satellite: str, wanted: str) -> str:
+    """What BeiDou's signal id 3 is taken for."""
+    if _numbers_as_4_11(survey):
+        return "B1C"
+    # BeiDou-2, with the numbers up to 18, sends B2I and no B1C.
+    name = wanted or ("B2I" if int(satellite[1:]) <= 18 else "B1C")
+    name = "B2I" if name == "B2I" else "B1C"
+    note = (
+        "BeiDou's signal id 3 is B1C in NMEA 4.11 and B2I in 4.10, and the log does not say which "
+        f"it follows. It is taken as {name}: choose with {satellite}:B1C or {satellite}:B2I"
+    )
+    survey.tally.notes[note] = None
+    return name
+
+
 def _choose(survey: Survey, path: Path, satellite: str, wanted: str) -> tuple[str, str]:
     """The signal, and the kind of epoch to take it from."""
     seen = _signals_seen(survey, satellite)
     fitting = [s for s in seen if s == wanted] or [s for s in seen if s.startswith(wanted)]
+    if not fitting and wanted == "B2I" and IN_DOUBT in seen and not _numbers_as_4_11(survey):
+        fitting = [IN_DOUBT]
     if not fitting:
         name = f"{satellite}:{wanted}" if wanted else satellite
         raise _listing(survey, path, f"has no signal of {name} among its satellites")
@@ -122,9 +144,10 @@ def _table(path: Path, choice: str | None, folder: Path) -> Table:
     speeds, origin = survey.speeds()
     extras = {"speed_mps": speeds, "elevation_deg": survey.elevations()}
     known = {name: spool for name, spool in extras.items() if spool}
-    carrier = carrier_hz(satellite, signal)
+    name = _settled(survey, satellite, wanted) if signal == IN_DOUBT else signal
+    carrier = carrier_hz(satellite, name)
     notes = [
-        f"The level is the C/N0 of {satellite} on {signal} ({carrier / 1e6:.7g} MHz), from the "
+        f"The level is the C/N0 of {satellite} on {name} ({carrier / 1e6:.7g} MHz), from the "
         f"log's {'GSV sentences' if source == 'NMEA' else f'{source} rows'}. "
         + (f"The speed is from {origin}" if speeds else "The log gives no speed"),
         *survey.tally.said(),
