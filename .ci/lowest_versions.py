@@ -5,7 +5,7 @@ import tomllib
 from itertools import chain
 from pathlib import Path
 
-EXTRAS = ("orbit", "cluster", "live")
+EXTRAS = ("orbit", "cluster", "live", "rinex")
 
 
 def name_of(requirement: str) -> str:

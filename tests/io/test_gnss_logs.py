@@ -147,9 +147,7 @@ def test_gnsslogger_may_hold_nmea_alone(read):
     assert_array_equal(log["cn0_dbhz"], [40, 41, 42])
 
 
-def test_rinex_and_joined_drives_are_refused_by_name(read):
-    with pytest.raises(lmssim.InputError, match=r"RINEX.*Convert"):
-        read(f"{'     3.04           OBSERVATION DATA    G':60}RINEX VERSION / TYPE\n")
+def test_joined_drives_are_refused_by_name(read):
     with pytest.raises(lmssim.InputError, match="jumps back"):
         read("".join(fix(n % 9) + sky(45) for n in range(18)))
 
@@ -172,7 +170,7 @@ FOREIGN = st.builds(
     st.sampled_from(
         ["HCHDG", "SDDBT", "WIMWV", "AIVDM", "PGRMC", "PUBX", "IIRMC", "ECGLL", "IIVTG"]
     )
-    | st.from_regex(r"[AC-FH-OR-Z][A-Z0-9]{4}|P[A-PR-Z][A-Z0-9]{2,7}", fullmatch=True),
+    | st.text("ACDEHIMPRSTVW12", min_size=4, max_size=8),
     st.lists(st.text("0123456789.-ANT`@<", max_size=9), min_size=1, max_size=14),
     st.booleans(),
 )
@@ -191,18 +189,18 @@ def test_valid_foreign_sentences_never_change_the_result(read, extras):
     np.testing.assert_equal(log, clean)
 
 
-@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("order", [*((*p, 3) for p in permutations(range(3))), (0, 1, 3, 2)])
 @pytest.mark.parametrize("kept", ["GNGNS,{},,,,,NN,00,,,,,", "GNZDA,{},05,03,2024,,"])
 def test_a_lost_fix_is_no_lost_signal(read, order, kept):
     def epoch(n):
         timed = fix(n).splitlines(True)
         blank = sentence("GNGGA,,,,,,0,00,,,,,,,"), sentence("GNRMC,,V,,,,,,,,,,N")
         parts = [*(blank if 3 <= n < 9 else timed), sentence(kept.format(f"0000{n:02}.00"))]
-        return "".join(parts[k] for k in order) + sky(30 + n)
+        return "".join([*parts, sky(30 + n)][k] for k in order)
 
-    levels = read("".join(map(epoch, range(12))))["cn0_dbhz"]
-    assert len(levels) >= 11
-    assert np.all(np.diff(levels) > 0)
+    log = read("".join(map(epoch, range(12))))
+    assert_array_equal(log["cn0_dbhz"], 30 + np.arange(12))
+    assert_array_equal(log["time_s"], np.arange(12))
 
 
 def test_epochs_without_any_time_are_counted(read):

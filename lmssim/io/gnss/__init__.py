@@ -1,4 +1,4 @@
-"""The logs of GNSS receivers and phones: NMEA and Android's GnssLogger."""
+"""The logs of GNSS receivers and phones: NMEA, Android's GnssLogger and RINEX."""
 
 from lmssim.io.gnss._logs import is_gnss_log
 from lmssim.io.gnss._table import gnss_table

@@ -13,11 +13,14 @@ from lmssim.io._encoding import encoding_of
 from lmssim.io.gnss._android import HEADER, read_android
 from lmssim.io.gnss._nmea import read_nmea, sentences_in
 from lmssim.io.gnss._records import Epoch, Fix, Tally
+from lmssim.io.gnss._rinex import check_kind, read_rinex
+from lmssim.io.gnss._sky import Sky
 
 # The kinds of fix, the best first. FLP is Android's blend of GNSS and other sensors.
 FIX_SOURCES = ("GPS", "NMEA", "FLP")
 _HEAD_BYTES = 1 << 16
 _LONGEST_LINE = 1 << 14
+_MAX_NAVIGATION_CHARS = 1 << 26
 
 
 def open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
@@ -56,6 +59,22 @@ def is_gnss_log(path: Path) -> bool:
     return log_format(path) is not None
 
 
+def _navigation(folder: Path) -> Iterator[tuple[str, str]]:
+    """The name and text of each RINEX navigation file in a folder, which is known by content."""
+    for path in sorted(folder.iterdir()):
+        head, encoding = _head(path)
+        if not re.match(r"\W*[\d.]+ +[NGH].*RINEX VERSION / TYPE", head):
+            continue
+        try:
+            with io.TextIOWrapper(open_bytes(path), encoding, "replace") as file:
+                text = file.read(_MAX_NAVIGATION_CHARS + 1)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{path} is cut short or damaged. Copy it again.") from None
+        if len(text) > _MAX_NAVIGATION_CHARS:
+            raise InputError(f"{path} has over 64 MB of orbits. Use a single day's file instead.")
+        yield path.name, re.sub(r"(?m)^ *\n", "", text.lstrip("\ufeff"))
+
+
 def _placed(records: Iterable[Epoch | Fix]) -> Iterator[Epoch | Fix]:
     """Give each epoch the place of the latest fix."""
     place_deg = math.nan, math.nan
@@ -70,19 +89,18 @@ def _placed(records: Iterable[Epoch | Fix]) -> Iterator[Epoch | Fix]:
 def read_log(path: Path, tally: Tally) -> Iterator[Epoch | Fix]:
     """The epochs and fixes in the order of the file. `tally` counts what is skipped."""
     kind = log_format(path)
-    if kind == "RINEX":
-        raise InputError(
-            f"{path} is a RINEX file, which is not read. Convert one satellite's signal strength "
-            "(observable S1C) to a table with the columns time and cn0_dbhz, as with the georinex "
-            'package: georinex.load(FILE)["S1C"].sel(sv="G13").to_series().rename("cn0_dbhz")'
-            '.to_csv("g13.csv"). RINEX has no speed or route: for those, use the NMEA or '
-            "GnssLogger log of the same drive."
-        )
     head, encoding = _head(path)
     try:
         with io.TextIOWrapper(open_bytes(path), encoding, "replace") as file:
             lines = iter(lambda: file.readline(_LONGEST_LINE), "")
-            if kind == "GnssLogger":
+            if kind == "RINEX":
+                check_kind(path, head)
+                sky = Sky(lambda: _navigation(path.parent))
+                try:
+                    yield from read_rinex(lines, tally, sky, path)
+                finally:
+                    tally.notes[sky.close()] = None
+            elif kind == "GnssLogger":
                 yield from _placed(read_android(lines, tally))
             else:
                 yield from _placed(read_nmea(lines, tally, head))

@@ -59,6 +59,8 @@ class NmeaReader:
         self._checksums = checksums
         self._own = set(own)
         self._timeless = 0
+        # The time of a ZDA that comes ahead of its epoch.
+        self._announced = ""
         # The addresses of the sentences with a time in the epoch before.
         self._earlier = set[str]()
         self._ready: list[Epoch | Fix] = []
@@ -171,7 +173,8 @@ class NmeaReader:
             self._satellites(cells[0][:2], cells)
         elif kind in _FIXES:
             stamp = cells[5 if kind == "GLL" else 1]
-            self._at(cells[0], stamp, unix_s)
+            self._at(cells[0], stamp or self._announced, unix_s)
+            self._announced = ""
             if not stamp:
                 return
             self._timed_by_fixes = True
@@ -190,6 +193,9 @@ class NmeaReader:
         elif kind == "ZDA" and cells[1]:
             if not (self._timed_by_fixes and self._timed):
                 self._at(cells[0], cells[1], unix_s)
+            elif _time_of_day_s(cells[1]) > self._clock_s:
+                self._announced = cells[1]
+            self._addresses.add(cells[0])
             if cells[4] and unix_s is None and abs(_time_of_day_s(cells[1]) - self._clock_s) < 1:
                 self._on(int(cells[4]), int(cells[3]), int(cells[2]))
 

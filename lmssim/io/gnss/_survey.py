@@ -13,7 +13,9 @@ from lmssim.io.gnss._signals import signals_of
 from lmssim.io.gnss._spool import Spool
 
 # The kinds of epoch, the most precise first.
-SOURCES = ("Raw", "Status", "NMEA")
+SOURCES = ("Raw", "Status", "NMEA", "RINEX")
+# Below this elevation, a receiver may leave a satellite out by its own mask.
+_MASK_DEG = 15
 _MOST_STEPS = 1000
 
 
@@ -60,7 +62,12 @@ class Survey:
             return
         levels = [epoch.cn0_dbhz.get(key, math.nan) for key in self._keys]
         elevation_deg = epoch.elevations_deg.get(self._satellite)
-        listed = bool(elevation_deg) or any(level > 0 for level in levels)
+        tracked = any(level > 0 for level in levels)
+        if elevation_deg and elevation_deg < 0 and not tracked:
+            self.tally.notes["Epochs with the satellite below the horizon are left out"] = None
+            return
+        # An elevation from an orbit does not show that the receiver looked for the satellite.
+        listed = tracked or (elevation_deg or 0) > (_MASK_DEG if epoch.source == "RINEX" else 0)
         reported = self._satellite[0] in systems
         self.epochs[epoch.source].add((epoch.time_s, reported, epoch.damaged, listed, *levels))
         if elevation_deg:

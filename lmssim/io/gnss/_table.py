@@ -41,7 +41,8 @@ def _listing(survey: Survey, path: Path, problem: str) -> InputError:
     if not seen_s:
         return InputError(
             f"{path} is a log in the {log_format(path)} format, but has no satellite's C/N0 with a "
-            "time. Record NMEA with GSV and RMC sentences, or GnssLogger with Measurements on."
+            "time. Record NMEA with GSV and RMC sentences, GnssLogger with Measurements on, or "
+            "RINEX with signal strengths such as S1C."
         )
     names = sorted(seen_s, key=lambda name: (-seen_s[name], name))
     entries = (f"{n} {_duration(seen_s[n])} ({' '.join(_signals_seen(survey, n))})" for n in names)
@@ -146,10 +147,13 @@ def _table(path: Path, choice: str | None, folder: Path) -> Table:
     known = {name: spool for name, spool in extras.items() if spool}
     name = _settled(survey, satellite, wanted) if signal == IN_DOUBT else signal
     carrier = carrier_hz(satellite, name)
+    no_speed = "The log gives no speed"
+    if source == "RINEX":
+        no_speed = "RINEX has no route and no speed: see --speed-mps"
     notes = [
         f"The level is the C/N0 of {satellite} on {name} ({carrier / 1e6:.7g} MHz), from the "
         f"log's {'GSV sentences' if source == 'NMEA' else f'{source} rows'}. "
-        + (f"The speed is from {origin}" if speeds else "The log gives no speed"),
+        + (f"The speed is from {origin}" if speeds else no_speed),
         *survey.tally.said(),
         *survey.epochs[source].order_notes(path),
     ]

@@ -37,7 +37,7 @@ def log_series(path: Path) -> Series:
     if not spans_s:
         raise ScenarioError(
             f"{path} is a GNSS log with fewer than 2 valid fixes. A route needs NMEA's RMC or GGA "
-            "sentences, or GnssLogger's Fix rows."
+            "sentences, or GnssLogger's Fix rows. RINEX holds no route."
         )
     longest_s = max(map(abs, spans_s.values()))
     source = next(s for s, span_s in spans_s.items() if abs(span_s) >= longest_s / 2)
