@@ -92,7 +92,9 @@ def impairments(scenario: Scenario, elevation_deg: float, link: int) -> tuple[Im
     """`link` is the index of the satellite in [diversity]."""
     apart = scenario.diversity and scenario.diversity.atmosphere == "independent"
     site = link if apart else 0
-    rain = _rain(scenario.rain, scenario, elevation_deg, site) if scenario.rain else None
+    rain = None
+    if scenario.rain and scenario.rain.height_m > 0:
+        rain = _rain(scenario.rain, scenario, elevation_deg, site)
     weather = _weather(scenario.weather, site) if scenario.weather else None
     found: list[Impairment | None] = [weather, rain]
     given = scenario.scintillation
@@ -151,7 +153,9 @@ def _rain_notes(rain: Rain, scenario: Scenario, elevations_deg: Floats) -> Itera
 
 def atmosphere_notes(scenario: Scenario, elevations_deg: Floats) -> Iterator[str]:
     """`elevations_deg` are those of the link at some instants."""
-    if scenario.rain:
+    if scenario.rain and scenario.rain.height_m <= 0:
+        yield no_effect("[rain]", "the terminal is above the rain, where P.618 gives 0 dB")
+    elif scenario.rain:
         yield from _rain_notes(scenario.rain, scenario, elevations_deg)
     if isinstance(scenario.scintillation, TroposphericScintillation):
         yield (

@@ -1,8 +1,8 @@
-"""A user's own table of a pass: whether one satellite could give it, and its rounded ranges."""
+"""A user's own table of a pass: whether one satellite could give it, and what lies between rows."""
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,12 @@ _HARDEST_MPS2 = 50
 _FEWEST_ROWS = 6
 # Rounding that changes the range rate by less than this is 0.03 Hz at 2 GHz, and is left alone.
 _HARMLESS_MPS = 0.005
+# Rows are sparse if a cubic through the ranges bends their rate by more: 0.7 Hz at 2 GHz.
+_SPARSE_MPS = 0.1
+# Sparse rows are filled in to this step, within limits for each gap and for the table.
+_FINE_S = 2.0
+_MOST_PER_GAP = 64
+_MOST_FILLED = 200_000
 _DEGREE = 5
 _MOST_PIECES = 2000
 
@@ -93,13 +99,18 @@ def smooth_ranges(times_s: Floats, ranges: Floats, unit_m: float = 1.0) -> Smoot
     return Smoothed(ranges, float(steps.max()), jitter)
 
 
+def _directions(elevations_deg: Floats, azimuths_deg: Floats) -> Floats:
+    """Unit vectors of north, east and up, (3, rows)."""
+    elevation = np.radians(elevations_deg)
+    level = np.cos(elevation) * np.exp(1j * np.radians(azimuths_deg))
+    return np.stack([level.real, level.imag, np.sin(elevation)])
+
+
 def impossible_row(
     times_s: Floats, elevations_deg: Floats, azimuths_deg: Floats, ranges_m: Floats
 ) -> tuple[int, str] | None:
     """The index of the first row that cannot follow those before it in one pass, and why."""
-    elevation = np.radians(elevations_deg)
-    level = np.cos(elevation) * np.exp(1j * np.radians(azimuths_deg))
-    places_m = np.stack([level.real, level.imag, np.sin(elevation)]) * ranges_m
+    places_m = _directions(elevations_deg, azimuths_deg) * ranges_m
     rounded_deg = rounding_step(elevations_deg, 1) + rounding_step(azimuths_deg, 1)
     tolerance_m = (np.radians(rounded_deg) + 0.004) * ranges_m[1:] + rounding_step(ranges_m, 1e4)
     steps_s = np.diff(times_s)
@@ -128,9 +139,51 @@ def impossible_row(
     return None
 
 
+def spline(times_s: Floats, values: Floats, degree: int = _DEGREE) -> Any:
+    """Through the values along their last axis. With too few for the degree, at most a cubic."""
+    from scipy.interpolate import CubicSpline, make_interp_spline
+
+    if 3 < degree < times_s.size:
+        return make_interp_spline(times_s, values, degree, axis=-1)
+    return CubicSpline(times_s, values, axis=-1)
+
+
+def sparseness(times_s: Floats, ranges_m: Floats) -> tuple[bool, float]:
+    """Whether rows must be filled in, and how far off the range rate may then be, in m/s.
+
+    The range turns sharply at its nearest, but its square is all but a parabola. The doubt is
+    twice what a spline of another degree through the square changes.
+    """
+    at_s = np.append(times_s, times_s[:-1] + 0.25 * np.diff(times_s))
+
+    def rate_mps(degree: int) -> Floats:
+        squares = spline(times_s, ranges_m**2, degree)
+        return squares(at_s, 1) / (2 * np.sqrt(np.maximum(squares(at_s), 1)))
+
+    cubic_mps = rate_mps(3)
+    bent_mps = float(np.abs(spline(times_s, ranges_m, 3)(at_s, 1) - cubic_mps).max())
+    sparse = bent_mps > _SPARSE_MPS
+    if times_s.size <= _DEGREE:
+        return sparse, bent_mps
+    other_mps = rate_mps(7) if sparse and times_s.size > 7 else cubic_mps
+    return sparse, 2 * float(np.abs(rate_mps(_DEGREE) - other_mps).max())
+
+
+def between_rows(
+    times_s: Floats, elevations_deg: Floats, azimuths_deg: Floats, ranges_m: Floats, at_s: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Elevations, azimuths and ranges, by splines of the line of sight and the squared range."""
+    north, east, up = spline(times_s, _directions(elevations_deg, azimuths_deg) * ranges_m, 3)(at_s)
+    return (
+        np.degrees(np.arctan2(np.maximum(up, 0), np.hypot(north, east))),
+        np.degrees(np.arctan2(east, north)) % 360,
+        np.sqrt(np.maximum(spline(times_s, ranges_m**2)(at_s), ranges_m.min() ** 2 / 100)),
+    )
+
+
 @lru_cache(maxsize=8)
-def table_track(table: TablePass) -> tuple[Track, Smoothed]:
-    """The table as a track, and what was done about its rounding."""
+def table_track(table: TablePass) -> tuple[Track, Smoothed, float]:
+    """The table as a track, what was done about its rounding, and the doubt of its range rate."""
     rows = table.times_s, table.elevations_deg, table.azimuths_deg, table.ranges_m
     times_s, elevation_deg, azimuth_deg, given_m = map(np.array, rows)
     if problem := impossible_row(times_s, elevation_deg, azimuth_deg, given_m):
@@ -140,5 +193,20 @@ def table_track(table: TablePass) -> tuple[Track, Smoothed]:
             "and check the units."
         )
     smoothed = smooth_ranges(times_s, given_m)
-    zenith_m = zenith_range_m(elevation_deg, smoothed.ranges)
-    return Track(times_s, elevation_deg, azimuth_deg, smoothed.ranges, zenith_m), smoothed
+    range_m = smoothed.ranges
+    sparse, doubt_mps = sparseness(times_s, range_m)
+    if times_s.size == 2:
+        # Two rows give one rate. A straight flight between them would start and end this far off.
+        turn = np.diff(_directions(elevation_deg, azimuth_deg))
+        doubt_mps = float(range_m.mean() * np.sum(turn**2) / (2 * times_s[1]))
+    elif sparse:
+        # Rounding tilts the ends of a fit through n rows by an amount that falls as n^-1.5.
+        jitter_mps = rounding_step(given_m, 1e4) / float(np.median(np.diff(times_s)))
+        doubt_mps += jitter_mps * min(5, 100 / times_s.size**1.5)
+        most = min(_MOST_PER_GAP, _MOST_FILLED // times_s.size)
+        counts = np.append(0, np.cumsum(np.ceil(np.diff(times_s) / _FINE_S).clip(1, most)))
+        at_s = np.interp(np.arange(counts[-1] + 1), counts, times_s)
+        filled = between_rows(times_s, elevation_deg, azimuth_deg, range_m, at_s)
+        times_s, (elevation_deg, azimuth_deg, range_m) = at_s, filled
+    zenith_m = zenith_range_m(elevation_deg, range_m)
+    return Track(times_s, elevation_deg, azimuth_deg, range_m, zenith_m), smoothed, doubt_mps

@@ -1,14 +1,13 @@
 """Many satellites seen from one place, and which of them serves it."""
 
 import math
-from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Protocol
 
 import numpy as np
 
 from lmssim.errors import ScenarioError
-from lmssim.propagation._orbits import EARTH_GM_M3_PER_S2, EARTH_RADIUS_M
+from lmssim.propagation._orbits import EARTH_GM_M3_PER_S2, EARTH_RADIUS_M, reentries_s, sgp4_orbit
 from lmssim.units import Floats, Integers
 
 EARTH_RAD_PER_S = 7.2921150e-5
@@ -90,19 +89,19 @@ class ElementSky:
     """Orbits by SGP4, seen from a latitude, a longitude and a height on the WGS84 ellipsoid."""
 
     def __init__(
-        self, lines: Sequence[Sequence[str]], start_utc: str, place: tuple[float, float, float]
+        self, lines: tuple[tuple[str, str], ...], start_utc: str, place: tuple[float, float, float]
     ) -> None:
-        try:
-            from sgp4.api import Satrec, SatrecArray, jday
-            from skyfield.api import load, wgs84
-        except ImportError:
+        self._reentries_s = reentries_s(lines, start_utc)
+        from sgp4.api import SatrecArray, jday
+        from skyfield.api import load, wgs84
+
+        self._each = [sgp4_orbit(*pair) for pair in lines]
+        flying = [self._each[n] for n in np.flatnonzero(self._reentries_s > 0)]
+        if not flying:
             raise ScenarioError(
-                'Orbits need Skyfield. Install it with the orbit extra: pip install ".[orbit]".'
-            ) from None
-        try:
-            self._each = [Satrec.twoline2rv(*pair) for pair in lines]
-        except ValueError as error:
-            raise ScenarioError(f"A TLE cannot be read: {error}. Fetch it again.") from None
+                f"No satellite is in orbit at {start_utc}: by their elements, all have re-entered. "
+                "Use orbits from near that date."
+            )
         self._all = SatrecArray(self._each)
         start = datetime.fromisoformat(start_utc)
         self._day, fraction = jday(*start.timetuple()[:6])
@@ -110,7 +109,7 @@ class ElementSky:
         self._ut1_lead_s = float(load.timescale(builtin=True).from_datetime(start).dut1)
         self._place_m = wgs84.latlon(*place).itrs_xyz.m
         self._axes = _local_axes(*place[:2])
-        perigee_m = 1e3 * min((1 + orbit.altp) * orbit.radiusearthkm for orbit in self._each)
+        perigee_m = 1e3 * min((1 + orbit.altp) * orbit.radiusearthkm for orbit in flying)
         # The Earth's flattening and drag take an orbit somewhat below its mean perigee.
         self.least_range_m = max(perigee_m - float(np.linalg.norm(self._place_m)) - 50e3, 0)
 
@@ -126,7 +125,7 @@ class ElementSky:
 
     def every_sight_m(self, times_s: Floats) -> Floats:
         errors, teme_km, _ = self._all.sgp4(*self._dates(times_s))
-        return self._seen_m(errors, teme_km, times_s)
+        return self._seen_m(errors | (times_s >= self._reentries_s[:, None]), teme_km, times_s)
 
     def sight_m(self, satellites: Integers, times_s: Floats) -> Floats:
         errors = np.empty(times_s.size, int)

@@ -1,7 +1,9 @@
 """Where a satellite is seen from the ground, over time."""
 
 import math
+import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,9 @@ EARTH_GM_M3_PER_S2 = 3.986004418e14
 LONGEST_PASS_S = 86_400.0
 _POINTS = 1200
 _STALE_DAYS = 14
+# A satellite that sinks below this height has re-entered. That is looked for over the longest run.
+_REENTRY_KM = 80
+_WATCHED_DAYS = 7.1
 
 
 class Track(NamedTuple):
@@ -99,31 +104,87 @@ def tle_staleness(line1: str, start_utc: str) -> str:
     )
 
 
-def tle_track(line1: str, line2: str, start_utc: str, place: tuple[float, float, float]) -> Track:
-    """From the start until the satellite sets. `place` is latitude, longitude and height."""
+def sgp4_orbit(line1: str, line2: str) -> Any:
+    """The `sgp4` library's record of a TLE."""
     try:
-        from skyfield.api import EarthSatellite, load, wgs84
+        import skyfield  # noqa: F401
+        from sgp4.api import Satrec
     except ImportError:
         raise ScenarioError(
             'A TLE needs Skyfield. Install it with the orbit extra: pip install ".[orbit]".'
         ) from None
-    scale = load.timescale(builtin=True)
-    start = datetime.fromisoformat(start_utc)
+    if line1[62] == "4":
+        raise ScenarioError(
+            f"The TLE of satellite {line1[2:7]} is for SGP4-XP (type 4 in column 63), and only "
+            'SGP4 can be followed. Fetch one of type 0, or export the pass for kind = "table".'
+        )
+
+    def one_digit(term: re.Match[str]) -> str:
+        return f" {term[1]}{term[3]}" if term[2] == "0" else "  00000-0"
+
+    # An exponent of two digits pushes its term a column to the left. Below 1e-10 a term is nothing.
+    terms = re.sub(r"([-+ ]\d{5}-)(\d)(\d)", one_digit, line1[43:61])
     try:
-        sight = EarthSatellite(line1, line2, ts=scale) - wgs84.latlon(*place)
+        return Satrec.twoline2rv(line1[:43] + terms + line1[61:], line2)
     except (ValueError, OverflowError) as error:
         raise ScenarioError(f"The TLE cannot be read: {error}. Copy its lines again.") from None
+
+
+@lru_cache(maxsize=2)
+def reentries_s(lines: tuple[tuple[str, str], ...], start_utc: str) -> Floats:
+    """When each satellite re-enters, from the start. It is infinite if not within a week.
+
+    SGP4 reports a decay only while the orbit is inside the Earth. Later its drag polynomial swells
+    the orbit again without an error, so each one is followed from its epoch on.
+    """
+    start_day = 2440587.5 + datetime.fromisoformat(start_utc).timestamp() / 86_400
+    shares = np.append(0, np.geomspace(1e-3, 1, 40))
+
+    def gone(orbit: Any, days: Floats) -> Any:
+        epoch = np.full(days.size, orbit.jdsatepoch)
+        errors, teme_km, _ = orbit.sgp4_array(epoch, orbit.jdsatepochF + days)
+        radii = np.linalg.norm(teme_km, axis=1) / orbit.radiusearthkm
+        # No point of an ellipse is farther out than twice its semi-major axis.
+        sound = (radii > 1 + _REENTRY_KM / orbit.radiusearthkm) & (radii < 2.2 * orbit.a)
+        return (errors != 0) | ~sound
+
+    def reentry_s(orbit: Any) -> float:
+        age_days = start_day - orbit.jdsatepoch - orbit.jdsatepochF
+        if age_days < 0 and gone(orbit, age_days * shares).any():
+            return -math.inf
+        days = max(age_days + _WATCHED_DAYS, 0) * shares
+        for _ in range(4):
+            if not (lost := gone(orbit, days)).any():
+                return math.inf
+            first = lost.argmax()
+            days = np.linspace(days[max(first - 1, 0)], days[first], shares.size)
+        return float(86_400 * (days[0] - age_days))
+
+    return np.array([reentry_s(sgp4_orbit(*pair)) for pair in lines])
+
+
+def tle_track(line1: str, line2: str, start_utc: str, place: tuple[float, float, float]) -> Track:
+    """From the start until it sets or re-enters. `place` is latitude, longitude and height."""
+    reentry_s = reentries_s(((line1, line2),), start_utc)[0]
+    from skyfield.api import EarthSatellite, load, wgs84
+
+    scale = load.timescale(builtin=True)
+    start = datetime.fromisoformat(start_utc)
+    sight = EarthSatellite.from_satrec(sgp4_orbit(line1, line2), scale) - wgs84.latlon(*place)
 
     def seen(times_s: Floats) -> Any:
         elevation, azimuth, distance = sight.at(
             scale.from_datetime(start) + times_s / 86_400
         ).altaz()
-        return elevation.degrees, azimuth.degrees, distance.m
+        return np.where(times_s < reentry_s, elevation.degrees, np.nan), azimuth.degrees, distance.m
 
     times_s = np.linspace(0, LONGEST_PASS_S, 1441)
     elevation_deg = seen(times_s)[0]
     if not np.isfinite(elevation_deg[0]):
-        raise ScenarioError(f"The TLE gives no orbit at {start_utc}. Use one from near that date.")
+        raise ScenarioError(
+            f"The TLE gives no orbit at {start_utc}: by its elements the satellite has re-entered. "
+            "Use one from near that date."
+        )
     if elevation_deg[0] < 0:
         rises = [start + timedelta(seconds=t) for t in times_s[elevation_deg > 0][:1]]
         hint = f"It is up at {rises[0]:%Y-%m-%dT%H:%M:%SZ}." if rises else "It stays down all day."

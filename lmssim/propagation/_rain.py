@@ -65,8 +65,11 @@ def _p838(name: str, ghz: Floats) -> Floats:
     return sum((a * np.exp(-(((x - b) / c) ** 2)) for a, b, c in terms), slope * x + intercept)
 
 
-def _height_km(height_m: ArrayLike) -> Floats:
-    return _checks.numbers("height_m", height_m, 20, 10_000, HEIGHT_HINT) / 1e3
+def _height_km(height_m: ArrayLike) -> tuple[Floats, Floats]:
+    """The rain's height and a factor of 1 or, for a terminal above the rain, a stand-in and 0."""
+    height = _checks.numbers("height_m", height_m, -10_000, 10_000, HEIGHT_HINT)
+    wet_m = _checks.numbers("height_m", np.where(height > 0, height, 1e3), 20, 10_000, HEIGHT_HINT)
+    return wet_m / 1e3, 1.0 * (height > 0)
 
 
 def rain_db_per_km(
@@ -119,7 +122,7 @@ def rain_db(
         elevation_deg: From 5 to 90.
         percent: From 0.001 to 5.
         rate_mm_per_h: The rain rate that is exceeded for 0.01 % of the year.
-        height_m: The height of the rain above the terminal.
+        height_m: The height of the rain above the terminal. At 0 or less, the loss is 0 dB.
         latitude_deg: The terminal's.
         tilt_deg: Of the polarisation from the horizontal. Circular polarisation has 45.
         extrapolate: Allow values outside the ranges.
@@ -131,7 +134,7 @@ def rain_db(
     ghz = within.ghz(carrier_hz, 1, 55)
     degrees = np.maximum(within("elevation_deg", elevation_deg, 5, 90), 1e-3)
     p = within("percent", percent, 0.001, 5)
-    height_km = _height_km(height_m)
+    height_km, wet = _height_km(height_m)
     tropical = np.maximum(36 - np.abs(_checks.numbers("latitude_deg", latitude_deg, -90, 90)), 0)
     gamma = rain_db_per_km(carrier_hz, degrees, rate_mm_per_h, tilt_deg, extrapolate)
     sine = np.sin(np.radians(degrees))
@@ -144,7 +147,7 @@ def rain_db(
     reference_db = gamma * wet_km * adjustment
     beta = (0.005 * tropical + (1.8 - 4.25 * sine) * (degrees < 25)) * ((p < 1) & (tropical > 0))
     exponent = 0.655 + 0.033 * np.log(p) - 0.045 * np.log(reference_db) - beta * (1 - p) * sine
-    return reference_db * (p / 0.01) ** -exponent
+    return wet * reference_db * (p / 0.01) ** -exponent
 
 
 def rain_probability(
@@ -155,7 +158,7 @@ def rain_probability(
     Args:
         probability: The chance of rain at the terminal, as a share.
         elevation_deg: From 5 to 90.
-        height_m: The height of the rain above the terminal.
+        height_m: The height of the rain above the terminal. At 0 or less, the chance is 0.
 
     >>> float(rain_probability(0.053615096, 31.07699124, 2421.35).round(5))
     0.07342
@@ -164,10 +167,11 @@ def rain_probability(
 
     here = _checks.share("probability", probability)
     elevation = np.radians(_checks.numbers("elevation_deg", elevation_deg, 5, 90))
-    ground_km = _height_km(height_m) / np.tan(elevation)
+    height_km, wet = _height_km(height_m)
+    ground_km = height_km / np.tan(elevation)
     rho = 0.59 * np.exp(-ground_km / 31) + 0.41 * np.exp(-ground_km / 800)
     at_both_ends = here - 2 * owens_t(-ndtri(here), np.sqrt(np.maximum(1 - rho, 0) / (1 + rho)))
-    return 1 - (1 - here) * ((at_both_ends - here**2) / (here * (1 - here))) ** here
+    return wet * (1 - (1 - here) * ((at_both_ends - here**2) / (here * (1 - here))) ** here)
 
 
 class RainLaw(NamedTuple):

@@ -1,11 +1,11 @@
 """What the atmosphere adds on top of any model: Loo's weather, rain and scintillation."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import SerializeAsAny, model_validator
 
 from lmssim.scenario._base import Description, KeyProblem, by_kind
-from lmssim.scenario._values import number, one_of
+from lmssim.scenario._values import allowing, check_number, number, one_of
 
 
 class Weather(Description):
@@ -45,6 +45,13 @@ class Weather(Description):
 _SHARE = "Write a share, not a percentage."
 
 
+def _rain_height(value: Any) -> float:
+    """A few metres above 0 are kilometres by mistake."""
+    hint = "It is in metres: for 2.4 km, write 2400."
+    height_m = check_number(value, -10_000, 10_000, hint, hint)
+    return check_number(height_m, 20, 10_000, hint) if height_m > 0 else height_m
+
+
 class Rain(Description):
     r"""The time series of rain attenuation of ITU-R P.1853-2, fitted to ITU-R P.618-13.
 
@@ -57,7 +64,7 @@ class Rain(Description):
 
     Args:
         rate_mm_per_h: The rain rate that is exceeded for 0.01 % of the year.
-        height_m: The height of the rain above the terminal.
+        height_m: The height of the rain above the terminal. At 0 or less, there is no rain.
         probability: The chance of rain at the terminal, as a share.
         latitude_deg: The terminal's latitude, positive to the north.
         tilt_deg: The tilt of the polarisation from the horizontal. Circular polarisation has 45.
@@ -69,7 +76,7 @@ class Rain(Description):
     """
 
     rate_mm_per_h: Annotated[float, number(1, 300, "It is the rate of 0.01 % of the year.")]
-    height_m: Annotated[float, number(20, 10_000, "It is in metres: for 2.4 km, write 2400.")]
+    height_m: Annotated[float, allowing("20 to 10000, or -10000 to 0", _rain_height)]
     probability: Annotated[float, number(5e-4, 0.5, "", _SHARE)]
     latitude_deg: Annotated[float, number(-90, 90)]
     tilt_deg: Annotated[float, number(-180, 180)] = 45.0

@@ -1,5 +1,6 @@
 """A satellite that moves, and a mobile that changes speed and heading."""
 
+import re
 from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -121,9 +122,14 @@ class CircularOrbit(Satellite):
         return self
 
 
+def plain_spaces(text: str) -> str:
+    """Web pages keep a TLE's columns with no-break and fixed-width spaces."""
+    return re.sub(r"[\xa0\u2000-\u200a\u202f]", " ", text)
+
+
 def _element_line(digit: str) -> BeforeValidator:
     def check(value: Any) -> str:
-        line = str(value).strip()
+        line = plain_spaces(str(value)).strip()
         if len(line) != 69 or not line.isascii() or not line.startswith(f"{digit} "):
             raise ValueError(
                 f"is not line {digit} of a TLE, "
@@ -184,7 +190,7 @@ class TleOrbit(Satellite):
 
 
 class TablePass(Satellite):
-    """Your own pass, with cubic splines between its rows.
+    """Your own pass, with splines between its rows.
 
     Args:
         times_s: Rising times, from 0.

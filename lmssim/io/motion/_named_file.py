@@ -12,6 +12,7 @@ from lmssim.errors import ScenarioError
 from lmssim.io._atomic_write import protect, size_text
 from lmssim.io._encoding import encoding_of
 from lmssim.io.gnss._logs import open_bytes
+from lmssim.scenario._motion import plain_spaces
 
 MAX_BYTES = 200_000_000
 MAX_LOG_BYTES = 4_000_000_000
@@ -56,11 +57,11 @@ def check_size(path: Path, limit: int) -> None:
 
 
 def text_of(path: Path, most_bytes: int = HEAD_BYTES) -> str:
-    """The start of the file as text, with plain line ends."""
+    """The start of the file as text, with plain spaces and line ends."""
     try:
         with open_bytes(path) as file:
             content = file.read(most_bytes)
     except (OSError, EOFError, zlib.error) as error:
         raise _unreadable(path, error) from None
     text = content.decode(encoding_of(content[:HEAD_BYTES]), "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return plain_spaces(text).replace("\r\n", "\n").replace("\r", "\n")

@@ -15,6 +15,7 @@ from lmssim.errors import ScenarioError
 from lmssim.io.motion._named_file import check_size, text_of
 from lmssim.io.motion._xml import elements
 from lmssim.propagation._orbits import tle_epoch
+from lmssim.scenario._motion import plain_spaces
 
 _MAX_BYTES = 64_000_000
 _TLE = re.compile(r"(?m)^ *(1 [ \dA-Z]{4}\d[A-Z ] .{20,80})\n+ *(2 [ \dA-Z]{4}\d .{20,120})$")
@@ -39,12 +40,23 @@ def is_orbit(head: str) -> bool:
     return bool(_TLE.search(head)) or ("MEAN_ANOMALY" in head and "RA_OF_ASC_NODE" in head)
 
 
+def _number(text: str) -> str:
+    """A catalogue number in plain digits. Alpha-5 has a letter, not I or O, for the first two.
+
+    >>> _number("00005"), _number("J0123")
+    ('5', '180123')
+    """
+    if found := re.fullmatch(r"([A-HJ-NP-Z])(\d{4})", text.upper()):
+        return f"{10 + 'ABCDEFGHJKLMNPQRSTUVWXYZ'.index(found[1])}{found[2]}"
+    return text.lstrip(" 0")
+
+
 def _tles(text: str) -> Iterator[_Orbit]:
     end = 0
     for found in _TLE.finditer(text):
         name = text[end : found.start()].strip().rpartition("\n")[2].removeprefix("0 ").strip()
         end = found.end()
-        yield _Orbit(name, found[1][2:7].lstrip(" 0"), (found[1].strip(), found[2][:69].strip()))
+        yield _Orbit(name, _number(found[1][2:7]), (found[1].strip(), found[2][:69].strip()))
 
 
 def _omms(path: Path, text: str) -> list[dict[str, str]]:
@@ -56,7 +68,11 @@ def _omms(path: Path, text: str) -> list[dict[str, str]]:
     if start == "<":
         pairs = [(element.name, element.text) for element in elements(path) if element.text]
     else:
-        pairs = re.findall(r"(?m)^[ \t]*([A-Z_]+)[ \t]*=([^\[\n]*)", text)
+        # Brackets hold a unit, except in a name.
+        pairs = [
+            (key, value if key == "OBJECT_NAME" else value.partition("[")[0])
+            for key, value in re.findall(r"(?m)^[ \t]*([A-Z_]+)[ \t]*=(.*)", text)
+        ]
     if not pairs:
         separator = max(",;\t", key=text.partition("\n")[0].count)
         rows = csv.DictReader(io.StringIO(text), delimiter=separator)
@@ -105,7 +121,7 @@ def _lines(path: Path, fields: dict[str, str]) -> tuple[str, str]:
     epoch = _moment(fields.get("EPOCH", ""))
     day = 1 + (epoch - datetime(epoch.year, 1, 1, tzinfo=UTC)) / timedelta(1)
     # The catalogue number plays no part in the orbit, and a TLE has room for five digits.
-    number = f"{min(int(value('NORAD_CAT_ID', '0')), 99999):05}"
+    number = f"{min(int(float(_number(fields.get('NORAD_CAT_ID', '')) or 0)), 99999):05}"
     angles = "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"
     node, perigee, anomaly = (f"{value(key) % 360:8.4f}" for key in angles)
     decay = f"{value('MEAN_MOTION_DOT', '0'): .8f}".replace("0.", ".", 1)
@@ -125,10 +141,10 @@ def _lines(path: Path, fields: dict[str, str]) -> tuple[str, str]:
 
 def _pick(path: Path, orbits: list[_Orbit], name: Any) -> list[_Orbit]:
     """The element sets of the one satellite that is meant."""
-    wanted = str(name).strip().casefold()
+    wanted = plain_spaces(str(name)).strip().casefold()
     fitting = orbits
     if name is not None:
-        number = wanted.lstrip("0").upper()
+        number = _number(wanted)
         exact = [o for o in orbits if o.name.casefold() == wanted or o.number == number]
         word = re.compile(rf"(?<!\w){re.escape(wanted)}(?!\w)")
         fitting = exact or [o for o in orbits if word.search(o.name.casefold())]
@@ -152,9 +168,7 @@ def _element_sets(
     text = text_of(path, _MAX_BYTES)
     try:
         orbits = list(_tles(text)) or [
-            _Orbit(
-                fields.get("OBJECT_NAME", ""), fields.get("NORAD_CAT_ID", "").lstrip("0"), fields
-            )
+            _Orbit(fields.get("OBJECT_NAME", ""), _number(fields.get("NORAD_CAT_ID", "")), fields)
             for fields in _omms(path, text)
             if "MEAN_ANOMALY" in fields
         ]

@@ -4,7 +4,14 @@ import numpy as np
 
 from lmssim.errors import ScenarioError
 from lmssim.io.motion._series import Series
-from lmssim.planning._table_pass import impossible_row, rounding_step, smooth_ranges
+from lmssim.planning._table_pass import (
+    between_rows,
+    impossible_row,
+    rounding_step,
+    smooth_ranges,
+    sparseness,
+    spline,
+)
 from lmssim.units import Floats
 
 _ONE_PASS = "Keep one pass of one satellite, and check the units."
@@ -49,8 +56,27 @@ def _step(series: Series, quantity: str) -> float:
     return rounding_step(series.values[quantity] / scale, 10) * scale
 
 
+def _add_rows_by_rate(series: Series, rate_step_mps: float) -> bool:
+    """Put a row in the middle of each gap, if the rates say more of it than the ranges do."""
+    given_s, ranges_m = series.values["time"], series.values["range"]
+    times_s = given_s - given_s[0]
+    sparse, doubt_mps = sparseness(times_s, ranges_m)
+    if not sparse or doubt_mps <= max(rate_step_mps, 0.1):
+        return False
+    half_s = np.diff(times_s) / 2
+    angles = series.values["elevation"], series.values["azimuth"]
+    elevation, azimuth, middle_m = between_rows(times_s, *angles, ranges_m, times_s[:-1] + half_s)
+    # A Hermite cubic makes up the slopes that the spline of the squared range misses.
+    missed = 2 * ranges_m * series.values["range_rate"] - spline(times_s, ranges_m**2)(times_s, 1)
+    middle_m = np.sqrt(np.abs(middle_m**2 - np.diff(missed) * half_s / 4))
+    added = {"elevation": elevation, "azimuth": azimuth, "range": middle_m}
+    series.insert(np.arange(1, times_s.size), time=given_s[:-1] + half_s, **added)
+    series.notes.append("The rows are sparse, so the range rate gives one more in each gap")
+    return True
+
+
 def _use_range_rate(series: Series) -> bool:
-    """Replace the ranges by the integral of the rate, if that agrees and is more precise."""
+    """Let the rate mend rounded ranges and fill in sparse ones, if it agrees with them."""
     from scipy.interpolate import CubicSpline
 
     times_s = series.values["time"] - series.values["time"][0]
@@ -74,12 +100,16 @@ def _use_range_rate(series: Series) -> bool:
             "used. Check its sign and unit"
         )
         return False
-    if range_step_m <= max(rate_step_mps, 0.005) * np.median(np.diff(times_s)):
-        series.notes.append("The ranges agree with the range rate, and are precise enough alone")
-        return False
-    series.values["range"] = ranges_m
-    series.notes.append(f"The ranges are rounded to {range_step_m:g} m, and follow the range rate")
-    return True
+    rounded = range_step_m > max(rate_step_mps, 0.005) * np.median(np.diff(times_s))
+    if rounded:
+        series.values["range"] = ranges_m
+        series.notes.append(
+            f"The ranges are rounded to {range_step_m:g} m, and follow the range rate"
+        )
+    if _add_rows_by_rate(series, rate_step_mps) or rounded:
+        return True
+    series.notes.append("The ranges agree with the range rate, and are precise enough alone")
+    return False
 
 
 def pass_keys(series: Series) -> dict[str, list[float]]:

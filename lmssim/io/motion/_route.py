@@ -1,6 +1,7 @@
 """From a file's speeds, headings or positions to the keys of `[route]`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmssim.io.gnss._positions import STOPPED_MPS, plane_m, speed_and_heading
 from lmssim.io.motion._series import Series
@@ -9,12 +10,22 @@ from lmssim.units import Floats
 # A hole is longer than this many usual steps, and than this many seconds.
 _HOLE_STEPS = 10
 _HOLE_S = 10
+# What the noise of two fixes may add to the way between them.
+_SLACK_M = 10
 # No road vehicle or aircraft keeps up five times gravity from one fix to the next.
 _JUMP_MPS2 = 50
 
 
+def _holes(times_s: Floats) -> NDArray[np.bool_]:
+    steps_s = np.diff(times_s)
+    return steps_s > max(_HOLE_STEPS * np.median(steps_s), _HOLE_S)
+
+
 def _from_positions(series: Series) -> tuple[Floats, Floats]:
-    """Speeds and headings, which are NaN where the positions do not give them."""
+    """Speeds and headings, which are NaN where the positions do not give them.
+
+    The series gains "place", as north + j east in metres.
+    """
     latitudes_deg = series.get("latitude")
     longitudes_deg = series.get("longitude")
     speeds_mps, headings_deg = np.full((2, series.rows.size), np.nan)
@@ -26,6 +37,8 @@ def _from_positions(series: Series) -> tuple[Floats, Floats]:
         series.refuse(wrong, "has a position beyond the globe. Write decimal degrees.")
     if placed.sum() > 1 and not wrong.any():
         places_m = plane_m(latitudes_deg[placed], longitudes_deg[placed])
+        series.values["place"] = np.full(placed.size, np.nan, complex)
+        series.values["place"][placed] = places_m
         motion = speed_and_heading(series.values["time"][placed], places_m)
         speeds_mps[placed], headings_deg[placed] = motion
     return speeds_mps, headings_deg
@@ -44,8 +57,12 @@ def _compare_distances(series: Series, derived_mps: Floats) -> None:
     """A speed in another unit than the file claims shows against the positions."""
     both = np.isfinite(series.get("speed") + derived_mps)
     times_s = series.values["time"][both]
-    stated_m = float(np.trapezoid(series.get("speed")[both], times_s))
-    placed_m = float(np.trapezoid(derived_mps[both], times_s))
+    if times_s.size < 2:
+        return
+    # The speeds at the edges of a hole say nothing of the way across it.
+    logged_s = np.append(0, np.cumsum(np.diff(times_s) * ~_holes(times_s)))
+    stated_m = float(np.trapezoid(series.get("speed")[both], logged_s))
+    placed_m = float(np.trapezoid(derived_mps[both], logged_s))
     if abs(stated_m - placed_m) > 100 + 0.3 * min(stated_m, placed_m):
         series.notes.append(
             f"The speeds add up to {stated_m:.0f} m, but the positions to {placed_m:.0f} m. The "
@@ -67,14 +84,38 @@ def _hold_headings(series: Series) -> None:
         series.notes.append(f"{moving} rows in motion have no heading, and keep the one before")
 
 
-def _note_holes_and_jumps(series: Series, logged: bool) -> None:
+def _pauses(series: Series) -> NDArray[np.bool_]:
+    """The holes in which the vehicle got less than half as far as its speeds would take it."""
+    times_s, speeds_mps = series.values["time"], series.values["speed"]
+    linear_m = np.diff(times_s) * (speeds_mps[:-1] + speeds_mps[1:]) / 2
+    return _holes(times_s) & (np.abs(np.diff(series.get("place"))) < linear_m / 2 - _SLACK_M)
+
+
+def _park(series: Series, pauses: NDArray[np.bool_]) -> None:
+    """Brake, stand and start again in each pause, so as to cover just the way across it."""
+    n = np.flatnonzero(pauses)
+    times_s, speeds_mps = series.values["time"], series.values["speed"]
+    across_m = np.abs(np.diff(series.get("place")))[n]
+    ramp_s = np.maximum(2 * across_m / (speeds_mps[n] + speeds_mps[n + 1]), 1)
+    stands_s = np.array([times_s[n] + ramp_s, times_s[n + 1] - ramp_s])
+    headings_deg = series.get("heading")[[n, n + 1]].ravel()
+    added = {"time": stands_s.ravel(), "speed": np.zeros(2 * n.size), "heading": headings_deg}
+    series.insert(np.tile(n + 1, 2), **added)
+    series.notes.append(
+        f"The vehicle is taken to stand where the log pauses and the position hardly changes: "
+        f"{n.size} in all, for {np.diff(stands_s, axis=0).sum():.0f} s"
+    )
+
+
+def _note_holes_and_jumps(series: Series, pauses: NDArray[np.bool_], logged: bool) -> None:
     times_s = series.values["time"] - series.values["time"][0]
     steps_s = np.diff(times_s)
-    holes = steps_s > max(_HOLE_STEPS * np.median(steps_s), _HOLE_S)
+    holes = _holes(times_s) & ~pauses
     if holes.any() and (logged or steps_s.size > 20):
+        longest = (steps_s * holes).argmax()
         series.notes.append(
             f"Speed and heading are linear across holes: {holes.sum()} in all, the longest of "
-            f"{steps_s.max():.0f} s from {times_s[steps_s.argmax()]:.0f} s on"
+            f"{steps_s[longest]:.0f} s from {times_s[longest]:.0f} s on"
         )
     jumps = np.abs(np.diff(series.values["speed"])) > _JUMP_MPS2 * np.maximum(steps_s, 0.5)
     if logged and jumps.any():
@@ -104,5 +145,8 @@ def route_keys(series: Series) -> dict[str, list[float]]:
         )
     series.keep(np.isfinite(series.values["speed"]), "give no speed")
     _hold_headings(series)
-    _note_holes_and_jumps(series, logged="latitude" in series.values)
+    pauses = _pauses(series)
+    _note_holes_and_jumps(series, pauses, logged="latitude" in series.values)
+    if pauses.any():
+        _park(series, pauses)
     return series.keys(speeds_mps="speed", headings_deg="heading")

@@ -47,6 +47,14 @@ class Series:
         self.rows = self.rows[kept]
         self.values = {quantity: values[kept] for quantity, values in self.values.items()}
 
+    def insert(self, before: NDArray[np.intp], **values: Floats) -> None:
+        """Add rows before those indices. Other quantities are copied from the row that follows."""
+        self.rows = np.insert(self.rows, before, self.rows[before])
+        self.values = {
+            quantity: np.insert(known, before, values.get(quantity, known[before]))
+            for quantity, known in self.values.items()
+        }
+
     def put_in_order(self) -> None:
         """Keep one row for each time, and refuse a time that goes back."""
         self.keep(np.isfinite(self.values["time"]), "have no time")

@@ -13,7 +13,7 @@ from lmssim.planning._table_pass import table_track
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.planning.notes._sampling import sampling_notes
 from lmssim.planning.notes._unused_keys import unused_keys
-from lmssim.propagation._orbits import tle_staleness
+from lmssim.propagation._orbits import reentries_s, tle_staleness
 from lmssim.scenario._antenna import gain_towards
 from lmssim.scenario._motion import Constellation, TablePass, TleOrbit
 from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
@@ -23,6 +23,8 @@ _HALF_POWER = 0.5
 _OUTSIDE_BEAM = 0.1
 _KA_BAND_GHZ = 17, 40
 _WEATHER_ELEVATION_DEG = 14.2
+# The doubt of a table's Doppler that is warned of.
+_DOUBT_HZ = 20
 # A terminal stands still if it is slower than the path's sweep across obstacles this far away.
 _OBSTACLE_M = 10
 # No vehicle is as fast as the first, and nothing in orbit round the Earth as fast as the second.
@@ -171,13 +173,24 @@ def _orbit(link: LinkSummary) -> Iterator[str]:
     if isinstance(satellite, TleOrbit):
         if stale := tle_staleness(satellite.line1, satellite.start_utc):
             yield Caution(stale)
+        reentry_s = reentries_s(((satellite.line1, satellite.line2),), satellite.start_utc)[0]
+        if reentry_s < link.plan.geometry.end_s + 1:
+            yield Caution(f"The satellite re-enters at {reentry_s:.0f} s, and the pass ends there")
     elif isinstance(satellite, Constellation):
         ages = [tle_staleness(line1, satellite.start_utc) for line1, _ in satellite.orbits]
         if old := list(filter(None, ages)):
             text = f"{len(old)} of the {len(ages)} orbits are out of date. {old[0]}"
             yield Caution(text) if 10 * len(old) > len(ages) else text
+        ends_s = reentries_s(satellite.orbits, satellite.start_utc)
+        if gone := np.sum(ends_s < link.plan.geometry.end_s):
+            before = np.sum(ends_s <= 0)
+            yield Caution(
+                f"{gone} of the {len(ages)} satellites re-enter by their elements, and are left "
+                f"out: {before} before start_utc, and {gone - before} within the "
+                f"{link.plan.geometry.end_s / 3600:.3g} h after it"
+            )
     elif isinstance(satellite, TablePass):
-        smoothed = table_track(satellite)[1]
+        _, smoothed, doubt_mps = table_track(satellite)
         rounded = f"The ranges of the pass are rounded to {smoothed.step:g} m"
         jitter_hz = smoothed.jitter_per_s / link.plan.wavelength_m
         if smoothed.changed:
@@ -189,6 +202,13 @@ def _orbit(link: LinkSummary) -> Iterator[str]:
             yield Caution(
                 f"{rounded}, and no smooth curve fits them, so the Doppler may be off by "
                 f"{jitter_hz:.3g} Hz or more. Give times and ranges with more digits"
+            )
+            return
+        if (doubt_hz := doubt_mps / link.plan.wavelength_m) > _DOUBT_HZ:
+            yield Caution(
+                f"The rows of the pass are too sparse or too rough to hold its Doppler within "
+                f"{_DOUBT_HZ} Hz: it may be off by {doubt_hz:.0f} Hz. Give more rows, with all "
+                "their digits"
             )
 
 
