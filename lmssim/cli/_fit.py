@@ -6,7 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
-from lmssim.cli._app import Json, Report, Seed, Tap, check_report, number_list, refuse_seed, say
+from lmssim.cli._app import (
+    Entry,
+    Json,
+    Report,
+    Seed,
+    Tap,
+    check_report,
+    entry_pair,
+    number_list,
+    refuse_seed,
+    say,
+)
 from lmssim.cli._printing import print_json, print_table
 from lmssim.cli._reading import Source, reads_recordings
 
@@ -30,6 +41,7 @@ def fit(
     ] = None,
     carrier_hz: Annotated[float | None, typer.Option(help="The recording's carrier.")] = None,
     tap: Tap = None,
+    entry: Entry = None,
     seed: Seed = None,
     report: Report = None,
     as_json: Json = False,
@@ -50,6 +62,7 @@ def fit(
         refuse_seed(name, seed)
     source = name if seed is None else load(name, seed=seed)
     cuts_db = None if thresholds_db is None else number_list("--thresholds-db", thresholds_db)
+    reading = reading | {"entry": entry_pair(entry)}
     options = {"filter_samples": filter_samples, "carrier_hz": carrier_hz, "tap": tap, **reading}
     found = _fit.fit(source, model, states=states, thresholds_db=cuts_db, **options)
     if output:

@@ -210,6 +210,7 @@ def fit(
     filter_samples: int | None = None,
     carrier_hz: float | None = None,
     tap: int | None = None,
+    entry: tuple[int, int] | None = None,
     **reading: Any,
 ) -> Fit:
     """Fit a model to a recording or a trace, or rank many.
@@ -227,6 +228,7 @@ def fit(
         filter_samples: The length of that moving average.
         carrier_hz: The carrier frequency, where the source does not say.
         tap: One tap of a delay line. By default their sum is fitted.
+        entry: Of a matrix, the (receive antenna, transmit antenna) to fit, by default the first.
         reading: The options of `Recording`.
 
     >>> fit(load("rice", duration_s=10), "rice").scenario.model.kind
@@ -250,15 +252,15 @@ def fit(
         carrier_hz = _checks.number(
             "carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9."
         )
-    with opened(source, **reading) as samples:
-        if samples.matrix_shape:
-            raise InputError(
-                "fit takes one channel, and this is a matrix. In Python, pass one entry, as "
-                "gains[:, 0, 0], with its sample_rate_hz."
-            )
+    with opened(source, **reading) as whole:
+        samples = whole.at_entry(entry)
         recording = samples.recording
         own = samples.scenario
         notes = list(recording.notes) if recording else []
+        if samples.matrix_shape:
+            receive, transmit = divmod(samples.entry, samples.matrix_shape[1])
+            notes.append(f"Entry ({receive},{transmit}) of the matrix is fitted alone: see --entry")
+            samples = samples.entry_alone()
         series = series_of(samples, tap, notes)
     speed_mps = recording.speed_mps if recording else None
     if recording and not samples.sample_rate_hz:

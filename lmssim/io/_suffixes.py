@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from lmssim.errors import InputError
-from lmssim.io.iq._sample_formats import RAW_SUFFIXES
+from lmssim.io.iq._sample_formats import RAW_SUFFIXES, UNPAIRED_SUFFIXES
 from lmssim.io.iq._sigmf import SIGMF_SUFFIXES
 from lmssim.io.iq._wav import WAV_SUFFIXES
 
@@ -25,7 +25,7 @@ _SUFFIXES = {
     "WAV": WAV_SUFFIXES,
     "SigMF": SIGMF_SUFFIXES,
     "a SigMF collection": (".sigmf-collection",),
-    "real samples": (".f32", ".f64", ".s16", ".s8", ".u8"),
+    "real samples": tuple(UNPAIRED_SUFFIXES),
     "another type of sample": (".cu16", ".cs32", ".ci32", ".sc32", ".cs12", ".sc12", ".cf16"),
     "a MATLAB file": (".mat", ".m"),
     "a NumPy file": (".npy", ".npz"),

@@ -88,7 +88,10 @@ def _stored(path: Path, format: str | None, antennas: int) -> Waveform:
     is_array = not dataset and NPY in (container, path.suffix.lower())
     assumed = not dataset and not is_array
     if assumed and (container or format_of_suffix(path.suffix)):
-        raise InputError(f"{path} cannot be applied. Use raw IQ samples, WAV, .npy or SigMF.")
+        raise InputError(
+            f"{path} cannot be applied. Use raw IQ samples, WAV, .npy or SigMF."
+            + ("" if container else " If it does hold raw samples, pass --format.")
+        )
     if assumed and not (dataset := plausible_complex64(path)):
         raise InputError(
             f"The suffix of {path} names no format, and its bytes do not look like complex64. "

@@ -17,6 +17,7 @@ from lmssim.io._iq_sinks import CONTAINER_SUFFIXES, File, Sink, Write, files_of
 from lmssim.io._load import ScenarioSource
 from lmssim.io._scenario_files import to_toml
 from lmssim.io._waveform import BLOCK, Waveform, open_waveform
+from lmssim.io.iq._doubts import named_rate_notes
 from lmssim.io.iq._sigmf import frequencies_hz
 from lmssim.io.iq._sigmf_writer import Description, carried_over
 from lmssim.planning._warnings import warn
@@ -103,6 +104,8 @@ def _check_fit(waveform: Waveform, link: Link) -> None:
             "Shorten it, lower --start-s, or check sample_rate_hz."
         )
     for text in dataset.notes if dataset else ():
+        warn(text)
+    for text in () if stated_hz else named_rate_notes(Path(waveform.name), rate_hz):
         warn(text)
     tuned_hz = frequencies_hz(dataset.metadata) if dataset and dataset.metadata else []
     # A frequency of 0 stands for baseband, and a carrier may lie anywhere in the band.

@@ -1,13 +1,14 @@
 """A grid of scenario values times seeds, as one table."""
 
 import csv
+import errno
 import hashlib
 import itertools
 import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -319,6 +320,22 @@ def _write(
             yield row
 
 
+@contextmanager
+def _explaining_a_full_disk(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        kept = f" The finished jobs are kept in {partial_of(path).name}." if path else ""
+        explained = OSError(
+            f"{path or 'A temporary file'} could not be written: {error.strerror}.{kept} "
+            "Free some space, and run the same sweep again."
+        )
+        explained.errno = error.errno
+        raise explained from None
+
+
 def _grid(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
     grid = {}
     for key, values in vary.items():
@@ -401,7 +418,7 @@ def sweep(
     campaign.identity.update(f"{wanted} {folder}".encode())
     if fade_db != _FADE_DB:
         campaign.identity.update(f"{fade_db}".encode())
-    with scratch_folder() as spare:
+    with _explaining_a_full_disk(path), scratch_folder() as spare:
         journal_path = partial_of(path or Path(spare, "sweep"))
         with closing(Journal(journal_path, campaign.identity.hexdigest(), force)) as journal:
             jobs = (

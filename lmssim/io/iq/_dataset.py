@@ -78,6 +78,6 @@ def dataset_at(
     if size % row:
         raise InputError(
             f"{path} is cut short: it ends {size % row} bytes into a sample of {row}. "
-            "Check the format, or copy the file again."
+            "Check the format, cut off any header, or copy the file again."
         )
     return Dataset(path, sample_format, channels, size // row, [(0, offset)])

@@ -6,7 +6,9 @@ import numpy as np
 
 from lmssim.errors import InputError
 from lmssim.io.iq._dataset import Dataset, dataset_at
-from lmssim.io.iq._sample_formats import CF32, RAW_SUFFIXES, SampleFormat
+from lmssim.io.iq._doubts import doubts_of
+from lmssim.io.iq._instruments import read_blue, read_wv
+from lmssim.io.iq._sample_formats import CF32, RAW_SUFFIXES, UNPAIRED_SUFFIXES, SampleFormat
 from lmssim.io.iq._sigmf import DATA, SIGMF_SUFFIXES, read_sigmf
 from lmssim.io.iq._wav import WAV_SUFFIXES, is_wav, read_wav
 
@@ -18,7 +20,11 @@ _SIGNATURES = {
     b"\x93NUMPY": NPY,
     b"\x89HDF\r\n\x1a\n": "HDF5",
     b"MATLAB ": "MATLAB",
+    b"BLUEEEEI": "MIDAS BLUE",
+    b"BLUEIEEE": "MIDAS BLUE",
+    b"{TYPE:": "Rohde & Schwarz",
 }
+_READERS = {"WAV": read_wav, "MIDAS BLUE": read_blue, "Rohde & Schwarz": read_wv}
 _PRINTABLE = bytes(range(32, 127)) + b"\t\r\n"
 
 
@@ -29,12 +35,12 @@ def container_of(head: bytes) -> str | None:
     return next((name for start, name in _SIGNATURES.items() if head.startswith(start)), None)
 
 
-def head_of(path: Path) -> bytes:
+def head_of(path: Path, size: int = 4096) -> bytes:
     """The first bytes of a file, or none if it is not one."""
     if not path.is_file():
         return b""
     with path.open("rb") as file:
-        return file.read(4096)
+        return file.read(size)
 
 
 def _is_text(head: bytes) -> bool:
@@ -43,6 +49,12 @@ def _is_text(head: bytes) -> bool:
     if b"\n" in letters or b"\r" in letters:
         return strange < 0.05 * len(letters)
     return len(letters) == len(head) > 64 and not strange
+
+
+def _raw(path: Path, sample_format: SampleFormat) -> Dataset:
+    dataset = dataset_at(path, sample_format, 0, path.stat().st_size)
+    dataset.notes += doubts_of(path.name, head_of(path, 1 << 18), sample_format)
+    return dataset
 
 
 def plausible_complex64(path: Path) -> Dataset | None:
@@ -64,11 +76,11 @@ def plausible_complex64(path: Path) -> Dataset | None:
     wild = (sizes > HUGE).any() or (sizes < _TINY).sum() > 0.9 * sizes.size
     if doubles or wild or (~finite).sum() > 1 + 0.01 * values.size:
         return None
-    return dataset_at(path, CF32, 0, size)
+    return _raw(path, CF32)
 
 
 def open_dataset(path: Path, given: SampleFormat | None) -> Dataset | None:
-    """The samples of a SigMF, WAV or raw file. None if nothing says that it is one of these.
+    """The samples of a radio file. None if nothing says that it is one.
 
     A given format overrules a suffix, but never a header.
     """
@@ -82,12 +94,19 @@ def open_dataset(path: Path, given: SampleFormat | None) -> Dataset | None:
         raise InputError(f"{path} is not a file. {hint}")
     elif not path.stat().st_size:
         raise InputError(f"{path} is empty. Check that it was saved whole.")
-    elif container == "WAV" or (suffix in WAV_SUFFIXES and not given):
+    elif container in _READERS:
+        dataset = _READERS[container](path)
+    elif suffix in WAV_SUFFIXES and not given:
         dataset = read_wav(path)
     elif container and given:
         raise InputError(f"{path} is a {container} file, and not raw samples. Remove --format.")
     elif not container and (raw := given or RAW_SUFFIXES.get(suffix)):
-        dataset = dataset_at(path, raw, 0, path.stat().st_size)
+        dataset = _raw(path, raw)
+    elif not container and suffix in UNPAIRED_SUFFIXES:
+        raise InputError(
+            f"The suffix of {path} may mean real or complex samples. If they are I and Q, "
+            f"pass --format {UNPAIRED_SUFFIXES[suffix]}."
+        )
     else:
         return None
     if given and given != dataset.format:

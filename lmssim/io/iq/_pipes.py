@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 
 from lmssim.errors import InputError
 from lmssim.io.iq._detection import container_of
+from lmssim.io.iq._doubts import doubts_of
 from lmssim.io.iq._sample_formats import CHOICES, SampleFormat
+from lmssim.planning._warnings import warn
 
 Bytes = NDArray[np.uint8]
 
@@ -65,6 +67,8 @@ def arriving(
         raise InputError(
             f"{name} is a {container} file, and a pipe carries raw samples. Give the file's name."
         )
+    for doubt in doubts_of(name, buffer[: min(filled, 1 << 16)].tobytes(), sample_format):
+        warn(doubt)
     left = 0
     with ThreadPoolExecutor(1) as reader:
         while filled > left:

@@ -99,6 +99,8 @@ _NAMES = {
 RAW_SUFFIXES = {f".{name}": known for name, known in _NAMES.items()}
 # These say that a file holds samples, but not of which type.
 UNTYPED_SUFFIXES = (".raw", ".bin", ".dat", ".iq")
+# These give the type, but not whether the numbers pair up as I and Q.
+UNPAIRED_SUFFIXES = {f".{name[1:]}": name for name in FORMATS}
 CHOICES = "cu8, cs8, cs16, cf32 or cf64"
 
 

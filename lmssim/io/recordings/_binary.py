@@ -15,6 +15,7 @@ from lmssim.errors import InputError
 from lmssim.io._hdf5 import open_hdf5
 from lmssim.io.iq._dataset import Dataset
 from lmssim.io.recordings._columns import MAX_COLUMNS, Column, Table
+from lmssim.io.recordings._pandas import series_in
 from lmssim.io.recordings._vocabulary import meaning
 
 _RATE_NAMES = {"sample_rate_hz", "sample_rate", "samplerate", "sampling_rate", "samp_rate", "fs"}
@@ -201,7 +202,7 @@ def mat_table(path: Path, time_axis: str | None = None) -> Table:
 
 
 def hdf5_table(path: Path, time_axis: str | None = None) -> Table:
-    """Also netCDF 4 and MATLAB 7.3. A value that the file declares as missing is NaN."""
+    """Also netCDF 4, MATLAB 7.3 and pandas. A value that the file declares as missing is NaN."""
     import h5py
 
     def cut(dataset: Any, index: Any) -> NDArray[Any]:
@@ -217,7 +218,20 @@ def hdf5_table(path: Path, time_axis: str | None = None) -> Table:
                 return values * packing.get("scale_factor", 1.0) + packing.get("add_offset", 0.0)
             return values
         except OSError as error:
-            raise InputError(f"{path} is damaged: {error}") from None
+            raise InputError(
+                f"{path} is damaged, or is compressed with something other than zlib: {error}"
+            ) from None
+
+    def of_pandas(
+        item: Any, name: str, field: str | None, n: int | None, stamps: str | None
+    ) -> Array:
+        def rows(index: Any) -> NDArray[Any]:
+            values = cut(item, index)[field or ...]
+            values = values if n is None else values[:, n]
+            return values.astype(stamps) if stamps else values
+
+        dtype = np.dtype(stamps or (item.dtype[field].base if field else item.dtype))
+        return Array(f"{item.parent.name}/{name.replace('/', ' ')}", item.shape[:1], dtype, rows)
 
     def visit(name: str, item: Any) -> None:
         rates.append(
@@ -229,7 +243,15 @@ def hdf5_table(path: Path, time_axis: str | None = None) -> Table:
             or item.external
             or item.is_virtual
             or name.startswith("#")
+            or "/_i_table/" in name  # The search indexes of pandas.
         ):
+            return
+        if "pandas_type" in item.parent.attrs:
+            arrays.extend(of_pandas(item, *series) for series in series_in(item))
+            if item.dtype.kind == "O" or any(
+                item.dtype[field].base.kind == "S" for field in item.dtype.names or ()
+            ):
+                notes.add("Columns of text are not read. If one names satellites, save as Parquet")
             return
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference and (item.size or 0) <= MAX_COLUMNS:
             # MATLAB keeps the contents of cells elsewhere in the file, and refers to them.
@@ -259,6 +281,7 @@ def hdf5_table(path: Path, time_axis: str | None = None) -> Table:
 
     rates: list[float | None] = []
     arrays: list[Array] = []
+    notes = set[str]()
     try:
         file = open_hdf5(path)
         visit("", file)
@@ -268,5 +291,6 @@ def hdf5_table(path: Path, time_axis: str | None = None) -> Table:
     known = {rate for rate in rates if rate}
     table = table_of(path, arrays, time_axis)
     table.sample_rate_hz = known.pop() if len(known) == 1 else None
+    table.notes += notes
     table.close = file.close
     return table

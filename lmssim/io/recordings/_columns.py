@@ -1,5 +1,6 @@
 """Named columns of numbers in a file, and what their names say about them."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,9 @@ MAX_COLUMNS = 4096
 TIME_UNITS = {word: scale for word, (_, scale) in UNITS["time"].items()}
 DISTANCE_UNITS = {word: scale for word, (_, scale) in UNITS["distance"].items()}
 _SIGNALS = ("level", "loss", "cn0")
+# A receiver's own measures, whose value under a clear sky is anything but 0 dB.
+_RECEIVED = r"\b([cs]i?nr|snir|mer|rssi|rsrp|rsl|e[bcs] ?n[0o]|[cs] n|signal to noise)\d*\b"
+_RELATIVE = {"rel", "relative", "norm", "normalised", "normalized", "delta", "change", "gain"}
 _PAIRS = [
     ("i", "q"),
     ("re", "im"),
@@ -79,6 +83,13 @@ class Column:
             return "value"
         aside = not self.words or self.words[0] in ("state", "phase", "distance", "position")
         return "other" if quantity or aside else "value"
+
+    @property
+    def needs_reference(self) -> bool:
+        """Whether its clear sky is not 0 dB, as for dBm, a C/N0 or an SNR."""
+        is_received = re.search(_RECEIVED, " ".join(self.words)) and self.meaning.quantity != "loss"
+        is_raw = self.kind == "real" and _RELATIVE.isdisjoint(self.words)
+        return self.level_unit == "absolute" or bool(is_received and is_raw)
 
     @property
     def level_unit(self) -> str | None:

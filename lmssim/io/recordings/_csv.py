@@ -22,7 +22,7 @@ from lmssim.io._encoding import encoding_of
 from lmssim.io._temporary import scratch_folder
 from lmssim.io.recordings._columns import Column, Table, stored
 from lmssim.io.recordings._dates import DAY, AmbiguousDate, Clock, dated
-from lmssim.io.recordings._dialect import BLANKS, COMMENT, sniff, split, to_number
+from lmssim.io.recordings._dialect import BLANKS, COMMENT, measure, sniff, split, to_number
 from lmssim.io.recordings._packed import blocks_of
 
 _CHUNK_BYTES = 1 << 22
@@ -131,6 +131,14 @@ class _Reader:
 
     def _cell(self, cell: str, n: int, line: int) -> complex:
         column = self.columns[n]
+        usual = self.dialect.units[n]
+        bare, unit = measure(cell) if usual else (cell, "")
+        if unit.lower() not in ("", usual.lower()) and not column.lenient:
+            raise InputError(
+                f'{self._path}, line {line}: "{cell:.40}" in column "{column.name}" is not in '
+                f"{usual}, as the others are. Export the column in one unit."
+            )
+        cell = bare if unit.lower() == usual.lower() else cell
         try:
             if cell.lower() in BLANKS:
                 return np.nan
@@ -170,7 +178,8 @@ class _Reader:
             if not line.strip(' \t,;|"\xa0') or comment.match(line):
                 continue
             cells = split(line, self.dialect.separator)
-            if cells == self.dialect.names:  # Logs that were joined repeat their header.
+            # Logs that were joined repeat their header.
+            if cells == self.dialect.names or line in self.dialect.preamble:
                 continue
             if len(cells) < width or any(cells[width:]):
                 raise InputError(

@@ -9,7 +9,7 @@ from pathlib import Path
 from lmssim.errors import InputError
 from lmssim.io.recordings._columns import MAX_COLUMNS
 from lmssim.io.recordings._dates import CLOCK, DAY, SPACED_CLOCK
-from lmssim.io.recordings._vocabulary import UNITS, words_of
+from lmssim.io.recordings._vocabulary import UNITS, meaning, words_of
 
 BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "nil", "<na>"}
 # A spreadsheet's errors, such as #DIV/0!, are not comments. A rule of dashes is one.
@@ -17,6 +17,7 @@ COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA]|[A-Z/0]+[!?])|%|//|[-= \t]{0,40}?[-=]{5}[-=
 # None is any run of spaces.
 _SEPARATORS = ("\t", ";", ",", "|", None)
 _SAMPLE_LINES = 400
+_MEASURE = re.compile(r"([-+\u2212]?[\d.,]*\d(?:[eE][-+]?\d+)?)\s*([^\s\d.,][^\s]{0,11})")
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -61,6 +62,15 @@ def kind_of(cell: str) -> str:
     return "real" if isinstance(number, float) else "complex"
 
 
+def measure(cell: str) -> tuple[str, str]:
+    """The number and the unit of a cell such as "9.02 dB". Any other cell has no unit."""
+    found = _MEASURE.fullmatch(cell)
+    # A fix of "3D" or "3d" is no number of days.
+    if found and found[2] not in "dD" and words_of(found[2]) and _is_unit(found[2]):
+        return found[1], found[2]
+    return cell, ""
+
+
 @dataclass(frozen=True)
 class Dialect:
     separator: str | None
@@ -70,12 +80,16 @@ class Dialect:
     # How many lines come before the data.
     skipped: int
     # The column that holds a date alone, if there is just one.
-    day_column: int | None = None
+    day_column: int | None
+    # The unit that a column's cells carry, if any.
+    units: list[str]
+    # The lines before the data.
+    preamble: set[str]
 
 
 def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
     """Each column's kind in the rows of the commonest width, and how well they fit a table."""
-    counted = [[kind_of(cell) for cell in row[:MAX_COLUMNS]] for row in rows]
+    counted = [[kind_of(measure(cell)[0]) for cell in row[:MAX_COLUMNS]] for row in rows]
     widths = Counter(len(row) for row in counted if set(row) - {"text", "blank"})
     if not widths:
         return [], 0
@@ -97,6 +111,15 @@ def _is_unit(cell: str) -> bool:
     spelled = "".join(words_of(cell))
     known = any(spelled in units for units in UNITS.values())
     return known or bool(re.fullmatch(r"|db\w*|utc|hz", spelled))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """The name with a unit from elsewhere, unless it states that one already."""
+    words = words_of(unit)
+    spellings = {units["".join(words)][0] for units in UNITS.values() if "".join(words) in units}
+    if not words or words_of(name)[-len(words) :] == words or meaning(name).unit in spellings:
+        return name
+    return f"{name} {unit}".strip()
 
 
 def _spaced_names(line: str, width: int) -> list[str]:
@@ -125,9 +148,12 @@ def _names(preamble: list[str], separator: str | None, width: int) -> tuple[list
     if not found:
         return [str(n + 1) for n in range(width)], len(preamble) - 1
     index, names, _ = found[-1]
-    units = all(_is_unit(name) for name in names)
-    if units and len(found) > 1:
-        names = [f"{name} {unit}".strip() for name, unit in zip(found[-2][1], names, strict=True)]
+    # Some units are of no use here, such as V or degC.
+    others = [name for name in names if not _is_unit(name)]
+    idle = not any(meaning(name).quantity for name in others)
+    named = len(found) > 1 and any(meaning(name).quantity for name in found[-2][1])
+    if len(found) > 1 and (not others or (idle and named and len(others) <= width - 2)):
+        names = list(map(_with_unit, found[-2][1], names))
     return names, index
 
 
@@ -135,13 +161,18 @@ def _one_column_with_commas(
     path: Path, lines: list[str], data: list[str], decimal: str | None
 ) -> bool:
     """ "-3,25" is one number or two. A header with two names, or the option, settles it."""
-    numbers = [line.strip() for line in data if not re.search(r"[A-Za-z]{2}", line)]
-    if decimal == "." or not all(
-        re.fullmatch(r"([+-]?\d+(,\d+([eE][+-]?\d+)?)?)?", n) for n in numbers
+    bare = (measure(line.strip())[0] for line in data)
+    numbers = [line for line in bare if not re.search(r"[A-Za-z]{2}", line)]
+    if (
+        decimal == "."
+        or not numbers
+        or not all(re.fullmatch(r"([+-]?\d+(,\d+([eE][+-]?\d+)?)?)?", n) for n in numbers)
     ):
         return False
     headers = [
-        line for line in lines if re.search(r"[A-Za-z]", line) and kind_of(line.strip()) == "text"
+        line
+        for line in lines
+        if re.search(r"[A-Za-z]", line) and kind_of(measure(line.strip())[0]) == "text"
     ]
     if decimal or any("," not in n for n in numbers) or (headers and "," not in headers[-1]):
         return True
@@ -171,6 +202,12 @@ def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
     # A title or a footnote costs every separator a little. Among those that fit, more columns win.
     fitting = [s for s in _SEPARATORS if tried[s][1] >= 0.74 * best]
     separator = max(fitting, key=lambda s: (sum(k != "text" for k in tried[s][0]), tried[s][1]))
+    # Spaces that leave other separators inside the cells only divide a list in one cell.
+    words = [cell for cell in split(data[len(data) // 2], None) if kind_of(cell) != "clock"]
+    for other in ",;|" if separator is None else "":
+        glued = any(other in w and not re.fullmatch(r"[^,;|]*,\d[^,;|]*", w) for w in words)
+        if glued and tried[other][1] > 1 and sum(kind != "text" for kind in tried[other][0]) > 1:
+            separator = other
     for strong in ("\t", ";"):
         separator = strong if strong in fitting and len(tried[strong][0]) > 1 else separator
     if (
@@ -180,9 +217,22 @@ def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
     ):
         separator = "\t"
     kinds = tried[separator][0]
+    whole = [row for line in data if len(row := split(line, separator)) == len(kinds)]
+    units = [
+        Counter(measure(c)[1] for c in column if kind_of(measure(c)[0]) == "real")
+        for column in zip(*whole, strict=False)
+    ]
+    carried = [
+        max(seen, key=seen.__getitem__, default="") if kind == "real" else ""
+        for seen, kind in zip(units, kinds, strict=False)
+    ]
+
+    def cells_of(line: str) -> list[str]:
+        cells = split(line, separator)
+        return [measure(c)[0] if any(carried[n : n + 1]) else c for n, c in enumerate(cells)]
 
     def is_data(line: str) -> bool:
-        cells = [kind_of(cell) for cell in split(line, separator)]
+        cells = [kind_of(cell) for cell in cells_of(line)]
         pairs = [cell for cell, kind in zip(cells, kinds, strict=False) if kind != "text"]
         numeric = len(cells) == len(kinds) and "text" not in pairs and bool(line.strip(" \t,;|"))
         return numeric and not re.match(COMMENT, line)
@@ -201,7 +251,7 @@ def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
         for n in range(header + 1, start)
         if looks_like_data(lines[n]) and not re.match(COMMENT, lines[n])
     )
-    rows = [split(line, separator) for line in lines[start:] if not re.match(COMMENT, line)]
+    rows = [cells_of(line) for line in lines[start:] if not re.match(COMMENT, line)]
     cells = [
         cell
         for row in rows
@@ -216,4 +266,6 @@ def sniff(path: Path, head: str, decimal: str | None) -> Dialect:
     ]
     mark = decimal or ("," if commas > points else ".")
     day_column = days[0] if len(days) == 1 else None
-    return Dialect(separator, mark, names, kinds, next(damaged, start), day_column)
+    skipped = next(damaged, start)
+    names = list(map(_with_unit, names, carried))
+    return Dialect(separator, mark, names, kinds, skipped, day_column, carried, {*lines[:skipped]})

@@ -33,6 +33,13 @@ def open_table(
     head = head_of(path)
     if head.startswith(_HDF5) or head[512:520] == _HDF5:
         return binary.hdf5_table(path, time_axis)
+    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        raise InputError(
+            f"{path} is netCDF 3, and only netCDF 4 is read. Convert it: nccopy -k nc4 OLD NEW."
+        )
+    is_octave = head.startswith((b"# Created by Octave", b"Octave-1-"))
+    if is_octave and (suffix == ".mat" or head.count(b"# name:") != 1):
+        raise InputError(f"{path} is in Octave's own format. In Octave, write it with save -v7.")
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
         return binary.npy_table(path, time_axis)
     if suffix == ".mat" or (head.startswith(b"MATLAB 5") and head[126:128] in (b"IM", b"MI")):

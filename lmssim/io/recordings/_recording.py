@@ -12,6 +12,7 @@ from lmssim._wording import worded
 from lmssim.errors import InputError, _suggest
 from lmssim.io._temporary import scratch_folder
 from lmssim.io._trace import Trace, is_trace
+from lmssim.io.iq._doubts import named_rate_notes
 from lmssim.io.recordings._axes import finest, mean_elevation_deg
 from lmssim.io.recordings._binary import TIME_AXES
 from lmssim.io.recordings._columns import TIME_UNITS, Column, Table
@@ -136,6 +137,8 @@ class Recording:
         self._has_blanks = bool(self.lost or spacing.gaps.lost)
         self.samples = spacing.samples
         self.sample_rate_hz = spacing.sample_rate_hz
+        if not table.sample_rate_hz:
+            self.notes += named_rate_notes(self.path, rate_hz)
         self.step_m = spacing.step_m
         self.speed_mps = spacing.speed_mps
         self.carrier_hz = table.carrier_hz
@@ -229,11 +232,12 @@ class Recording:
 
     def _survey(self, reference_db: float | str | None) -> None:
         """Count the lost rows, and find the lowest level and the 0 dB reference."""
-        absolute = self._values[0].level_unit == "absolute"
+        absolute = self._values[0].needs_reference and self._unit != "loss-db"
         estimated = reference_db == "auto" or (reference_db is None and absolute)
         self.lost = 0
         least = np.inf
         most = 0.0
+        raised = 0
         counts = np.zeros(_GRID_DB.size)
         for start, stop in spans(self.rows):
             sizes = np.abs(self._convert(start, stop))
@@ -241,6 +245,8 @@ class Recording:
             self.lost += int(np.isnan(sizes).sum()) if kept is not sizes else 0
             least = min(least, kept.min(initial=np.inf))
             most = max(most, kept.max(initial=0))
+            if reference_db is None and not estimated and self._unit == "db":
+                raised += np.count_nonzero(kept > 2)
             if estimated and most < np.inf:
                 cells = np.rint((level_db(kept) - _GRID_DB[0]) / 0.05).clip(0, counts.size - 1)
                 counts += np.bincount(cells.astype(int), minlength=counts.size)
@@ -267,7 +273,7 @@ class Recording:
                 f"{self.path} has infinite or huge values. Check --unit, "
                 f"--reference-db and --format."
             )
-        if not -30 < top_db < 30:
+        if not -30 < top_db < 30 or raised > self.rows / 2:
             self.notes.append(
                 f"The highest level is {top_db:.0f} dB, where 0 dB is a clear sky: "
                 f"see --reference-db"
