@@ -246,7 +246,7 @@ class Recording:
             least = min(least, kept.min(initial=np.inf))
             most = max(most, kept.max(initial=0))
             if reference_db is None and not estimated and self._unit == "db":
-                raised += np.count_nonzero(kept > 2)
+                raised += int(np.count_nonzero(kept > 2))
             if estimated and most < np.inf:
                 cells = np.rint((level_db(kept) - _GRID_DB[0]) / 0.05).clip(0, counts.size - 1)
                 counts += np.bincount(cells.astype(int), minlength=counts.size)
