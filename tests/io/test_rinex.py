@@ -132,3 +132,11 @@ def test_a_fit_gets_the_carrier_and_the_elevation(tmp_path):
     fitted = lmssim.fit(tmp_path / "drive.obs", "lognormal", satellite="G13", speed_mps=10)
     assert fitted.scenario.carrier_hz == 1575.42e6
     assert fitted.scenario.elevation_deg == pytest.approx(angles_deg(13, 300)[1], abs=0.6)
+
+
+def test_no_break_spaces_and_a_navigation_file_that_is_cut_short(tmp_path):
+    pytest.importorskip("pyrtklib")
+    (tmp_path / "drive.nav").write_text(navigation()[:-200].replace(" ", "\xa0"), "utf-8")
+    log = read(tmp_path, observations([45, 44, 43]).replace(" ", "\xa0"))
+    assert_allclose(log["elevation_deg"], angles_deg(13, 0)[1], atol=0.05)
+    assert "at some or all epochs, for G06" in log["notes"]

@@ -40,7 +40,7 @@ def _head(path: Path) -> tuple[str, str]:
     except (OSError, EOFError, ValueError, zlib.error):
         return "", "utf-8"
     encoding = encoding_of(head)
-    return head.decode(encoding, "replace").replace("\r", "\n"), encoding
+    return head.decode(encoding, "replace").replace("\r", "\n").replace("\xa0", " "), encoding
 
 
 def log_format(path: Path) -> str | None:
@@ -72,7 +72,7 @@ def _navigation(folder: Path) -> Iterator[tuple[str, str]]:
             raise InputError(f"{path} is cut short or damaged. Copy it again.") from None
         if len(text) > _MAX_NAVIGATION_CHARS:
             raise InputError(f"{path} has over 64 MB of orbits. Use a single day's file instead.")
-        yield path.name, re.sub(r"(?m)^ *\n", "", text.lstrip("\ufeff"))
+        yield path.name, re.sub(r"(?m)^ *\n", "", text.lstrip("\ufeff").replace("\xa0", " "))
 
 
 def _placed(records: Iterable[Epoch | Fix]) -> Iterator[Epoch | Fix]:
@@ -92,7 +92,7 @@ def read_log(path: Path, tally: Tally) -> Iterator[Epoch | Fix]:
     head, encoding = _head(path)
     try:
         with io.TextIOWrapper(open_bytes(path), encoding, "replace") as file:
-            lines = iter(lambda: file.readline(_LONGEST_LINE), "")
+            lines = iter(lambda: file.readline(_LONGEST_LINE).replace("\xa0", " "), "")
             if kind == "RINEX":
                 check_kind(path, head)
                 sky = Sky(lambda: _navigation(path.parent))

@@ -142,7 +142,7 @@ class NmeaReader:
         elif len(cells) % 4 != 1:
             signal_id = ""
         blocks = [cells[n : n + 4] for n in range(4, len(cells) - 3, 4) if cells[n]]
-        seen = [(from_nmea(talker, b[0], signal_id), *map(number, b[1:])) for b in blocks]
+        seen = [(from_nmea(talker, b[0], signal_id), [*map(number, b[1:])]) for b in blocks]
         # The same sentence again belongs to a later epoch, whose time was lost.
         mark = (talker, signal_id, cells[2], *cells[4:5])
         self._untimed |= mark in self._heard
@@ -154,7 +154,7 @@ class NmeaReader:
         epoch.damaged |= part != (expected if expected <= earlier_parts else 1)
         self._due[talker] = parts, part + 1
         self._systems.update(TALKERS.get(talker, "CJ" if talker == "PQ" else "GRECJIS"))
-        for key, elevation_deg, azimuth_deg, cn0_dbhz in seen:
+        for key, (elevation_deg, azimuth_deg, cn0_dbhz) in seen:
             if key is None:
                 continue
             self._systems.add(key[0][0])

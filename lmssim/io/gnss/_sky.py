@@ -34,7 +34,7 @@ class Sky:
         self._receiver_m: list[float] = []
         self._solved = False
         self._satellites = set[str]()
-        self._placed = set[str]()
+        self._lacking = set[str]()
         self._held = Epoch("RINEX", -math.inf)
 
     def move_to(self, xyz_m: list[float]) -> None:
@@ -115,7 +115,8 @@ class Sky:
                 rtk.satazel(place, line, angles)
                 seen.azimuths_deg[name] = math.degrees(angles[0])
                 seen.elevations_deg[name] = math.degrees(angles[1])
-                self._placed.add(name)
+            elif name in ranges_m or not ranges_m:
+                self._lacking.add(name)
         return seen
 
     def fill(self, epoch: Epoch, ranges_m: dict[str, tuple]) -> None:
@@ -143,5 +144,7 @@ class Sky:
             )
         origin = "that the pseudoranges give" if self._solved else "in the header"
         note = f"The elevations are from {files}, at the position {origin}"
-        lacking = " ".join(sorted(self._satellites - self._placed))
-        return f"{note}. No orbit was found for {lacking}" if lacking else note
+        lacking = " ".join(sorted(self._lacking))
+        return (
+            f"{note}. Orbits are missing, at some or all epochs, for {lacking}" if lacking else note
+        )
