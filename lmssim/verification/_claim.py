@@ -44,6 +44,8 @@ def scenario_to_test(source: Source, against: Scenario | None) -> Scenario:
             " x ".join(map(str, s)) or "no matrix" for s in (shape, source.matrix_shape)
         )
         remedy = "Give both the same [mimo] or [polarization]."
+        if not shape:
+            remedy += " Or choose one entry of the samples with --entry."
         if source.recording:
             remedy = (
                 "A recording's file gives one entry. Pass the trace or, in Python, the whole array."

@@ -110,7 +110,8 @@ def verify(
         average_s: The report also shows those of the power averaged over this time. By default
             that is 0.1 s, for a model with shadowing, states or weather.
         entry: Of a matrix, the (receive antenna, transmit antenna) whose envelope is tested, by
-            default the first. All entries are then tested against that one.
+            default the first. All entries are then tested against that one. Against a scenario
+            of one channel, the given entry is tested alone.
         reading: The options of `Recording`.
 
     >>> verify(load("rayleigh", duration_s=60)).verdict
@@ -126,6 +127,8 @@ def verify(
     claimed = None if against is None else load(against)
     with opened(source, defaults=claimed, **reading) as whole:
         samples = whole.at_entry(entry)
+        if entry is not None and claimed and not resolve(claimed).matrix_shape:
+            samples = replace(samples.entry_alone(), entry=0)
         scenario = scenario_to_test(samples, claimed)
         branch = source.branch if isinstance(source, Channel) and against is None else None
         if not (is_scenario(source) or isinstance(source, Channel)):

@@ -188,3 +188,6 @@ def test_fit_takes_an_entry():
     alone = lmssim.fit(matrix[:, 1, 0], "rayleigh", sample_rate_hz=1000)
     assert found.scenario == alone.scenario
     assert "Entry (1,0)" in found.notes[0]
+    verdicts = [lmssim.verify(matrix, found.scenario, entry=(1, n)).verdict for n in (0, 1)]
+    assert verdicts[0] != "fail"
+    assert verdicts[1] == "fail"
