@@ -196,13 +196,19 @@ def table_track(table: TablePass) -> tuple[Track, Smoothed, float]:
     range_m = smoothed.ranges
     sparse, doubt_mps = sparseness(times_s, range_m)
     if times_s.size == 2:
+        sparse = False
         # Two rows give one rate. A straight flight between them would start and end this far off.
         turn = np.diff(_directions(elevation_deg, azimuth_deg))
         doubt_mps = float(range_m.mean() * np.sum(turn**2) / (2 * times_s[1]))
-    elif sparse:
+    elif times_s.size == 3:
+        # A parabola lacks the square's third derivative, which is w^2 times its first in orbit.
+        radius_m = EARTH_RADIUS_M + zenith_range_m(elevation_deg, range_m).min()
+        lacking = np.abs(np.diff(range_m)).max() * np.diff(times_s).max() / 2
+        doubt_mps += float(EARTH_GM_M3_PER_S2 / radius_m**3 * lacking)
+    if sparse:
         # Rounding tilts the ends of a fit through n rows by an amount that falls as n^-1.5.
         jitter_mps = rounding_step(given_m, 1e4) / float(np.median(np.diff(times_s)))
-        doubt_mps += jitter_mps * min(5, 100 / times_s.size**1.5)
+        doubt_mps += jitter_mps * min(5, 150 / times_s.size**1.5)
         most = min(_MOST_PER_GAP, _MOST_FILLED // times_s.size)
         counts = np.append(0, np.cumsum(np.ceil(np.diff(times_s) / _FINE_S).clip(1, most)))
         at_s = np.interp(np.arange(counts[-1] + 1), counts, times_s)

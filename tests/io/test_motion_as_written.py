@@ -58,15 +58,17 @@ def doppler_error_hz(channel, times_s, *orbit):
     st.floats(3e5, 2e6),
     st.floats(0, 0.2),
     st.integers(0, 59),
+    st.integers(0, 5),
     st.integers(2, 24),
     st.sampled_from([4e8, 2e9, 3e10]),
     st.sampled_from([6, 0, -2, -3]),
 )
 def test_one_row_a_minute_never_moves_the_doppler_unannounced(
-    altitude_m, aside, offset_s, rows, carrier_hz, decimals
+    altitude_m, aside, offset_s, first, rows, carrier_hz, decimals
 ):
     times_s = 60.0 * np.arange(-15, 15) + offset_s
-    times_s = times_s[flyby(times_s, altitude_m, aside)[0] > 0][:rows]
+    times_s = times_s[flyby(times_s, altitude_m, aside)[0] > 0]
+    times_s = times_s[min(first, times_s.size - 2) :][:rows]
     satellite = table(times_s, altitude_m, aside, decimals=decimals)
     channel, said = opened(satellite=satellite, carrier_hz=carrier_hz)
     assert doppler_error_hz(channel, times_s, altitude_m, aside) < 20 or "may be off by" in said
