@@ -69,7 +69,7 @@ def _height_km(height_m: ArrayLike) -> tuple[Floats, Floats]:
     """The rain's height and a factor of 1 or, for a terminal above the rain, a stand-in and 0."""
     height = _checks.numbers("height_m", height_m, -10_000, 10_000, HEIGHT_HINT)
     wet_m = _checks.numbers("height_m", np.where(height > 0, height, 1e3), 20, 10_000, HEIGHT_HINT)
-    return wet_m / 1e3, 1.0 * (height > 0)
+    return wet_m / 1e3, np.where(height > 0, 1.0, 0.0)
 
 
 def rain_db_per_km(

@@ -182,8 +182,8 @@ def _orbit(link: LinkSummary) -> Iterator[str]:
             text = f"{len(old)} of the {len(ages)} orbits are out of date. {old[0]}"
             yield Caution(text) if 10 * len(old) > len(ages) else text
         ends_s = reentries_s(satellite.orbits, satellite.start_utc)
-        if gone := np.sum(ends_s < link.plan.geometry.end_s):
-            before = np.sum(ends_s <= 0)
+        if gone := int(np.sum(ends_s < link.plan.geometry.end_s)):
+            before = int(np.sum(ends_s <= 0))
             yield Caution(
                 f"{gone} of the {len(ages)} satellites re-enter by their elements, and are left "
                 f"out: {before} before start_utc, and {gone - before} within the "
