@@ -84,6 +84,7 @@ nav:
       - The satellite and the road:
           - motion.md
           - constellations.md
+          - places.md
           - zones.md
           - budget.md
           - atmosphere.md

@@ -35,6 +35,7 @@ from lmssim._models.states.ntn import Ntn
 from lmssim._models.states.p681 import ItuP681, P681Parameters, P681State, p681_parameters
 from lmssim._models.states.redrawn_loo import Milojevic, RedrawnState
 from lmssim._models.states.zones import Zone, Zones
+from lmssim._places.horizon import Horizon
 from lmssim._publishing import publish
 from lmssim.core._channel import Channel
 from lmssim.core._link import Link
@@ -133,6 +134,7 @@ __all__ = [
     "Fontan",
     "GeneralizedRiceLognormal",
     "Hase",
+    "Horizon",
     "Hoyt",
     "Hwang",
     "InputError",

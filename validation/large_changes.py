@@ -113,6 +113,11 @@ TABLES: dict[str, dict[str, Any]] = {
     "polarization": {"polarization": {"xpd_db": 15, "xpc_db": 6}},
 }
 
+# Each stands round a model with states, which drives past it.
+_PLACES: dict[str, dict[str, Any]] = {
+    "horizon": {"azimuths_deg": [0, 180], "elevations_deg": [20, 70], "soft_edge_deg": 15},
+}
+
 
 def models() -> dict[str, lmssim.Scenario]:
     """A scenario of each kind, by its name. After a comma come more, for tables that it lacks."""
@@ -132,6 +137,8 @@ def models() -> dict[str, lmssim.Scenario]:
     add("abdi, case", case="light")
     add("building, rice", fading="rice", k_factor_db=10)
     add("lutz, replay", replay={"states": ["good", "bad"] * 20, "lengths_m": [9, 40] * 20})
+    for kind, place in _PLACES.items():
+        found[f"lutz, {kind}"] = found["lutz"].replace(place={"kind": kind} | place)
     lengths = {"kind": "exponential", "mean_m": 9}, {"kind": "fixed", "length_m": 9}
     states = zip(found["semi-markov"].model.states, lengths, strict=True)
     add("semi-markov, lengths", states=[state.replace(length=own) for state, own in states])
@@ -201,6 +208,10 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
         *(Together(transitions=np.full((n, n), 1 / n).tolist(), shares=None) for n in (3, 4)),
     ),
     "initial_state": tuple(_STATES.split()),
+    "blocked_state tree_state": ("good",),
+    "clear_state": ("bad",),
+    "place": ({"kind": "horizon", "azimuths_deg": [0], "elevations_deg": [89]},),
+    "soft_edge_deg": (plus(20),),
     "replay": tuple({"states": [name], "lengths_m": [1e4]} for name in _STATES.split()),
     "durations_s": (Together(durations_s=[3] * 40, lengths_m=None),),
     "direct_quantiles": ([0, 0.1],),

@@ -63,7 +63,9 @@ def given_sojourns(
     sequence = form.chain.sequence
     assert sequence
     lengths_m = sequence.lengths_m
-    parameters = random.random((3, sequence.states.size))
+    count = sequence.states.size
+    # A place's sequence may grow, and must then begin with the same draws.
+    parameters = random.random((count, 3)).T if sequence.of_place else random.random((3, count))
     halves_m = np.zeros(lengths_m.size + 1)
     if isinstance(form, Redrawn):
         for state, law in enumerate(form.laws):

@@ -197,6 +197,8 @@ class StateSequence:
     ends_m: Floats
     # Above 0, the states run on time: a second counts as so many metres, whatever the vehicle does.
     clock_mps: float = 0.0
+    # Whether a place gave them. They are then those of this very antenna, wherever it is.
+    of_place: bool = False
 
     @property
     def lengths_m(self) -> Floats:

@@ -144,6 +144,11 @@ class LinkPlan:
         )
 
     @property
+    def placed(self) -> bool:
+        """Whether a place gives its states."""
+        return bool(self.taps.sequence and self.taps.sequence.of_place)
+
+    @property
     def zoned(self) -> bool:
         return any(taps.first_state for taps in self.distinct_taps)
 

@@ -196,7 +196,8 @@ class Channel:
         a "residual" one leaves of them is `residual_delay_s` and `residual_doppler_hz`. All these
         are the satellite's alone, without the vehicle's motion. A
         constellation adds the number of the `satellite` that serves. While none does, that is -1
-        and the satellite's other columns are NaN.
+        and the satellite's other columns are NaN. A [place] adds `blocked_probability`, which is 0
+        or 1 where the geometry is certain.
 
         Args:
             times_s: Instants of any shape. By default they cover the duration evenly, lie on both
@@ -219,7 +220,7 @@ class Channel:
             for n, delay_s in enumerate(np.moveaxis(taps.delays_at(times), -1, 0)):
                 columns[f"{RAY_DELAY}{n}_s"] = delay_s
         if "satellite" in columns:
-            for name in columns.keys() & {*_OF_SATELLITE, *_RESIDUALS}:
+            for name in columns.keys() & {*_OF_SATELLITE, *_RESIDUALS, "blocked_probability"}:
                 columns[name] = np.where(columns["satellite"] < 0, np.nan, columns[name])
         return columns
 

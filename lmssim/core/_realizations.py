@@ -12,6 +12,7 @@ from lmssim._plan.link import MAX_SAMPLES, Bundle
 from lmssim.core._channel import past_the_end
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._places import with_seeded_place
 from lmssim.planning._resolve import bundle_of
 from lmssim.planning._warnings import OF_CHANNEL, warn_about
 from lmssim.scenario._scenario import Scenario
@@ -56,7 +57,8 @@ def realizations(
     """Short runs that are independent in scatter, shadowing, states, weather and direct phase.
 
     Realisation number i depends on the scenario, the seed and i alone. So any range of them can be
-    made on its own, and a longer one begins with the samples of a shorter one.
+    made on its own, and a longer one begins with the samples of a shorter one. Under a [place],
+    each has the states of its own stretch of the drive.
 
     Args:
         scenario: Its sample rate spaces the samples. For OFDM, make that the symbol rate.
@@ -86,6 +88,8 @@ def realizations(
     own_seed = 1 if loaded.seed is None else loaded.seed
     seed = _checks.whole("seed", own_seed if seed is None else seed, 0, 2**256 - 1)
     refuse_recorded(loaded, "independent realisations", "Take windows of it with Channel.gains.")
+    if loaded.place:
+        loaded = with_seeded_place(loaded.replace(seed=seed))
     bundle = bundle_of(loaded, branch)
     plan = bundle.first
     end_s = plan.geometry.end_s
@@ -96,7 +100,7 @@ def realizations(
         starts_s = start_s, start_s
     if starts_s[0] + span_s > end_s:
         raise past_the_end(plan, starts_s[0] + span_s)
-    if plan.taps.sequence:
+    if plan.taps.sequence and not plan.placed:
         raise InputError(
             "Realisations draw states of their own, so they cannot go with replay. Remove it, or "
             "make a Channel for each seed."

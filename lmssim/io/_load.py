@@ -65,6 +65,10 @@ def _with_files(table: dict[str, Any], folder: Path, orbits: bool = True) -> dic
     if model and isinstance(played, str):
         # A recording may be of any size, so it stays in its file.
         model["file"] = str(_beside(folder, played))
+    if isinstance(place := table.get("place"), dict) and "file" in place:
+        from lmssim.io.places import read_place
+
+        read_place(table, _beside(folder, place.pop("file")))
     for name in ("route", "satellite"):
         section = table.get(name)
         if not (isinstance(section, dict) and "file" in section):

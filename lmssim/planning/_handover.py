@@ -40,7 +40,8 @@ class Served(NamedTuple):
 def planned_s(duration_s: float | None) -> float:
     if (duration_s or 0) > _LONGEST_S:
         raise ScenarioError(
-            f"duration_s = {duration_s:g} is above the limit of a week for a constellation."
+            f"duration_s = {duration_s:g} is above the limit of a week for a constellation or a "
+            "place."
         )
     return _HOUR_S * math.ceil((duration_s or 1) / _HOUR_S)
 

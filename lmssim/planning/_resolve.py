@@ -33,6 +33,7 @@ from lmssim.planning._geometry import End, follow_geometry, times_reaching
 from lmssim.planning._handover import planned_s
 from lmssim.planning._impairments import impairments
 from lmssim.planning._joint_states import correlate
+from lmssim.planning._places import Sightlines, with_seeded_place
 from lmssim.planning._ports import at_antenna, receive_places_m, with_waves_ahead
 from lmssim.planning.notes._link_summary import LinkSummary
 from lmssim.planning.notes._notes import notes_of
@@ -79,6 +80,8 @@ class _Reducer:
         self.notes = list[str]()
         self._scenario = scenario
         self._names = list[list[str]]()
+        place_m = element.position_m if element else _ORIGIN
+        self.sightlines = Sightlines(scenario, view.curves, place_m) if scenario.place else None
         suffix = f"/satellite{satellite}" if satellite else ""
         self._context = Context(
             scenario,
@@ -87,7 +90,7 @@ class _Reducer:
             Wave(math.radians(scenario.direct_phase_deg)),
             scenario.scattering,
             element.antenna if element else scenario.antenna,
-            element.position_m if element else _ORIGIN,
+            place_m,
             receive_places_m(scenario),
             link=satellite,
             shadowing_stream=f"shadowing{suffix}",
@@ -107,11 +110,10 @@ class _Reducer:
 
     def _reduced(self, context: Context, zone: int) -> Taps:
         model = self._scenario.model
-        return (
-            self._in_zone(model, zone, context)
-            if isinstance(model, Zones)
-            else context.reduce(model)
-        )
+        if isinstance(model, Zones):
+            return self._in_zone(model, zone, context)
+        line = context.reduce(model)
+        return self.sightlines.deciding(line) if self.sightlines else line
 
     def __call__(self, elevation_deg: float, azimuth_deg: float, zone: int = 0) -> Taps:
         context = replace(self._context, elevation_deg=elevation_deg, azimuth_deg=azimuth_deg)
@@ -140,6 +142,8 @@ def _follow(
     speed_mps = scenario.doppler_hz * scenario.wavelength_m
     marks_m = np.empty(0)
     if isinstance(model, Zones):
+        if scenario.place:
+            raise ScenarioError("Zones and [place] both say what the road is like. Keep one.")
         if not speed_mps:
             raise ScenarioError("Zones are met by driving, so they need a speed above 0.")
         marks_m = np.cumsum([zone.length_m for zone in model.zones])
@@ -154,6 +158,8 @@ def _follow(
         # Rounding must not put a duration that the user has worked out past the end.
         own = float(marks_m[-1] / speed_mps * (1 + 1e-12)), ending
         end = min(end or own, own)
+    if scenario.place and not (scenario.satellite or scenario.route or end):
+        end = planned_s(scenario.duration_s), "planned time"
     if not (scenario.satellite or scenario.route or end):
         return Geometry(), np.empty(0)
     geometry = follow_geometry(scenario, *angles_deg, place_m, end)
@@ -233,6 +239,8 @@ def _link(
             ended if geometry.columns else _follow(scenario, view.given_deg, place_m, own_end)[0]
         )
         steps = tuple(step for step in steps if step[0] < geometry.end_s)
+    if reduce.sightlines:
+        notes += reduce.sightlines.notes(bool(reduced.labelled))
     if missed := np.count_nonzero(zones_s >= geometry.end_s):
         notes.append(Caution(f"The {geometry.ending} ends before the last {missed} of the zones"))
     check_size(reduced, scenario.sinusoids)
@@ -303,7 +311,8 @@ def _links(scenario: Scenario, diversity: Diversity) -> list[LinkPlan]:
         chain.sequence or chain.initial is not None or plans[0].geometry.ending == "drive"
     ):
         raise ScenarioError(
-            "diversity.state_correlation cannot go with initial_state, replay or zones. Remove one."
+            "diversity.state_correlation cannot go with [place], initial_state, replay or zones. "
+            "Remove one."
         )
     reductions = correlate([plan.taps for plan in plans], diversity.state_correlation)
     return [replace(plan, taps=reduced) for plan, reduced in zip(plans, reductions, strict=True)]
@@ -325,8 +334,9 @@ def _timeless(scenario: Scenario) -> Bundle:
 
 def planned(scenario: Scenario, duration_s: float | None) -> Bundle:
     """For at least this long, unless a pass, a route or the model ends sooner."""
-    timeless = {**dict(scenario), "seed": None, "duration_s": None}
-    if isinstance(scenario.satellite, ManySatellites):
+    timeless = {**dict(with_seeded_place(scenario)), "seed": None, "duration_s": None}
+    endless = scenario.place and not (scenario.satellite or scenario.route)
+    if endless or isinstance(scenario.satellite, ManySatellites):
         timeless["duration_s"] = planned_s(duration_s)
     elif any(map(is_foreign, descriptions(scenario.model))):
         # Its taps may move, and are then planned for that long.

@@ -12,6 +12,8 @@ from lmssim.scenario._base import Description, KeyProblem, fold_word
 from lmssim.scenario._motion import MAX_ROWS
 from lmssim.scenario._values import LengthM, number
 
+# Turns the lengths of transitions into times, where a parked terminal replays its states.
+PARKED_CLOCK_MPS = 10.0
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
 
 

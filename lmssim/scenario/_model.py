@@ -19,10 +19,11 @@ from lmssim.scenario import _own_context
 from lmssim.scenario._antenna import Antenna, gain_towards
 from lmssim.scenario._base import Description, KeyProblem, by_kind, descriptions, kinds
 from lmssim.scenario._diversity import Diversity
-from lmssim.scenario._given_states import Name, Replay, sequence_of, state_index
+from lmssim.scenario._given_states import PARKED_CLOCK_MPS, Name, Replay, sequence_of, state_index
 from lmssim.scenario._matrices import Mimo, Polarization
 from lmssim.scenario._motion import Route, Satellite
 from lmssim.scenario._own_taps import settled
+from lmssim.scenario._place import Place
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing, correlation_distance_m
 
@@ -30,8 +31,6 @@ DEFAULT_CORRELATION = ("gaussian", 2.0)
 # What is left of a direct wave in an antenna's null, so that its level in dB stays finite.
 NULL_GAIN = 1e-20
 _BEARING_STEP_DEG = 5.0
-# Turns the lengths of transitions into times, where a parked terminal replays its states.
-_PARKED_CLOCK_MPS = 10.0
 
 
 def spectrum_seen(scattering: Scattering, antenna: Antenna | None) -> Spectrum:
@@ -133,6 +132,7 @@ class Surroundings(Protocol):
     satellite: Satellite | None
     route: Route | None
     diversity: Diversity | None
+    place: Place | None
     mimo: Mimo | None
     polarization: Polarization | None
 
@@ -184,6 +184,8 @@ class Context:
 
     def _with_given_states(self, reduced: Taps, given: str | Replay) -> Taps:
         key = "replay" if isinstance(given, Replay) else "initial_state"
+        if self.scenario.place and not self.nested:
+            raise ScenarioError(f"{key} and [place] both give the states. Keep one.")
         if not reduced.labelled:
             raise ScenarioError(f"{key} has no effect: this model has no states. Remove it.")
         if not isinstance(given, Replay):
@@ -196,7 +198,7 @@ class Context:
         if given.lengths_m and not (speed_mps or swept):
             raise ScenarioError("A replay by distance needs a speed above 0. Give it by time.")
         timed = bool(given.durations_s and (scenario.route or swept or not speed_mps))
-        speed_mps = speed_mps or _PARKED_CLOCK_MPS
+        speed_mps = speed_mps or PARKED_CLOCK_MPS
         if timed:
             note = (
                 f"The states are replayed by time, and a transition lasts as long as at "

@@ -16,6 +16,7 @@ from lmssim.scenario._diversity import Diversity
 from lmssim.scenario._matrices import MAX_PORTS, Mimo, Polarization
 from lmssim.scenario._model import AnyModel, PastTheZenith, spectrum_seen
 from lmssim.scenario._motion import AnySatellite, Route
+from lmssim.scenario._place import AnyPlace
 from lmssim.scenario._scattering import Scattering, spectrum_of
 from lmssim.scenario._shadowing import Shadowing
 from lmssim.scenario._values import AngleDeg, CarrierHz, Seed, SpeedMps, exclude, number, whole
@@ -52,6 +53,7 @@ class Scenario(Description):
         scintillation: Tropospheric or ionospheric scintillation.
         satellite: A pass or a constellation, in place of a fixed satellite.
         route: A speed and a heading that change.
+        place: The surroundings, which decide when the path is blocked.
         diversity: Several antennas or satellites, which are combined.
         budget: The link budget, which turns gains into an SNR.
         mimo: Several antennas at either end, as a matrix.
@@ -81,6 +83,7 @@ class Scenario(Description):
     scintillation: AnyScintillation | None = None
     satellite: AnySatellite | None = None
     route: Route | None = None
+    place: AnyPlace | None = None
     diversity: Diversity | None = None
     budget: Budget | None = None
     mimo: Mimo | None = None
@@ -101,7 +104,7 @@ class Scenario(Description):
     @model_validator(mode="after")
     def _check(self) -> Self:
         unmoved = self.speed_mps is None and self.max_doppler_hz is None and self.route is None
-        if unmoved and getattr(self.model, "_needs_speed", True):
+        if unmoved and all(getattr(one, "_needs_speed", True) for one in (self.model, self.place)):
             raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz, or a [route].")
         if self.elevation_deg > 90 and not isinstance(self.model, PastTheZenith):
             raise KeyProblem("elevation_deg", f"= {self.elevation_deg:g} is above the zenith, 90.")

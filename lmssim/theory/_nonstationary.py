@@ -1,7 +1,7 @@
 """Theory as a mean over fixed instants of the reference simulation.
 
 It serves taps that move, of which no stretch is stationary, matrices that have no one law, and
-antennas that meet the road's obstacles one after the other.
+branches that meet the same obstacles each in its own way.
 """
 
 import math
@@ -334,7 +334,9 @@ class _SampledMatrixTheory(MatrixTheory):
 
 def has_formulas(bundle: Bundle) -> bool:
     """Whether the statistics of its one gain are integrals over a stationary process."""
-    one_place = len({link.ahead_m for link in bundle.links}) == 1
+    one_place = (
+        len({(link.ahead_m, link.placed and link.taps.sequence) for link in bundle.links}) == 1
+    )
     return bundle.stationary and one_place and not (bundle.combining and bundle.matrix_shape)
 
 

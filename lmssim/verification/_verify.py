@@ -13,6 +13,7 @@ from lmssim.core._channel import Channel
 from lmssim.core._sample_source import Source, is_scenario, opened
 from lmssim.errors import InputError
 from lmssim.io._load import ScenarioSource, load
+from lmssim.planning._places import with_seeded_place
 from lmssim.planning._resolve import resolve
 from lmssim.planning._warnings import OF_CHANNEL, muted, warn_about
 from lmssim.propagation._profiles import DelayProfile
@@ -73,7 +74,12 @@ def _gather(
     for n in range(1, seeds):
         first = request.source.scenario
         assert first
-        with muted(), opened(Channel(first, seed=((first.seed or 0) + n) % 2**256)) as source:
+        with (
+            muted(),
+            opened(
+                Channel(with_seeded_place(first), seed=((first.seed or 0) + n) % 2**256)
+            ) as source,
+        ):
             same_entry = replace(source, entry=request.source.entry)
             later = measure(replace(request, source=same_entry), threads, told(n))
         records.append(later.record)
@@ -146,7 +152,7 @@ def verify(
             )
         if tap is not None:
             tap = _checks.whole("tap", tap, 0, samples.taps - 1)
-        unseeded = scenario.replace(seed=None)
+        unseeded = with_seeded_place(scenario).replace(seed=None)
         expected = expectations(
             unseeded, tap, branch, samples.samples, samples.has_phase, seeds, samples.entry
         )

@@ -26,7 +26,7 @@ class Series:
     scales: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.rows = np.arange(1, self.values["time"].size + 1)
+        self.rows = np.arange(1, next(iter(self.values.values())).size + 1)
 
     def get(self, quantity: str) -> Floats:
         """The values, which are all NaN if the file lacks the quantity."""

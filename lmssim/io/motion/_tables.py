@@ -15,6 +15,7 @@ from lmssim.units import Floats
 
 ROUTE: tuple[str, ...] = "time", "speed", "heading", "latitude", "longitude"
 PASS: tuple[str, ...] = "time", "elevation", "azimuth", "range", "range_rate"
+SKYLINE: tuple[str, ...] = "azimuth", "elevation"
 # The names in the manual. They win over others, and need no explaining.
 _PLAIN = {
     "time": ("time_s",),
@@ -36,6 +37,7 @@ _GPREDICT = {
     "rate": Meaning("range_rate", "km/s", 1e3),
 }
 _EXPECTED = {
+    SKYLINE: "a skyline. That is a table with a header that has azimuth_deg and elevation_deg",
     ROUTE: "a route. That is an NMEA or GnssLogger log, GPX, or a table with a header that has "
     "time_s and either speed_mps or latitude_deg and longitude_deg",
     PASS: "a pass or an orbit. That is a TLE, an OMM, a report of STK or gpredict, or a table with "
@@ -89,7 +91,7 @@ def _read(
 ) -> Series:
     path = table.path
     table.load([column for column, _ in chosen.values()])
-    size = chosen["time"][0].size
+    size = chosen[wanted[0]][0].size
     check_rows(path, size)
     if size < 2 or any(column.size != size for column, _ in chosen.values()):
         raise ScenarioError(f"{path} needs at least 2 rows, and equally long columns.")
@@ -126,7 +128,7 @@ def _read(
 
 
 def table_series(path: Path, wanted: tuple[str, ...], head: str) -> Series:
-    """The quantities of `ROUTE` or of `PASS`, from a file that starts with `head`."""
+    """The quantities of `ROUTE`, `PASS` or `SKYLINE`, from a file that starts with `head`."""
     unknown = ScenarioError(f"{path} is not recognised as {_EXPECTED[wanted]}.")
     try:
         table = open_table(path)
@@ -141,7 +143,7 @@ def table_series(path: Path, wanted: tuple[str, ...], head: str) -> Series:
         chosen = {quantity: _best(pairs, quantity) for quantity, pairs in found.items() if pairs}
         if len(chosen) < 2:
             raise unknown
-        needed = PASS[:4] if wanted == PASS else ("time", "speed")
+        needed = PASS[:4] if wanted == PASS else wanted[:2]
         if "latitude" in chosen and "longitude" in chosen:
             needed = ("time",)
         for quantity in needed:

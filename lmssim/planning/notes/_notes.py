@@ -130,6 +130,12 @@ def _standing_still(link: LinkSummary) -> Iterator[str]:
     if not link.fades or (satellite and satellite.obstacle_distance_m):
         return
     frozen = "fading, shadowing and states follow the distance travelled"
+    if link.plan.taps.sequence and not link.plan.speed_mps:
+        yield (
+            "The terminal is parked, so within a state its gain is frozen. For fading there, give "
+            "max_doppler_hz, or satellite.obstacle_distance_m"
+        )
+        return
     what = "the channel" if link.plan.stationary else "the taps' own fading"
     if satellite and (turns_rad := _turns_rad(link)).sum() > math.radians(1):
         steps_s = np.diff(link.times_s)

@@ -105,7 +105,11 @@ def _steered(link: LinkSummary) -> bool:
 def _follows_azimuth(link: LinkSummary) -> bool:
     model = link.scenario.model
     return bool(
-        _steered(link) or link.directed or bearing_step_deg(model) or holds(model, FollowsAzimuth)
+        link.plan.placed
+        or _steered(link)
+        or link.directed
+        or bearing_step_deg(model)
+        or holds(model, FollowsAzimuth)
     )
 
 
@@ -225,7 +229,7 @@ def _antennas(link: LinkSummary) -> _Idle:
                 yield f"diversity.antennas[{n}].{key}", "this model's gain is the same everywhere"
         elif abeam and not link.fades:
             yield f"diversity.antennas[{n}].forward_m", "every ray arrives from abeam"
-        elif level and not link.waves:
+        elif level and not (link.waves or link.plan.placed):
             yield f"diversity.antennas[{n}].up_m", '"clarke" scatter arrives level at every height'
 
 
@@ -268,7 +272,7 @@ def _sets_levels(scenario: Scenario, antennas: list[Antenna | None], ergodic: bo
         or isinstance(scenario.model, PastTheZenith)
         or any(map(is_foreign, descriptions(scenario.model)))
         or not ergodic
-        or bool(scenario.rain or scenario.budget)
+        or bool(scenario.rain or scenario.budget or scenario.place)
         or isinstance(scenario.scintillation, TroposphericScintillation)
         or any(antenna and antenna.direct_loss for antenna in antennas)
     )

@@ -24,7 +24,7 @@ from lmssim.synthesis._satellite_doppler import turn_each
 from lmssim.synthesis.impairments._atmosphere import slow_factor
 from lmssim.synthesis.processes._ray_clusters import ray_realizations
 from lmssim.synthesis.processes._sources import rendered
-from lmssim.synthesis.realizations._short_sojourns import ShortSojourns, Sojourns
+from lmssim.synthesis.realizations._short_sojourns import GivenSojourns, ShortSojourns, Sojourns
 from lmssim.units import NEPERS_PER_DB, Floats, Gains, Integers, States
 
 # The far places lie within this many wavelengths, and seconds. There float64 still holds a phase
@@ -40,11 +40,15 @@ class _Samples:
     # The realisations' numbers, and each sample's index among them.
     numbers: Integers
     rows: Integers
+    # How far each sample lies along the road, and along the states.
+    driven_m: Floats
     travelled_m: Floats
     grid: SampleGrid
     # The sojourns of the whole group, by their chain, and how far they must reach.
     reach_m: float
     sojourns: dict[Hashable, Sojourns] = field(default_factory=dict)
+    # Under a place: where on its sequence of states each realisation begins.
+    begun_m: Floats | None = None
     # Whether these are all samples of all the realisations.
     whole: bool = True
 
@@ -52,8 +56,8 @@ class _Samples:
         position_m = Axis(self.grid.position_m.values[where], scattered=True)
         time_s = self.grid.time_s and Axis(self.grid.time_s.values[where], scattered=True)
         grid = SampleGrid(position_m, time_s)
-        rows, travelled_m = self.rows[where], self.travelled_m[where]
-        return replace(self, rows=rows, travelled_m=travelled_m, grid=grid, whole=False)
+        own = {name: getattr(self, name)[where] for name in ("rows", "driven_m", "travelled_m")}
+        return replace(self, grid=grid, whole=False, **own)
 
 
 @kernel
@@ -75,7 +79,7 @@ class Realizer:
         self._builder = Builder(plan, seed)
         self._impairments = [slow_factor(one, plan, seed, seed) for one in plan.impairments]
         self._streams = NumberedStreams(seed, "realisations")
-        self._chains: dict[Hashable, ShortSojourns] = {}
+        self._chains: dict[Hashable, Any] = {}
         self._changes_s = np.array([start_s for start_s, _ in plan.steps[1:]])
         self._taps = plan.distinct_taps
         self._kinds = np.array(plan.step_kinds)
@@ -83,9 +87,11 @@ class Realizer:
     def _sojourns(self, form: Switching | Redrawn, samples: _Samples) -> tuple[Sojourns, Integers]:
         key = chain_key(form)
         if key not in self._chains:
-            self._chains[key] = ShortSojourns(form, self._seed)
+            sort = GivenSojourns if form.chain.sequence else ShortSojourns
+            self._chains[key] = sort(form, self._seed)
         if key not in samples.sojourns:
-            samples.sojourns[key] = self._chains[key].reaching(samples.numbers, samples.reach_m)
+            whose = samples.begun_m if form.chain.sequence else samples.numbers
+            samples.sojourns[key] = self._chains[key].reaching(whose, samples.reach_m)
         sojourns = samples.sojourns[key]
         return sojourns, sojourns.at(samples.travelled_m, samples.rows)
 
@@ -146,7 +152,7 @@ class Realizer:
         source = path.source
         if not (isinstance(source, Gaussian) and isinstance(source.spectrum, RaySpectrum)):
             return None
-        wavelengths = (samples.travelled_m - self._lead_m) / self._plan.wavelength_m
+        wavelengths = samples.driven_m / self._plan.wavelength_m
         numbers = samples.numbers if samples.whole else samples.numbers[samples.rows]
         rays = ray_realizations(source, self._seed, numbers, wavelengths.reshape(numbers.size, -1))
         return path.amplitude * rays
@@ -181,9 +187,23 @@ class Realizer:
         far_m = draws[0, :, None] * _FAR * plan.wavelength_m
         grid = SampleGrid(Axis((far_m + travelled_m).ravel(), scattered=True), time_s)
         rows = np.repeat(np.arange(numbers.size), lags_s.size)
+        if plan.placed:
+            begun_m = plan.replayed_m(starts_s)
+            road_m = plan.replayed_m(starts_s[:, None] + lags_s) - begun_m[:, None]
+            return _Samples(
+                numbers,
+                rows,
+                travelled_m.ravel(),
+                road_m.ravel(),
+                grid,
+                road_m.max(),
+                begun_m=begun_m,
+            )
         # The states begin at the rearmost antenna.
         road_m = travelled_m + self._lead_m if self._lead_m else travelled_m
-        return _Samples(numbers, rows, road_m.ravel(), grid, float(road_m[:, -1].max()))
+        return _Samples(
+            numbers, rows, travelled_m.ravel(), road_m.ravel(), grid, float(road_m[:, -1].max())
+        )
 
     def starts_s(self, numbers: Integers, span_s: float) -> Floats:
         """When these realisations begin."""

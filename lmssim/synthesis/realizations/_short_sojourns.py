@@ -8,6 +8,7 @@ from lmssim._jit import kernel
 from lmssim._plan.chain_statistics import loo_parameters, ramp_m, sojourn_shares
 from lmssim._plan.form import Redrawn, Switching
 from lmssim.synthesis._random_streams import NumberedStreams, stream
+from lmssim.synthesis.states._semi_markov import GivenStatesProcess
 from lmssim.units import Floats, Integers, States
 
 # The draws of one sojourn: its state, its length and its three parameters.
@@ -130,3 +131,23 @@ class ShortSojourns:
             found.append((state, next_m, after, start_m + length_m + self._ramp_m(before, after)))
         states, lengths_m, parameters, starts_m = map(np.array, zip(*found, strict=True))
         return Sojourns(states.astype(np.uint8), lengths_m, parameters.swapaxes(0, 1), starts_m)
+
+
+class GivenSojourns:
+    """Each realisation has a stretch of one given sequence, with the parameters of the channel."""
+
+    def __init__(self, form: Switching | Redrawn, seed: int) -> None:
+        self._whole = GivenStatesProcess(form, seed, 0).whole
+
+    def reaching(self, begun_m: Floats, reach_m: float) -> Sojourns:
+        whole = self._whole
+        firsts, lasts = whole.changes_m.searchsorted([begun_m, begun_m + reach_m], "right")
+        own = np.clip(
+            firsts + np.arange(-1, np.max(lasts - firsts) + 2)[:, None], 0, whole.states.size - 1
+        )
+        return Sojourns(
+            whole.states[own],
+            whole.lengths_m[own],
+            whole.parameters[:, own],
+            whole.starts_m[own] - begun_m,
+        )

@@ -311,18 +311,18 @@ class GivenStatesProcess(SemiMarkovProcess):
         if sequence and sequence.clock_mps:
             assert grid.time_s is not None
             return sequence.clock_mps * grid.time_s.values
-        return super().along(grid)
+        return grid.position_m.values if sequence and sequence.of_place else super().along(grid)
 
     @cached_property
-    def _whole(self) -> Batch:
+    def whole(self) -> Batch:
         random = stream(self._seed, f"{self._stream}/script")
         return Batch(0, *given_sojourns(self._form, random, beyond_m=1e9))
 
     def open(self) -> None:
-        whole = self._whole
+        whole = self.whole
         firsts = [*range(0, whole.states.size - 1, BATCH), -1]
         self._firsts[:] = [whole.sojourn(n) for n in firsts]
         self.opening = Opening(whole.sojourn(0), whole.sojourn(1), self._shares)
 
     def _make(self, index: int) -> Batch:
-        return replace(self._whole.part(slice(index * BATCH, (index + 1) * BATCH + 1)), index=index)
+        return replace(self.whole.part(slice(index * BATCH, (index + 1) * BATCH + 1)), index=index)

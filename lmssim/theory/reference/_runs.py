@@ -270,11 +270,11 @@ class ReferenceSimulation:
         scale = points.errors.state_lengths
         table = self._table(form, scale)
         # The antennas under one satellite share their states.
-        owner = None if plan.element else id(plan.geometry)
+        owner = None if plan.element and not plan.placed else id(plan.geometry)
         offsets = self._once(("offsets", owner, scale), lambda: self._offsets(plan, scale))
         steps, offsets_m = offsets[chain_key(form)]
         rows = steps.searchsorted(points.steps) if steps.size > 1 else 0
-        road_m = points.x_m + plan.ahead_m
+        road_m = points.x_m if form.chain.sequence and plan.placed else points.x_m + plan.ahead_m
         if plan.ahead_m and (form.chain.sequence or form.chain.initial is not None):
             # Given states hold before their start and past their end.
             road_m = road_m.clip(0, form.chain.sequence.ends_m[-1] if form.chain.sequence else None)

@@ -1,0 +1,3 @@
+"""Every kind of [place]. Importing this makes the kinds known."""
+
+from lmssim._places import horizon  # noqa: F401
