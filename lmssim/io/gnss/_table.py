@@ -16,7 +16,7 @@ from lmssim.io.recordings._columns import Column, Table
 from lmssim.units import Floats
 
 # A satellite that is not even listed for this long has set, and is not merely blocked.
-_SET_S = 1200
+SET_S = 1200
 _STALE_FIX_S = 10
 
 
@@ -97,12 +97,10 @@ def _absences(epochs: Spool) -> list[tuple[float, float]]:
     first_s = latest_s = epochs.read(0, 1)[0, 0] - 1e-3
     for rows, _ in epochs.blocks():
         listed_s = np.append(latest_s, rows[rows[:, 3] > 0, 0])
-        found += [
-            (listed_s[n], listed_s[n + 1]) for n in np.flatnonzero(np.diff(listed_s) > _SET_S)
-        ]
+        found += [(listed_s[n], listed_s[n + 1]) for n in np.flatnonzero(np.diff(listed_s) > SET_S)]
         latest_s = listed_s[-1]
     last_s = epochs.read(epochs.size - 1, epochs.size)[0, 0]
-    if last_s - latest_s > _SET_S:
+    if last_s - latest_s > SET_S:
         found.append((max(first_s, latest_s), math.inf))
     return found
 
@@ -131,7 +129,7 @@ def _levels(epochs: Spool, column: int, step_s: float, notes: list[str]) -> Iter
         notes.append(f"{unknown} damaged epochs may have held the satellite, and are left out")
     if absent:
         notes.append(
-            f"{absent} epochs are left out, in stretches of over {_SET_S // 60} minutes without "
+            f"{absent} epochs are left out, in stretches of over {SET_S // 60} minutes without "
             "the satellite. It is taken to be below the horizon there"
         )
 

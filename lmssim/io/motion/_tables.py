@@ -75,6 +75,17 @@ def _best(columns: list[tuple[Column, Meaning]], quantity: str) -> tuple[Column,
     )
 
 
+def best_columns(
+    table: Table, wanted: tuple[str, ...], gpredict: bool = False
+) -> dict[str, tuple[Column, Meaning]]:
+    """The column of each quantity that the table has."""
+    meanings = [(column, _meaning(column, wanted, gpredict)) for column in table.columns]
+    found = {q: [pair for pair in meanings if pair[1].quantity == q] for q in wanted}
+    if wanted == PASS and not found["range"]:
+        found["range"] = [p for p in meanings if p[1].quantity == "distance to the satellite"]
+    return {quantity: _best(pairs, quantity) for quantity, pairs in found.items() if pairs}
+
+
 def _unit(quantity: str, found: Meaning, values: Floats) -> tuple[str, float] | None:
     """The stated unit. An angle without one is in degrees if it is too large for radians."""
     if found.unit and found.scale:
@@ -86,7 +97,7 @@ def _unit(quantity: str, found: Meaning, values: Floats) -> tuple[str, float] | 
     return None
 
 
-def _read(
+def read_columns(
     table: Table, chosen: dict[str, tuple[Column, Meaning]], wanted: tuple[str, ...]
 ) -> Series:
     path = table.path
@@ -136,11 +147,7 @@ def table_series(path: Path, wanted: tuple[str, ...], head: str) -> Series:
         raise unknown from None  # The reader's own message may quote the file.
     with closing(table):
         gpredict = bool(re.search(r"(?m)^Pass details for |^ *Time +Az +El +.*Range", head))
-        meanings = [(column, _meaning(column, wanted, gpredict)) for column in table.columns]
-        found = {q: [pair for pair in meanings if pair[1].quantity == q] for q in wanted}
-        if wanted == PASS and not found["range"]:
-            found["range"] = [p for p in meanings if p[1].quantity == "distance to the satellite"]
-        chosen = {quantity: _best(pairs, quantity) for quantity, pairs in found.items() if pairs}
+        chosen = best_columns(table, wanted, gpredict)
         if len(chosen) < 2:
             raise unknown
         needed = PASS[:4] if wanted == PASS else wanted[:2]
@@ -152,6 +159,6 @@ def table_series(path: Path, wanted: tuple[str, ...], head: str) -> Series:
                     f"{path} needs a column such as {_PLAIN[quantity][0]}. It has {table.listed()}."
                 )
         try:
-            return _read(table, chosen, wanted)
+            return read_columns(table, chosen, wanted)
         except InputError as error:
             raise ScenarioError(*error.args) from None

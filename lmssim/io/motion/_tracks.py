@@ -25,24 +25,32 @@ def _series(path: Path, numbers: "array[float]", notes: list[str]) -> Series:
 
 
 def log_series(path: Path) -> Series:
-    """The best kind of fix that covers most of the log."""
+    """The fixes of a GNSS log."""
     tally = Tally()
     fixes = {source: array("d") for source in FIX_SOURCES}
     for record in read_log(path, tally):
         if isinstance(record, Fix) and not math.isnan(record.time_s):
             fixes[record.source].extend(record[1:])
             check_rows(path, len(fixes[record.source]) // len(_QUANTITIES))
-    width = len(_QUANTITIES)
-    spans_s = {s: numbers[-width] - numbers[0] for s, numbers in fixes.items() if numbers[width:]}
-    if not spans_s:
+    if not (series := best_fixes(path, fixes)):
         raise ScenarioError(
             f"{path} is a GNSS log with fewer than 2 valid fixes. A route needs NMEA's RMC or GGA "
             "sentences, or GnssLogger's Fix rows. RINEX holds no route."
         )
+    series.notes += tally.said()
+    return series
+
+
+def best_fixes(path: Path, fixes: dict[str, "array[float]"]) -> Series | None:
+    """The best kind of fix that covers most of the log."""
+    width = len(_QUANTITIES)
+    spans_s = {s: numbers[-width] - numbers[0] for s, numbers in fixes.items() if numbers[width:]}
+    if not spans_s:
+        return None
     longest_s = max(map(abs, spans_s.values()))
     source = next(s for s, span_s in spans_s.items() if abs(span_s) >= longest_s / 2)
     taken = f"The route is the log's {len(fixes[source]) // width} {source} fixes"
-    return _series(path, fixes[source], [taken, *tally.said()])
+    return _series(path, fixes[source], [taken])
 
 
 def is_gpx(head: str) -> bool:

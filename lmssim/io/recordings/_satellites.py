@@ -39,7 +39,7 @@ def key_columns(table: Table) -> list[Column]:
     return [first[quantity] for quantity in ("constellation", "satellite") if quantity in first]
 
 
-class _Rows:
+class Rows:
     """Tells which satellite each row is of."""
 
     def __init__(self, keys: list[Column]) -> None:
@@ -94,7 +94,7 @@ def pick(
     Where the rows come in epochs, one without that satellite gets a row that is blank in its `own`
     columns, and has the epoch's values in the `shared` ones, such as time and speed.
     """
-    rows = _Rows(keys)
+    rows = Rows(keys)
     size = keys[0].size
     target = folded(wanted or "")
     counts = np.zeros(MAX_COLUMNS + 1, int)
