@@ -251,6 +251,8 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "start_utc": ("2024-01-01T00:30:00Z",),
     "TleOrbit.height_m Constellation.height_m": (8000,),
     "handover": ("longest",),
+    "handover_interval_s": (590,),
+    "handover_gap_s": (60,),
     "planes satellites_per_plane": (9,),
     "phasing transmit receive": (3,),
     "WalkerConstellation.pattern": ("star",),

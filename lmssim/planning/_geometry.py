@@ -11,7 +11,9 @@ import numpy as np
 from lmssim._plan.geometry import Curve, Geometry, curve_of
 from lmssim._plan.tap_plan import Position
 from lmssim.planning._handover import cubics, planned_s, served
+from lmssim.planning._places import Sightlines
 from lmssim.planning._table_pass import table_track
+from lmssim.propagation._constellations import Obstruction
 from lmssim.propagation._orbits import Track, circular_track, tle_track
 from lmssim.scenario._motion import (
     CircularOrbit,
@@ -72,7 +74,8 @@ class _SatelliteTrack:
         self.earliest_s = math.inf
         self._given = scenario.satellite
         if isinstance(scenario.satellite, ManySatellites):
-            self._hand_over(scenario.satellite, planned_s(scenario.duration_s))
+            looks = _obstruction(scenario) if scenario.satellite.handover == "clear" else None
+            self._hand_over(scenario.satellite, planned_s(scenario.duration_s), looks)
         elif scenario.satellite:
             self._follow(scenario.satellite, _track(scenario.satellite, azimuth_deg))
 
@@ -99,10 +102,10 @@ class _SatelliteTrack:
         if satellite.free_space_loss:
             self.curves["gain"] = curve_of(CubicSpline(t, track.zenith_range_m / track.range_m))
 
-    def _hand_over(self, given: ManySatellites, span_s: float) -> None:
+    def _hand_over(self, given: ManySatellites, span_s: float, looks: Obstruction | None) -> None:
         from scipy.interpolate import PPoly
 
-        track = served(given, span_s)
+        track = served(given, span_s, looks)
         t = self.knots_s = track.range_m.x
 
         def sight(times_s: Floats, derivative: int = 0) -> Any:
@@ -188,6 +191,31 @@ class _Vehicle:
 
     def heading_deg(self, times_s: Floats) -> Floats:
         return np.interp(times_s, self._times_s, self._headings_deg)
+
+    def columns(self, times_s: Floats) -> dict[str, Floats]:
+        return {
+            "position_m": self.position_m.at(times_s),
+            "speed_mps": np.maximum(self.position_m.at(times_s, 1), 0),
+            "heading_deg": self.heading_deg(times_s) % 360,
+        }
+
+
+@lru_cache(maxsize=2)
+def _obstruction(scenario: Scenario) -> Obstruction:
+    """As the vehicle's reference point sees the place, so that all antennas share a satellite."""
+    vehicle = _Vehicle(scenario.route, scenario.doppler_hz * scenario.wavelength_m)
+    end_s = min([planned_s(scenario.duration_s), *vehicle.knots_s[-1:].tolist()])
+    sightlines = Sightlines(scenario, Geometry(end_s, columns=vehicle.columns), (0.0, 0.0, 0.0))
+
+    def obstruction(times_s: Floats, azimuths_deg: Floats, elevations_deg: Floats) -> Floats:
+        states = np.zeros(times_s.size)
+        if (met := times_s <= end_s).any():
+            states[met] = sightlines.states(
+                times_s[met], azimuth_deg=azimuths_deg[met], elevation_deg=elevations_deg[met]
+            )
+        return states
+
+    return obstruction
 
 
 def _direct_cycles(
@@ -280,11 +308,7 @@ def follow_geometry(
         return np.stack([ahead.real, -ahead.imag, up], axis=-1)
 
     def columns(times_s: Floats) -> dict[str, Floats]:
-        return satellite.columns(times_s) | {
-            "position_m": vehicle.position_m.at(times_s),
-            "speed_mps": np.maximum(vehicle.position_m.at(times_s, 1), 0),
-            "heading_deg": vehicle.heading_deg(times_s) % 360,
-        }
+        return satellite.columns(times_s) | vehicle.columns(times_s)
 
     handing_over = "services" in satellite.curves
     timed = {

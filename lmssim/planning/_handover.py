@@ -8,10 +8,19 @@ import numpy as np
 
 from lmssim._plan.geometry import Services
 from lmssim.errors import ScenarioError
-from lmssim.propagation._constellations import NO_SATELLITE, ElementSky, Sky, WalkerSky, serving
+from lmssim.propagation._constellations import (
+    NO_SATELLITE,
+    ElementSky,
+    Obstruction,
+    Sky,
+    WalkerSky,
+    scheduled,
+    serving,
+    with_gaps,
+)
 from lmssim.propagation._orbits import zenith_range_m
 from lmssim.scenario._motion import Constellation, ManySatellites, WalkerConstellation
-from lmssim.units import Floats
+from lmssim.units import Floats, Integers
 
 # A constellation is followed for whole hours, and for at most a week.
 _HOUR_S = 3600.0
@@ -74,17 +83,29 @@ def _quantities(sight_m: Floats) -> Floats:
     return np.concatenate([sight_m, np.stack([range_m, sine, gain], axis=-1)], axis=-1)
 
 
+def _services(
+    given: ManySatellites, sky: Sky, span_s: float, obstruction: Obstruction | None
+) -> tuple[Floats, Integers]:
+    rule = sky, span_s, given.min_elevation_deg, given.handover != "highest"
+    slot_s = given._slot_s  # noqa: SLF001
+    starts_s, numbers = scheduled(*rule, slot_s, obstruction) if slot_s else serving(*rule)
+    if given.handover_gap_s:
+        starts_s, numbers = with_gaps(starts_s, numbers, given.handover_gap_s, span_s)
+    if (numbers == NO_SATELLITE).all():
+        whole = " for a whole handover_interval_s" if given.handover_interval_s else ""
+        raise ScenarioError(
+            f"No satellite rises above min_elevation_deg = {given.min_elevation_deg:g}{whole} in "
+            f"{span_s:g} s. Lower it, lengthen duration_s, or check the place and the orbits."
+        )
+    return starts_s, numbers
+
+
 @lru_cache(maxsize=2)
-def served(given: ManySatellites, span_s: float) -> Served:
+def served(given: ManySatellites, span_s: float, obstruction: Obstruction | None) -> Served:
     from scipy.interpolate import PPoly
 
     sky = _sky(given)
-    starts_s, numbers = serving(sky, span_s, given.min_elevation_deg, given.handover == "longest")
-    if (numbers == NO_SATELLITE).all():
-        raise ScenarioError(
-            f"No satellite rises above min_elevation_deg = {given.min_elevation_deg:g} in "
-            f"{span_s:g} s. Lower it, lengthen duration_s, or check the place and the orbits."
-        )
+    starts_s, numbers = _services(given, sky, span_s, obstruction)
     edges_s = np.append(starts_s, span_s)
     counts = np.append(0, np.cumsum(np.ceil(np.diff(edges_s) / _PIECE_S))).astype(int)
     knots_s = np.interp(np.arange(counts[-1] + 1), counts, edges_s)

@@ -178,7 +178,8 @@ class Sightlines:
     def notes(self, has_states: bool) -> Iterator[str]:
         yield from self.sky.notes
         model = self._scenario.model
-        if not (has_states or getattr(model, "_reads_place", False)):
+        chooses = getattr(self._scenario.satellite, "handover", None) == "clear"
+        if not (has_states or chooses or getattr(model, "_reads_place", False)):
             yield no_effect("[place]", "this model has no states. Use one with a blocked state")
         if self.place.seed is not None and not self.place._is_random():  # noqa: SLF001
             yield no_effect("place.seed", "nothing in this place is random")

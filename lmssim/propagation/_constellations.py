@@ -1,6 +1,7 @@
 """Many satellites seen from one place, and which of them serves it."""
 
 import math
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any, Protocol
 
@@ -15,6 +16,12 @@ NO_SATELLITE = -1
 # All satellites are placed this often, and those that come near are then followed each second.
 _COARSE_S = 30
 _STRETCH_S = 600
+_MOST_CHOICES = 1_000_000
+_MOST_LOOKS = 20_000_000
+_SHORTEST_S = 1e-4
+
+# How much lines of sight are obstructed, from their times, azimuths and elevations. 0 is clear.
+Obstruction = Callable[[Floats, Floats, Floats], Any]
 
 
 class Sky(Protocol):
@@ -142,24 +149,28 @@ def _sines(sight_m: Floats) -> Floats:
     return sight_m[..., 2] / np.sqrt(np.einsum("...i,...i", sight_m, sight_m))
 
 
-def _candidates(sky: Sky, start_s: float, min_elevation_deg: float) -> tuple[Integers, Floats]:
-    """The satellites that may serve in a stretch, and how far each is above the limit each second.
+def _candidates(
+    sky: Sky, start_s: float, times_s: Floats, min_elevation_deg: float
+) -> tuple[Integers, Floats, Floats]:
+    """The satellites that may serve, how far each is above the limit, and its line of sight.
 
-    The last of them stands for none, and is always at the limit.
+    `times_s` rise from `start_s` on. The last satellite stands for none: it is always at the limit,
+    and has no line of sight.
     """
     from scipy.interpolate import CubicSpline
 
-    coarse_s = start_s + np.arange(-_COARSE_S, _STRETCH_S + 2 * _COARSE_S, _COARSE_S, dtype=float)
+    coarse_s = np.arange(start_s - _COARSE_S, times_s[-1] + 2 * _COARSE_S, _COARSE_S, dtype=float)
     sight_m = sky.every_sight_m(coarse_s)
     # Even the lowest orbit passes this elevation for longer than the coarse step.
     low = math.sin(math.radians(0.45 * min_elevation_deg - 3))
     near = np.flatnonzero(_sines(sight_m).max(axis=1) > low)
-    margins = np.zeros((near.size + 1, _STRETCH_S + 1))
+    margins = np.zeros((near.size + 1, times_s.size))
+    fine_m = np.empty((0, times_s.size, 3))
     if near.size:
-        fine_m = CubicSpline(coarse_s, sight_m[near], axis=1)(start_s + np.arange(_STRETCH_S + 1))
+        fine_m = CubicSpline(coarse_s, sight_m[near], axis=1)(times_s)
         margins[:-1] = _sines(fine_m) - math.sin(math.radians(min_elevation_deg))
     # Rounding keeps two satellites in one place from taking turns.
-    return np.append(near, NO_SATELLITE), margins.round(12)
+    return np.append(near, NO_SATELLITE), margins.round(12), fine_m
 
 
 def serving(
@@ -173,7 +184,8 @@ def serving(
     starts_s = [0.0]
     numbers = list[int]()
     for start_s in range(0, math.ceil(span_s), _STRETCH_S):
-        near, margins = _candidates(sky, start_s, min_elevation_deg)
+        seconds = start_s + np.arange(_STRETCH_S + 1.0)
+        near, margins, _ = _candidates(sky, start_s, seconds, min_elevation_deg)
         highest = margins.argmax(axis=0)
         known = np.flatnonzero(near == numbers[-1]) if numbers else np.empty(0, int)
         own = known[0] if known.size else highest[0]
@@ -200,3 +212,71 @@ def serving(
             starts_s.append(start_s + second - 1 + float(part))
             numbers.append(int(near[own]))
     return np.array(starts_s), np.array(numbers)
+
+
+def _changes(starts_s: Floats, numbers: Integers) -> tuple[Floats, Integers]:
+    new = np.append(True, numbers[1:] != numbers[:-1])
+    return starts_s[new], numbers[new]
+
+
+def scheduled(
+    sky: Sky,
+    span_s: float,
+    min_elevation_deg: float,
+    stays: bool,
+    slot_s: float,
+    obstruction: Obstruction | None,
+) -> tuple[Floats, Integers]:
+    """As `serving`, where a satellite is chosen for a whole slot at its start.
+
+    It is the highest of the least obstructed among those that stay above the limit. A terminal
+    that `stays` keeps its own for as long as that is among them.
+    """
+    advice = "Shorten duration_s, or give a longer satellite.handover_interval_s."
+    if span_s / slot_s > _MOST_CHOICES:
+        raise ScenarioError(
+            f"{span_s:g} s take more than the limit of {_MOST_CHOICES:,} choices of a satellite. "
+            + advice
+        )
+    edges_s = slot_s * np.arange(math.ceil(span_s / slot_s - 1e-9) + 1)
+    at_once = int(_STRETCH_S / slot_s)
+    numbers = list[int]()
+    own, looks = NO_SATELLITE, 0
+    for first in range(0, edges_s.size - 1, at_once):
+        # The last stretch is whole too, so that a longer run begins the same.
+        times_s = slot_s * np.arange(first, first + at_once + 1)
+        near, margins, sight_m = _candidates(sky, times_s[0], times_s, min_elevation_deg)
+        able = (margins[:, :-1] >= 0) & (margins[:, 1:] >= 0)
+        ranks = np.where(able, 0, np.inf)
+        ranks[-1] = 1e9
+        if obstruction and able[:-1].any():
+            slots, satellites = np.nonzero(able[:-1].T)
+            looks += slots.size
+            if looks * span_s / times_s[-1] > _MOST_LOOKS:
+                raise ScenarioError(
+                    f'handover = "clear" would look along more than the limit of {_MOST_LOOKS:,} '
+                    f"lines of sight in {span_s:g} s. {advice}"
+                )
+            north, east, up = sight_m[satellites, slots].T
+            azimuths_deg = np.degrees(np.arctan2(east, north)) % 360
+            elevations_deg = np.degrees(np.arctan2(up, np.hypot(north, east)))
+            ranks[satellites, slots] = obstruction(times_s[slots], azimuths_deg, elevations_deg)
+        best = ranks == ranks.min(axis=0)
+        highest = near[np.where(best, margins[:, :-1], -1).argmax(axis=0)]
+        rows = {number: row for row, number in enumerate(near.tolist())}
+        for slot, number in enumerate(highest.tolist()):
+            if not (stays and own in rows and best[rows[own], slot]):
+                own = number
+            numbers.append(own)
+    return _changes(edges_s[:-1], np.array(numbers[: edges_s.size - 1]))
+
+
+def with_gaps(
+    starts_s: Floats, numbers: Integers, gap_s: float, span_s: float
+) -> tuple[Floats, Integers]:
+    """Each satellite but that of time 0 begins to serve `gap_s` late, if it is still chosen."""
+    late_s = np.append(0, starts_s[1:] + gap_s)
+    in_time = late_s < np.append(starts_s[1:], span_s) - _SHORTEST_S
+    kept = np.c_[starts_s > 0, in_time | (starts_s == 0)]
+    silent = np.full_like(numbers, NO_SATELLITE)
+    return _changes(np.c_[starts_s, late_s][kept], np.c_[silent, numbers][kept])

@@ -1,5 +1,6 @@
 """A satellite that moves, and a mobile that changes speed and heading."""
 
+import math
 import re
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -231,7 +232,26 @@ class ManySatellites(Satellite):
     latitude_deg: Annotated[float, number(-90, 90)]
     longitude_deg: Annotated[float, number(-180, 360)]
     min_elevation_deg: Annotated[float, number(0, 89)] = 25.0
-    handover: Annotated[str, one_of("highest", "longest")] = "highest"
+    handover: Annotated[str, one_of("highest", "longest", "clear")] = "highest"
+    handover_interval_s: Annotated[float, number(0.1, 600)] | None = None
+    handover_gap_s: Annotated[float, number(0, 60, above="For 100 ms, write 0.1.")] = 0.0
+
+    @model_validator(mode="after")
+    def _check_gap(self) -> Self:
+        if 0 < self.handover_gap_s < 1e-4:
+            raise KeyProblem("handover_gap_s", "must be 0, or at least 0.0001.")
+        if self.handover_gap_s >= (self._slot_s or math.inf):
+            raise KeyProblem(
+                "handover_gap_s",
+                f"leaves no time between choices that are {self._slot_s:g} s apart. Shorten it, "
+                "or give a longer handover_interval_s.",
+            )
+        return self
+
+    @property
+    def _slot_s(self) -> float | None:
+        """The time between choices, where they follow a schedule."""
+        return self.handover_interval_s or (1.0 if self.handover == "clear" else None)
 
 
 class WalkerConstellation(ManySatellites):
@@ -251,7 +271,11 @@ class WalkerConstellation(ManySatellites):
         longitude_deg: The terminal's longitude, positive to the east.
         min_elevation_deg: No satellite serves below it. With none above it, the gain is zero.
         handover: "highest" always takes the highest satellite. "longest" keeps one until it sinks
-            below the limit, and then takes the highest.
+            below the limit, and then takes the highest. "clear" also leaves it for the highest of
+            those that the [place] obstructs less.
+        handover_interval_s: The choice is made only this often, among the satellites that stay
+            above the limit until the next. Without it, at any instant, or each second for "clear".
+        handover_gap_s: The gain is zero for this long whenever a new satellite takes over.
         doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
             one whose orbit is `compensation_lag_s` late.
         delay: The same choice for the change of the path's delay, which a `Link` applies.
@@ -292,7 +316,11 @@ class Constellation(ManySatellites):
         height_m: The terminal's height above the WGS84 ellipsoid.
         min_elevation_deg: No satellite serves below it. With none above it, the gain is zero.
         handover: "highest" always takes the highest satellite. "longest" keeps one until it sinks
-            below the limit, and then takes the highest.
+            below the limit, and then takes the highest. "clear" also leaves it for the highest of
+            those that the [place] obstructs less.
+        handover_interval_s: The choice is made only this often, among the satellites that stay
+            above the limit until the next. Without it, at any instant, or each second for "clear".
+        handover_gap_s: The gain is zero for this long whenever a new satellite takes over.
         doppler: The satellite's Doppler shift. "none" is a perfect pre-compensation, and "residual"
             one whose orbit is `compensation_lag_s` late.
         delay: The same choice for the change of the path's delay, which a `Link` applies.

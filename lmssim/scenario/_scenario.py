@@ -106,6 +106,11 @@ class Scenario(Description):
         unmoved = self.speed_mps is None and self.max_doppler_hz is None and self.route is None
         if unmoved and all(getattr(one, "_needs_speed", True) for one in (self.model, self.place)):
             raise KeyProblem("speed_mps", "is missing. Give it, or max_doppler_hz, or a [route].")
+        if getattr(self.satellite, "handover", None) == "clear" and not self.place:
+            raise KeyProblem(
+                "satellite.handover",
+                '= "clear" needs a [place], which says what is clear. Add one, or use "longest".',
+            )
         if self.elevation_deg > 90 and not isinstance(self.model, PastTheZenith):
             raise KeyProblem("elevation_deg", f"= {self.elevation_deg:g} is above the zenith, 90.")
         if self.sinusoids % 2 == 0:

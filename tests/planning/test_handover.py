@@ -210,3 +210,16 @@ def test_satellites_share_the_rain_only_by_choice(atmosphere):
     share, error = mean_and_error(np.abs(lmssim.Channel(scenario).gains(0, 500_000)) < 10**-0.01)
     assert abs(share - expected) < 4 * error
     assert lmssim.Theory(scenario).cdf(-0.2) == pytest.approx(expected, rel=5e-3)
+
+
+def test_real_orbits_hand_over_to_a_clear_satellite_on_a_schedule(sky):
+    path, times_s, elevation_deg, azimuth_deg, _ = sky
+    given = {"kind": "constellation", "file": str(path), "start_utc": START, "handover": "clear"}
+    given |= PLACE | {"min_elevation_deg": 20, "handover_interval_s": 10}
+    wall = {"kind": "horizon", "azimuths_deg": [0, 0, 180, 180], "elevations_deg": [0, 90, 90, 0]}
+    found = lmssim.Channel(under(given, place=wall)).geometry(times_s[:-1] + 5)["satellite"]
+    clear = (np.minimum(elevation_deg[:, :-1], elevation_deg[:, 1:]) >= 20) & (
+        azimuth_deg[:, :-1] > 180
+    )
+    assert 0.3 < clear.any(axis=0).mean() < 1
+    assert np.array_equal(clear[found, np.arange(found.size)] & (found >= 0), clear.any(axis=0))

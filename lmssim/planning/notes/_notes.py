@@ -226,8 +226,13 @@ def _service(link: LinkSummary) -> Iterator[str]:
     out = geometry.services.satellites < 0
     if out_s := np.diff(edges_s)[out].sum():
         first_s, last_s = edges_s[out.argmax() :][:2]
+        given = dict(link.scenario.satellite or {})
+        cause = "no satellite is above min_elevation_deg"
+        cause += " for a whole handover_interval_s" * bool(given.get("handover_interval_s"))
+        cause = "a handover takes its gap or " * bool(given.get("handover_gap_s")) + cause
+        digits = 1 if last_s - first_s >= 0.1 else 4
         yield (
-            f"From {first_s:.1f} to {last_s:.1f} s no satellite is above min_elevation_deg, and "
+            f"From {first_s:.{digits}f} to {last_s:.{digits}f} s {cause}, and "
             f"the gain is zero. Over {geometry.end_s / 3600:.3g} h that holds for "
             f"{100 * out_s / geometry.end_s:.2g} % of the time"
         )

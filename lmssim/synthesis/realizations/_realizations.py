@@ -232,6 +232,10 @@ class Realizer:
                 turn_each(plan.geometry.shift_cycles.at(times_s), turns.view(np.float32))
             if plan.geometry.gain:
                 turns *= plan.geometry.gain.at(times_s).astype(np.float32)
+            if services := plan.geometry.services:
+                # One that begins in a handover's gap stays in it, which keeps the gaps' share.
+                served = services.satellites[services.at(starts_s[own])] >= 0
+                turns *= np.repeat(served, lags_s.size)
             if self._impairments:
                 far_s = (draws[3, own, None] * _FAR_S + lags_s).ravel()
                 own_s = (starts_s[own, None] + lags_s).ravel()
