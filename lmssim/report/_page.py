@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from lmssim._places.horizon import Horizon
 from lmssim._version import __version__
 from lmssim.core._channel import Channel
 from lmssim.estimation._durations import PROBABILITIES, duration_table
@@ -27,7 +28,7 @@ from lmssim.io._suffixes import REPORT, check_suffix
 from lmssim.planning._budget import link_budgets
 from lmssim.planning._resolve import resolve
 from lmssim.report import _evidence_plots as _plots
-from lmssim.report import _geometry
+from lmssim.report import _geometry, _places
 from lmssim.units import level_db
 from lmssim.verification import _t_test
 from lmssim.verification._verification import Verification
@@ -110,6 +111,10 @@ def _panels(result: Verification) -> Iterator[Plot]:
         yield partial(_geometry.plot_pass, result.scenario)
     if result.scenario.route:
         yield partial(_geometry.plot_route, result.scenario)
+    if place := result.scenario.place:
+        if not isinstance(place, Horizon):
+            yield partial(_places.plot_map, result.scenario)
+        yield partial(_places.plot_sky, result.scenario)
 
 
 def _envelopes(result: Verification, fit: Fit | None) -> str:

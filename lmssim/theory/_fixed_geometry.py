@@ -71,6 +71,23 @@ def instants(spans_s: Floats) -> Floats:
     return spans_s[span, 1] - (ends_s[span] - elapsed_s)
 
 
+def _weighted_instants(plan: LinkPlan, spans_s: Floats) -> tuple[Floats, Floats]:
+    """Instants and their shares of the time. Each outage has one, however short it is."""
+    times_s = instants(spans_s)
+    services = plan.geometry.services
+    if not services or services.satellites.min() >= 0:
+        return times_s, np.full(_INSTANTS, 1 / _INSTANTS)
+    edges_s = np.union1d(spans_s, services.starts_s)
+    middles_s = (edges_s[:-1] + edges_s[1:]) / 2
+    out = within(middles_s, spans_s) & (services.satellites[services.at(middles_s)] < 0)
+    out_share = np.diff(edges_s)[out].sum() / np.diff(spans_s).sum()
+    missed = np.diff(times_s.searchsorted(edges_s)) == 0
+    times_s = np.sort(np.append(times_s, middles_s[out & missed]))
+    silent = 1 * (services.satellites[services.at(times_s)] < 0)
+    shares = np.array([1 - out_share, out_share])[silent] / np.bincount(silent)[silent]
+    return times_s, shares / shares.sum()
+
+
 def _motion(plans: Sequence[LinkPlan], times_s: Floats) -> tuple[Floats, Floats, Floats]:
     """The speed, and each link's direct Doppler ratio and phase offset in cycles, at the times."""
     plan = plans[0]
@@ -112,11 +129,11 @@ def _with_occupancy(plan: LinkPlan, taps: Taps, times_s: Floats, width_s: float)
 def _with_restarts(
     found: list[Segment], groups: list[Any], plan: LinkPlan, times_s: Floats, spans_s: Floats
 ) -> list[Segment]:
-    owners = np.empty(_INSTANTS, int)
+    owners = np.empty(times_s.size, int)
     for index, group in enumerate(groups):
         owners[group] = index
     restarts_s = plan.restarts_s[within(plan.restarts_s, spans_s)]
-    after = times_s.searchsorted(restarts_s).clip(1, _INSTANTS - 1)
+    after = times_s.searchsorted(restarts_s).clip(1, times_s.size - 1)
     rate_hz = 1 / np.diff(spans_s).sum()
     return [
         replace(one, restarts=[(n, rate_hz) for n in owners[after[owners[after - 1] == index]]])
@@ -138,7 +155,7 @@ def segments(
     """
     plans = bundle.links
     plan = bundle.first
-    times_s = instants(spans_s)
+    times_s, shares = _weighted_instants(plan, spans_s)
     gains = np.array(
         [p.geometry.gain.at(times_s) if p.geometry.gain else times_s**0 for p in plans]
     )
@@ -187,7 +204,7 @@ def segments(
     groups = _split(groups, features) if fine else groups
     found = [
         _segment(
-            group.size / _INSTANTS,
+            float(shares[group].sum()),
             [fixed(n, group) for n in range(len(plans))],
             factors,
             np.sqrt(np.mean(gains[:, group] ** 2, axis=1)).tolist(),

@@ -133,3 +133,11 @@ def test_too_many_choices_or_looks_are_refused():
     many = under(place=WALL, handover="clear", planes=40, satellites_per_plane=80)
     with pytest.raises(lmssim.ScenarioError, match="20,000,000 lines of sight"):
         lmssim.Channel(many.replace(duration_s=604_800))
+
+
+def test_the_theory_counts_gaps_that_are_a_millisecond_long():
+    scenario = under(rice(0, -20), handover_interval_s=15, handover_gap_s=1e-3)
+    rate_hz = np.count_nonzero(np.diff(plain_search("highest", 15, 25)[:60])) / 900
+    theory = lmssim.Theory(scenario)
+    assert theory.cdf(-150) == pytest.approx(1e-3 * rate_hz, rel=1e-6)
+    assert theory.lcr_hz(-30) == pytest.approx(rate_hz, rel=1e-3)
