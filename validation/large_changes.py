@@ -116,6 +116,7 @@ TABLES: dict[str, dict[str, Any]] = {
 # Each stands round a model with states, which drives past it.
 _PLACES: dict[str, dict[str, Any]] = {
     "horizon": {"azimuths_deg": [0, 180], "elevations_deg": [20, 70], "soft_edge_deg": 15},
+    "street": {"clutter_share": 0.1, "house_height_m": 8},
 }
 
 
@@ -212,6 +213,14 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "clear_state": ("bad",),
     "place": ({"kind": "horizon", "azimuths_deg": [0], "elevations_deg": [89]},),
     "soft_edge_deg": (plus(20),),
+    "clutter_share gap_probability": (0.7,),
+    "clutter_m house_width_m house_width_std_m house_height_m house_height_std_m house_depth_m "
+    "gap_width_m gap_width_std_m left_tree_spacing_m right_tree_spacing_m tree_spacing_std_m "
+    "tree_offset_m tree_offset_std_m tree_height_m crown_diameter_m": _LONGER,
+    "house_min_width_m gap_min_width_m": (21,),
+    "house_min_height_m house_max_height_m trunk_height_m": (8,),
+    "offset_m": (-9,),
+    "tree_loss_db_per_m": (0.1,),
     "replay": tuple({"states": [name], "lengths_m": [1e4]} for name in _STATES.split()),
     "durations_s": (Together(durations_s=[3] * 40, lengths_m=None),),
     "direct_quantiles": ([0, 0.1],),

@@ -24,6 +24,7 @@ _TABLES: dict[str, type[Description]] = {
     "satellite, constellation": lmssim.Constellation,
     "route": lmssim.Route,
     "place, horizon": lmssim.Horizon,
+    "place, street": lmssim.Street,
     "diversity": lmssim.Diversity,
     "diversity.antennas": lmssim.AntennaBranch,
     "diversity.satellites": lmssim.SatelliteBranch,
