@@ -31,6 +31,8 @@ OUTCOMES = "has its effect", "refused", "warned of", "required", "ignored", "mis
 REQUIRED = (
     (".*", r"carrier_hz|diversity\.satellites\[\d\]\.elevation_deg"),
     (".*", r"satellite\.(elevations_deg|azimuths_deg)"),
+    # A route's file fills these in, whether or not there is a map.
+    (".*", r"route\.(latitudes|longitudes)_deg"),
     ("building", "speed_mps|max_doppler_hz"),
     ("lutz, replay", r"model\.(good_m|bad_m)"),
 )

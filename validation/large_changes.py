@@ -113,10 +113,12 @@ TABLES: dict[str, dict[str, Any]] = {
     "polarization": {"polarization": {"xpd_db": 15, "xpc_db": 6}},
 }
 
+_MAP = lmssim.load("place-map").place or ()
 # Each stands round a model with states, which drives past it.
 _PLACES: dict[str, dict[str, Any]] = {
     "horizon": {"azimuths_deg": [0, 180], "elevations_deg": [20, 70], "soft_edge_deg": 15},
     "street": {"clutter_share": 0.1, "house_height_m": 8},
+    "map": dict(_MAP) | {"latitude_deg": 48.099, "longitude_deg": 11.6},
 }
 
 
@@ -212,6 +214,9 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "blocked_state tree_state": ("good",),
     "clear_state": ("bad",),
     "place": ({"kind": "horizon", "azimuths_deg": [0], "elevations_deg": [89]},),
+    "Map.buildings Map.trees": (Together(buildings=None), Together(trees=None)),
+    "default_height_m": (60,),
+    "latitudes_deg longitudes_deg": (Together(latitudes_deg=[48] * 3, longitudes_deg=[11] * 3),),
     "soft_edge_deg": (plus(20),),
     "clutter_share gap_probability": (0.7,),
     "clutter_m house_width_m house_width_std_m house_height_m house_height_std_m house_depth_m "

@@ -83,7 +83,7 @@ def _with_files(table: dict[str, Any], folder: Path, orbits: bool = True) -> dic
                 continue
         path = _beside(folder, given)
         if orbits or "start_utc" not in section:
-            read_into(section, name, path)
+            read_into(table, name, path)
         else:
             table[name] = {k: v for k, v in section.items() if k not in ("line1", "line2")}
             table[name]["file"] = _Located(path)

@@ -17,7 +17,7 @@ from lmssim.scenario._motion import Satellite
 from lmssim.scenario._scattering import Scattering, scattering_keys
 
 MAX_DEPTH = 24
-MAX_VALUES = 500_000
+MAX_VALUES = 700_000
 
 # The key of an array that is played. It may be of any size, and is never copied.
 PLAYED = "gains"
@@ -25,6 +25,7 @@ _MAY_BE_NONE = "doppler", "delay"
 # Setting a key removes those that say the same thing in another way.
 _RIVALS = [
     ("speed_mps", "max_doppler_hz", "route"),
+    *(("speed_mps", listed) for listed in ("times_s", "speeds_mps", "headings_deg")),
     ("bad_m", "shadowed_share"),
     ("shares", "transitions"),
     ("correlation_m", "f_ratio"),

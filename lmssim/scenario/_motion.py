@@ -4,12 +4,22 @@ import math
 import re
 from datetime import UTC, datetime
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from lmssim.scenario._base import Description, KeyProblem, by_kind
-from lmssim.scenario._values import Flag, SpeedMps, allowing, number, one_of, whole
+from lmssim.scenario._positions import at_one_speed
+from lmssim.scenario._values import (
+    Flag,
+    SpeedMps,
+    allowing,
+    check_number,
+    exclude,
+    number,
+    one_of,
+    whole,
+)
 
 MAX_ROWS = 100_000
 
@@ -20,6 +30,9 @@ Times = Annotated[
     Field(min_length=2, max_length=MAX_ROWS),
 ]
 BearingDeg = Annotated[float, number(-1e6, 1e6)]
+_NO_LATITUDE = "Write decimal degrees, and check that latitude and longitude are not swapped."
+LatitudeDeg = Annotated[float, number(-90, 90, _NO_LATITUDE, _NO_LATITUDE)]
+LongitudeDeg = Annotated[float, number(-180, 360)]
 
 
 def _check_rows(table: Description, *columns: str) -> None:
@@ -31,28 +44,66 @@ def _check_rows(table: Description, *columns: str) -> None:
             raise KeyProblem(column, "needs one value for each of times_s.")
 
 
+class _Positions(BaseModel, defer_build=True):
+    # Each leg may become three rows.
+    latitudes_deg: Annotated[tuple[LatitudeDeg, ...], Field(min_length=2, max_length=MAX_ROWS // 3)]
+    longitudes_deg: tuple[LongitudeDeg, ...]
+
+
 class Route(Description):
     """A speed and a heading that run straight between given times.
 
     Turns take the shorter way round, and the channel ends with the last time.
 
+    Positions say where the vehicle is on a map. They change nothing else. With them, one
+    `speed_mps` may stand in for the other three lists.
+
     Args:
         times_s: Rising times, from 0.
         speeds_mps: The speed at each.
         headings_deg: The compass heading at each. Without it, north.
+        latitudes_deg: The vehicle's latitude at each, on WGS 84.
+        longitudes_deg: Its longitude at each.
 
     >>> route = Route(times_s=[0, 10, 30], speeds_mps=[0, 14, 14])
     >>> print(Channel(load("rice", route=route, duration_s=None)).geometry([30])["position_m"])
     [350.]
     """
 
+    _other_keys: ClassVar[tuple[str, ...]] = ("speed_mps",)
+
     times_s: Times
     speeds_mps: tuple[SpeedMps, ...]
     headings_deg: tuple[BearingDeg, ...] | None = None
+    latitudes_deg: tuple[LatitudeDeg, ...] | None = None
+    longitudes_deg: tuple[LongitudeDeg, ...] | None = None
+
+    @classmethod
+    def _translate(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        placed = [key in keys for key in ("latitudes_deg", "longitudes_deg")]
+        if any(placed) != all(placed):
+            raise KeyProblem("latitudes_deg", "and longitudes_deg go together. Give both.")
+        if "speed_mps" not in keys:
+            if all(placed) and not keys.keys() & {"times_s", "speeds_mps"}:
+                raise KeyProblem("speed_mps", "is missing. Positions without times need it.")
+            return keys
+        if not all(placed):
+            raise KeyProblem(
+                "speed_mps", "needs positions. Without them, write speeds_mps, one for each time."
+            )
+        exclude(keys, "speed_mps", "times_s", "speeds_mps", "headings_deg")
+        try:
+            speed_mps = check_number(keys["speed_mps"], 0.01, 1e4)
+        except ValueError as error:
+            raise KeyProblem("speed_mps", f"= {keys['speed_mps']!r:.60} {error}") from None
+        given = _Positions.model_validate({key: keys[key] for key in _Positions.model_fields})
+        if len(given.latitudes_deg) != len(given.longitudes_deg):
+            raise KeyProblem("longitudes_deg", "needs one value for each of latitudes_deg.")
+        return at_one_speed(given.latitudes_deg, given.longitudes_deg, speed_mps)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_rows(self, "speeds_mps", "headings_deg")
+        _check_rows(self, "speeds_mps", "headings_deg", "latitudes_deg", "longitudes_deg")
         return self
 
 

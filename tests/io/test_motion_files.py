@@ -109,7 +109,7 @@ def test_a_route_in_any_spelling(load, data):
     clean = np.array([[0, 10, 25, 40, 61], [0, 8.5, 13.25, 12, 3], [350, 10.5, 45, 90, 181]])
     names = st.sampled_from(TIMES), st.sampled_from(SPEEDS), angles("heading", "Bearing", "COG")
     if made := read_or_named(load, "route", *spell(data, list(zip(names, clean, strict=True)))):
-        assert_allclose(list(made.route.model_dump().values()), clean, atol=1e-6)
+        assert_allclose(list(made.route.model_dump(exclude_none=True).values()), clean, atol=1e-6)
 
 
 @seeded

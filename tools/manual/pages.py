@@ -25,6 +25,7 @@ _TABLES: dict[str, type[Description]] = {
     "route": lmssim.Route,
     "place, horizon": lmssim.Horizon,
     "place, street": lmssim.Street,
+    "place, map": lmssim.Map,
     "diversity": lmssim.Diversity,
     "diversity.antennas": lmssim.AntennaBranch,
     "diversity.satellites": lmssim.SatelliteBranch,
@@ -53,6 +54,8 @@ def _table(title: str, table: type[Description]) -> str:
         more[0] += " It also has the last five keys of a [circular](#satellite-circular) pass."
     if table in (lmssim.TleOrbit, lmssim.TablePass, lmssim.Constellation, lmssim.Route):
         more.append(_FILES)
+    if table is lmssim.Map:
+        more.append("[`file`](places.md#a-map) gives `buildings` and `trees`.")
     if table is lmssim.Horizon:
         more.append("In place of its lists, this table may have [`file`](places.md#a-horizon).")
     return section(table, title, *more, left_out=_OF_EVERY_PASS * later_pass)

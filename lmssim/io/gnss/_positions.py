@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from lmssim.scenario._positions import ECCENTRICITY_SQUARED, EQUATOR_M
 from lmssim.units import Floats
 
-# WGS 84.
-_EQUATOR_M = 6_378_137.0
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
 # A receiver that stands still drifts more slowly than this.
 STOPPED_MPS = 0.5
 # Noise alone parts two positions by this many standard deviations once in 8,000 times.
@@ -17,10 +15,10 @@ def plane_m(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
     """Positions as north + j east, summed from steps that are each true to the ellipsoid."""
     latitude = np.radians(latitude_deg)
     middle = (latitude[1:] + latitude[:-1]) / 2
-    squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(middle) ** 2
-    north_m = np.diff(latitude) * _EQUATOR_M * (1 - _ECCENTRICITY_SQUARED) / squeeze**1.5
+    squeeze = 1 - ECCENTRICITY_SQUARED * np.sin(middle) ** 2
+    north_m = np.diff(latitude) * EQUATOR_M * (1 - ECCENTRICITY_SQUARED) / squeeze**1.5
     turn = np.diff(np.unwrap(np.radians(longitude_deg)))
-    east_m = turn * _EQUATOR_M * np.cos(middle) / np.sqrt(squeeze)
+    east_m = turn * EQUATOR_M * np.cos(middle) / np.sqrt(squeeze)
     return np.append(0, np.cumsum(north_m + 1j * east_m))
 
 

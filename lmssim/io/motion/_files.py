@@ -48,8 +48,9 @@ def _satellite(path: Path, head: str, section: dict[str, Any]) -> tuple[dict[str
     return found, notes
 
 
-def read_into(section: dict[str, Any], name: str, path: Path) -> None:
+def read_into(table: dict[str, Any], name: str, path: Path) -> None:
     """Put a file's content into the table `name`, and warn of whatever was chosen or left."""
+    section = table[name]
     check_file(path)
     head = text_of(path)
     try:
@@ -57,7 +58,17 @@ def read_into(section: dict[str, Any], name: str, path: Path) -> None:
     except InputError as error:
         raise ScenarioError(*error.args) from None
     if "times_s" in section:
-        section.pop("headings_deg", None)
+        for key in ("times_s", "speeds_mps", "headings_deg", "latitudes_deg", "longitudes_deg"):
+            section.pop(key, None)
+    if name == "route" and "times_s" not in keys and "speed_mps" in table:
+        section.setdefault("speed_mps", table["speed_mps"])
+        if section["speed_mps"] == table["speed_mps"]:
+            del table["speed_mps"]
+    elif (
+        name == "route" and "times_s" in keys and "latitudes_deg" in keys and "speed_mps" in section
+    ):
+        keys = {key: keys[key] for key in ("latitudes_deg", "longitudes_deg")}
+        notes.append("Its positions are driven at route.speed_mps, and its own times are not used")
     section |= keys
     if notes:
         warn(f"{path.name}: {'. '.join(notes)}")

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from lmssim.io.gnss._positions import STOPPED_MPS, plane_m, speed_and_heading
 from lmssim.io.motion._series import Series
+from lmssim.scenario._positions import metres_per_degree, position_keys, reckoned_m
 from lmssim.units import Floats
 
 # A hole is longer than this many usual steps, and than this many seconds.
@@ -100,6 +101,7 @@ def _park(series: Series, pauses: NDArray[np.bool_]) -> None:
     stands_s = np.array([times_s[n] + ramp_s, times_s[n + 1] - ramp_s])
     headings_deg = series.get("heading")[[n, n + 1]].ravel()
     added = {"time": stands_s.ravel(), "speed": np.zeros(2 * n.size), "heading": headings_deg}
+    added["place"] = np.full(2 * n.size, np.nan)
     series.insert(np.tile(n + 1, 2), **added)
     series.notes.append(
         f"The vehicle is taken to stand where the log pauses and the position hardly changes: "
@@ -125,8 +127,39 @@ def _note_holes_and_jumps(series: Series, pauses: NDArray[np.bool_], logged: boo
         )
 
 
+def _positions(series: Series) -> dict[str, list[float]]:
+    """Rows without a fix are reckoned from speed and heading, so as to meet the next fix."""
+    known = np.isfinite(series.get("place"))
+    if not known.any():
+        return {}
+    times_s = series.values["time"]
+    headings_deg = np.nan_to_num(series.get("heading"))
+    along_m, way_m = reckoned_m(times_s, series.values["speed"], headings_deg)
+    latitudes_deg = series.values["latitude"][known]
+    longitudes_deg = np.unwrap(series.values["longitude"][known], period=360)
+
+    def between(values: Floats) -> Floats:
+        rising_m = along_m + 1e-6 * (times_s - times_s[0])
+        return np.interp(rising_m, rising_m[known], values)
+
+    aside_m = way_m - between(way_m[known])
+    north_m, east_m = metres_per_degree(between(latitudes_deg))
+    return position_keys(
+        between(latitudes_deg) + aside_m.real / north_m,
+        between(longitudes_deg) + aside_m.imag / east_m,
+    )
+
+
 def route_keys(series: Series) -> dict[str, list[float]]:
-    """Stated speeds and headings are used as they are, and positions fill in what is blank."""
+    """Stated speeds and headings are used as they are, and positions fill in what is blank.
+
+    A planned route has positions alone.
+    """
+    if np.isnan(series.values["time"]).all() and "latitude" in series.values:
+        series.keep(
+            np.isfinite(series.get("latitude") + series.get("longitude")), "lack a position"
+        )
+        return {f"{q}s_deg": series.values[q].tolist() for q in ("latitude", "longitude")}
     series.put_in_order()
     speeds_mps = series.get("speed")
     # Phones write -1 for a speed or a course that they do not know.
@@ -149,4 +182,4 @@ def route_keys(series: Series) -> dict[str, list[float]]:
     _note_holes_and_jumps(series, pauses, logged="latitude" in series.values)
     if pauses.any():
         _park(series, pauses)
-    return series.keys(speeds_mps="speed", headings_deg="heading")
+    return series.keys(speeds_mps="speed", headings_deg="heading") | _positions(series)

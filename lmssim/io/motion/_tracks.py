@@ -92,7 +92,9 @@ def gpx_series(path: Path) -> Series:
         if np.isfinite(series.values["time"]).sum() > 1:
             series.notes.append(f"The route is the {series.rows.size} GPX {label}")
             return series
-    raise ScenarioError(
-        f"{path} is GPX with fewer than 2 track points that have a time, so it gives no speed. "
-        "Export a recorded track, and not a planned route."
-    )
+    for name in _POINTS:
+        planned = _series(path, points[name], [])
+        if planned.rows.size > 1:
+            planned.values["time"][:] = np.nan
+            return planned
+    raise ScenarioError(f"{path} is GPX with fewer than 2 points of a track or a route.")

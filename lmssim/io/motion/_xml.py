@@ -28,7 +28,7 @@ def elements(path: Path) -> Iterator[Element]:
 
     def start(name: str, attributes: dict[str, str]) -> None:
         if len(names) > _DEEPEST:
-            raise ScenarioError(f"{path} is nested too deeply to be a route or an orbit.")
+            raise ScenarioError(f"{path} is nested too deeply to be a route, an orbit or a map.")
         names.append(name.rpartition(":")[2])
         opened.append((attributes, []))
 

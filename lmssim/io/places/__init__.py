@@ -7,11 +7,13 @@ from typing import Any
 from lmssim.errors import InputError, ScenarioError
 from lmssim.io.motion._named_file import check_file
 from lmssim.io.places._horizon import read_horizon
+from lmssim.io.places._map import read_map
 from lmssim.planning._warnings import warn
 
 # Each puts a file's content into the scenario's table, and returns what the user should know.
 _READERS: dict[str, Callable[[Path, dict[str, Any]], list[str]]] = {
     "horizon": read_horizon,
+    "map": read_map,
 }
 
 
