@@ -55,8 +55,7 @@ class Route(Description):
 
     Turns take the shorter way round, and the channel ends with the last time.
 
-    Positions say where the vehicle is on a map. They change nothing else. With them, one
-    `speed_mps` may stand in for the other three lists.
+    Positions say where the vehicle is on a map. They change nothing else.
 
     Args:
         times_s: Rising times, from 0.
@@ -64,6 +63,7 @@ class Route(Description):
         headings_deg: The compass heading at each. Without it, north.
         latitudes_deg: The vehicle's latitude at each, on WGS 84.
         longitudes_deg: Its longitude at each.
+        speed_mps: With positions, one speed in place of the times, speeds and headings.
 
     >>> route = Route(times_s=[0, 10, 30], speeds_mps=[0, 14, 14])
     >>> print(Channel(load("rice", route=route, duration_s=None)).geometry([30])["position_m"])
