@@ -14,6 +14,7 @@ SECTIONS = (
     "recorded",
     "matrices",
     "scaling",
+    "maps",
     "models",
     "keys",
     "agreement",

@@ -13,7 +13,7 @@ from lmssim.errors import ScenarioError
 from lmssim.scenario._atmosphere import Scintillation
 from lmssim.scenario._base import KeyProblem, fold_keys, fold_word, kinds, known_keys, member_of
 from lmssim.scenario._model import Model
-from lmssim.scenario._motion import Satellite
+from lmssim.scenario._motion import Satellite, outdated
 from lmssim.scenario._scattering import Scattering, scattering_keys
 
 MAX_DEPTH = 24
@@ -127,7 +127,7 @@ def _change_kind(table: dict[str, Any], kind: Any) -> None:
 def _assign(table: dict[str, Any], changes: Mapping[str, Any]) -> None:
     if "kind" in changes:
         _change_kind(table, changes["kind"])
-    for key, value in changes.items():
+    for key, value in {**outdated(table, changes), **changes}.items():
         if value is None:
             table.pop(key, None)
         elif isinstance(value, dict) and isinstance(table.get(key), dict):

@@ -15,6 +15,9 @@ from lmssim.scenario._base import fold_word
 from lmssim.scenario._scenario import Scenario
 
 MAX_BYTES = 4_000_000
+# The packed tables of a place are quick to parse, and have a limit of their own.
+MAX_PACKED_BYTES = 32_000_000
+_PACKED = re.compile(r'"\d{1,3}:[A-Za-z0-9+/=]++"')
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the scenarios inside the package. A checkout has them beside it.
@@ -67,14 +70,15 @@ def locate(source: str | Path) -> Path:
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(MAX_BYTES + MAX_PACKED_BYTES + 1)
     except OSError as error:
         raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
     encoding = encoding_of(content)
     text = content.decode(encoding, "replace")
     if "\0" in text:
         raise ScenarioError(f"{path} is not a text file. A scenario is TOML: see `lmssim show`.")
-    if len(content) > MAX_BYTES:
+    packed_bytes = sum(found.end() - found.start() for found in _PACKED.finditer(text))
+    if len(content) - min(packed_bytes, MAX_PACKED_BYTES) > MAX_BYTES:
         raise ScenarioError(f"{path} is above the limit of {MAX_BYTES // 10**6} MB for a scenario.")
     if encoding == LEGACY and not re.sub(r"#.*", "", text).replace("\xa0", " ").isascii():
         message = f"{path} is not UTF-8, and was read as Windows-1252. Check the names in it."

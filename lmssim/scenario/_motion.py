@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping, Sized
 from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -42,6 +43,13 @@ def _check_rows(table: Description, *columns: str) -> None:
     for column in columns:
         if getattr(table, column) is not None and len(getattr(table, column)) != len(times_s):
             raise KeyProblem(column, "needs one value for each of times_s.")
+
+
+def outdated(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, None]:
+    """The keys of a route that its changes remove: a file's positions belong to the file's rows."""
+    times_s, latitudes_deg = changes.get("times_s"), table.get("latitudes_deg")
+    sizes = {len(rows) for rows in (times_s, latitudes_deg) if isinstance(rows, Sized)}
+    return dict.fromkeys(("latitudes_deg", "longitudes_deg") if len(sizes) > 1 else ())
 
 
 class _Positions(BaseModel, defer_build=True):
@@ -100,6 +108,17 @@ class Route(Description):
         if len(given.latitudes_deg) != len(given.longitudes_deg):
             raise KeyProblem("longitudes_deg", "needs one value for each of latitudes_deg.")
         return at_one_speed(given.latitudes_deg, given.longitudes_deg, speed_mps)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed. Another number of times drops the positions.
+
+        Args:
+            changes: New values by their keys. None removes a key.
+
+        >>> Route(times_s=[0, 9], speeds_mps=[1, 1]).replace(times_s=[0, 5]).times_s
+        (0.0, 5.0)
+        """
+        return super().replace(**outdated(dict(self), changes) | changes)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
