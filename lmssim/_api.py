@@ -36,6 +36,7 @@ from lmssim._models.states.p681 import ItuP681, P681Parameters, P681State, p681_
 from lmssim._models.states.redrawn_loo import Milojevic, RedrawnState
 from lmssim._models.states.zones import Zone, Zones
 from lmssim._places.horizon import Horizon
+from lmssim._places.log import SkyLog
 from lmssim._places.map import Map
 from lmssim._places.street import Street
 from lmssim._publishing import publish
@@ -194,6 +195,7 @@ __all__ = [
     "SemiMarkovState",
     "ShadowedRice",
     "Shadowing",
+    "SkyLog",
     "StateStatistics",
     "Statistics",
     "Street",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import lmssim
+from lmssim.scenario._packed import packed, unpacked
 from tools.manual.models import EXAMPLES
 
 
@@ -119,6 +120,7 @@ _PLACES: dict[str, dict[str, Any]] = {
     "horizon": {"azimuths_deg": [0, 180], "elevations_deg": [20, 70], "soft_edge_deg": 15},
     "street": {"clutter_share": 0.1, "house_height_m": 8},
     "map": dict(_MAP) | {"latitude_deg": 48.099, "longitude_deg": 11.6},
+    "log": lmssim.load("place-log").place.model_dump(include={"epochs", "sightings"}),
 }
 
 
@@ -218,6 +220,9 @@ _CHANGES: dict[str, tuple[Any, ...]] = {
     "default_height_m": (60,),
     "latitudes_deg longitudes_deg": (Together(latitudes_deg=[48] * 3, longitudes_deg=[11] * 3),),
     "soft_edge_deg": (plus(20),),
+    "epochs": (lambda old: packed(unpacked(old) * [1, 3, 1]),),
+    "sightings": (lambda old: packed(unpacked(old) - [0, 0, 0, 0, 200]),),
+    "SkyLog.threshold_db": (-30,),
     "clutter_share gap_probability": (0.7,),
     "clutter_m house_width_m house_width_std_m house_height_m house_height_std_m house_depth_m "
     "gap_width_m gap_width_std_m left_tree_spacing_m right_tree_spacing_m tree_spacing_std_m "

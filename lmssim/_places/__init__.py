@@ -1,3 +1,3 @@
 """Every kind of [place]. Importing this makes the kinds known."""
 
-from lmssim._places import horizon, map, street  # noqa: F401
+from lmssim._places import horizon, log, map, street  # noqa: F401

@@ -26,6 +26,7 @@ _TABLES: dict[str, type[Description]] = {
     "place, horizon": lmssim.Horizon,
     "place, street": lmssim.Street,
     "place, map": lmssim.Map,
+    "place, log": lmssim.SkyLog,
     "diversity": lmssim.Diversity,
     "diversity.antennas": lmssim.AntennaBranch,
     "diversity.satellites": lmssim.SatelliteBranch,
@@ -56,6 +57,8 @@ def _table(title: str, table: type[Description]) -> str:
         more.append(_FILES)
     if table is lmssim.Map:
         more.append("[`file`](places.md#a-map) gives `buildings` and `trees`.")
+    if table is lmssim.SkyLog:
+        more.append("Give [`file`](places.md#a-drives-log), which is read into the first two keys.")
     if table is lmssim.Horizon:
         more.append("In place of its lists, this table may have [`file`](places.md#a-horizon).")
     return section(table, title, *more, left_out=_OF_EVERY_PASS * later_pass)

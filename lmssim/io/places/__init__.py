@@ -7,6 +7,7 @@ from typing import Any
 from lmssim.errors import InputError, ScenarioError
 from lmssim.io.motion._named_file import check_file
 from lmssim.io.places._horizon import read_horizon
+from lmssim.io.places._log import read_sky_log
 from lmssim.io.places._map import read_map
 from lmssim.planning._warnings import warn
 
@@ -14,6 +15,7 @@ from lmssim.planning._warnings import warn
 _READERS: dict[str, Callable[[Path, dict[str, Any]], list[str]]] = {
     "horizon": read_horizon,
     "map": read_map,
+    "log": read_sky_log,
 }
 
 

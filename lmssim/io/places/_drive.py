@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lmssim._places.log import HOLE_STEPS
 from lmssim.errors import ScenarioError
 from lmssim.io.gnss import is_gnss_log
 from lmssim.io.gnss._table import SET_S
@@ -22,8 +23,6 @@ _SPREAD_DB = 3
 # Below this elevation a receiver's antenna loses so much for each degree.
 _HIGH_DEG = 30
 _DB_PER_DEG = 0.15
-# A longer step between two rows of a satellite, in usual steps, is a hole in the log.
-HOLE_STEPS = 3
 
 
 class Drive(NamedTuple):
