@@ -184,3 +184,25 @@ def test_a_terminal_above_the_rain_has_none():
     above, said = opened(carrier_hz=20e9, rain=rain | {"start_percent": 0.01})
     assert "[rain] has no effect" in said
     assert not above._plan.impairments
+
+
+@pytest.mark.parametrize(("across_m", "said_so"), [(3300, True), (5900, False), (12_000, True)])
+def test_a_hole_whose_speeds_contradict_its_positions_is_announced(tmp_path, across_m, said_so):
+    n = np.arange(60)
+    north_m = 10 * n + (across_m - 10) * (n >= 30)
+    rows = np.transpose([n + 599 * (n >= 30), 10 + 0 * n, 45 + north_m / 111_132, 7 + 0 * n])
+    header = "time_s,speed_mps,latitude_deg,longitude_deg"
+    np.savetxt(tmp_path / "r.csv", rows, "%.8f", ",", header=header, comments="")
+    said = opened(route={"file": str(tmp_path / "r.csv")})[1]
+    assert (f"give 6000 m, but the positions are {across_m // 100}" in said) == said_so
+
+
+def test_a_constellation_leaves_out_sgp4_xp(tmp_path):
+    (tmp_path / "c.tle").write_text("\n".join([*tle("90002", kind="4"), *tle()]))
+    keys = {"kind": "constellation", "file": str(tmp_path / "c.tle"), "start_utc": "2025-04-14"}
+    base = {"carrier_hz": 2e9, "sample_rate_hz": 2e6, "speed_mps": 1, "model": {"kind": "rice"}}
+    keys |= {"min_elevation_deg": 5}
+    base |= {"duration_s": 80_000}
+    with pytest.warns(UserWarning, match="1 of 2 element sets are for SGP4-XP"):
+        scenario = lmssim.load(base | {"satellite": keys | SITE})
+    assert [list(lines) for lines in scenario.satellite.orbits] == [list(tle())]

@@ -215,12 +215,26 @@ def orbit_keys(path: Path, name: Any, start_utc: Any) -> tuple[dict[str, str], l
     return {"line1": line1, "line2": line2}, [note] if len({own[2] for own in sets}) > 1 else []
 
 
+def _is_xp(orbit: _Orbit) -> bool:
+    if isinstance(fields := orbit.content, dict):
+        return fields.get("EPHEMERIS_TYPE") == "4" or "XP" in fields.get("MEAN_ELEMENT_THEORY", "")
+    return fields[0][62:63] == "4"
+
+
 def constellation_keys(path: Path, start_utc: Any) -> tuple[dict[str, Any], list[str]]:
     """`orbits`, and notes."""
-    sets = _element_sets(path, list)
+    notes = []
+
+    def followed(found: list[_Orbit]) -> list[_Orbit]:
+        kept = [orbit for orbit in found if not _is_xp(orbit)] or found
+        if left := len(found) - len(kept):
+            notes.append(f"{left} of {len(found)} element sets are for SGP4-XP, and are left out")
+        return kept
+
+    sets = _element_sets(path, followed)
     orbits = [list(lines) for lines, _ in _nearest(sets, start_utc)]
     note = (
         f"Its {len(sets)} element sets are of {len(orbits)} satellites, each of which has the set "
         "that is nearest to start_utc"
     )
-    return {"orbits": orbits}, [note] if len(orbits) < len(sets) else []
+    return {"orbits": orbits}, [*notes, note] if len(orbits) < len(sets) else notes

@@ -85,11 +85,17 @@ def _hold_headings(series: Series) -> None:
         series.notes.append(f"{moving} rows in motion have no heading, and keep the one before")
 
 
-def _pauses(series: Series) -> NDArray[np.bool_]:
-    """The holes in which the vehicle got less than half as far as its speeds would take it."""
+def _ways_m(series: Series) -> tuple[Floats, Floats]:
+    """From each row to the next: the way at a linear speed, and that between the positions."""
     times_s, speeds_mps = series.values["time"], series.values["speed"]
     linear_m = np.diff(times_s) * (speeds_mps[:-1] + speeds_mps[1:]) / 2
-    return _holes(times_s) & (np.abs(np.diff(series.get("place"))) < linear_m / 2 - _SLACK_M)
+    return linear_m, np.abs(np.diff(series.get("place")))
+
+
+def _pauses(series: Series) -> NDArray[np.bool_]:
+    """The holes in which the vehicle got less than half as far as its speeds would take it."""
+    linear_m, across_m = _ways_m(series)
+    return _holes(series.values["time"]) & (across_m < linear_m / 2 - _SLACK_M)
 
 
 def _park(series: Series, pauses: NDArray[np.bool_]) -> None:
@@ -118,6 +124,12 @@ def _note_holes_and_jumps(series: Series, pauses: NDArray[np.bool_], logged: boo
         series.notes.append(
             f"Speed and heading are linear across holes: {holes.sum()} in all, the longest of "
             f"{steps_s[longest]:.0f} s from {times_s[longest]:.0f} s on"
+        )
+    linear_m, across_m = _ways_m(series)
+    if (off := holes & (np.abs(linear_m - across_m) > _SLACK_M + 0.2 * across_m)).any():
+        series.notes.append(
+            f"Across {off.sum()} of the holes the speeds give {linear_m[off].sum():.0f} m, but the "
+            f"positions are {across_m[off].sum():.0f} m apart. The speeds are used: add rows there"
         )
     jumps = np.abs(np.diff(series.values["speed"])) > _JUMP_MPS2 * np.maximum(steps_s, 0.5)
     if logged and jumps.any():
