@@ -65,15 +65,21 @@ def doubts_of(name: object, start: bytes, sample_format: SampleFormat) -> list[s
     return doubts
 
 
+def named_rate_hz(path: Path) -> float | None:
+    """The sample rate in a file's name, if there is one."""
+    if not (found := _NAMED_RATE.search(path.name.lower())):
+        return None
+    named_hz = float(found[1] or found[2]) * {"k": 1e3, "m": 1e6}.get(found[3], 1)
+    # Below 100, "sps" counts the samples of a symbol.
+    return named_hz if named_hz >= 100 else None
+
+
 def named_rate_notes(path: Path, rate_hz: float | None) -> list[str]:
     """A note if the file's name gives another sample rate than the one in use."""
-    found = _NAMED_RATE.search(path.name.lower())
-    if not found or not rate_hz:
+    named_hz = named_rate_hz(path)
+    if not named_hz or not rate_hz or abs(named_hz / rate_hz - 1) <= 1e-3:
         return []
-    named_hz = float(found[1] or found[2]) * {"k": 1e3, "m": 1e6}.get(found[3], 1)
-    note = (
+    return [
         f"The name of {path.name} gives a sample rate of {named_hz:.12g} Hz, "
         f"but it is taken at {rate_hz:.12g} Hz. Check sample_rate_hz"
-    )
-    # Below 100, "sps" counts the samples of a symbol.
-    return [note] if named_hz >= 100 and abs(named_hz / rate_hz - 1) > 1e-3 else []
+    ]

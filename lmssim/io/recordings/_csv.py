@@ -220,6 +220,14 @@ class _Reader:
         wanted = list(
             dict.fromkeys(n for c in columns for n, own in enumerate(self.columns) if own is c)
         )
+        for n in wanted:
+            column, unit = self.columns[n], self.dialect.units[n]
+            is_mixed = "dB" in (column.meaning.unit or "") and "db" not in unit.lower()
+            if unit and not column.lenient and (is_mixed or column.meaning.scale is None):
+                raise InputError(
+                    f'The cells of "{column.name.removesuffix(f" {unit}"):.60}" in {self._path} '
+                    f"are in {unit}, but its name states another unit. Correct the header."
+                )
         files = [Path(self.folder.name, str(n)) for n in wanted]
         dtypes = [complex if self.columns[n].kind == "complex" else float for n in wanted]
         for path in files:

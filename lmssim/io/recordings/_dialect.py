@@ -12,6 +12,7 @@ from lmssim.io.recordings._dates import CLOCK, DAY, SPACED_CLOCK
 from lmssim.io.recordings._vocabulary import UNITS, meaning, words_of
 
 BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "nil", "<na>"}
+BLANKS |= {"no lock", "nolock", "not locked", "unlock", "unlocked", "no signal", "no sync"}
 # A spreadsheet's errors, such as #DIV/0!, are not comments. A rule of dashes is one.
 COMMENT = r"[ \t\"]*(?:#(?![nN]/[aA]|[A-Z/0]+[!?])|%|//|[-= \t]{0,40}?[-=]{5}[-=+| \t]*$)"
 # None is any run of spaces.
@@ -110,7 +111,7 @@ def _kinds(rows: list[list[str]]) -> tuple[list[str], float]:
 def _is_unit(cell: str) -> bool:
     spelled = "".join(words_of(cell))
     known = any(spelled in units for units in UNITS.values())
-    return known or bool(re.fullmatch(r"|db\w*|utc|hz", spelled))
+    return known or bool(re.fullmatch(r"|db\w*|utc|hz|[munp]?w", spelled))
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -132,6 +133,17 @@ def _spaced_names(line: str, width: int) -> list[str]:
     return next((cells for cells in ways if len(cells) == width), ways[0])
 
 
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Whether a row holds the units of the names above it. Some are unknown, such as degC."""
+    others = [cell for cell in cells if not _is_unit(cell)]
+    named = [bool(meaning(name).quantity) for name in above]
+    # For each unit, whether it stands under the name of a quantity.
+    placed = [n for cell, n in zip(cells, named, strict=True) if cell and _is_unit(cell)]
+    idle = not any(meaning(cell).quantity for cell in others)
+    some = bool(placed) or len(others) <= len(cells) - 2
+    return not others or any(placed) or (idle and any(named) and some)
+
+
 def _names(preamble: list[str], separator: str | None, width: int) -> tuple[list[str], int]:
     """The header, with the row of units if one follows it, and the index of its last line."""
     found: list[tuple[int, list[str], bool]] = []
@@ -148,11 +160,11 @@ def _names(preamble: list[str], separator: str | None, width: int) -> tuple[list
     if not found:
         return [str(n + 1) for n in range(width)], len(preamble) - 1
     index, names, _ = found[-1]
-    # Some units are of no use here, such as V or degC.
-    others = [name for name in names if not _is_unit(name)]
-    idle = not any(meaning(name).quantity for name in others)
-    named = len(found) > 1 and any(meaning(name).quantity for name in found[-2][1])
-    if len(found) > 1 and (not others or (idle and named and len(others) <= width - 2)):
+    # Under the units, a Campbell logger says how each column but the first two was averaged.
+    if len(found) > 2 and not any(names[:2]) and _are_units(found[-2][1], found[-3][1]):
+        found.pop()
+        names = found[-1][1]
+    if len(found) > 1 and _are_units(names, found[-2][1]):
         names = list(map(_with_unit, found[-2][1], names))
     return names, index
 

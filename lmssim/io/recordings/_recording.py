@@ -12,7 +12,7 @@ from lmssim._wording import worded
 from lmssim.errors import InputError, _suggest
 from lmssim.io._temporary import scratch_folder
 from lmssim.io._trace import Trace, is_trace
-from lmssim.io.iq._doubts import named_rate_notes
+from lmssim.io.iq._doubts import named_rate_hz, named_rate_notes
 from lmssim.io.recordings._axes import finest, mean_elevation_deg
 from lmssim.io.recordings._binary import TIME_AXES
 from lmssim.io.recordings._columns import TIME_UNITS, Column, Table
@@ -41,7 +41,8 @@ def _choice(option: str, value: str | int | None, known: tuple[str, ...]) -> str
 class Recording:
     """A file of measured levels or gains, read like a `Trace`. Close it, or use a `with` block.
 
-    A lost signal is a gain of 0, and so lies below every level. `notes` says what was assumed.
+    A lost signal is a gain of 0, and so lies below every level. `lost` counts the rows, blank or
+    missing, that are taken as one. `notes` says what was assumed.
     `elevation_deg` and `carrier_hz` are None unless the file gives them. Each option is needed only
     where the file does not say.
 
@@ -115,6 +116,9 @@ class Recording:
             keys = [] if table.satellite else key_columns(table)
             chosen = self._select(column, unit, time_column, distance_column, satellite, keys)
             self._survey(reference_db)
+            is_spaced = rate_hz or step_m or table.sample_rate_hz or chosen.time or chosen.distance
+            if not is_spaced and (rate_hz := named_rate_hz(self.path)):
+                self.notes.append(f"The sample rate of {rate_hz:.12g} Hz is from the file's name")
             spacing = Spacing(
                 table,
                 chosen,
@@ -134,7 +138,7 @@ class Recording:
             self.close()
             raise
         self._read = spacing.read
-        self._has_blanks = bool(self.lost or spacing.gaps.lost)
+        self.lost += spacing.gaps.lost
         self.samples = spacing.samples
         self.sample_rate_hz = spacing.sample_rate_hz
         if not table.sample_rate_hz:
@@ -269,9 +273,10 @@ class Recording:
             float(level_db(size)) - self.reference_db for size in (least, most)
         )
         if top_db > 170:
+            is_raw = self.is_complex and self.path.is_file()
             raise InputError(
                 f"{self.path} has infinite or huge values. Check --unit, "
-                f"--reference-db and --format."
+                f"--reference-db and --format.{' Cut off any header.' if is_raw else ''}"
             )
         if not -30 < top_db < 30 or raised > self.rows / 2:
             self.notes.append(
@@ -297,7 +302,7 @@ class Recording:
         start = _checks.whole("start", start, 0, self.samples)
         stop = _checks.whole("stop", self.samples if stop is None else stop, start, self.samples)
         gains = self._read(start, stop)
-        if self._has_blanks:
+        if self.lost:
             gains[np.isnan(gains)] = 0
         if self.reference_db:
             gains *= 10 ** (-self.reference_db / 20)

@@ -10,7 +10,12 @@ from lmssim.io.recordings._satellites import folded
 UNITS = ("db", "amplitude", "power", "loss-db")
 # The columns that `export` adds for diversity, beside the combined gain.
 _BRANCH = re.compile(r"branch\d+_(tap\d+_)?(real|imag|state)|branch_(gain|state) \d+")
-
+# Steps of a decibel, as in "0.1 dB", "dB/10", "snr_x10" or "cdB". "dBm/10 kHz" is a density.
+_SCALED = re.compile(
+    r"(?i)(?:(?<![\d.])0?[.,]\d+|1/\d+|\de-\d|\d ?[x\xd7*]|(?<![a-z])(?:centi|deci|milli))[ _-]?db"
+    r"|(?:db[a-z-]*[)\] _]*[/x\xd7*]|[\W_]x|[\xd7*])[ _]?[\d.]+(?![\d.]| ?[kmg]?hz)"
+    r"|tenth|hundredth|centibel|(?-i:(?<![A-Za-z])[cdm]dB)"
+)
 
 # Decibels of these are not the received signal.
 _ASIDE = {"noise", "agc", "tx", "eirp", "threshold", "margin", "antenna", "std", "error", "sigma"}
@@ -149,6 +154,11 @@ def choose_unit(table: Table, values: list[Column], given: str | None) -> str:
             )
         return "complex"
     named = "db" if named == "absolute" else named
+    if (given or named) not in ("amplitude", "power") and _SCALED.search(first.name[:200]):
+        raise InputError(
+            f'"{first.name:.60}" of {table.path} is in a scaled unit. '
+            "Convert the values to plain decibels, and take the factor out of the name."
+        )
     if given is None and (first.meaning.quantity == "loss" or "depth" in first.words):
         if named == "db":
             return "loss-db"

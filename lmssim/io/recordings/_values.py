@@ -12,6 +12,8 @@ from lmssim.io.recordings._resampling import spans
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 _MARKS = (*_NINES, *(-nines for nines in _NINES), -128, 127, 255, -32768, 32767, 65535, 2**31 - 1)
+# Modems write these for no lock. In dBm they are levels like any other.
+_NO_LOCK_DB = (-100, -120, -127, -150, -200)
 # netCDF fills what was never written with this, unless the file names another value.
 _NETCDF_FILL = 9.969209968386869e36
 # A mark lies at least this far from every real value: in dB, and as a ratio for linear values.
@@ -42,7 +44,8 @@ def without_marks(table: Table, column: Column, in_db: bool) -> Column:
         return column
     # No receiver reports 0 dB-Hz or 0 dBm among real values, but many do for no signal.
     zero = [0] if in_db and column.level_unit == "absolute" else []
-    exact = np.array([*_MARKS, *zero, _NETCDF_FILL], float)
+    is_ratio = in_db and column.meaning.unit in (None, "dB", "dB-Hz")
+    exact = np.array([*_MARKS, *zero, *(_NO_LOCK_DB if is_ratio else ()), _NETCDF_FILL], float)
     least, most, seen = _extent(column, np.union1d(exact, exact.astype(np.float32)))
     if least > most:
         return column
