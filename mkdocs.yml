@@ -63,6 +63,7 @@ nav:
       - recipes/rain.md
       - recipes/interleaver.md
       - recipes/phone-log.md
+      - recipes/availability.md
       - recipes/own-generator.md
       - recipes/own-model.md
       - recipes/capacity.md

@@ -24,7 +24,7 @@ _STATES = {
 }
 _POINTS = 6000
 # A drive's sky is the mean of that at this many points.
-_VIEWPOINTS = 32
+_VIEWPOINTS = 41
 # A street is straight and has no end, so only its start is drawn.
 _STREET_M = 300.0
 _MARGIN_M = 40.0
@@ -63,16 +63,15 @@ def _drive(scenario: Scenario, link: LinkPlan, most_m: float = np.inf) -> _Drive
 def _dots(axes: Any, x: Floats, y: Floats, states: Integers, size: float) -> None:
     """A dot for each instant, and each state's share of the time in the legend."""
     shares = np.bincount(states) / states.size
-    # Where the dots stand still they are large, and the commonest state lies on top.
+    # Later dots cover earlier ones. Where they stand still, the commonest state lies on top.
     still = np.unique((x + 1j * y).round(6)).size < 20
+    order = np.argsort(shares[states]) if still else slice(None)
+    colors = [_STATES[state][1] for state in states[order].tolist()]
+    axes.scatter(x[order], y[order], 80 if still else size**2, colors, lw=0, zorder=3)
     for state in np.flatnonzero(shares).tolist():
         name, color = _STATES[state]
-        own = states == state
-        label = f"{name}, {100 * shares[state]:.3g} %"
-        style = {"ms": 9, "zorder": 3 + shares[state]} if still else {"ms": size, "zorder": 3}
-        axes.plot(x[own], y[own], "o", mew=0, color=color, label=label, **style)
-    for handle in axes.legend(fontsize="x-small", loc="upper left").legend_handles:
-        handle.set_markersize(6)
+        axes.plot([], [], "o", ms=5, color=color, label=f"{name}, {100 * shares[state]:.3g} %")
+    axes.legend(fontsize="x-small", loc="upper left")
 
 
 def _draw_scenery(axes: Any, scenery: Scenery, middle: Floats, reach_m: float) -> None:
@@ -98,9 +97,9 @@ def _draw_scenery(axes: Any, scenery: Scenery, middle: Floats, reach_m: float) -
 def plot_map(scenario: Any, axes: Any = None) -> Any:
     """The route among the place's buildings and trees, coloured by the state of the path.
 
-    The legend has each state's share of the time. Of a `street` it shows the first 300 m. A place
-    without buildings has the track that the speeds and headings give. With [diversity], it is that
-    of the first branch.
+    The legend has each state's share of the time. A later lap covers an earlier one. Of a `street`
+    it shows the first 300 m. A place without buildings has the track that the speeds and headings
+    give. With [diversity], it is that of the first branch.
 
     Args:
         scenario: One with a [place], or its `Theory`, `Channel`, `Trace` or `Verification`.
@@ -191,6 +190,6 @@ def plot_sky(scenario: Any, axes: Any = None) -> Any:
     states = np.concatenate([drive.states for drive in drives])
     x[states == _NO_SATELLITE] = np.nan
     _dots(axes, x, y, states, 2.5)
-    axes.set(xlim=(-135, 105), ylim=(-103, 103), aspect="equal")
+    axes.set(xlim=(-150, 105), ylim=(-103, 103), aspect="equal")
     axes.set_axis_off()
     return axes

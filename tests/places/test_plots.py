@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import lmssim
@@ -12,8 +14,13 @@ WALL = {"kind": "horizon", "azimuths_deg": [90, 90, 270, 270], "elevations_deg":
 
 
 def dots(axes):
-    named = (line for line in axes.lines if "%" in line.get_label())
-    return {line.get_label().split(",")[0]: line.get_xydata() for line in named}
+    """Those that have the colour of each name in the legend."""
+    (drawn,) = (each for each in axes.collections if isinstance(each, PathCollection))
+    colors = np.array([to_hex(color) for color in drawn.get_facecolors()])
+    return {
+        label.split(",")[0]: np.asarray(drawn.get_offsets())[colors == line.get_color()]
+        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
 
 
 def test_the_sky_has_north_up_and_a_pass_is_blocked_where_the_skyline_is_dark():
@@ -43,3 +50,14 @@ def test_a_route_without_buildings_follows_its_headings():
 def test_a_scenario_without_a_place_is_refused(plot):
     with pytest.raises(lmssim.InputError, match=r"no \[place\]"):
         plot("rice")
+
+
+@pytest.mark.parametrize("kind", ["map", "street"])
+def test_the_route_lies_between_the_buildings_and_fills_the_view(kind):
+    axes = plot_map(f"place-{kind}", Figure().subplots())
+    route = np.vstack(list(dots(axes).values()))
+    (low_x, low_y), (high_x, high_y) = axes.dataLim.get_points()
+    assert max(high_x - low_x, high_y - low_y) < 1.6 * np.ptp(route, axis=0).max()
+    houses = axes.collections[1].get_paths()
+    assert len(houses) > 20
+    assert not any(house.contains_points(route[::20]).any() for house in houses)

@@ -6,7 +6,7 @@ import warnings
 
 import lmssim
 
-GROUPS = "channel", "models", "recipes", "thesis", "wideband", "others", "measured"
+GROUPS = "channel", "models", "recipes", "thesis", "wideband", "others", "measured", "places"
 
 
 def main() -> None:
