@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 
 def _json_ready(value: Any) -> Any:
     if hasattr(value, "tolist"):
@@ -97,6 +95,8 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
 
 def print_intervals(summary: Mapping[str, Any]) -> None:
     """Each statistic with its 95 % interval, or with the length of run that would give one."""
+    import numpy as np
+
     unit = "s" if "cdf_needed_s" in summary else "m"
     rows = []
 
@@ -106,7 +106,9 @@ def print_intervals(summary: Mapping[str, Any]) -> None:
             for at, *figures, needed in zip(places, *parts, strict=True):
                 advice = "" if math.isnan(needed) else f"{needed:.2g} {unit}"
                 if advice or not math.isnan(figures[0]):
-                    rows.append([names[key], at, *figures, "seeds" if needed == np.inf else advice])
+                    rows.append(
+                        [names[key], at, *figures, "seeds" if needed == math.inf else advice]
+                    )
 
     names = {"cdf": "CDF", "lcr_hz": "LCR Hz", "afd_s": "AFD s"}
     names |= {"lcr_per_m": "LCR per m", "afd_m": "AFD m"}

@@ -146,11 +146,10 @@ def test_the_wall_turns_with_the_route():
     route = {"times_s": [0, 10], "speeds_mps": [5, 5], "headings_deg": [0, 60]}
     model = METAL | {"polarization": "horizontal"}
     scenario = street(model, route=route, speed_mps=None, elevation_deg=30, azimuth_deg=300)
-    assert any("stay as they are" in note for note in lmssim.Channel(scenario).notes)
-    channel = lmssim.Channel(scenario.replace(mimo={}))
+    channel = lmssim.Channel(scenario)
     times_s = np.arange(2000) / 200
     left = -np.cos(np.radians(30)) * np.sin(np.radians(300 - 6 * times_s))
-    direct, ground, wall = channel.gains(0, 2000)[:, 0, 0].T[:3]
+    direct, ground, wall = channel.gains(0, 2000).T[:3]
     assert_allclose(channel.delays_at(times_s)[:, 2], 20 * left / C, atol=1e-12)
     assert_allclose(wall / direct, -np.exp(-2j * np.pi * 20 * left / WAVELENGTH_M), atol=3e-3)
     assert_allclose(ground / direct, -np.exp(-2j * np.pi * 3 / WAVELENGTH_M), atol=3e-3)

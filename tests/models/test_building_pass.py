@@ -144,7 +144,8 @@ def test_verify_tells_right_samples_from_wrong_ones(keys):
 
 def test_verify_catches_a_wrong_doppler():
     result = lmssim.verify(along(**FADING | {"speed_mps": 11}), along(**FADING))
-    assert {c.statistic for c in result.checks if c.status == "fail"} == {"scatter's change, dB"}
+    failed = {c.statistic for c in result.checks if c.status == "fail"}
+    assert failed == {"scatter's change, dB", "increment of one gain over its level, dB"}
 
 
 @pytest.mark.parametrize(

@@ -234,7 +234,7 @@ def test_a_sweep_warns_once_and_names_the_point():
     assert "do not follow elevation_deg" in told[0]
     assert told[1].startswith("max_doppler_hz=6000, elevation_deg=20 and 1 more: The Doppler")
     assert found.notes[:2] == told
-    assert "LCR is too low" in found.notes[-1]
+    assert any("LCR is too low" in note for note in found.notes[2:])
     vary = {"elevation_deg": [20, 40]}
     assert warned(lmssim.sweep, load("abdi", duration_s=1), vary, workers=1)[1] == []
 

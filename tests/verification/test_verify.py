@@ -15,6 +15,8 @@ from validation import verdicts, wrong_traces
 def test_every_bundled_scenario_passes(name):
     # Rain remembers for hours, so one hour of it can be judged only among many.
     keys, seeds = ({"duration_s": 300}, 60) if name == "ka-london-rain" else ({}, 1)
+    if name == "leo-constellation":  # Its echoes take minutes, and validation/verdicts.py has them.
+        keys = {"model": {"multipath": False}}
     result = lmssim.verify(lmssim.load(name, **keys), threads=1, seeds=seeds)
     assert result.verdict == "pass", [check for check in result.checks if check.status == "fail"]
 
@@ -264,6 +266,7 @@ def test_theory_and_stats_print_the_same_keys(cli):
         "state_names",
         "state_transitions",
         "coherence_bandwidth_hz",
+        "fade_margin_db",
     }:
         assert found[key] == pytest.approx(expected[key], rel=0.25), key
     assert "RMS spread" in cli("theory", "dlr-a").out

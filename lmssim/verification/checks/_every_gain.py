@@ -156,7 +156,13 @@ def _skip_reason(evidence: Evidence) -> str | None:
 
 
 def _farthest(
-    evidence: Evidence, reader: _Reader, label: str, values: Any, tolerance: Any, taps: Any = True
+    evidence: Evidence,
+    reader: _Reader,
+    label: str,
+    values: Any,
+    tolerance: Any,
+    taps: Any = True,
+    **more: Any,
 ) -> Iterator[Prediction]:
     """`values` are those of the runs and of the seeds, each (those, links, taps)."""
     runs, found = values
@@ -168,7 +174,7 @@ def _farthest(
     distances = np.where(tested, beyond / (runs.std(axis=0) + 1e-9), -np.inf)
     link, tap = map(int, np.unravel_index(distances.argmax(), tested.shape))
     own = runs[:, link, tap], found[:, link, tap], float(tolerance[link, tap])
-    more = {"weight": tuned.GAIN_WEIGHT / tested.sum(), "skip_reason": _skip_reason(evidence)}
+    more |= {"weight": tuned.GAIN_WEIGHT / tested.sum(), "skip_reason": _skip_reason(evidence)}
     yield against_runs(evidence, label, reader.name(link, tap), *own, responses={}, **more)
 
 
@@ -239,7 +245,9 @@ def phase_predictions(evidence: Evidence) -> Iterator[Prediction]:
     for over, values in coherences.items():
         tolerance = fixed + relative * np.minimum(1 - values[0].mean(axis=0), 0.3)
         label = f"coherence of the phase over {over}"
-        yield from _farthest(evidence, reader, label, values, tolerance, reader.has_wave)
+        yield from _farthest(
+            evidence, reader, label, values, tolerance, reader.has_wave, limits=(0, 1)
+        )
     # A recording's phase has no known zero.
     weather = any(isinstance(factor, WeatherFactor) for factor in plan.impairments)
     if weather and not evidence.found.request.source.recording:
