@@ -179,6 +179,13 @@ def test_a_bridge_has_sky_beneath_it_and_trees_have_their_state(load):
     assert lmssim.Channel(driven).states(0, 1990)[[100, 400, 1100]].tolist() == [0, 1, 2]
 
 
+def test_no_feature_is_lost_to_its_spelling(load):
+    text = collection(HOUSE, feature(ring(0, 9, 9, 20), height=5))
+    assert load(text.replace("Feature", "feature ").replace("Polygon", "POLYGON")) == load(text)
+    unknown = text.replace("Polygon", "Area", 1)
+    assert "feature 1, which has no geometry of a known type" in said(lambda: load(unknown))
+
+
 def test_parts_take_the_place_of_their_outline(load):
     low = feature(ring(40, -20, 70, -10), building__part="yes", height=5)
     high = feature(ring(40, -30, 70, -20), building__part="yes", height=21.5)

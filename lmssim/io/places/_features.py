@@ -15,6 +15,11 @@ from lmssim.io.motion._xml import elements
 
 IN_DEGREES = "Export it in WGS 84 (EPSG:4326), as with ogr2ogr -t_srs EPSG:4326."
 _BETWEEN = re.compile(r"[\s\x1e\ufeff]*")
+_SHAPES = {
+    f"{multi}{shape}".lower(): f"{multi}{shape}"
+    for multi in ("", "Multi")
+    for shape in ("Point", "LineString", "Polygon")
+}
 # How GDAL writes the tags that have no column of their own.
 _OTHER_TAG = re.compile(r'"([^"]*)"=>"([^"]*)"')
 
@@ -34,21 +39,23 @@ def read_geojson(path: Path, take: Callable[[Feature], None]) -> None:
 
     def give(geometry: Any, properties: Any) -> None:
         given = properties if isinstance(properties, dict) else {}
-        given |= dict(_OTHER_TAG.findall(str(given.get("other_tags", ""))))
+        if "other_tags" in given:
+            given |= dict(_OTHER_TAG.findall(str(given["other_tags"])))
         given |= given["tags"] if isinstance(given.get("tags"), dict) else {}
         tags = {key.strip().lower(): v for key, v in given.items() if v not in (None, "")}
         geometry = geometry if isinstance(geometry, dict) else {}
         if isinstance(parts := geometry.get("geometries"), list):
             for part in parts:
                 give(part, tags)
-        else:
-            shape = str(geometry.get("type"))
+        elif shape := _SHAPES.get(str(geometry.get("type")).strip().lower()):
             take(Feature(f"feature {count}", tags, shape, geometry.get("coordinates")))
+        else:
+            take(Feature(f"feature {count}", tags, "Broken", "has no geometry of a known type"))
 
     def taken(member: dict[str, Any]) -> Any:
         """Each feature is let go as soon as it is parsed."""
         nonlocal count
-        if member.get("type") != "Feature":
+        if member.get("type") != "Feature" and not member.keys() >= {"geometry", "properties"}:
             return member
         count += 1
         give(member.get("geometry"), member.get("properties"))

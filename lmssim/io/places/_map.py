@@ -83,7 +83,9 @@ class _Survey:
 
     def _points(self, name: str, coordinates: Any) -> Floats:
         try:
-            points = np.array([point[:2] for point in coordinates], float).reshape(-1, 2)
+            if isinstance(coordinates, list):
+                coordinates = [point[:2] for point in coordinates]  # Without any altitude.
+            points = np.asarray(coordinates, float).reshape(-1, 2)
             if len(points) != len(coordinates) or not math.isfinite(points.sum()):
                 raise ValueError
         except (TypeError, ValueError, KeyError, IndexError, OverflowError):
@@ -146,15 +148,15 @@ class _Survey:
         base_m = base_m or self._size_m(feature, "building:min_level", per_level_m=LEVEL_M)
         if 0 < roof_m <= base_m:
             return self._remark("Buildings that end below their min_height, and are left out", name)
-        self._has_tags |= _is_building(tags)
-        sort = "building" if _is_building(tags) or roof_m else "area"
-        if _is_tagged(tags, "building:part") and not _is_tagged(tags, "building"):
+        sort = "building" if (tagged := _is_tagged(tags, "building")) or roof_m else "area"
+        if not tagged and (tagged := _is_tagged(tags, "building:part")):
             sort = "part"
+        self._has_tags |= tagged
         nested = shape == "MultiPolygon" and isinstance(coordinates, list) and coordinates
         for polygon in coordinates if nested else [coordinates]:
             given = polygon if isinstance(polygon, list) and polygon else [polygon]
             rings = [self._points(name, ring) for ring in given]
-            closed = [len(ring) and (ring[0] == ring[-1]).all() for ring in rings]
+            closed = [len(ring) and ring[0].tolist() == ring[-1].tolist() for ring in rings]
             if any(len(ring) - shut < 3 for ring, shut in zip(rings, closed, strict=True)):
                 cause = f"{name}, which has a ring of fewer than 3 corners"
                 self._remark("Broken shapes that are left out", cause)
