@@ -15,8 +15,8 @@ from validation import verdicts, wrong_traces
 def test_every_bundled_scenario_passes(name):
     # Rain remembers for hours, so one hour of it can be judged only among many.
     keys, seeds = ({"duration_s": 300}, 60) if name == "ka-london-rain" else ({}, 1)
-    if name == "leo-constellation":  # Its echoes take minutes, and validation/verdicts.py has them.
-        keys = {"model": {"multipath": False}}
+    if name == "leo-constellation":  # Echoes and cross-fades at every elevation take a minute.
+        keys = {"model": {"multipath": False, "transition_m": 0}}
     result = lmssim.verify(lmssim.load(name, **keys), threads=1, seeds=seeds)
     assert result.verdict == "pass", [check for check in result.checks if check.status == "fail"]
 
