@@ -52,8 +52,10 @@ def main() -> None:
         print(text, end="\n\n", flush=True)
         parts = re.split(r"\n<!-- (\w+) -->\n", PAGE.read_text("utf-8") if PAGE.exists() else "")
         known = dict(zip(parts[1::2], parts[2::2], strict=True)) | {name: text + "\n"}
+        # Studies of outside data are run by themselves, and their sections stay.
+        order = dict.fromkeys([*SECTIONS, *known])
         PAGE.write_text(
-            HEADING + "".join(f"\n<!-- {n} -->\n{known[n]}" for n in SECTIONS if n in known),
+            HEADING + "".join(f"\n<!-- {n} -->\n{known[n]}" for n in order if n in known),
             "utf-8",
         )
 

@@ -19,10 +19,22 @@ import numpy as np
 
 import lmssim
 from lmssim.units import Floats
+from validation.tables import section, table
 
 _COLUMNS = "time_s", "elevation_deg", "azimuth_deg", "cn0_dbhz", "speed_mps"
 _MASK_DEG = 15
 _SEEDS = 3
+_METHOD = """\
+`python -m validation.left_out FOLDER` prints this section from measured drives, which are not part
+of lmssim. Berlin is smartLoc's drive at Potsdamer Platz (TU Chemnitz, 1.5 km at 5 Hz), and Mountain
+View is from Google's gps-measurement-tools (a suburb, 1 Hz). Each satellite above 15 degrees is
+removed from the table, and flown over the rest as a pass. It is down where it was lost, or 10 dB or
+more below its clear level, and is called so where `blocked_probability` is over 0.5. The targets
+are 70 % right and a Brier score of at most 0.19 in Berlin, and 0.10 in Mountain View. The kriging's
+fixed kernel comes from an earlier study of these same two drives, so others may score worse.
+
+Drawn states are of three seeds, read at the log's epochs. The typical fade is that in which the
+median faded metre lies. The draws have too few of the shortest fades, so their mean is too long."""
 
 
 def _down(tracks: dict[str, Floats], name: str) -> Floats:
@@ -69,9 +81,9 @@ def left_out(path: Path) -> dict[str, float]:
     """The scores over all instants of all satellites, and the drawn fades beside the real ones."""
     with gzip.open(path, "rt") as file:
         header, *lines = file.read().splitlines()
-    table = list(csv.DictReader([header, *lines]))
-    names = np.array([row["satellite"] for row in table])
-    numbers = np.array([[float(row[c] or "nan") for c in _COLUMNS] for row in table])
+    records = list(csv.DictReader([header, *lines]))
+    names = np.array([row["satellite"] for row in records])
+    numbers = np.array([[float(row[c] or "nan") for c in _COLUMNS] for row in records])
     numbers[:, 0] -= numbers[:, 0].min()
     tracks = {name: numbers[names == name].T for name in np.unique(names)}
     scored, real_m, drawn_m = [], [], []
@@ -111,15 +123,18 @@ def left_out(path: Path) -> dict[str, float]:
     }
 
 
-def main(folder: Path) -> None:
-    """Print the scores of each drive."""
-    for path in sorted(folder.glob("*.csv.gz")):
-        print(path.name)
-        for label, value in left_out(path).items():
-            print(f"  {label:26}{value:.3g}", flush=True)
+def report(folder: Path) -> str:
+    scores = {path.name.split(".")[0]: left_out(path) for path in sorted(folder.glob("*.csv.gz"))}
+    return published(scores)
+
+
+def published(scores: dict[str, dict[str, float]]) -> str:
+    labels = next(iter(scores.values()))
+    rows = [[label, *(f"{own[label]:.3g}" for own in scores.values())] for label in labels]
+    return section("A satellite that is left out of a log", _METHOD, table(["", *scores], rows))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) != 2 or not any(Path(sys.argv[1]).glob("*.csv.gz")):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
+    print(report(Path(sys.argv[1])))

@@ -26,7 +26,7 @@ def towards(azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
     return np.c_[level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
 
 
-def _degrees(cosines: Floats) -> Floats:
+def _degrees(cosines: NDArray[np.floating]) -> Floats:
     return np.degrees(np.arccos(cosines.clip(-1, 1).astype(np.float32)))
 
 
@@ -74,7 +74,7 @@ def mean_sky(seen: tuple[Floats, ...], blocked: Floats, weights: Floats, parked:
     sector = np.round(seen[0] % 360 * np.cos(np.radians(ring * _CELL_DEG)) / _CELL_DEG)
     _, cell, counts = np.unique(1000 * ring + sector, return_inverse=True, return_counts=True)
     centres = np.transpose([np.bincount(cell, axis) for axis in towards(*seen[:2]).T])
-    centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+    centres = centres / np.linalg.norm(centres, axis=1, keepdims=True)
     residuals = np.bincount(cell, blocked - trend(*seen)) / counts
     covariance = _covariance(_degrees(centres @ centres.T)) + np.diag(0.01 + _OWN / counts)
     gains = np.linalg.solve(covariance, residuals)
@@ -112,7 +112,7 @@ class Kriged:
         self._gains[epoch, slot] = residual
         for part in _parts(epochs, width**2):
             own = self._seen[part].astype(float)
-            filled = own.any(axis=2)
+            filled = np.asarray(own.any(axis=2))
             covariance = _covariance(_degrees(own @ own.transpose(0, 2, 1)))
             covariance = covariance * filled[:, None] * filled[..., None] + _OWN * np.eye(width)
             inverse = np.linalg.inv(covariance)

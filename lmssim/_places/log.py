@@ -125,7 +125,9 @@ def _correlation_m(rows: Floats) -> float:
     if not blocked.any():
         return Sky.correlation_m
     skies = (_Trial(forecasts, trial_m) for trial_m in _TRIALS_M)
-    drawn = [log_fade(1.0 * (drawn_states(sky, sight, n) > 0)) for n, sky in enumerate(skies)]
+    drawn = [
+        log_fade(np.asarray(drawn_states(sky, sight, n) > 0, float)) for n, sky in enumerate(skies)
+    ]
     return float(np.exp(np.interp(log_fade(blocked), np.sort(drawn), np.log(_TRIALS_M))))
 
 
