@@ -11,6 +11,7 @@ SECTIONS = (
     "link",
     "noise",
     "satellite_link",
+    "street",
     "recorded",
     "matrices",
     "scaling",

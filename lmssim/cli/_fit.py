@@ -46,8 +46,12 @@ def fit(
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a model to a recording. The result is a scenario that behaves like it."""
+    """Fit a model to a recording. The result is a scenario that behaves like it.
+
+    With --satellite all, every satellite of a GNSS log is pooled into a street.
+    """
     from lmssim.core._sample_source import is_scenario
+    from lmssim.errors import InputError
     from lmssim.fitting import _fit
     from lmssim.io._atomic_write import check_output
     from lmssim.io._load import load
@@ -58,6 +62,8 @@ def fit(
         check_output(output, [name])
         check_suffix(output, SCENARIO)
     check_report(report, name, output)
+    if report and str(reading["satellite"]).strip().lower() == "all":
+        raise InputError("--report compares one satellite with its fit. Name one, or leave it out.")
     if not is_scenario(name):
         refuse_seed(name, seed)
     source = name if seed is None else load(name, seed=seed)
@@ -81,7 +87,12 @@ def fit(
                 "candidates": [*map(asdict, found.candidates)],
                 "notes": found.notes,
             }
+            | ({"forecast_errors": found.forecast_errors} if found.forecast_errors else {})
         )
     print_table(["model", "score", "largest CDF error"], map(astuple, found.candidates))
     print()
     print_table(["parameter", "value", "95 % from", "to"], map(astuple, found.parameters))
+    if found.forecast_errors:
+        print()
+        headings = "CDF error at dB", "first half forecasts second", "second forecasts first"
+        print_table(headings, found.forecast_errors, ".3g")

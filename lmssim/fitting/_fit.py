@@ -22,6 +22,7 @@ from lmssim.fitting._doppler import ASSUMED_SPEED_MPS, FadingRate, fit_fading_ra
 from lmssim.fitting._envelope import KEYS, Marginal, Parameter, fit_marginal
 from lmssim.fitting._markov import NoSuchStates, StateModel, fit_state_model
 from lmssim.fitting._series import LOST_BELOW_DB, Series, series_of
+from lmssim.fitting._street import fit_street
 from lmssim.io._atomic_write import check_output, replacing
 from lmssim.io._suffixes import SCENARIO, check_suffix
 from lmssim.planning._warnings import muted
@@ -91,12 +92,16 @@ class Fit:
         parameters: Each fitted `Parameter`.
         candidates: Each `Candidate`, the best first.
         notes: What was assumed, and what the data cannot determine.
+        forecast_errors: Where all satellites are pooled, rows of a level in dB and two mean errors
+            of a satellite's CDF there: in the second half of the drive by a fit to the first, and
+            in the first by a fit to the second.
     """
 
     scenario: Scenario
     parameters: tuple[Parameter, ...]
     candidates: tuple[Candidate, ...]
     notes: tuple[str, ...]
+    forecast_errors: tuple[tuple[float, float, float], ...] = ()
 
     def to_toml(self) -> str:
         """A scenario file, with the intervals and the notes as comments."""
@@ -110,9 +115,12 @@ class Fit:
             ends = interval if math.isfinite(p.low + p.high) else "not determined"
             lines.append(f"#   {p.name} = {p.value:.{digits}g} ({ends})")
         table = self.scenario.model_dump(exclude_defaults=True, exclude={"model", "shadowing"})
+        place = table.pop("place", {})
         model: dict[str, Any] = {"kind": ""} | self.scenario.model.model_dump(exclude_none=True)
         states = model.pop("states", ())
         sections = [("", table)]
+        if self.scenario.place:
+            sections.append(("\n[place]", {"kind": dict(self.scenario.place)["kind"]} | place))
         if shadowing := self.scenario.shadowing:
             sections.append(("\n[shadowing]", shadowing.model_dump(exclude_none=True)))
         sections.append(("\n[model]", model))
@@ -201,6 +209,17 @@ def _own_seed(series: Series, source: Scenario | None) -> int:
     return seed + 1 if source and source.seed == seed else seed
 
 
+def _pooled(source: Any, carrier_hz: float | None, others: dict[str, Any]) -> Fit:
+    if given := [key for key, value in others.items() if value is not None]:
+        raise InputError(
+            f"--{given[0].replace('_', '-')} is for one satellite, and all of them are pooled into "
+            "a street with two states. Leave it out, or name a satellite."
+        )
+    scenario, parameters, gap, notes, errors = fit_street(source, carrier_hz)
+    notes = [worded(note) for note in (*notes, *_loose(parameters))]
+    return Fit(scenario, tuple(parameters), (Candidate("street", 0.0, gap),), tuple(notes), errors)
+
+
 def fit(
     source: Any,
     model: str = "auto",
@@ -229,7 +248,8 @@ def fit(
         carrier_hz: The carrier frequency, where the source does not say.
         tap: One tap of a delay line. By default their sum is fitted.
         entry: Of a matrix, the (receive antenna, transmit antenna) to fit, by default the first.
-        reading: The options of `Recording`.
+        reading: The options of `Recording`. With `satellite="all"`, every satellite of a GNSS log
+            or of a long table is pooled into a scenario with a `Street` and its levels.
 
     >>> fit(load("rice", duration_s=10), "rice").scenario.model.kind
     'rice'
@@ -252,6 +272,10 @@ def fit(
         carrier_hz = _checks.number(
             "carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9."
         )
+    if fold_word(str(reading.get("satellite"))) == "all":
+        others = {"model": None if model == "auto" else model, "states": states, "tap": tap}
+        others |= {"thresholds_db": thresholds_db, "entry": entry, **reading, "satellite": None}
+        return _pooled(source, carrier_hz, others)
     with opened(source, **reading) as whole:
         samples = whole.at_entry(entry)
         recording = samples.recording
