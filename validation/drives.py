@@ -1,6 +1,6 @@
 """Places, held to measured drives: `python -m validation.drives FOLDER`.
 
-The folder has a table or a GNSS log for each drive, named *.csv.gz. They are not in the project.
+The folder has a table for each drive, as `left_out` describes. The drives are not in the project.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from lmssim._plan.sky import CLEAR, Sight
 from lmssim.fitting._street import DOWN_DB, LEAST_ELEVATION_DEG
 from lmssim.io.places._drive import Drive, read_drive
 from lmssim.units import Floats
+from validation import left_out
 from validation.tables import section, table, yes
 
 ANGLES_DEG = 0, 15, 30, 60, 90
@@ -23,20 +24,21 @@ STREETS = 20
 TARGETS = 0.11, 0.15, 0.2
 
 
-def _down_in_streets(scenario: Any, drive: Drive) -> Floats:
-    """Whether each row of the drive is down in each of the scenario's streets, (streets, rows).
+def _down_in_streets(scenario: Any, drive: Drive) -> tuple[Floats, Floats]:
+    """Whether each row is down, and whether it is blocked, in each street, (streets, rows).
 
     The states are the street's own. Each satellite's level is drawn by itself from its state's law.
     """
     directions = drive.heading_deg, drive.azimuth_deg, drive.elevation_deg
     sight = Sight(drive.times_s, drive.distance_m, 0, scenario.place.antenna_height_m, *directions)
     laws = np.array([(s.model.direct_db, s.model.shadow_std_db) for s in scenario.model.states])
-    down = []
+    down, states = [], []
     for seed in range(STREETS):
         sky = scenario.place.replace(seed=seed)._sky(scenario, drive.distance_m.max())  # noqa: SLF001
         blocked = (drawn_states(sky, sight, seed) != CLEAR).astype(int)
         down.append(np.random.default_rng(seed).normal(*laws[blocked].T) <= DOWN_DB)
-    return np.array(down, float)
+        states.append(blocked)
+    return np.array(down, float), np.array(states, float)
 
 
 def _weights_m(drive: Drive) -> Floats:
@@ -73,6 +75,13 @@ def correlations(drive: Drive, down: Floats) -> Floats:
     return np.asarray((both - share**2) / (share - share**2))
 
 
+def typical_fade_m(drive: Drive, down: Floats) -> float:
+    """The length of the run that the median metre of all runs lies in."""
+    starts = np.diff(down + 2 * drive.satellite, prepend=-1) != 0
+    runs_m = np.sort(np.bincount(np.cumsum(starts), (down * _weights_m(drive)).ravel()))
+    return float(runs_m[np.cumsum(runs_m).searchsorted(runs_m.sum() / 2)])
+
+
 def _listed(values: Any) -> str:
     return " ".join(f"{value:.2f}" for value in values)
 
@@ -84,17 +93,21 @@ def street_rows(path: Path) -> list[list[str]]:
         ("CDF error in the other half, at -5, -10 and -15 dB", "", _listed(errors), errors.mean())
     ]
     drive = read_drive(path)
-    downs = (drive.level_db <= DOWN_DB)[None] * 1.0, _down_in_streets(found.scenario, drive)
+    simulated, blocked = _down_in_streets(found.scenario, drive)
+    downs = (drive.level_db <= DOWN_DB)[None] * 1.0, simulated
     for name, figure in (
         ("share down, 0-15, 15-30, 30-60 and 60-90 degrees from the road", shares),
         ("correlation, 0-15, 15-30, 30-60, 60-90 and over 90 degrees apart", correlations),
     ):
         measured, fitted = (figure(drive, down) for down in downs)
         rows.append((name, _listed(measured), _listed(fitted), np.abs(measured - fitted).max()))
-    return [
-        [path.name.partition(".")[0], *texts, f"{error:.3f}", f"{target}", yes(error <= target)]
+    judged = [
+        [*texts, f"{error:.3f}", f"{target}", yes(error <= target)]
         for (*texts, error), target in zip(rows, TARGETS, strict=True)
     ]
+    fades = (f"{typical_fade_m(drive, down):.0f}" for down in (downs[0], blocked))
+    judged.append(["typical fade, and typical blockage, in metres", *fades, "", "", ""])
+    return [[path.name.partition(".")[0], *row] for row in judged]
 
 
 def report(folder: Path) -> str:
@@ -109,4 +122,5 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     if not any(folder.glob("*.csv.gz")):
         parser.error(f"{folder} has no file named *.csv.gz")
-    print(report(folder))
+    print(report(folder), end="\n\n", flush=True)
+    left_out.main(folder)

@@ -17,7 +17,7 @@ def report() -> str:
     bases = {
         "`p681-urban`": lmssim.load("p681-urban", **fast),
         "`ntn-urban`, along a pass": lmssim.load(
-            "ntn-urban", **fast, satellite=PASS, duration_s=None
+            "ntn-urban", **fast, satellite=PASS, duration_s=None, elevation_deg=None
         ),
     }
     rows = []

@@ -279,7 +279,9 @@ def fit_street(source: Any, carrier_hz: float | None) -> StreetFit:
     stretch = np.minimum(share * _STRETCHES // 1, _STRETCHES - 1)
     left_out = [_best(rows.where(stretch != n), values) for n in range(_STRETCHES)]
     margins = _T_95 * np.std(left_out, axis=0) * math.sqrt(_STRETCHES - 1)
-    margins[margins < 1e-9] = np.nan  # It is at a limit of the search, or nothing depends on it.
+    # Nothing depends on it, or a limit of the search holds it. A share may well be 0.
+    held = np.isclose(values, _HIGH) | (np.isclose(values, _LOW) & (_LOW != 0))
+    margins[(margins < 1e-9) | held] = np.nan
     ends = np.maximum(values - margins, _LOW), np.minimum(values + margins, _HIGH)
     figures = np.column_stack([values, *ends]).tolist()
     parameters = [Parameter(key, *row) for key, row in zip(_KEYS, figures, strict=True)]
@@ -293,7 +295,7 @@ def fit_street(source: Any, carrier_hz: float | None) -> StreetFit:
         "A fit to either half misses a satellite's CDF in the other half by "
         f"{np.mean(errors):.2f}, as a mean over -5, -10 and -15 dB",
         f"Angles give no sizes, so the street is taken as {_BARE.width_m:g} m wide. Trees count "
-        "as houses or clutter",
+        "as houses or clutter. The widths of houses and gaps are not fitted",
         f"C/N0 shows no fast fading, so the model has none. Levels below {_EDGES_DB[0]:g} dB are "
         "extrapolated",
         "The scenario's satellite is an example: set elevation_deg and azimuth_deg, or [satellite]",
