@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lmssim._plan.caution import no_effect
 from lmssim._plan.sky import Chances, Sight, Sky, behind
@@ -37,7 +37,7 @@ class Scenery:
     # building follow each other, and have its inside on their left.
     walls: Floats
     # The number of each wall's building.
-    buildings: Floats
+    buildings: NDArray[Any]
     # Each crown as an upright cylinder: x, y, radius, base and top, (trees, 5).
     trees: Floats
     tree_loss_db_per_m: float = 1.1
@@ -137,7 +137,7 @@ class SceneSky(Sky):
         loss_db = self.scenery.crowns_m(*path) * self.scenery.tree_loss_db_per_m
         return Chances(
             among_clutter(blocked, elevation_deg, self.place.clutter_share),
-            loss_db >= TREE_STATE_DB,
+            np.asarray(loss_db >= TREE_STATE_DB, float),
         )
 
     @abstractmethod

@@ -178,7 +178,7 @@ class Street(ScenePlace):
         roofs_m = _normal(draws[2, built], self.house_height_m, self.house_height_std_m, *limits_m)
         west_m, east_m = sorted(side * (self.width_m / 2 + np.array([0, self.house_depth_m])))
         x_m = np.array([west_m, east_m, east_m, west_m, west_m])
-        y_m = edges_m[built[:, None] + [0, 0, 1, 1, 0]]
+        y_m = edges_m[np.add.outer(built, [0, 0, 1, 1, 0])]
         columns = x_m[:-1], y_m[:, :-1], x_m[1:], y_m[:, 1:], np.zeros(1), roofs_m[:, None]
         return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 6)
 

@@ -273,8 +273,8 @@ def fit(
             "carrier_hz", carrier_hz, 1e6, 1e12, "For 1.5 GHz, write 1.5e9."
         )
     if fold_word(str(reading.get("satellite"))) == "all":
-        others = {"model": None if model == "auto" else model, "states": states, "tap": tap}
-        others |= {"thresholds_db": thresholds_db, "entry": entry, **reading, "satellite": None}
+        others = reading | {"satellite": None, "model": None if model == "auto" else model}
+        others |= {"states": states, "thresholds_db": thresholds_db, "tap": tap, "entry": entry}
         return _pooled(source, carrier_hz, others)
     with opened(source, **reading) as whole:
         samples = whole.at_entry(entry)
