@@ -238,13 +238,13 @@ def scheduled(
             f"{span_s:g} s take more than the limit of {_MOST_CHOICES:,} choices of a satellite. "
             + advice
         )
-    edges_s = slot_s * np.arange(math.ceil(span_s / slot_s - 1e-9) + 1)
+    edges_s: Any = slot_s * np.arange(math.ceil(span_s / slot_s - 1e-9) + 1)
     at_once = int(_STRETCH_S / slot_s)
     numbers = list[int]()
     own, looks = NO_SATELLITE, 0
     for first in range(0, edges_s.size - 1, at_once):
         # The last stretch is whole too, so that a longer run begins the same.
-        times_s = slot_s * np.arange(first, first + at_once + 1)
+        times_s: Any = slot_s * np.arange(first, first + at_once + 1)
         near, margins, sight_m = _candidates(sky, times_s[0], times_s, min_elevation_deg)
         able = (margins[:, :-1] >= 0) & (margins[:, 1:] >= 0)
         ranks = np.where(able, 0, np.inf)
