@@ -143,7 +143,7 @@ PAIRS: dict[str, Callable[[Keys], float]] = {
 }
 
 
-def report(examples: int = 100) -> str:
+def report(examples: int = 40) -> str:
     def note(compare: Callable[[Keys], float], misfits: list[float], keys: Keys) -> None:
         misfits.append(compare(keys))
 

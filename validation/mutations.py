@@ -15,14 +15,16 @@ from validation import keys
 from validation.large_changes import TABLES, models
 from validation.tables import section, table
 
-MOST_SAMPLES = 3_000_000
+# In one run, of all its taps and entries together.
+MOST_GAINS = 4_000_000
 # The tables are added to this kind, which has a direct wave, scatter and shadowing.
 HOST = "loo"
 # `verify` takes the first two from the samples. The others only rename or reorder the states.
 NO_ERRORS = {"sample_rate_hz", "duration_s", "name", "states"}
 OUTCOMES = {
     "fail": "The verdict is a failure, or the samples are refused for their shape",
-    "named": "The verdict names the key as not tested",
+    "named": "The verdict is a pass, and names the key as not tested",
+    "too short": "The verdict is inconclusive, and names the key as not tested",
     "inconclusive": "The verdict is inconclusive, and does not name the key",
     "same": "The change leaves the gains as they were, at 500 instants of the run",
     "pass": "The verdict is a pass, and does not name the key",
@@ -31,11 +33,12 @@ OUTCOMES = {
 
 @cache
 def _duration_s(base: lmssim.Scenario) -> float:
-    """Long enough for a pass, as far as `MOST_SAMPLES` allow."""
+    """Long enough for a pass, as far as `MOST_GAINS` allow."""
     channel = lmssim.Channel(base)
     seen = expectations(base.replace(seed=None), None, None, base.samples, True, 1, 0)
     needed_s = 1.05 * seen.memory.needed_s
-    return min(max(needed_s, 20), MOST_SAMPLES / base.sample_rate_hz, channel.end_s)
+    most = MOST_GAINS // channel.gains(0, 1).size
+    return min(max(needed_s, 20), most / base.sample_rate_hz, channel.end_s)
 
 
 def _same(one: lmssim.Channel, other: lmssim.Channel) -> bool:
@@ -66,8 +69,16 @@ def outcome(change: keys.Change) -> str:
         if result.verdict == "fail":
             return "fail"
         if is_named(change.key, result.untested):
-            return "named"
+            return "named" if result.passed else "too short"
         return "same" if _same(wrong, lmssim.Channel(claimed)) else result.verdict
+
+
+@cache
+def _unchanged(base: lmssim.Scenario) -> tuple[str, tuple[str, ...]]:
+    """The verdict on the right samples, and the keys that it names."""
+    with muted():
+        result = lmssim.verify(base.replace(duration_s=_duration_s(base)), threads=1)
+    return result.verdict, result.untested
 
 
 def each_key_once() -> Iterator[keys.Change]:
@@ -85,29 +96,33 @@ def each_key_once() -> Iterator[keys.Change]:
                 yield change
 
 
-def summary(results: list[tuple[str, str, str]]) -> str:
-    """From the kind, the key and the outcome of each change."""
-    counts = Counter(found for _, _, found in results)
-    missed = [f"`{key}` of `{kind}`" for kind, key, found in results if found == "pass"]
+def report() -> str:
+    counts = Counter[str]()
+    right = {}
+    missed = []
+    cautious = 0
+    for change in each_key_once():
+        counts[found := outcome(change)] += 1
+        right[change.base], untested = _unchanged(change.base)
+        cautious += found == "fail" and is_named(change.key, untested)
+        if found in ("pass", "inconclusive"):
+            missed.append(f"`{change.key}` of `{change.kind}`")
+        print(change.kind, change.key, found, file=sys.stderr)
+    verdicts = Counter(right.values())
     return section(
         "A large error in each key",
         "Each key of each kind of table gets a [large change](../validation/large_changes.py), in "
         "the first scenario that accepts one. The samples of the changed scenario are verified "
         "against the unchanged one. There is one seed, and a run is as long as a pass takes, "
-        f"within {MOST_SAMPLES:,} samples and the end of its pass or route. Recordings have no "
+        f"within {MOST_GAINS:,} gains and the end of its pass or route. Recordings have no "
         "theory, and are left out. So are the sample rate and the duration, which `verify` takes "
         "from the samples, and the names and the order of states.",
         table(
-            ["outcome", f"of {len(results)} keys"],
+            ["outcome", f"of {counts.total()} keys"],
             ((words, counts[name]) for name, words in OUTCOMES.items()),
         ),
-        *([f"These pass unnamed: {', '.join(missed)}."] if missed else []),
+        f"Of the keys that fail, {cautious} are named all the same by the verdict on the right "
+        f"samples. Those verdicts, on {len(right)} scenarios, are {verdicts['pass']} passes, "
+        f"{verdicts['inconclusive']} inconclusive ones and {verdicts['fail']} false alarms.",
+        *([f"These neither fail nor are named: {', '.join(missed)}."] if missed else []),
     )
-
-
-def report() -> str:
-    results = []
-    for change in each_key_once():
-        results.append((change.kind, change.key, outcome(change)))
-        print(*results[-1], file=sys.stderr)
-    return summary(results)

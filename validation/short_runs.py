@@ -24,7 +24,7 @@ RUNS: dict[str, tuple[str, float, dict[str, Any]]] = {
 }
 
 
-def _row(title: str) -> tuple[str, float, int, float, int]:
+def _row(title: str) -> tuple[str, float, int, int, float, int]:
     name, duration_s, keys = RUNS[title]
     claimed = lmssim.load(name, duration_s=duration_s).replace(**keys)
     right = [lmssim.verify(claimed.replace(seed=seed), threads=1) for seed in RIGHT_SEEDS]
@@ -33,7 +33,9 @@ def _row(title: str) -> tuple[str, float, int, float, int]:
     assert math.isfinite(error_db)
     wrong = (wrong_traces.level(claimed.replace(seed=n), (-1) ** n * error_db) for n in WRONG_SEEDS)
     caught = sum(lmssim.verify(each, claimed, threads=1).verdict == "fail" for each in wrong)
-    row = title, duration_s, sum(result.verdict == "fail" for result in right), error_db, caught
+    alarms = sum(result.verdict == "fail" for result in right)
+    doubts = sum(any(check.status == "fail" for check in result.checks) for result in right)
+    row = title, duration_s, alarms, doubts, error_db, caught
     print(*row, file=sys.stderr)
     return row
 
@@ -41,11 +43,13 @@ def _row(title: str) -> tuple[str, float, int, float, int]:
 def report() -> str:
     with muted():
         rows = [*map(_row, RUNS)]
-    headings = ["scenario", "seconds", f"false alarms of {len(RIGHT_SEEDS)}", "error, dB"]
+    headings = ["scenario", "seconds", f"false alarms of {len(RIGHT_SEEDS)}"]
+    headings += ["with a check that disagrees", "error, dB"]
     return section(
         "Runs that are too short to pass",
         f"Of {len(RUNS) * len(RIGHT_SEEDS)} correct short runs, {sum(row[2] for row in rows)} "
-        "fail. Each wrong run has its level off, up and down in turn, by twice the median "
-        "resolution that the correct ones state.",
+        f"fail, and {sum(row[3] for row in rows)} have a check that disagrees. Each wrong run has "
+        "its level off, up and down in turn, by twice the median resolution that the correct ones "
+        "state.",
         table([*headings, f"wrong runs that fail, of {len(WRONG_SEEDS)}"], rows),
     )

@@ -72,6 +72,7 @@ DOPPLER = Tolerance(0, 0.5)  # Relative.
 ARRAY_DOPPLER = 1 / 3  # Times the theory's tolerance, added at an array.
 LEVEL_DB = Tolerance(0.01, 8)
 ARRAY_LEVEL_DB = Tolerance(0.01, 32)
+STATE_INCREMENT_DB = Tolerance(0.5, 32)  # Wide, as cross-fades and shadowing are in it too.
 PHASE_STEP = Tolerance(0.002, 1)
 CORRELATION = Tolerance(0.002, 0.5)
 MATRIX_CAPACITY = Tolerance(0.002, 1)  # Relative.

@@ -220,6 +220,6 @@ def judged(
         verdict = INCONCLUSIVE
         words = _advice(evidence, needed_s / duration_s, {k: smallest[k] for k in shortfall})
     notes = *verdict_notes(source, evidence.theory, moving), *untested(evidence, made)
-    keys = untested_keys(scenario, checks, survey.has_phase)
+    keys = untested_keys(scenario, checks, survey.has_phase, long_enough and not words)
     length = samples, duration_s, needed_s
     return Verification(verdict, checks, scenario, *length, notes, smallest, words, keys, evidence)

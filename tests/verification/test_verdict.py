@@ -78,3 +78,33 @@ def test_the_budget_and_the_delay_are_named_as_not_tested():
     named = {"budget", "satellite.delay"}
     assert not named & set(lmssim.verify(made).untested)
     assert named < set(lmssim.verify(made.replace(satellite=satellite, budget=budget)).untested)
+
+
+def test_a_run_within_one_shadow_has_too_few_samples_for_the_capacity():
+    made = scenario(loo(), 10, duration_s=0.1)
+    results = [lmssim.verify(made.replace(seed=seed), threads=1) for seed in range(4)]
+    capacities = [c for r in results for c in r.checks if c.statistic.startswith("capacity")]
+    assert [check.status for check in capacities] == ["too few"] * 4
+    assert "model" in results[0].untested
+
+
+def test_a_state_with_the_right_mean_level_and_too_much_scatter_fails():
+    claimed = lmssim.load("vucetic-du", duration_s=65, seed=1)
+    other = {"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9}
+    result = lmssim.verify(claimed.replace(model=claimed.model.replace(shadowed_2=other)), claimed)
+    failed = {(check.label, check.at) for check in result.checks if check.status == "fail"}
+    assert result.verdict == "fail"
+    assert ("mean increment, dB", "shadowed_2") in failed
+
+
+def test_a_state_that_is_seldom_met_is_named_and_the_others_are_not():
+    made = lmssim.load("vucetic-du", duration_s=65, seed=1)
+    result = lmssim.verify(made.replace(model=made.model.replace(shares=(0.2, 0.4, 0.399, 0.001))))
+    assert "model.shadowed_2" in result.untested
+    assert not {"model", "model.shadowed_1", "model.open_1"} & set(result.untested)
+
+
+def test_a_wrong_delay_fails_however_short_the_run():
+    claimed = lmssim.load("ntn-tdl-a", duration_s=0.02)
+    wrong = claimed.replace(model=claimed.model.replace(delay_spread_s=1e-6))
+    assert lmssim.verify(wrong, claimed).verdict == "fail"

@@ -130,6 +130,13 @@ def mean_prediction(
     return Prediction(label, at, theory, found, near(evidence, theory), "log", least)
 
 
+def by_batches(evidence: Evidence, prediction: Prediction) -> Prediction:
+    """Batches within a few shadows or fades are alike, and then their spread is no error bar."""
+    if prediction.error_is_known or evidence.units >= tuned.ENOUGH_FOR_GROSS:
+        return prediction
+    return replace(prediction, skip_reason=TOO_FEW)
+
+
 def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
     theory = evidence.theory
     expected = evidence.expected
@@ -158,7 +165,7 @@ def power_predictions(evidence: Evidence) -> Iterator[Prediction]:
     capacity = expected.kept("capacity", lambda: float(theory.ergodic_capacity(SNR_DB)))
     found = evidence.estimate(envelope, "ergodic_capacity", SNR_DB)
     mean = mean_prediction(evidence, "capacity, bit/s/Hz", f"SNR {SNR_DB:g} dB", capacity, found)
-    yield with_slow_error(mean, lambda r: np.log1p(snr * r**2))
+    yield by_batches(evidence, with_slow_error(mean, lambda r: np.log1p(snr * r**2)))
 
 
 def autocorrelation_predictions(evidence: Evidence) -> Iterator[Prediction]:

@@ -185,15 +185,23 @@ def level_predictions(evidence: Evidence) -> Iterator[Prediction]:
         return
 
     def by_state(each_run: Any, states: Any) -> Floats:
-        return np.array([*map(features.state_levels_db, (pair[0] for pair in each_run), states)]).T
+        return np.array([*map(features.part_levels_db, each_run, states)]).T
 
     labels = np.argsort(order)
     states = (labels[_kept_at(expected, r.states, survey.pairs[0])] for r in evidence.records)
     of_runs = expected.kept("state levels", lambda: by_state(simulated, expected.reference.states))
     names = evidence.theory.state_names
-    for name, runs, found in zip(names, of_runs, by_state(pairs, states), strict=False):
-        if np.isfinite([*runs, *found]).all() and runs.min() > -150:
-            yield check("mean level, dB", name, runs, found)
+    of_seeds = by_state(pairs, states)
+    for n, name in enumerate(names[: features.MOST_STATES]):
+        runs, found = of_runs[n], of_seeds[n]
+        if not (np.isfinite([*runs, *found]).all() and runs.min() > -150):
+            continue
+        yield check("mean level, dB", name, runs, found)
+        # A weaker wave with more scatter may have the same mean level, but it changes faster.
+        steps_db = of_runs[n + features.MOST_STATES], of_seeds[n + features.MOST_STATES]
+        if survey.scatters and steps_db[0].min() > runs.mean() - tuned.INCREMENT_FLOOR_DB:
+            tolerance_db = tuned.STATE_INCREMENT_DB.at(plan.sinusoids)
+            yield check("mean increment, dB", name, *steps_db, tolerance=tolerance_db, responses={})
 
 
 def _length(evidence: Evidence, kind: str, name: str, value: float | None) -> Iterator[Prediction]:

@@ -12,7 +12,7 @@ from lmssim.verification import _tuning as tuned
 from lmssim.verification._evidence import Evidence
 from lmssim.verification._measure import SNR_DB
 from lmssim.verification._t_test import TOO_FEW, Prediction
-from lmssim.verification.checks._envelope import mean_prediction, near, power_error
+from lmssim.verification.checks._envelope import by_batches, mean_prediction, near, power_error
 
 
 def delay_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -25,11 +25,12 @@ def delay_predictions(evidence: Evidence) -> Iterator[Prediction]:
     if delays_s.size != expected_s.size:
         count = float(expected_s.size)
         found = Estimate(np.array(delays_s.size), np.array(0))
-        yield Prediction("taps", "", count, found, (count, count))
+        yield Prediction("taps", "", count, found, (count, count), decisive=True)
         return
     for n in np.flatnonzero(~np.isclose(delays_s, expected_s, 1e-6, 1e-15)):
         found = Estimate(delays_s[n], np.array(0))
-        yield Prediction("delay, s", f"tap {n}", expected_s[n], found, (expected_s[n],) * 2, "log")
+        due_s = expected_s[n]
+        yield Prediction("delay, s", f"tap {n}", due_s, found, (due_s, due_s), "log", decisive=True)
 
 
 def tap_predictions(evidence: Evidence) -> Iterator[Prediction]:
@@ -58,7 +59,7 @@ def tap_predictions(evidence: Evidence) -> Iterator[Prediction]:
         ergodic = partial(theory.selective_capacity, SNR_DB, offsets_hz)
         capacity = kept(("band", bandwidth_hz), lambda: float(ergodic()))
         estimate = evidence.estimate(found.band, "ergodic_capacity")
-        yield check("band capacity, bit/s/Hz", at, capacity, estimate)
+        yield by_batches(evidence, check("band capacity, bit/s/Hz", at, capacity, estimate))
         outage = partial(theory.selective_outage_capacity, SNR_DB, offsets_hz)
         outages = tuned.BAND_OUTAGES
         rates = kept(("outage", bandwidth_hz), lambda: [float(outage(p)) for p in outages])
