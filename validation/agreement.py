@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -143,17 +142,23 @@ PAIRS: dict[str, Callable[[Keys], float]] = {
 }
 
 
-def report(examples: int = 40) -> str:
-    def note(compare: Callable[[Keys], float], misfits: list[float], keys: Keys) -> None:
-        misfits.append(compare(keys))
+def _misfits(compare: Callable[[Keys], float], examples: int) -> list[float]:
+    found = []
 
+    @settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+    @given(situations())
+    def study(keys: Keys) -> None:
+        found.append(compare(keys))
+
+    study()
+    return found
+
+
+def report(examples: int = 40) -> str:
     rows = []
     with warnings.catch_warnings(action="ignore", category=lmssim.LmssimWarning):
         for name, compare in PAIRS.items():
-            misfits: list[float] = []
-            noting = partial(note, compare, misfits)
-            study = given(situations())(lambda keys, noting=noting: noting(keys))
-            settings(max_examples=examples, derandomize=True, deadline=None, database=None)(study)()
+            misfits = _misfits(compare, examples)
             worst_db = round(_SAME_DB + 10 * math.log10(max(*misfits, 1e-15)))
             rows.append((name, len(misfits), sum(misfit >= 1 for misfit in misfits), worst_db))
     return section(

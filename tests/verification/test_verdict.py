@@ -40,8 +40,11 @@ def test_twice_the_resolution_fails_a_short_run():
 
 
 def test_an_inconclusive_summary_tells_of_each_failed_check():
-    """Within one shadow, the batches know nothing of the spread of the capacity."""
-    results = [lmssim.verify(lmssim.load("loo", duration_s=0.1, seed=n)) for n in range(10)]
+    """Errors near the resolution of a short run make checks disagree, but not clearly."""
+    made = lmssim.load("loo", duration_s=2, seed=1)
+    h = lmssim.Channel(made).gains(0, made.samples)
+    results = [lmssim.verify(h * 10 ** (n / 80), made) for n in range(12)]
+    results = [result for result in results if result.verdict != "fail"]
     counts = [sum(check.status == "fail" for check in result.checks) for result in results]
     assert any(counts)
     for result, count in zip(results, counts, strict=True):
@@ -89,7 +92,7 @@ def test_a_run_within_one_shadow_has_too_few_samples_for_the_capacity():
 
 
 def test_a_state_with_the_right_mean_level_and_too_much_scatter_fails():
-    claimed = lmssim.load("vucetic-du", duration_s=65, seed=1)
+    claimed = lmssim.load("vucetic-du", seed=1)
     other = {"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9}
     result = lmssim.verify(claimed.replace(model=claimed.model.replace(shadowed_2=other)), claimed)
     failed = {(check.label, check.at) for check in result.checks if check.status == "fail"}
@@ -98,8 +101,10 @@ def test_a_state_with_the_right_mean_level_and_too_much_scatter_fails():
 
 
 def test_a_state_that_is_seldom_met_is_named_and_the_others_are_not():
-    made = lmssim.load("vucetic-du", duration_s=65, seed=1)
-    result = lmssim.verify(made.replace(model=made.model.replace(shares=(0.2, 0.4, 0.399, 0.001))))
+    made = lmssim.load("vucetic-du", seed=1)
+    result = lmssim.verify(
+        made.replace(model=made.model.replace(shares=(0.2, 0.4, 0.3999, 0.0001)))
+    )
     assert "model.shadowed_2" in result.untested
     assert not {"model", "model.shadowed_1", "model.open_1"} & set(result.untested)
 
