@@ -60,7 +60,7 @@ def outcomes(scenario: lmssim.Scenario, memories: float, runs: int) -> dict[str,
         found["quantile"].append(interval(counted, "quantile_db", SHARES, run=run))
         found["durations"].append(duration_quantiles(fades, "fade", run))
         found["recording"].append(interval(counted, "cdf", run=Run()))
-    true = {"cdf": SHARES, "recording": SHARES, "quantile": levels_db}
+    true: dict[str, Any] = {"cdf": SHARES, "recording": SHARES, "quantile": levels_db}
     true |= {"mean_power_db": theory.mean_power_db, "capacity": theory.ergodic_capacity(10)}
     true |= {"lcr_hz": whole[0].lcr_hz, "afd_s": whole[0].afd_s}
     true["durations"] = whole[1].fade_quantile_s(PROBABILITIES)

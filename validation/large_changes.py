@@ -120,7 +120,7 @@ _PLACES: dict[str, dict[str, Any]] = {
     "horizon": {"azimuths_deg": [0, 180], "elevations_deg": [20, 70], "soft_edge_deg": 15},
     "street": {"clutter_share": 0.1, "house_height_m": 8},
     "map": dict(_MAP) | {"latitude_deg": 48.099, "longitude_deg": 11.6},
-    "log": lmssim.load("place-log").place.model_dump(include={"epochs", "sightings"}),
+    "log": lmssim.load("place-log").place.model_dump(include={"epochs", "sightings"}),  # type: ignore[union-attr]
 }
 
 
@@ -145,10 +145,10 @@ def models() -> dict[str, lmssim.Scenario]:
     for kind, place in _PLACES.items():
         found[f"lutz, {kind}"] = found["lutz"].replace(place={"kind": kind} | place)
     lengths = {"kind": "exponential", "mean_m": 9}, {"kind": "fixed", "length_m": 9}
-    states = zip(found["semi-markov"].model.states, lengths, strict=True)
+    states = zip(dict(found["semi-markov"].model)["states"], lengths, strict=True)
     add("semi-markov, lengths", states=[state.replace(length=own) for state, own in states])
-    zones = [zone.replace(length_m=zone.length_m / 20) for zone in found["zones"].model.zones]
-    add("zones", zones=zones)
+    zones = dict(found["zones"].model)["zones"]
+    add("zones", zones=[zone.replace(length_m=zone.length_m / 20) for zone in zones])
     return {name: each.replace(duration_s=20, seed=1) for name, each in found.items()}
 
 
@@ -157,7 +157,10 @@ _LONGER = times(4, 8), times(0.25)
 _RATIO = 0.3, 0.9
 _FLAG = True, False
 _MODEL = _RICE, {"kind": "rayleigh", "diffuse_db": -6}
-_BY_KIND = (*_MODEL, {"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9})
+_BY_KIND: tuple[dict[str, Any], ...] = (
+    *_MODEL,
+    {"kind": "loo", "direct_db": -20, "shadow_std_db": 6, "diffuse_db": -9},
+)
 _BY_KIND += ({"kind": "suzuki", "diffuse_db": -1, "shadow_std_db": 6},)
 _LENGTH = {"kind": "lognormal", "median_m": 60, "sigma": 0.3}
 _STATES = "good bad open shadowed blocked clear los nlos fade fade-1 non-fade open-1 1 2"
