@@ -127,7 +127,7 @@ class _Ground:
         walls = np.c_[
             corners_m, corners_m[following], bases_m, np.where(roofs_m, roofs_m, assumed_m)
         ]
-        self.scenery = Scenery(walls, rows[:, 3], np.c_[trunks_m, crowns[:, 2:] / PER_METRE])
+        self.scenery = Scenery(walls, 1.0 * rows[:, 3], np.c_[trunks_m, crowns[:, 2:] / PER_METRE])
         first_walls = np.flatnonzero(np.diff(rows[:, 3], prepend=-1))
         self.count, self.assumed = first_walls.size, int(np.sum(roofs_m[first_walls] == 0))
         self._heights_m = walls[first_walls, 4:]

@@ -71,7 +71,7 @@ def at_one_speed(latitudes_deg: Any, longitudes_deg: Any, speed_mps: float) -> d
         "times_s": (rows_m / speed_mps).tolist(),
         "speeds_mps": [speed_mps] * rows_m.size,
         "headings_deg": (np.degrees(headings).round(6) % 360).tolist(),
-    } | position_keys(*(np.interp(rows_m, corners_m, row) for row in points_deg))
+    } | position_keys(*np.array([np.interp(rows_m, corners_m, row) for row in points_deg]))
 
 
 def position_keys(latitudes_deg: Floats, longitudes_deg: Floats) -> dict[str, list[float]]:
