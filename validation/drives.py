@@ -71,7 +71,7 @@ def correlations(drive: Drive, down: Floats) -> Floats:
 
     each = down.mean(axis=0)
     share = mean((each[one] + each[other]) / 2)
-    both = mean(sum(street[one] * street[other] for street in down) / len(down))
+    both = mean(np.mean([street[one] * street[other] for street in down], axis=0))
     return np.asarray((both - share**2) / (share - share**2))
 
 
@@ -94,7 +94,7 @@ def street_rows(path: Path) -> list[list[str]]:
     ]
     drive = read_drive(path)
     simulated, blocked = _down_in_streets(found.scenario, drive)
-    downs = (drive.level_db <= DOWN_DB)[None] * 1.0, simulated
+    downs = np.asarray([drive.level_db <= DOWN_DB], float), simulated
     for name, figure in (
         ("share down, 0-15, 15-30, 30-60 and 60-90 degrees from the road", shares),
         ("correlation, 0-15, 15-30, 30-60, 60-90 and over 90 degrees apart", correlations),
@@ -123,4 +123,4 @@ if __name__ == "__main__":
     if not any(folder.glob("*.csv.gz")):
         parser.error(f"{folder} has no file named *.csv.gz")
     print(report(folder), end="\n\n", flush=True)
-    left_out.main(folder)
+    print(left_out.report(folder))

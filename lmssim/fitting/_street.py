@@ -268,7 +268,7 @@ def fit_street(source: Any, carrier_hz: float | None) -> StreetFit:
     try:
         drive = read_drive(Path(source))
     except ScenarioError as error:
-        raise InputError(str(error)) from None
+        raise InputError(str(error).removesuffix(" A file is relative to its scenario.")) from None
     rows = _rows_of(drive, str(source))
     values = _best(rows)
     places_m = np.unique(rows.distance_m)
