@@ -20,6 +20,7 @@ from lmssim._models.envelopes.hoyt import ExtendedHoyt, Hoyt, LognormalHoyt
 from lmssim._models.envelopes.nakagami import Nakagami, NakagamiLognormal, PocaLognormal
 from lmssim._models.geometric.building import Building
 from lmssim._models.geometric.ntn_cdl import NtnCdl
+from lmssim._models.geometric.ray_traced import RayTraced
 from lmssim._models.recorded.recorded import Recorded
 from lmssim._models.states.by_elevation import (
     Abdi,
@@ -174,6 +175,7 @@ __all__ = [
     "Polarization",
     "PowerLawLength",
     "Rain",
+    "RayTraced",
     "Rayleigh",
     "Rays",
     "Recorded",

@@ -29,6 +29,7 @@ SECTIONS = (
     "damage",
     "fits",
     "jarndal",
+    "ray_tracing",
     "interop",
     "live",
 )
@@ -38,7 +39,8 @@ HEADING = """# Validation
 Speeds are ratios within one run, because a shared machine's own pace varies. Name sections, as in
 `python -m validation speed`, to renew only those. It needs Linux, the `test` extra, and Debian's
 `g++`, `libitpp-dev` and `gnuradio`. It also needs `sionna-no-rt` with the CPU build of torch, here
-or in the Python that `SIONNA_PYTHON` names.
+or in the Python that `SIONNA_PYTHON` names. Ray tracing needs `sionna-rt` in the Python that
+`SIONNA_RT_PYTHON` names, with LLVM 19's library in `DRJIT_LIBLLVM_PATH`.
 """
 
 

@@ -95,6 +95,7 @@ class _Reducer:
             link=satellite,
             shadowing_stream=f"shadowing{suffix}",
             chain_stream=f"states{suffix}",
+            sightlines=scenario.place and Sightlines(scenario, view.curves, _ORIGIN),
         )
 
     def _in_zone(self, model: Zones, zone: int, context: Context) -> Taps:

@@ -168,6 +168,8 @@ class Context:
     nested: bool = False
     # Whether the antenna's pattern may act on the direct wave here.
     direct_loss: bool = True
+    # With a [place], its `Sightlines` from the vehicle's reference point.
+    sightlines: Any = None
 
     def reduce(self, model: Model) -> Taps:
         if self.nested and isinstance(model, Outermost):

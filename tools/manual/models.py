@@ -18,7 +18,8 @@ PAGES = {
     ),
     "delay-lines": (
         "tdl ntn-tdl=ntn-tdl-a ntn-cdl=ntn-cdl-c dlr=dlr-c sui=sui-3 poisson-echoes=wideband-flat "
-        "dlr-echoes ccsr-estec saunders building=building-residential"
+        "dlr-echoes ccsr-estec saunders building=building-residential "
+        "ray-traced=place-ray-traced"
     ),
 }
 EXAMPLES = {

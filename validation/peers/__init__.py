@@ -14,6 +14,7 @@ import numpy as np
 HERE = Path(__file__).parent
 SYSTEM_PYTHON = "/usr/bin/python3"
 SIONNA_PYTHON = os.environ.get("SIONNA_PYTHON", sys.executable)
+SIONNA_RT_PYTHON = os.environ.get("SIONNA_RT_PYTHON", sys.executable)
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
