@@ -29,6 +29,10 @@ _MODELS: list[Keys] = [
     {"kind": "tdl", "taps": [_ECHO | {"delay_s": 0}, _ECHO]},
     _BUILDING | {"antenna_height_m": 2},
 ]
+_ROUNDED = (
+    "Under any pass, `roadside-buildings` and `ntn` round their probability of blockage to a grid, "
+    "so that the chain changes seldom. That moves their changes of state a little."
+)
 _RATE_HZ = 500
 _SAMPLES = 4000
 _END_S = 10
@@ -166,4 +170,5 @@ def report(examples: int = 40) -> str:
         f"Each pair is tried with {len(_MODELS)} models, at random speeds, directions and seeds. "
         f"It disagrees if the two gains differ by over {_SAME_DB} dB.",
         table(["pair", "situations", "that disagree", "largest difference, dB"], rows),
+        _ROUNDED,
     )

@@ -60,14 +60,14 @@ class Horizon(Place):
         return self.soft_edge_deg > 0
 
     def _sky(self, scenario: Any, length_m: float) -> Sky:
-        return _Skyline(self, length_m)
+        return _Skyline(self, bool(scenario.speed_mps or scenario.route))
 
 
 class _Skyline(Sky):
     # A skyline's errors are a few degrees wide.
     correlation_deg = 5.0
 
-    def __init__(self, place: Horizon, length_m: float) -> None:
+    def __init__(self, place: Horizon, driven: bool) -> None:
         points = np.array([place.azimuths_deg, place.elevations_deg])
         if np.diff(points[0]).max(initial=-1) <= 0:
             points = points[:, ::-1]  # So that the two points of an edge stay in their order.
@@ -75,7 +75,7 @@ class _Skyline(Sky):
         self._azimuths_deg, self._elevations_deg = np.c_[points, points[:, 0] + [360, 0]]
         self._soft_edge_deg = place.soft_edge_deg
         notes = list[str]()
-        if length_m:
+        if driven:
             notes.append(
                 "The terminal moves, and the skyline of [place] stays as it is all the way"
             )

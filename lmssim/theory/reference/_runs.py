@@ -348,6 +348,9 @@ class ReferenceSimulation:
             ),
         )
         index = starts_s.searchsorted(times_s, "right")
+        if services := plan.geometry.services:
+            # Each satellite that serves has fading of its own, so it borrows another run's.
+            runs = (runs + services.at(times_s)) % self.count
         points = _Points(times_s, plan.position_m(times_s), runs, index, errors, mixed)
         if not starts_s.size:
             return [(plan.taps, slice(None), points)]
