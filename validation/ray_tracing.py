@@ -5,13 +5,14 @@ import os
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from lmssim._places.ray_fields import Materials, trace_scene
+from lmssim._places.ray_fields import Materials, SceneRays, trace_scene
 from lmssim._places.ray_paths import scene_of
 from lmssim._places.scenery import Scenery
-from lmssim.units import SPEED_OF_LIGHT_MPS
+from lmssim.units import SPEED_OF_LIGHT_MPS, Floats
 from validation import peers
 from validation.tables import section, table, yes
 
@@ -27,7 +28,7 @@ SETTINGS += [(False, 10_000, False), (True, 30, True), (True, 300, True)]
 ENOUGH = 0.95
 
 
-def district():
+def district() -> Scenery:
     """Six by six blocks, each with a building of random size that is turned by up to 8 degrees."""
     random = np.random.default_rng(1)
     walls = []
@@ -40,7 +41,7 @@ def district():
     return Scenery(np.vstack(walls), np.arange(144) // 4, np.empty((0, 5)))
 
 
-def _write_meshes(folder, scenery):
+def _write_meshes(folder: Path, scenery: Scenery) -> None:
     lines = []
     for n, walls in enumerate(scenery.walls.reshape(-1, 4, 6)):
         lines += [f"v {x} {y} {z}" for z in walls[0, 4:] for x, y in walls[:, :2]]
@@ -52,7 +53,7 @@ def _write_meshes(folder, scenery):
     (folder / "ground.obj").write_text(corners + "f 1 2 3\nf 1 3 4\n")
 
 
-def _ours(scenery, antennas_m, towards, diffraction):
+def _ours(scenery: Scenery, antennas_m: Floats, towards: Floats, diffraction: bool) -> Any:
     """In the blocks that the model traces, and the least time of a few runs."""
     wavelength_m = SPEED_OF_LIGHT_MPS / CARRIER_HZ
     ground, wall = (e - 60j * wavelength_m * sigma for e, sigma in MATERIALS.values())
@@ -67,7 +68,7 @@ def _ours(scenery, antennas_m, towards, diffraction):
     return trace_scene(*given, antennas_m, towards, REACH_M, diffraction), min(times_s)
 
 
-def _compared(rays, theirs, ranges_m):
+def _compared(rays: SceneRays, theirs: dict[str, Any], ranges_m: Floats) -> Any:
     """The agreement on sight, the count of their reflections, and each of ours less theirs."""
     in_sight = np.isin(np.arange(POINTS), rays.antennas[rays.numbers == 0])
     same = np.mean(in_sight == (theirs["valid"] & (theirs["kinds"] == 0)).any(axis=1))
@@ -86,7 +87,7 @@ def _compared(rays, theirs, ranges_m):
     return same, int(reflected.sum()), shared, np.abs(late_ns[shared]), np.abs(above_db)
 
 
-def report():
+def report() -> str:
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     scenery = district()
@@ -109,7 +110,8 @@ def report():
         results = [dict(np.load(folder / f"{n}.npz")) for n in range(len(SETTINGS))]
     os.sched_setaffinity(0, cores)
 
-    rows, ratios, compared = [], ([], []), []
+    rows, compared = [], []
+    ratios = list[float](), list[float]()
     for (from_antennas, samples, diffraction), theirs in zip(SETTINGS, results, strict=True):
         rays, seconds = ours[diffraction]
         compared.append(_compared(rays, theirs, ranges_m))

@@ -5,6 +5,7 @@ import sys
 import time
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import drjit as dr
 import mitsuba as mi
@@ -21,14 +22,15 @@ folder = Path(sys.argv[1])
 job = json.loads((folder / "job.json").read_text())
 
 
-def endpoints(places_m):
+def endpoints(places_m: list[list[float]]) -> tuple[Any, ...]:
     """Positions, orientations, the places of the elements, and velocities."""
     count = len(places_m)
     zeros = (dr.zeros(sort, count) for sort in (mi.Point3f, mi.Point3f, mi.Vector3f))
     return mi.Point3f(np.array(places_m, np.float32).T.copy()), *zeros
 
 
-def scene_of(from_antennas):
+@cache
+def scene_of(from_antennas: bool) -> Any:
     scene = rt.load_scene()
     scene.frequency = job["carrier_hz"]
     for name, (permittivity, conductivity) in job["materials"].items():
@@ -50,7 +52,6 @@ def scene_of(from_antennas):
     return scene
 
 
-scene_of = cache(scene_of)
 solver = rt.PathSolver()
 for n, (from_antennas, samples, diffraction) in enumerate(job["settings"]):
     scene = scene_of(from_antennas)

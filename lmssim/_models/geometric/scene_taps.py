@@ -215,7 +215,7 @@ class SceneTaps:
         return gains, powers * ((powers > _WEAKEST) & (rays.lengths_m <= 2 * self._how.reach_m))
 
     def _traced_block(self, service: int, index: int) -> _Block:
-        times_s = (index * _BLOCK + np.arange(_BLOCK + 2)) * self.step_s
+        times_s: Any = (index * _BLOCK + np.arange(_BLOCK + 2)) * self.step_s
         each = [self._rays(times_s, service, place_m) for place_m in self._places_m]
         rays = SceneRays(*map(np.concatenate, zip(*(own for own, _ in each), strict=True)))
         grown_m = np.concatenate([own for _, own in each])
