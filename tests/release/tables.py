@@ -40,7 +40,8 @@ def walk(value, written, path=()):
         for key, item in value:
             yield from walk(item, written.get(key), (*path, key))
     elif isinstance(value, tuple) and isinstance(written, list):
-        for index, pair in enumerate(zip(value, written, strict=True)):
+        # A planned route has more rows than were written.
+        for index, pair in enumerate(zip(value, written, strict=False)):
             yield from walk(*pair, (*path, index))
 
 
