@@ -5,11 +5,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lmssim._plan.caution import no_effect
+from lmssim._plan.caution import Caution, no_effect
 from lmssim._plan.sky import Chances, Sight, Sky, behind
 from lmssim.scenario._base import KeyProblem
 from lmssim.scenario._place import Place
 from lmssim.scenario._values import number
+from lmssim.units import Floats
 
 MAX_BEARINGS = 36_001
 
@@ -20,7 +21,8 @@ class Horizon(Place):
     $$\text{blocked} \iff \theta < s(\phi)$$
 
     The skyline $s$ runs straight between its points, and round the circle from the last to the
-    first. A bearing that is given twice in a row is a vertical edge.
+    first. A bearing that is given twice in a row is a vertical edge. The points go clockwise from
+    any start, unless three or more bearings show that they go anticlockwise.
 
     Args:
         azimuths_deg: The compass bearing $\phi$ of each point, clockwise from north.
@@ -54,7 +56,24 @@ class Horizon(Place):
             raise KeyProblem("elevations_deg", "needs one value for each of azimuths_deg.")
         if max(self.azimuths_deg) - min(self.azimuths_deg) > 360:
             raise KeyProblem("azimuths_deg", "go round more than once. Keep one turn.")
+        self._points()
         return self
+
+    def _points(self) -> Floats:
+        """Rising bearings and their elevations, (2, points)."""
+        given = np.array([self.azimuths_deg, self.elevations_deg])
+        for azimuths_deg, elevations_deg in given, given[:, ::-1]:
+            turns = np.cumsum(np.diff(azimuths_deg, prepend=-np.inf) < 0)
+            rising_deg = azimuths_deg + 360 * turns
+            if np.ptp(rising_deg) <= 360:
+                return np.array([rising_deg, elevations_deg])
+        if np.unique(given[0]).size < given[0].size:
+            raise KeyProblem(
+                "azimuths_deg",
+                "repeat a bearing and are in no order, so the sides of that edge are not known. "
+                "List the points clockwise.",
+            )
+        return given[:, np.argsort(given[0])]
 
     def _is_random(self) -> bool:
         return self.soft_edge_deg > 0
@@ -68,13 +87,12 @@ class _Skyline(Sky):
     correlation_deg = 5.0
 
     def __init__(self, place: Horizon, driven: bool) -> None:
-        points = np.array([place.azimuths_deg, place.elevations_deg])
-        if np.diff(points[0]).max(initial=-1) <= 0:
-            points = points[:, ::-1]  # So that the two points of an edge stay in their order.
-        points = points[:, np.argsort(points[0], kind="stable")]
+        points = place._points()  # noqa: SLF001
         self._azimuths_deg, self._elevations_deg = np.c_[points, points[:, 0] + [360, 0]]
         self._soft_edge_deg = place.soft_edge_deg
         notes = list[str]()
+        if 0 < np.ptp(place.azimuths_deg) < 6.3 and np.abs(place.azimuths_deg).max() < 6.3:
+            notes.append(Caution("All of place.azimuths_deg are below 6.3. Are they in radians?"))
         if driven:
             notes.append(
                 "The terminal moves, and the skyline of [place] stays as it is all the way"

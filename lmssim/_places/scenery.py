@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmssim._plan.caution import no_effect
 from lmssim._plan.sky import Chances, Sight, Sky, behind
+from lmssim.errors import ScenarioError
 from lmssim.scenario._place import Place
 from lmssim.scenario._values import number
 from lmssim.units import Floats
@@ -103,6 +104,13 @@ class ScenePlace(Place):
     soft_edge_deg: Annotated[float, number(0, 45)] = 0.0
     clutter_share: Annotated[float, number(0, 0.99)] = 0.0
     clutter_m: Annotated[float, number(0.5, 10_000)] = 10.0
+
+    def _check_antenna(self, left_m: float, up_m: float) -> None:
+        if self.antenna_height_m + up_m <= 0:
+            raise ScenarioError(
+                f"An antenna with up_m = {up_m:g} is under the ground. Raise it, or "
+                f"place.antenna_height_m, which is {self.antenna_height_m:g}."
+            )
 
 
 def among_clutter(blocked: Floats, elevation_deg: Floats, share: float) -> Floats:

@@ -125,6 +125,14 @@ class Street(ScenePlace):
                 raise KeyProblem(key, "must be at least 1, or 0 for no trees.")
         return self
 
+    def _check_antenna(self, left_m: float, up_m: float) -> None:
+        super()._check_antenna(left_m, up_m)
+        if abs(self.offset_m - left_m) >= self.width_m / 2:
+            raise ScenarioError(
+                f"An antenna with left_m = {left_m:g} is among the houses. Move it, or change "
+                "place.offset_m or place.width_m."
+            )
+
     def _idle_keys(self) -> Iterator[str]:
         treeless = not (self.left_tree_spacing_m or self.right_tree_spacing_m)
         for lacking, beginnings, what in (

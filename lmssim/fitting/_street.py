@@ -148,7 +148,7 @@ def _law(rows: _Rows, keys: slice) -> Floats:
     return _likeliest(likelihood, keys, [_START[keys]])
 
 
-def _best(rows: _Rows, start: Floats | None = None) -> Floats:
+def _best(rows: _Rows) -> Floats:
     """The likeliest values of `_KEYS`. Directions are gathered into cells of 3 degrees."""
     down = rows.level_db <= DOWN_DB
     cell = np.unique(rows.elevation_deg // 3 * 100 + rows.bearing_deg // 3, return_inverse=True)[1]
@@ -165,7 +165,7 @@ def _best(rows: _Rows, start: Floats | None = None) -> Floats:
 
     # Many low houses and a few high ones are rival explanations.
     rivals = [_START[_STREET], (6, 0.2, 0, 0.1), (40, 0.8, 0, 0.1)]
-    street = _likeliest(likelihood, _STREET, rivals if start is None else [start[_STREET]])
+    street = _likeliest(likelihood, _STREET, rivals)
     return np.concatenate(
         [street, _law(rows.where(~down), _CLEAR), _law(rows.where(down), _BLOCKED)]
     )
@@ -277,8 +277,13 @@ def fit_street(source: Any, carrier_hz: float | None) -> StreetFit:
     covered_m = np.append(0, np.cumsum(steps_m))
     share = np.interp(rows.distance_m, places_m, covered_m / covered_m[-1])
     stretch = np.minimum(share * _STRETCHES // 1, _STRETCHES - 1)
-    left_out = [_best(rows.where(stretch != n), values) for n in range(_STRETCHES)]
+    # Each search starts afresh. One that starts at the whole drive's best stays there.
+    left_out = [_best(rows.where(stretch != n)) for n in range(_STRETCHES)]
     margins = _T_95 * np.std(left_out, axis=0) * math.sqrt(_STRETCHES - 1)
+    # The table bends at its points, and a fit that lands on one sticks there.
+    for n, axis in enumerate(_AXES[:2], start=1):
+        if np.isclose(values[n], axis[1:-1], atol=1e-2 * axis.max()).any():
+            margins[n] = max(margins[n], np.diff(axis).max() / 2)
     # Nothing depends on it, or a limit of the search holds it. A share may well be 0.
     held = np.isclose(values, _HIGH) | (np.isclose(values, _LOW) & (_LOW != 0))
     margins[(margins < 1e-9) | held] = np.nan
@@ -298,6 +303,8 @@ def fit_street(source: Any, carrier_hz: float | None) -> StreetFit:
         "as houses or clutter. The widths of houses and gaps are not fitted",
         f"C/N0 shows no fast fading, so the model has none. Levels below {_EDGES_DB[0]:g} dB are "
         "extrapolated",
+        "Levels count from each satellite's 90th percentile, so clear.direct_db is about 1.3 "
+        "standard deviations below 0. Its interval does not cover that",
         "The scenario's satellite is an example: set elevation_deg and azimuth_deg, or [satellite]",
     ]
     if values[0] >= _HIGH[0] or values[3] >= _HIGH[3]:

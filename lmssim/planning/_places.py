@@ -50,6 +50,7 @@ class Sightlines:
         assert scenario.place
         assert geometry.columns
         self.place: Place = scenario.place
+        self.place._check_antenna(*place_m[1:])  # noqa: SLF001
         self._scenario = scenario
         self._geometry = geometry
         self._columns = geometry.columns
@@ -188,7 +189,7 @@ class Sightlines:
                 idle = no_effect(f"model.{key}", "[place] decides how long the states last")
                 # One that has no default may be needed all the same, and so is no slip.
                 yield str(idle) if field.is_required() or field.default is None else idle
-        if has_states and self._clock_mps:
+        if has_states and self._clock_mps and self._scenario.satellite:
             yield (
                 "The satellite changes the states while the terminal stands, so they run on time. "
                 f"A transition lasts as long as at {self._clock_mps:.3g} m/s. Theory's state "

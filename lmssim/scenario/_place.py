@@ -39,6 +39,9 @@ class Place(Description):
         """Whether the seed changes anything."""
         return True
 
+    def _check_antenna(self, left_m: float, up_m: float) -> None:
+        """Refuses an antenna that cannot be so far from the vehicle's own point."""
+
     def _sky(self, scenario: Any, length_m: float) -> Sky:
         """For a drive that is at most this long. `seed` is set, if the place is random.
 

@@ -115,3 +115,34 @@ def test_what_also_gives_the_states_is_refused(name, keys, words):
 def test_a_model_without_states_warns():
     with pytest.warns(lmssim.LmssimWarning, match=r"\[place\] has no effect"):
         lmssim.Channel(lmssim.load("rice", place=WALL))
+
+
+def blocked_at(bearings_deg, azimuths_deg, elevations_deg):
+    place = {"kind": "horizon", "azimuths_deg": azimuths_deg, "elevations_deg": elevations_deg}
+    channels = (
+        lmssim.Channel(scenario(ON_OFF, place=place, elevation_deg=30, azimuth_deg=bearing_deg))
+        for bearing_deg in bearings_deg
+    )
+    return [channel.geometry([0])["blocked_probability"][0] for channel in channels]
+
+
+@pytest.mark.parametrize(
+    ("azimuths_deg", "elevations_deg"),
+    [
+        ([300, 300, 60, 60], [5, 50, 50, 5]),
+        ([-60, -60, 60, 60], [5, 50, 50, 5]),
+        ([300, 60, 60, 300], [50, 50, 5, 5]),
+        ([300, 300, 0, 60, 60], [5, 50, 50, 50, 5]),
+        ([60, 60, 0, 300, 300], [5, 50, 50, 50, 5]),
+        ([0, 180, 90, 270], [50, 5, 5, 5]),
+    ],
+)
+def test_a_wall_across_north_stays_there_however_it_is_listed(azimuths_deg, elevations_deg):
+    assert blocked_at([0, 90, 180, 270], azimuths_deg, elevations_deg) == [1, 0, 0, 0]
+
+
+def test_a_skyline_that_is_in_doubt_says_so():
+    with pytest.raises(lmssim.ScenarioError, match="List the points clockwise"):
+        blocked_at([0], [0, 180, 90, 270, 90, 10], [50, 5, 5, 5, 9, 9])
+    with pytest.warns(lmssim.LmssimWarning, match="radians"):
+        blocked_at([0], [0, 1.57, 3.14, 4.71], [50, 5, 5, 5])

@@ -78,3 +78,12 @@ def test_slips_are_named():
         lmssim.Street(left_tree_spacing_m=1, tree_spacing_std_m=0)._sky(None, 3e5)
     with pytest.warns(lmssim.LmssimWarning, match="tree_height_m.*no trees"):
         lmssim.Channel(scenario(ON_OFF, place=BARE | {"tree_height_m": 20}, duration_s=1))
+
+
+@pytest.mark.parametrize(
+    ("antenna", "cause"),
+    [({"left_m": -10}, "among the houses"), ({"up_m": -5}, "under the ground")],
+)
+def test_an_antenna_cannot_be_in_a_house_or_the_ground(antenna, cause):
+    with pytest.raises(lmssim.ScenarioError, match=cause):
+        lmssim.Channel(lmssim.load("place-street", diversity={"antennas": [{}, antenna]}))

@@ -97,4 +97,7 @@ def gpx_series(path: Path) -> Series:
         if planned.rows.size > 1:
             planned.values["time"][:] = np.nan
             return planned
-    raise ScenarioError(f"{path} is GPX with fewer than 2 points of a track or a route.")
+    raise ScenarioError(
+        f"{path} is GPX with fewer than 2 points of a track or a route. Waypoints have no order, "
+        "and are not used: export them as a route."
+    )

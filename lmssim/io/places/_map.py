@@ -246,7 +246,7 @@ class _Survey:
             return None
         roofs, bases = (np.array(heights_m)[owners[kept]] for heights_m in (roofs_m, bases_m))
         if unknown := np.sum(roofs == 0):
-            self.assumed = f"{unknown} of {roofs.size} buildings have no height, and take "
+            self.assumed = f"{unknown} of {roofs.size} buildings have no height above 0, and take "
             self.assumed += "place.default_height_m"
         # Outer rings run anticlockwise and inner ones clockwise, each from its least corner.
         shapes = shapely.reverse(shapely.normalize(shapes[kept]))
@@ -290,7 +290,8 @@ def read_map(path: Path, scenario: dict[str, Any]) -> list[str]:
     if all(rows is None for rows in tables.values()):
         raise ScenarioError(
             ". ".join([f"{path} has no buildings or trees that can be used", *survey.remarks()])
-            + ". A building is a closed polygon."
+            + ". A building is a closed polygon above the ground. One that is deleted, or is "
+            "tagged building=no or as land use, is skipped."
         )
     scenario["place"] |= {
         key: rows if rows is None else packed(rows) for key, rows in tables.items()
