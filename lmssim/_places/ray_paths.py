@@ -24,6 +24,8 @@ _LEAST_TURN_RAD = math.radians(2)
 # Paths are tested this far off their wall, and buildings this near each other touch.
 _OFF_M = 1e-3
 _TOUCH_M = 0.05
+# Walls that can give no path are ruled out for this many antennas at a time.
+_STRETCH = 16
 _SCRAMBLE = np.array([pow(5**21, n, 2**61 - 1) for n in range(1, 7)])
 
 Vector = tuple[float, float, float]
@@ -74,8 +76,8 @@ def scene_of(scenery: Scenery) -> Scene:
     )
 
 
-@kernel
-def _blocked(walls: Floats, grid: Grid, p: Vector, d: Vector, end: float) -> bool:
+@inline
+def _blocked(walls: Floats, grid: Grid, overhangs: bool, p: Vector, d: Vector, end: float) -> bool:
     """Whether p + t d meets a building for any t from 0 to `end`. It is followed cell by cell."""
     starts, listed, highest_m = grid
     column, right, next_x, per_column = _first_cell(p[0], d[0])
@@ -83,32 +85,38 @@ def _blocked(walls: Floats, grid: Grid, p: Vector, d: Vector, end: float) -> boo
     entered = 0.0
     # A path that leaves a footprint above its roof, and did not enter it there, went through it.
     through = 0
-    while entered < end:
+    blocked = False
+    while entered < end and not blocked:
         left = min(next_x, next_y, end)
         cell = (column + row * _ROW) & (highest_m.size - 1)
-        for n in range(starts[cell], starts[cell + 1]):
-            w = listed[n]
-            ex, ey = walls[w, 2] - walls[w, 0], walls[w, 3] - walls[w, 1]
-            rx, ry = walls[w, 0] - p[0], walls[w, 1] - p[1]
-            across = d[0] * ey - d[1] * ex
-            t = (rx * ey - ry * ex) / across
-            if 0 < t < end and 0 <= (rx * d[1] - ry * d[0]) / across <= 1:
-                z = abs(p[2] + t * d[2])
-                if walls[w, 4] <= z <= walls[w, 5]:
-                    return True
-                if 0 < walls[w, 4] < z and entered <= t < left and p[2] < walls[w, 4]:
-                    through += 1 if across > 0 else -1
-        if through > 0:
-            return True
+        lowest_m = min(p[2] + entered * d[2], p[2] + left * d[2]) - _OFF_M
+        if overhangs or lowest_m < highest_m[cell]:
+            for n in range(starts[cell], starts[cell + 1]):
+                w = np.uint64(listed[np.uint64(n)])
+                rx, ry = walls[w, 0] - p[0], walls[w, 1] - p[1]
+                sx, sy = walls[w, 2] - p[0], walls[w, 3] - p[1]
+                # How far the wall's two ends lie to the right of the path.
+                first, second = rx * d[1] - ry * d[0], sx * d[1] - sy * d[0]
+                if first * second > 0:
+                    continue
+                t = (rx * sy - ry * sx) / (first - second)
+                if 0 < t < end:
+                    z = abs(p[2] + t * d[2])
+                    if walls[w, 4] <= z <= walls[w, 5]:
+                        blocked = True
+                        break
+                    if 0 < walls[w, 4] < z and entered <= t < left and p[2] < walls[w, 4]:
+                        through += 1 if first > second else -1
+        blocked |= through > 0
         entered = left
         if next_x < next_y:
             column, next_x = column + right, next_x + per_column
         else:
             row, next_y = row + up, next_y + per_row
-    return False
+    return blocked
 
 
-@kernel
+@inline
 def _in_trees(trees: Floats, p: Vector, d: Vector, end: float) -> float:
     """How much of t from 0 to `end` has p + t d in a crown, or in its image."""
     total = 0.0
@@ -132,13 +140,15 @@ def _touched(scene: Scene, wall: int, z: float) -> bool:
     x, y = scene.walls[wall, 0], scene.walls[wall, 1]
     starts, listed, highest_m = scene.grid
     cell = (math.floor(x / CELL_M) + math.floor(y / CELL_M) * _ROW) & (highest_m.size - 1)
-    for w in listed[starts[cell] : starts[cell + 1]]:
+    for n in range(starts[cell], starts[cell + 1]):
+        w = listed[n]
+        if scene.buildings[w] == scene.buildings[wall]:
+            continue
         rx, ry = x - scene.walls[w, 0], y - scene.walls[w, 1]
         ex, ey = scene.along[w, 0], scene.along[w, 1]
         s = min(max(rx * ex + ry * ey, 0), scene.lengths_m[w])
-        beside = math.hypot(rx - s * ex, ry - s * ey) < _TOUCH_M
-        other = scene.buildings[w] != scene.buildings[wall]
-        if beside and other and scene.walls[w, 4] <= z <= scene.walls[w, 5]:
+        beside = (rx - s * ex) ** 2 + (ry - s * ey) ** 2 < _TOUCH_M**2
+        if beside and scene.walls[w, 4] <= z <= scene.walls[w, 5]:
             return True
     return False
 
@@ -160,6 +170,74 @@ def _on_wall(kind: int, p: Vector, u: Vector, roof_m: float, turn_rad: float) ->
     return np.nan, np.nan
 
 
+@inline
+def _may_meet(
+    kind: int, p: Vector, u: Vector, length_m: float, roof_m: float, off_m: float, off: float
+) -> bool:
+    """False only if `_on_wall` misses the wall for all within `off_m` of p and `off` of u.
+
+    Each of its conditions is multiplied out to a product of u and a vector no longer than `size_m`.
+    """
+    size_m = abs(p[0]) + abs(p[1]) + abs(p[2]) + length_m + roof_m + off_m
+    slack_m = off_m + off * size_m
+    up_m, half_m = roof_m - p[2], length_m / 2
+    if kind == CORNER:
+        away_m, level = math.sqrt(p[0] ** 2 + p[1] ** 2), math.sqrt(u[0] ** 2 + u[1] ** 2)
+        return away_m * u[2] <= up_m * level + slack_m
+    if kind == WALL:
+        away_m, across = p[1], u[1]
+        faces = (p[1] > -off_m) & (u[1] > -off) & (p[1] * u[2] <= up_m * u[1] + slack_m)
+    else:
+        away_m, across = math.sqrt(p[1] ** 2 + up_m**2), math.sqrt(u[1] ** 2 + u[2] ** 2)
+        faces = (p[1] > -off_m) | (up_m < off_m)
+    return faces & (abs((p[0] - half_m) * across + away_m * u[0]) <= half_m * across + slack_m)
+
+
+@inline
+def _by_wall(v: Vector, ex: float, ey: float) -> Vector:
+    """Along a wall that has the unit vector e, out of it and up."""
+    return v[0] * ex + v[1] * ey, v[0] * ey - v[1] * ex, v[2]
+
+
+@inline
+def _spread(rows: Floats, middle: int, first: int, stop: int) -> float:
+    """A little more than the largest distance of some rows from one."""
+    most = 0.0
+    for n in range(first, stop):
+        square = 0.0
+        for axis in range(3):
+            square += (rows[n, axis] - rows[middle, axis]) ** 2
+        most = max(most, square)
+    return math.sqrt(most) + 1e-6
+
+
+@kernel
+def _shortlist(
+    scene: Scene,
+    near: Integers,
+    antennas_m: Floats,
+    towards: Floats,
+    first: int,
+    last_kind: int,
+    out: Integers,
+) -> tuple[int, int]:
+    """List 4 * wall + kind for what a stretch of antennas may meet, and for what its image may."""
+    walls, along, lengths_m = scene.walls, scene.along, scene.lengths_m
+    stop = min(first + _STRETCH, len(antennas_m))
+    a = (first + stop) // 2
+    off_m, off = _spread(antennas_m, a, first, stop), _spread(towards, a, first, stop)
+    above = below = 0
+    for w in near:
+        ex, ey = along[w, 0], along[w, 1]
+        r = antennas_m[a, 0] - walls[w, 0], antennas_m[a, 1] - walls[w, 1], antennas_m[a, 2]
+        p, u = _by_wall(r, ex, ey), _by_wall((towards[a, 0], towards[a, 1], towards[a, 2]), ex, ey)
+        for kind in range(WALL, last_kind + 1):
+            out[0, above] = out[1, below] = 4 * w + kind
+            above += _may_meet(kind, p, u, lengths_m[w], walls[w, 5], off_m, off)
+            below += _may_meet(kind, (p[0], p[1], -p[2]), u, lengths_m[w], walls[w, 5], off_m, off)
+    return above, below
+
+
 @kernel
 def _find(
     scene: Scene,
@@ -174,48 +252,51 @@ def _find(
     """The number of paths. As many as fit are written."""
     walls, grid, along = scene.walls, scene.grid, scene.along
     lengths_m, turns_rad = scene.lengths_m, scene.turns_rad
+    overhangs = scene.overhang_m > 0
+    shortlist, listed = np.empty((2, 3 * near.size), np.int64), (0, 0)
     count = 0
     for a in range(len(antennas_m)):
+        if a % _STRETCH == 0:
+            listed = _shortlist(scene, near, antennas_m, towards, a, last_kind, shortlist)
         u = towards[a, 0], towards[a, 1], towards[a, 2]
         level = max(math.hypot(u[0], u[1]), 1e-9)
         rise_m = (scene.top_m + antennas_m[a, 2]) / max(u[2], 1e-9)
         sky_m = min(rise_m + scene.overhang_m / level, REACH_M / level)
         for ground in range(2):
             p = antennas_m[a, 0], antennas_m[a, 1], antennas_m[a, 2] * (1 - 2 * ground)
-            if not _blocked(walls, grid, p, u, sky_m):
+            if not _blocked(walls, grid, overhangs, p, u, sky_m):
                 if count < len(out):
                     out[count] = 0
                     out[count, ANTENNA], out[count, GROUND] = a, ground
                     out[count, TREES_M] = _in_trees(trees, p, u, np.inf)
                 count += 1
-            for w in near:
+            for n in range(listed[ground]):
+                w, kind = shortlist[ground, n] >> 2, shortlist[ground, n] & 3
                 ex, ey = along[w, 0], along[w, 1]
                 rx, ry = p[0] - walls[w, 0], p[1] - walls[w, 1]
-                own_p = rx * ex + ry * ey, rx * ey - ry * ex, p[2]
-                own_u = u[0] * ex + u[1] * ey, u[0] * ey - u[1] * ex, u[2]
-                for kind in range(WALL, last_kind + 1):
-                    s, z = _on_wall(kind, own_p, own_u, walls[w, 5], turns_rad[w])
-                    if not (0 <= s < lengths_m[w] and walls[w, 4] <= abs(z) <= walls[w, 5]):
-                        continue
-                    x, y = s * ex - rx, s * ey - ry
-                    if x * x + y * y > reach_m**2:
-                        continue
-                    back = _OFF_M * (kind == CORNER) * math.tan(turns_rad[w] / 2)
-                    d = x + _OFF_M * ey - back * ex, y - _OFF_M * ex - back * ey, z - p[2]
-                    q = p[0] + d[0], p[1] + d[1], z + _OFF_M * (kind == ROOF)
-                    if (
-                        _blocked(walls, grid, p, (d[0], d[1], q[2] - p[2]), 1.0)
-                        or _blocked(walls, grid, q, u, sky_m)
-                        or (kind == CORNER and _touched(scene, w, abs(z)))
-                    ):
-                        continue
-                    if count < len(out):
-                        out[count, ANTENNA], out[count, GROUND] = a, ground
-                        out[count, KIND], out[count, MET] = kind, w
-                        out[count, POINT], out[count, POINT + 1], out[count, POINT + 2] = x, y, d[2]
-                        last_m = _in_trees(trees, p, d, 1.0) * math.sqrt(x * x + y * y + d[2] ** 2)
-                        out[count, TREES_M] = last_m + _in_trees(trees, q, u, np.inf)
-                    count += 1
+                own_p, own_u = _by_wall((rx, ry, p[2]), ex, ey), _by_wall(u, ex, ey)
+                s, z = _on_wall(kind, own_p, own_u, walls[w, 5], turns_rad[w])
+                if not (0 <= s < lengths_m[w] and walls[w, 4] <= abs(z) <= walls[w, 5]):
+                    continue
+                x, y = s * ex - rx, s * ey - ry
+                if x * x + y * y > reach_m**2:
+                    continue
+                back = _OFF_M * math.tan(turns_rad[w] / 2) if kind == CORNER else 0.0
+                d = x + _OFF_M * ey - back * ex, y - _OFF_M * ex - back * ey, z - p[2]
+                q = p[0] + d[0], p[1] + d[1], z + _OFF_M * (kind == ROOF)
+                if (
+                    _blocked(walls, grid, overhangs, p, (d[0], d[1], q[2] - p[2]), 1.0)
+                    or _blocked(walls, grid, overhangs, q, u, sky_m)
+                    or (kind == CORNER and _touched(scene, w, abs(z)))
+                ):
+                    continue
+                if count < len(out):
+                    out[count, ANTENNA], out[count, GROUND] = a, ground
+                    out[count, KIND], out[count, MET] = kind, w
+                    out[count, POINT], out[count, POINT + 1], out[count, POINT + 2] = x, y, d[2]
+                    last_m = _in_trees(trees, p, d, 1.0) * math.sqrt(x * x + y * y + d[2] ** 2)
+                    out[count, TREES_M] = last_m + _in_trees(trees, q, u, np.inf)
+                count += 1
     return count
 
 
