@@ -11,6 +11,7 @@ import lmssim
 from lmssim._places.ray_fields import Materials, trace_scene
 from lmssim._places.ray_paths import scene_of
 from lmssim._places.scenery import Scenery
+from lmssim.propagation._diffraction import wedge_diffraction
 
 C = 299_792_458
 NO_TREES = {"left_tree_spacing_m": 0, "right_tree_spacing_m": 0}
@@ -114,6 +115,35 @@ def test_the_direct_ray_is_there_above_the_skyline(seed):
     assert rays.antennas[rays.numbers == 0].tolist() == np.flatnonzero(clear).tolist()
 
 
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(0, 1000), st.sampled_from([0, 0.2, 3]), st.sampled_from([0, 0.1, 2]))
+def test_an_antenna_has_the_same_rays_alone_as_on_a_stretch(seed, step_m, step_deg):
+    random = np.random.default_rng(seed)
+    houses = [(x, x + 20, y, y + 25, 0, random.uniform(5, 40)) for x in (8, -30) for y in (-40, 3)]
+    scenery = boxes(*houses, (-6, 6, -10, 0, 5, 7))
+    steps = np.arange(40)
+    antennas_m = random.uniform([-5, -60, 1], [5, 20, 12]) + np.outer(steps, [0, step_m, 0])
+    directions = towards(*(random.uniform([5, 0], [60, 360]) + step_deg * steps[:, None] / 3).T)
+    together = traced(scenery, antennas_m, directions)
+    alone = [traced(scenery, *one) for one in zip(antennas_m, directions, strict=True)]
+    assert np.array_equal(together.numbers, np.concatenate([one.numbers for one in alone]))
+    assert np.array_equal(together.matrices, np.concatenate([one.matrices for one in alone]))
+
+
+def test_a_slanting_ray_at_a_corner_has_the_coefficient_of_the_wedge():
+    bearings_deg = np.arange(91.3, 360, 2)
+    rays = traced(boxes((0, 30, 0, 30, 0, 90)), [-8, 6, 2], towards(35, bearings_deg))
+    own = (rays.numbers % 8 == 6) & (np.abs(rays.points_m[:, :2] - [8, -6]).max(axis=1) < 1e-6)
+    assert own.sum() > 100
+    # Both angles are from the southern wall, and the corner is 10 m away along the ground.
+    out_rad, in_rad = np.pi + np.arctan(6 / 8), np.radians(bearings_deg[rays.antennas[own]] - 90)
+    slant, wall = np.cos(np.radians(35)), 5 - 3j * C / 2e9
+    k = slant * 2 * np.pi * 2e9 / C
+    for port, soft in enumerate((True, False)):
+        expected = wedge_diffraction(out_rad, in_rad, 1.5, k, 10, wall, soft, slant) / 10**0.5
+        assert rays.matrices[own, port, port] == pytest.approx(expected, abs=1e-6)
+
+
 def test_each_echo_has_the_doppler_of_its_direction_and_delay():
     scenario = street()
     channel = lmssim.Channel(scenario)
@@ -178,11 +208,55 @@ def test_the_matrix_has_each_polarisation_on_its_diagonal():
         assert matrix[:, port, port, :-1].sum(1) == pytest.approx(alone[:, :-1].sum(1), abs=5e-3)
 
 
-@pytest.mark.filterwarnings("ignore:The terminal stands still")
+def test_the_ground_takes_the_mean_of_both_coefficients_from_a_circular_wave():
+    keys = {"place": {"gap_probability": 1} | NO_TREES, "model": {"polarization": "circular"}}
+    scenario = street(**keys)
+    gains = lmssim.Channel(scenario).gains_at(np.arange(1.0, 9))
+    sine, ground = 0.5**0.5, 15 - 0.3j * scenario.wavelength_m
+    roots = np.sqrt(ground - 1 + sine**2) / np.array([1, ground])
+    mean = np.mean((sine - roots) / (sine + roots))
+    assert np.abs(gains[:, 0]) == pytest.approx(1, abs=1e-5)
+    expected = mean * np.exp(-8j * np.pi * sine / scenario.wavelength_m)
+    assert gains[:, 1] / gains[:, 0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_direct_loss_gives_each_ray_the_gain_towards_it():
+    antenna = {"elevations_deg": [-90, 0, 90], "gains_db": [-18, -9, 0], "direct_loss": True}
+    plain, shaped = lmssim.Channel(street()), lmssim.Channel(street(antenna=antenna))
+    times_s = np.linspace(1, 19, 400)
+    up = np.transpose([tap.direction(times_s)[:, 2] for tap in plain._plan.taps.taps[2:-1]])
+    up_deg = np.c_[np.tile([45, -45], (400, 1)), np.degrees(np.arcsin(up))]
+    expected = plain.gains_at(times_s)[:, :-1] * 10 ** ((up_deg / 10 - 9) / 20)
+    assert np.abs(expected[:, 2:]).max() > 0.03
+    assert shaped.gains_at(times_s)[:, :-1] == pytest.approx(expected, abs=1e-4)
+    exact = shaped.gains_at(np.arange(6000) / 1500)
+    assert np.abs(shaped.gains(0, 6000) - exact).max() < 5e-3
+
+
+def test_a_street_turns_with_the_route():
+    route = {"times_s": [0, 4, 8, 12], "speeds_mps": [10] * 4, "headings_deg": [0, 0, 90, 90]}
+    scenario = street(route=route, duration_s=None, model={"echoes": 30, "diffuse_db": -200})
+    channel = lmssim.Channel(scenario)
+    times_s = np.arange(0, 18_000, 9) / 1500
+    azimuths_deg = 50 - np.interp(times_s, route["times_s"], route["headings_deg"])
+    antennas_m = np.c_[5 + 0 * times_s, 10 * times_s, 2 + 0 * times_s]
+    rays = traced(scenario.place._sky(scenario, 120).scenery, antennas_m, towards(45, azimuths_deg))
+    total = np.zeros(times_s.size, complex)
+    waves = rays.matrices[:, 0, 0] * np.exp(-2j * np.pi * rays.lengths_m * 2e9 / C)
+    np.add.at(total, rays.antennas, waves)
+    gains = channel.gains_at(times_s)
+    errors = np.abs(gains.sum(axis=1)) - np.abs(total)
+    for part in np.split(np.arange(1998), 3):
+        assert np.mean(errors[part] ** 2) < 5e-3 * np.mean(np.abs(total) ** 2)
+    assert np.abs(channel.gains(0, 18_000)[::9] - gains).max() < 5e-3
+
+
+@pytest.mark.filterwarnings("error:The terminal stands still")
 def test_the_ground_follows_a_pass_over_a_parked_terminal():
     keys = {"place": {"kind": "street", "gap_probability": 1} | NO_TREES}
     scenario = lmssim.load("building-pass", **keys).replace(model=lmssim.RayTraced())
     channel = lmssim.Channel(scenario)
+    assert any("the diffuse tap is all but frozen" in note for note in channel.notes)
     times_s = np.linspace(10, 700, 50)
     sine = np.sin(np.radians(channel.geometry(times_s)["elevation_deg"]))
     ground = 15 - 0.3j * scenario.wavelength_m

@@ -137,12 +137,15 @@ def _standing_still(link: LinkSummary) -> Iterator[str]:
         )
         return
     what = "the channel" if link.plan.stationary else "the taps' own fading"
+    # Traced rays follow the satellite by themselves.
+    if traced := getattr(link.scenario.model, "kind", None) == "ray-traced":
+        what = "the diffuse tap"
     if satellite and (turns_rad := _turns_rad(link)).sum() > math.radians(1):
         steps_s = np.diff(link.times_s)
         still = np.diff(link.columns["position_m"]) < _OBSTACLE_M * turns_rad
         remedy = "Set satellite.obstacle_distance_m to let the satellite's motion drive them"
         if np.ptp(link.columns["position_m"]) < _OBSTACLE_M * turns_rad.sum():
-            yield Caution(
+            yield (str if traced else Caution)(
                 f"The terminal stands still, or nearly, under a moving satellite, and {what} "
                 f"is all but frozen: {frozen}. {remedy}"
             )
