@@ -147,6 +147,7 @@ def report() -> str:
         "shooting rays, so it is faster where it misses more. Its best setting is taken to be the "
         f"fastest below that finds {ENOUGH:.0%} of our reflections. Two of its overheads are taken "
         "out, which no argument of its own does: it gets the positions as one array, and its table "
-        "of paths seen has 4,096 entries for each source in place of a million.",
+        "of paths seen has 4,096 entries for each source in place of a million. The two are "
+        "timed in turn, so that on a busy machine a ratio varies by a factor of two between runs.",
         table(["Sionna's rays", "diffraction", "reflections found", "its time over ours"], rows),
     )
