@@ -280,13 +280,14 @@ def fit_street(source: Any, carrier_hz: float | None) -> StreetFit:
     # Each search starts afresh. One that starts at the whole drive's best stays there.
     left_out = [_best(rows.where(stretch != n)) for n in range(_STRETCHES)]
     margins = _T_95 * np.std(left_out, axis=0) * math.sqrt(_STRETCHES - 1)
-    # The table bends at its points, and a fit that lands on one sticks there.
-    for n, axis in enumerate(_AXES[:2], start=1):
-        if np.isclose(values[n], axis[1:-1], atol=1e-2 * axis.max()).any():
-            margins[n] = max(margins[n], np.diff(axis).max() / 2)
     # Nothing depends on it, or a limit of the search holds it. A share may well be 0.
     held = np.isclose(values, _HIGH) | (np.isclose(values, _LOW) & (_LOW != 0))
     margins[(margins < 1e-9) | held] = np.nan
+    # The table bends at its points, which draws a fit to them. So half a step of it is added.
+    gap_step, offset_step_m, _, log_step = (np.diff(axis).max() for axis in _AXES)
+    margins[:3] = np.hypot(
+        margins[:3], np.divide([values[0] * log_step, gap_step, offset_step_m], 2)
+    )
     ends = np.maximum(values - margins, _LOW), np.minimum(values + margins, _HIGH)
     figures = np.column_stack([values, *ends]).tolist()
     parameters = [Parameter(key, *row) for key, row in zip(_KEYS, figures, strict=True)]

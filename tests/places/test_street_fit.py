@@ -59,8 +59,8 @@ def test_the_fit_finds_the_street_and_its_levels(tmp_path):
     assert found["house_height_m"] == pytest.approx(12, rel=0.1)
     assert found["offset_m"] == pytest.approx(4, abs=1)
     ends = {p["name"]: (p["low"], p["high"]) for p in printed["parameters"]}
-    assert ends["offset_m"][0] < 4 < ends["offset_m"][1]
-    assert 0.1 < np.ptp(ends["house_height_m"]) < 2
+    for name, truth in {"house_height_m": 12, "offset_m": 4}.items():
+        assert truth - 3 < ends[name][0] < truth < ends[name][1] < truth + 3
     assert found["gap_probability"] < 0.1
     assert found["clutter_share"] == pytest.approx(0.1, abs=0.02)
     # The clear level is a high percentile, about 1 dB above the mean.
