@@ -1,5 +1,7 @@
+import gc
 import os
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +11,12 @@ from lmssim.cli import main
 
 # The test processes that this one starts use all cores already.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# They import the checkout too, so that each kernel is compiled once.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])
+)
+# Compiled kernels leave millions of lasting objects, which need not be searched so often.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

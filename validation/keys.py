@@ -34,7 +34,7 @@ REQUIRED = (
     # A route's file fills these in, whether or not there is a map.
     (".*", r"route\.(latitudes|longitudes)_deg"),
     ("building", "speed_mps|max_doppler_hz"),
-    ("lutz, replay", r"model\.(good_m|bad_m)"),
+    ("lutz, (replay|street|horizon|map|log)", r"model\.(good_m|bad_m)"),
 )
 
 

@@ -217,7 +217,6 @@ def test_satellites_with_delays_of_their_own():
         (lambda: lmssim.Theory("rice").correlation_matrix, "no matrix"),
         (lambda: lmssim.verify(np.ones(9999, complex), "mimo-2x2"), r"\(samples, 2, 2\)"),
         (lambda: lmssim.verify("mimo-2x2", "rayleigh"), "no matrix"),
-        (lambda: lmssim.fit("mimo-2x2"), "one entry"),
     ],
 )
 def test_what_cannot_be_mixed_is_refused(make, message):

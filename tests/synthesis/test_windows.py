@@ -29,11 +29,15 @@ def at_rate(name, per_cycle):
     return lmssim.Channel(scenario.replace(sample_rate_hz=per_cycle * cycle_hz))
 
 
+def fitting(fading, size):
+    return int(min(size, fading.end_s * fading.sample_rate_hz))
+
+
 @pytest.mark.parametrize("per_cycle", [0.7, 13, 100, 2e4])
 @pytest.mark.parametrize("name", ONE_OF_EACH_SORT)
 def test_any_split_and_any_threads_give_identical_bits(name, per_cycle):
-    size = 20_000 if per_cycle < 1 else SIZE
     whole = at_rate(name, per_cycle)
+    size = fitting(whole, 20_000 if per_cycle < 1 else SIZE)
     expected, states = whole.gains(0, size), whole.states(0, size)
     cuts = np.random.default_rng(0).integers(0, size, 12).tolist()
     windows = list(pairwise(sorted([0, 0, 1, 2, size - 3, size, *cuts, cuts[0] + 1])))[::-1]
@@ -51,9 +55,11 @@ def test_interpolated_samples_match_the_model_at_those_instants(name, per_cycle)
     # Where two branches are equally strong, the least error would select the other.
     fading = at_rate(name, per_cycle)
     fading = (fading, *fading.branches)[-1]
-    exact = fading.gains_at(np.arange(SIZE) / fading.sample_rate_hz)
-    assert np.abs(fading.gains(0, SIZE) - exact).max() < 1e-3 * np.abs(exact).max()
-    assert error_db(fading.gains(0, SIZE), exact + 1e-12) < -80
+    size = fitting(fading, SIZE)
+    exact = fading.gains_at(np.arange(size) / fading.sample_rate_hz)
+    made = fading.gains(0, size)
+    assert np.abs(made - exact).max() < 1e-3 * np.abs(exact).max()
+    assert error_db(made, exact + 1e-12) < -80
 
 
 BUSY = route((3, rice(0, -15)), (0.5, loo(-12)), transition_m=0.3)

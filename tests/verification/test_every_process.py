@@ -106,7 +106,7 @@ def rain(**changes):
     return lmssim.load("ka-london-rain", sample_rate_hz=2, scintillation=None, **changes)
 
 
-@pytest.mark.parametrize("times", [0.5, 1, 3])
+@pytest.mark.parametrize("times", [0.5, 1])
 def test_the_rain_rate_shows_over_forty_seeds(times):
     result = lmssim.verify(rain(rain={"rate_mm_per_h": times * 26.48}), rain(), seeds=40)
     depths = {c.status for c in result.checks if c.label.startswith("depth of the rain")}

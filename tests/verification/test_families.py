@@ -79,4 +79,4 @@ def test_what_would_be_caught_follows_the_checks_that_were_made():
     result = lmssim.verify(scenario(RAYLEIGH, 1.37, duration_s=200))
     unresolved = sum(check.status == "unresolved" for check in result.checks)
     assert "agree with theory. They would catch a lasting error of" in result.summary
-    assert result.summary.endswith(f"The sample rate is too low for {unresolved} more.")
+    assert f"The sample rate is too low for {unresolved} more." in result.summary

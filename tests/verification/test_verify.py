@@ -11,8 +11,14 @@ from support import RAYLEIGH, loo, rice, route, scenario, tdl
 from validation import verdicts, wrong_traces
 
 
-@pytest.mark.parametrize("name", lmssim.scenarios())
-def test_every_bundled_scenario_passes(name):
+def sort_of(name):
+    tables = dict(lmssim.load(name)).items()
+    return tuple((key, getattr(one, "kind", "")) for key, one in tables if hasattr(one, "replace"))
+
+
+# Those that differ only in their numbers are left to `python -m validation models`.
+@pytest.mark.parametrize("name", [*{sort_of(name): name for name in lmssim.scenarios()}.values()])
+def test_a_bundled_scenario_of_every_sort_passes(name):
     # Rain remembers for hours, so one hour of it can be judged only among many.
     keys, seeds = ({"duration_s": 300}, 60) if name == "ka-london-rain" else ({}, 1)
     if name == "leo-constellation":  # Echoes and cross-fades at every elevation take a minute.
