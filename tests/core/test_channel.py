@@ -79,6 +79,7 @@ print(lmssim.Statistics(1).update(here).cdf[4], *here[::500].real)
         {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
     ],
 )
+@pytest.mark.processes
 def test_kernels_work_without_a_cache_on_any_processor_and_after_fork(environment):
     h = lmssim.Channel("p681-urban").gains(0, 9000)
     expected = [np.mean(np.abs(h) ** 2 < 0.1), *h[::500].real]

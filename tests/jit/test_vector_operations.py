@@ -288,6 +288,7 @@ def test_aligned_arrays_start_on_a_cache_line(shape):
         assert array.ctypes.data % 64 == 0
 
 
+@pytest.mark.processes
 def test_all_of_these_without_the_processors_vector_extensions():
     portable = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     options = ["-q", "-p", "no:cacheprovider", "-k", "not vector_extensions"]

@@ -34,6 +34,7 @@ def quoted(*names):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.processes
 def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", PATH)
@@ -138,6 +139,7 @@ def test_every_picture_is_shown():
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
+@pytest.mark.processes
 def test_the_notebooks_run(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", PATH)
     notebook = nbformat.read(path, 4)

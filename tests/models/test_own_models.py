@@ -148,6 +148,7 @@ def test_a_model_that_holds_for_its_duration_alone_is_verified():
     assert lmssim.verify(scenario(model, 10, duration_s=5)).verdict == "pass"
 
 
+@pytest.mark.processes
 def test_the_two_rays_work_from_the_command_as_an_installed_package(tmp_path):
     site = tmp_path / "site"
     (record := site / "my_models-1.0.dist-info").mkdir(parents=True)

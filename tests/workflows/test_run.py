@@ -58,6 +58,7 @@ def test_threads_do_not_change_the_file(tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.processes
 def test_a_killed_run_carries_on(tmp_path, command, how):
     arguments = ["run", "p681-urban", "-o", "t.h5", "--set", "duration_s=600", "--set", "seed=none"]
     # The first run is slowed down, so that it is caught between two checkpoints.

@@ -82,6 +82,7 @@ def test_a_journal_without_intervals_is_taken_up_and_its_jobs_are_counted_again(
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
 
 
+@pytest.mark.processes
 def test_a_killed_command_carries_on(command, tmp_path):
     options = "--seeds", "60", "--set", "duration_s=200", "--workers", "2", "-q", "-o"
     partial = tmp_path / "a.csv.partial"
@@ -150,6 +151,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.processes
 def test_one_process_local_workers_and_a_cluster_give_the_same_bits(tmp_path, cluster):
     address, _, worker, _ = cluster
 
@@ -168,6 +170,7 @@ def test_one_process_local_workers_and_a_cluster_give_the_same_bits(tmp_path, cl
 
 
 @pytest.mark.parametrize(("lost", "message"), [(slice(1), "was lost"), (slice(1, 3), "no workers")])
+@pytest.mark.processes
 def test_a_sweep_that_loses_its_cluster_says_so_and_carries_on(
     tmp_path, cluster, monkeypatch, lost, message
 ):
@@ -188,6 +191,7 @@ def test_a_sweep_that_loses_its_cluster_says_so_and_carries_on(
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
 
 
+@pytest.mark.processes
 def test_workers_that_die_with_a_finished_job_do_not_hang_the_sweep(tmp_path, cluster, monkeypatch):
     from distributed import Future
 
