@@ -51,7 +51,8 @@ def elements(path: Path) -> Iterator[Element]:
     with open_bytes(path) as file:
         block = file.read(1 << 20).lstrip(b" \t\r\n")
         while block:
-            following = file.read(1 << 20)
+            # Elements that wait in their thousands keep the garbage collector busy.
+            following = file.read(1 << 13)
             try:
                 parser.Parse(block, not following)
             except (expat.ExpatError, LookupError, UnicodeError):
